@@ -1,0 +1,35 @@
+"""Checks of scalar arguments, shared by priors, fidelities and tasks."""
+
+import math
+import operator
+from typing import Any
+
+import numpy as np
+
+from .errors import InputError
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """Return `value` as a finite float between `low` and `high`, both included."""
+    array = np.asarray(value)
+    if array.ndim or array.dtype.kind not in "iuf" or not np.isfinite(array):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if not low <= float(array) <= high:
+        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{name} must be {span}, not {float(array):g}.")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    """Return `value` as a finite float above zero."""
+    checked = number(name, value)
+    if checked <= 0:
+        raise InputError(f"{name} must be above 0, not {checked:g}.")
+    return checked
+
+
+def count(name: str, value: Any) -> int:
+    """Return `value` as an integer of at least one."""
+    if not hasattr(value, "__index__") or operator.index(value) < 1:
+        raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    return operator.index(value)

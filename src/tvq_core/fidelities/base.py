@@ -1,0 +1,37 @@
+"""What a fidelity tells the solvers and the automatic weight about itself."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from numpy.typing import NDArray
+
+from ..kernels.model import Term
+
+
+class Fidelity(ABC):
+    """The base of all fidelities, which are frozen dataclasses.
+
+    Its underscored members are the contract with the solvers, and are not public.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    _term: ClassVar[Term]
+    _splits_complex: ClassVar[bool] = False  # Whether its two parts are independent samples.
+
+    @abstractmethod
+    def _scale(self, unit: float) -> float:
+        """Return the fidelity over `_term`, where the latter counts intensity in `unit`s."""
+
+    @abstractmethod
+    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
+        """Return the typical slope of the fidelity, at a residual the size of the `noise`."""
+
+    @property
+    def _floor(self) -> float | None:
+        """The value from which `_term` counts, and below which no result lies, if there is one."""
+        return None
+
+    @property
+    def _pedestal(self) -> float:
+        """What is added to the result before it is compared with the data."""
+        return 0.0

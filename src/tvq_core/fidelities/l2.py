@@ -1,0 +1,41 @@
+"""Least squares."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ..kernels.marking import HALF, ONE, Real, kernel
+from .base import Fidelity
+
+
+class Square(NamedTuple):
+    """``(estimate - data)**2 / 2``."""
+
+    convexity: float = 1.0
+
+    @kernel
+    def cost(self, estimate: Real, data: Real, across: Real) -> Real:
+        return HALF * (estimate - data) * (estimate - data)
+
+    @kernel
+    def prox(self, estimate: Real, data: Real, across: Real, step: Real) -> Real:
+        return estimate + step * (data - estimate) / (ONE + step)
+
+    @kernel
+    def tilted_minimizer(self, slope: Real, data: Real) -> Real:
+        return data - slope
+
+
+@dataclass(frozen=True)
+class L2(Fidelity):
+    """``|u - f|**2 / 2``: for Gaussian noise and, with the automatic weight, for most cameras."""
+
+    _term = Square()
+    _splits_complex = True
+
+    def _scale(self, unit: float) -> float:
+        return unit**2
+
+    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
+        return noise

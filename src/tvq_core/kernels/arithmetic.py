@@ -1,0 +1,55 @@
+"""The functions that kernel code may use, besides operators, `abs`, `min` and `max`.
+
+The first four are defined here for one value, and in `lanes` for many. So are `math.sqrt`,
+`math.log` and `math.pow`, of which only the first is fast.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .marking import ONE, Real, kernel
+
+
+def where(condition: Any, yes: Real, no: Real) -> Real:
+    """Choose between two values, both of which have been computed."""
+    return yes if condition else no
+
+
+def floor(value: Real) -> Real:
+    """Round down, without changing the type."""
+    return value // ONE
+
+
+def octave(value: Real) -> Real:
+    """Return the base-two logarithm of a positive value, rounded down."""
+    return np.float32(math.frexp(value)[1] - 1)
+
+
+def shift_octaves(value: Real, octaves: Real) -> Real:
+    """Multiply by two to a whole power. The value and the product must be normal numbers."""
+    return value * np.float32(math.ldexp(ONE, np.int32(octaves)))
+
+
+def _interpolate(function: Callable[[Any], Any], degree: int) -> tuple[Real, ...]:
+    """Return the coefficients, constant first, of a Chebyshev interpolant between 0 and 1."""
+    nodes = np.sin(np.pi / 2 * (np.arange(degree + 1) + 0.5) / (degree + 1)) ** 2
+    return tuple(np.polyfit(nodes, function(nodes), degree)[::-1].astype(np.float32))
+
+
+_LOG2, _EXP2 = _interpolate(lambda x: np.log2(1 + x), 5), _interpolate(np.exp2, 4)
+
+
+@kernel
+def power(base: Real, exponent: Real) -> Real:
+    """Return ``base ** exponent`` to 2e-5, many times faster than `math.pow`."""
+    whole = octave(base)
+    x = shift_octaves(base, -whole) - ONE
+    a, b, c, d, e, f = _LOG2
+    logarithm = exponent * (whole + a + x * (b + x * (c + x * (d + x * (e + x * f)))))
+    whole = floor(logarithm)
+    x = logarithm - whole
+    a, b, c, d, e = _EXP2
+    return shift_octaves(a + x * (b + x * (c + x * (d + x * e))), whole)

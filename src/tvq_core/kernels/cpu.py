@@ -1,0 +1,80 @@
+"""Run the primal-dual kernels on the CPU's threads."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import wavefront
+from .grid import SPAN, Grid
+from .jit import compiled
+from .measures import Measures
+from .model import Model, scratch_cells
+from .threads import num_threads, run_together
+from .wavefront import Tiling, Zone
+
+_CACHE_BYTES = 600_000  # What a tile may keep in a core's own (level 2) cache.
+_TILE_COLUMNS = 1024  # Keeps the rows of one update in the level 1 cache.
+_SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
+
+
+class CpuLauncher:
+    """Iterates and measures one model.
+
+    Each thread sweeps a zone of slabs that narrows with every iteration, so that it needs nothing
+    from its neighbours. The wedges left between the zones are swept afterwards.
+    """
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self._model, self._grid = model, grid
+        thickness = grid.rows // grid.slabs
+        self._columns = Tiling(grid.pitch, min(grid.pitch, _TILE_COLUMNS), SPAN)
+        fields = (model.data, model.primal, model.extrapolated, model.dual)
+        row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
+        cached_rows = _CACHE_BYTES // row_bytes
+        self._depth = int(np.clip(cached_rows - 2, 2, 16)) if thickness == 1 else 4
+        lean = grid.strides[1] // grid.pitch if thickness > 1 else 0
+        self._rows = Tiling(thickness, max(cached_rows // (self._depth + 2) - 2, 4 * lean, 1), lean)
+
+        worthwhile = model.dual.size // _SAMPLES_PER_THREAD
+        threads = max(min(num_threads(), worthwhile, grid.slabs // (2 * self._depth + 2)), 1)
+        cuts = [grid.slabs * thread // threads for thread in range(threads + 1)]
+        self._zones = [
+            Zone(start, stop, int(start > 0), int(stop < grid.slabs))
+            for start, stop in itertools.pairwise(cuts)
+        ]
+        self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
+        self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
+        self._code: dict[Callable[..., None], Callable[..., None]] = {}
+
+    def iterate(self, steps: NDArray[Any]) -> None:
+        """Run one iteration for each ``(dual step, primal step, momentum)`` of `steps`."""
+        steps = np.ascontiguousarray(steps, self._grid.dtype)
+        sweeps = -(-len(steps) // self._depth)
+        for part in np.array_split(steps, sweeps):
+            for zones in filter(None, (self._zones, self._wedges)):
+                jobs = [(part, zone, self._rows, self._columns) for zone in zones]
+                self._launch(wavefront.sweep, jobs)
+
+    def measure(self) -> Measures:
+        """Return the energy and the parts of the duality gap."""
+        return Measures(*self._sum_rows(wavefront.measure, len(Measures._fields)))
+
+    def change(self) -> tuple[float, float]:
+        """Return the squared norms of the last extrapolation and of the residual."""
+        change, residual = self._sum_rows(wavefront.change, 2)
+        return change, residual
+
+    def _sum_rows(self, driver: Callable[..., None], count: int) -> list[float]:
+        # Keeping each row's sum until the end makes the total independent of the threads.
+        sums, rows = np.zeros((count, self._grid.rows)), self._rows.length
+        self._launch(driver, [(z.start * rows, z.stop * rows, sums) for z in self._zones])
+        return [float(total) for total in sums.sum(axis=1)]
+
+    def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
+        jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
+        if driver not in self._code:
+            self._code[driver] = compiled(driver, *jobs[0])
+        run_together(self._code[driver], jobs)

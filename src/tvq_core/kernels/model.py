@@ -1,0 +1,105 @@
+"""The tables and arrays that describe one saddle-point problem to the kernels.
+
+The problem is ``min over u of sum(known * term(u, data)) + sum(weight * potential(|K u|))``,
+where the last sum runs over pixels and over *groups* of the planes of ``K u``.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .marking import Flat, Index, Real
+from .stencil import Stencil
+
+
+class Potential(Protocol):
+    """A function of a vector's length, as a named tuple whose methods are kernel code."""
+
+    def value(self, squared: Real) -> Real:
+        """Return the potential of a vector of this squared length."""
+
+    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+        """Return the factor by which the prox of `step` times the conjugate scales a vector.
+
+        By Moreau's identity this is one minus the factor by which the prox of the weighted
+        potential over `step` scales the vector over `step`, which also serves a nonconvex one.
+        """
+
+    def conjugate(self, squared: Real, weight: Real) -> Real:
+        """Return the weighted potential's conjugate at a feasible dual vector, if it is convex."""
+
+
+class Term(Protocol):
+    """A fidelity's term for one sample, as a named tuple whose methods are kernel code.
+
+    `across` is the residual in the other part of a complex sample, and zero for real data.
+    """
+
+    @property
+    def convexity(self) -> float:
+        """The term's least curvature. (Numba needs a tuple to have a field, to call its methods.)"""
+
+    def cost(self, estimate: Real, data: Real, across: Real) -> Real:
+        """Return the term. The two parts of a complex sample add up to its term."""
+
+    def prox(self, estimate: Real, data: Real, across: Real, step: Real) -> Real:
+        """Return the x that minimizes ``step * term(x) + (x - estimate)**2 / 2``."""
+
+    def tilted_minimizer(self, slope: Real, data: Real) -> Real:
+        """Return the x that minimizes ``term(x) + slope * x``, or ±HUGE if there is none."""
+
+
+class Map(NamedTuple):
+    """Planes of per-pixel values. A stride of zero repeats one row or one plane."""
+
+    values: Flat
+    row: Index
+    plane: Index
+
+
+class Layout(NamedTuple):
+    """The distances of a `Grid`, and the border tables of `stencil`."""
+
+    origin: Index
+    pitch: Index
+    plane: Index
+    borders: NDArray[np.uint64]
+    masks: Flat
+
+
+class Groups(NamedTuple):
+    """Runs of dual planes that share one norm: each is one or more vectors of equal length."""
+
+    starts: NDArray[np.uint64]  # Each group's first plane, then the number of planes.
+    factors: NDArray[Any]  # What each group multiplies the weight by.
+    channels: NDArray[np.uint64]  # For each dual plane: its plane of a weight or gain map.
+    vectors: NDArray[np.uint64]  # For each group: more than one for a sum over singular values.
+    lengths: NDArray[np.uint64]  # For each group: the length of its vectors.
+    turns: NDArray[np.uint64]  # Each group's first rotation, then the number of rotations.
+    pairs: NDArray[np.uint64]  # The rotations that find the singular values.
+
+
+class Model(NamedTuple):
+    """Everything that an iteration reads and writes."""
+
+    layout: Layout
+    forward: Stencil
+    adjoint: Stencil
+    groups: Groups
+    potential: Potential
+    term: Term
+    weight: Map
+    gains: Map  # Scales each channel's differences. The dual is stored multiplied by it.
+    known: Map  # One, or zero where data is missing.
+    limits: NDArray[Any]  # For each plane of data: the bounds, then the range the minimizer is in.
+    parts: Index  # Planes for each channel of data: 2 if it is complex.
+    data: Flat
+    primal: Flat
+    extrapolated: Flat
+    dual: Flat
+
+
+def scratch_cells(model: Model) -> int:
+    """Return how many values of scratch space one pixel needs."""
+    return int(np.diff(model.groups.starts).max() + 2 * np.diff(model.groups.turns).max())

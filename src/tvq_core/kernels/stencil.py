@@ -1,0 +1,98 @@
+"""Apply a table of finite differences, or its adjoint, to one row."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Grid
+from .marking import FIRST, NEXT, ZERO, Flat, Index, Real, kernel
+
+MAX_REACH = 2
+
+
+class Differences(Protocol):
+    """One output plane: ``(plane, axis, factor)`` taps, and the axes along which they reach."""
+
+    @property
+    def taps(self) -> tuple[tuple[int, int | None, float], ...]: ...
+    @property
+    def reach(self) -> tuple[int, ...]: ...
+
+
+class Stencil(NamedTuple):
+    """Each output plane as a sum of ``factor * (source[ahead] - behind_factor * source[behind])``."""
+
+    starts: NDArray[np.uint64]  # Each output's first tap, then the number of taps.
+    offsets: NDArray[np.uint64]  # For each tap: ahead, behind.
+    factors: NDArray[Any]  # For each tap: factor, behind_factor.
+    blocked: NDArray[np.uint64]  # For each output: the bits of `row_borders` that make it zero.
+    masks: NDArray[np.uint64]  # For each output: where its row of `column_masks` starts.
+
+
+def stencils(outputs: Sequence[Differences], planes: int, grid: Grid) -> tuple[Stencil, Stencil]:
+    """Tabulate an operator on `planes` planes, and its adjoint.
+
+    The adjoint needs no rule for the border, because what it reads is zero there.
+    """
+    forward: list[list[tuple[int, int, float, bool]]] = [[] for _ in outputs]
+    adjoint: list[list[tuple[int, int, float, bool]]] = [[] for _ in range(planes)]
+    for index, output in enumerate(outputs):
+        for plane, axis, factor in output.taps:
+            shift = 0 if axis is None else grid.strides[axis]
+            source, target = (grid.origin + each * grid.plane for each in (plane, index))
+            forward[index].append((source + shift, source, factor, axis is not None))
+            adjoint[plane].append((target - shift, target, factor, axis is not None))
+    reaches = [output.reach for output in outputs]
+    return _tabulate(forward, reaches, grid), _tabulate(adjoint, [()] * planes, grid)
+
+
+def _tabulate(
+    outputs: list[list[tuple[int, int, float, bool]]], reaches: list[tuple[int, ...]], grid: Grid
+) -> Stencil:
+    taps = [tap for output in outputs for tap in output]
+    last = len(grid.shape) - 1
+    blocked = [
+        sum(_border_bit(axis, reach.count(axis)) for axis in set(reach) - {last})
+        for reach in reaches
+    ]
+    return Stencil(
+        np.cumsum([0, *map(len, outputs)], dtype=np.uint64),
+        np.array([tap[:2] for tap in taps], np.uint64).reshape(-1, 2),
+        np.array([tap[2:] for tap in taps], grid.dtype).reshape(-1, 2),
+        np.array(blocked, np.uint64),
+        np.array([reach.count(last) * grid.pitch for reach in reaches], np.uint64),
+    )
+
+
+def _border_bit(axis: int, reach: int) -> int:
+    return 1 << (MAX_REACH * axis + reach - 1)
+
+
+def row_borders(grid: Grid) -> NDArray[np.uint64]:
+    """Return, for each row, one bit for each axis and reach that would leave the image."""
+    bits = np.zeros(grid.shape[:-1], np.uint64)
+    for axis in range(bits.ndim):
+        for reach in range(1, MAX_REACH + 1):
+            bits.swapaxes(0, axis)[-reach:] |= np.uint64(_border_bit(axis, reach))
+    return bits.reshape(-1)
+
+
+def column_masks(grid: Grid) -> Flat:
+    """Return one row for each reach, from none up: one where it stays inside, else zero."""
+    masks = grid.zeros((MAX_REACH + 1) * grid.pitch)
+    for reach, mask in enumerate(masks.reshape(-1, grid.pitch)):
+        mask[: max(grid.width - reach, 0)] = 1
+    return masks
+
+
+@kernel
+def apply_stencil(stencil: Stencil, output: Index, source: Flat, pixel: Index) -> Real:
+    """Return one output of the stencil at a pixel, with no regard for the border."""
+    value = ZERO
+    for tap in range(stencil.starts[output], stencil.starts[output + NEXT]):
+        ahead = source[stencil.offsets[tap, FIRST] + pixel]
+        behind = source[stencil.offsets[tap, NEXT] + pixel]
+        value += stencil.factors[tap, FIRST] * (ahead - stencil.factors[tap, NEXT] * behind)
+    return value

@@ -1,0 +1,98 @@
+"""The loops that carry row functions over an image on the CPU.
+
+Several iterations share one pass over memory. Iteration ``k`` trails the one before it by a
+slab, and tiles lean back by one neighbour per iteration, so that each row is updated after those
+that it reads and before they are updated again, while all of them are still in the cache. The
+arithmetic is that of whole-image iterations, whatever the tiles.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .denormals import FLUSH_DENORMALS, swap_float_mode
+from .lanes import span, total, width
+from .marking import FIRST, Flat, kernel
+from .measures import change_pixel, measure_pixel
+from .model import Model
+from .primal_dual import dual_step, primal_step
+from .rotations import Cells
+
+
+class Tiling(NamedTuple):
+    """How one direction is cut: its length, a tile's, and how far tiles lean per iteration."""
+
+    length: int
+    tile: int
+    lean: int
+
+
+class Zone(NamedTuple):
+    """A range of slabs, each of whose ends moves inwards (1), outwards (-1) or stays (0)."""
+
+    start: int
+    stop: int
+    start_moves: int
+    stop_moves: int
+
+
+def sweep(
+    model: Model, steps: NDArray[Any], zone: Zone, rows: Tiling, columns: Tiling, scratch: Flat
+) -> None:
+    """Run one iteration for each ``(dual step, primal step, momentum)`` of `steps`."""
+    mode = swap_float_mode(FLUSH_DENORMALS)
+    depth, lanes = len(steps), width(span(FIRST, scratch))
+    cells = Cells(scratch, span(FIRST, scratch), lanes)
+    for column_tile in range(_tiles(columns)):
+        for row_tile in range(_tiles(rows)):
+            for front in range(zone.start - depth, zone.stop + 2 * depth):
+                for k in range(depth):
+                    slab = front - k
+                    start, stop = zone.start + k * zone.start_moves, zone.stop - k * zone.stop_moves
+                    # The primal half reads the dual one slab back, so a moving start delays it.
+                    do_dual = start <= slab < stop
+                    do_primal = start + (zone.start_moves > 0) <= slab < stop + (zone.stop_moves < 0)
+                    left, right = _extent(columns, column_tile, k)
+                    top, bottom = _extent(rows, row_tile, k)
+                    for inner in range(top, bottom):
+                        row = np.uint64(slab * rows.length) + inner
+                        for j in range(left, right if do_dual else left, lanes):
+                            dual_step(model, row, span(j, scratch), steps[k, 0], cells)
+                        for j in range(left, right if do_primal else left, lanes):
+                            primal_step(model, row, span(j, scratch), steps[k, 1], steps[k, 2])
+    swap_float_mode(mode)
+
+
+@kernel
+def _tiles(tiling: Tiling) -> int:
+    return -(-tiling.length // tiling.tile)
+
+
+@kernel
+def _extent(tiling: Tiling, tile: int, k: int) -> tuple[np.uint64, np.uint64]:
+    start, stop = tile * tiling.tile, (tile + 1) * tiling.tile
+    stop = tiling.length if stop >= tiling.length else stop - k * tiling.lean
+    return np.uint64(max(start - k * tiling.lean, 0)), np.uint64(max(stop, 0))
+
+
+def measure(model: Model, start: int, stop: int, sums: NDArray[Any], scratch: Flat) -> None:
+    """Add up the measures of each row from `start` to `stop`."""
+    mode = swap_float_mode(FLUSH_DENORMALS)
+    lanes = width(span(FIRST, scratch))
+    cells = Cells(scratch, span(FIRST, scratch), lanes)
+    for row in range(np.uint64(start), np.uint64(stop)):
+        for j in range(FIRST, model.layout.pitch, lanes):
+            found = measure_pixel(model, row, span(j, scratch), cells)
+            for index in range(len(found)):
+                sums[index, row] += total(found[index])
+    swap_float_mode(mode)
+
+
+def change(model: Model, start: int, stop: int, sums: NDArray[Any], scratch: Flat) -> None:
+    """Add up the squared change and residual of each row from `start` to `stop`."""
+    for row in range(np.uint64(start), np.uint64(stop)):
+        for j in range(FIRST, model.layout.pitch, width(span(FIRST, scratch))):
+            moved, removed = change_pixel(model, row, span(j, scratch))
+            sums[0, row] += total(moved)
+            sums[1, row] += total(removed)

@@ -1,0 +1,12 @@
+"""Priors: what a clean image is expected to look like."""
+
+from .base import Prior
+from .huber import Huber
+from .mumford_shah import MumfordShah
+from .tgv import TGV
+from .tv import TV
+
+# The command line and the widgets offer these, and read their parameters from their fields.
+PRIORS: tuple[type[Prior], ...] = (TV, TGV, Huber, MumfordShah)
+
+__all__ = ["PRIORS", "TGV", "TV", "Huber", "MumfordShah", "Prior"]

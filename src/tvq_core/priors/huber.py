@@ -1,0 +1,51 @@
+"""Total variation with its corner rounded off."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+from .. import checks
+from .base import Coupling, Geometry, Mix, Penalty, Prior
+from .channels import Channels, check_channels, gradient
+from .potentials import RoundedNorm
+
+
+@dataclass(frozen=True)
+class Huber(Prior):
+    """Sharp edges as with `TV`, but gentle slopes stay smooth rather than turning into steps.
+
+    For ``t = |∇u|``, the term is ``t**2 / (2 delta)`` up to `delta`, then ``t - delta / 2``.
+
+    Parameters
+    ----------
+    delta
+        The slope, in intensity per unit of spacing, below which the image counts as smooth.
+        ``None`` sets it from the noise.
+    coupling, mix
+        As for `TV`.
+    """
+
+    delta: float | None = None
+    coupling: Coupling = "frobenius"
+    mix: Mix | None = None
+
+    def __post_init__(self) -> None:
+        if self.delta is not None:
+            self._set(delta=checks.positive("delta", self.delta))
+        self._set(**check_channels(self.coupling, self.mix))
+
+    @property
+    def _degree(self) -> float:
+        return 1.0
+
+    @property
+    def _complete(self) -> bool:
+        return self.delta is not None
+
+    def _completed(self, noise_slope: float) -> Self:
+        return self if self._complete else replace(self, delta=0.25 * noise_slope)
+
+    def _penalty(self, geometry: Geometry) -> Penalty:
+        assert self.delta is not None
+        channels = Channels(geometry, self.coupling, self.mix)
+        potential = RoundedNorm(self.delta / channels.unit)
+        return Penalty(channels.couple(gradient(geometry)), potential, channels.unit)

@@ -1,0 +1,72 @@
+"""The piecewise smooth model of Mumford and Shah."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+from .. import checks
+from ..kernels.arithmetic import where
+from ..kernels.marking import ONE, TWO, ZERO, Real, kernel
+from .base import Geometry, Penalty, Prior
+from .channels import Channels, gradient
+
+
+@dataclass(frozen=True)
+class MumfordShah(Prior):
+    """Smooth regions, with edges that cost the same however high they are. Not convex.
+
+    For ``t = |∇u|`` over all channels, the term is ``min(alpha * t**2, 1)``.
+
+    Parameters
+    ----------
+    alpha
+        A slope above ``1 / sqrt(alpha)`` is an edge. ``None`` sets it from the noise.
+
+    References
+    ----------
+    Strekalovskiy and Cremers, Real-time minimization of the piecewise smooth Mumford-Shah
+    functional, 2014.
+    """
+
+    alpha: float | None = None
+    coupling = "frobenius"
+    mix = None
+
+    def __post_init__(self) -> None:
+        if self.alpha is not None:
+            self._set(alpha=checks.positive("alpha", self.alpha))
+
+    @property
+    def _degree(self) -> float:
+        return 0.0
+
+    @property
+    def _complete(self) -> bool:
+        return self.alpha is not None
+
+    def _completed(self, noise_slope: float) -> Self:
+        return self if self._complete else replace(self, alpha=(1.5 * noise_slope) ** -2)
+
+    def _penalty(self, geometry: Geometry) -> Penalty:
+        assert self.alpha is not None
+        groups = Channels(geometry, self.coupling, self.mix).couple(gradient(geometry))
+        return Penalty(groups, TruncatedSquare(self.alpha * geometry.unit**2), 1.0)
+
+
+class TruncatedSquare(NamedTuple):
+    """``min(alpha * t**2, 1)``."""
+
+    alpha: Real
+
+    @kernel
+    def value(self, squared: Real) -> Real:
+        return min(self.alpha * squared, ONE)
+
+    @kernel
+    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+        stiffness = TWO * weight * self.alpha
+        is_smooth = self.alpha * squared <= step * (step + stiffness)
+        return where(is_smooth, stiffness / (step + stiffness), ZERO)
+
+    @kernel
+    def conjugate(self, squared: Real, weight: Real) -> Real:
+        return ZERO

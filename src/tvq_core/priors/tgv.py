@@ -1,0 +1,78 @@
+"""Total generalized variation of second order."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from .. import checks
+from ..operators.differences import Component, Tap
+from .base import Coupling, Geometry, Mix, Penalty, Prior
+from .channels import Channels, check_channels, gradient
+from .potentials import lq_potential
+
+# The solver takes one step size for all unknowns and one for all components. Storing v in units
+# of _SLOPE_UNIT, and Ev in units of _BEND_UNIT of those, gives each the step that suits it.
+_SLOPE_UNIT = 0.3
+_BEND_UNIT = 1.0
+
+
+@dataclass(frozen=True)
+class TGV(Prior):
+    """Total generalized variation: smooth shading with sharp edges, and no staircases.
+
+    The term is the minimum, over a field of slopes ``v``, of ``|∇u - v| ** q + ratio * |h Ev| ** q``,
+    where ``E`` is the symmetrized gradient and ``h`` the smallest spacing. No difference crosses
+    the border, so a ramp costs nothing right up to it.
+
+    Parameters
+    ----------
+    q
+        From 0 to 1, as for `TV`.
+    ratio
+        The price of a bend against that of a step. Large values tend to `TV`.
+    coupling, mix
+        As for `TV`.
+
+    References
+    ----------
+    Bredies, Recovering piecewise smooth multichannel images by minimization of convex
+    functionals with total generalized variation penalty, 2014.
+    """
+
+    q: float = 1.0
+    ratio: float = 2.0
+    coupling: Coupling = "frobenius"
+    mix: Mix | None = None
+
+    def __post_init__(self) -> None:
+        self._set(q=checks.number("q", self.q, 0, 1), ratio=checks.positive("ratio", self.ratio))
+        self._set(**check_channels(self.coupling, self.mix))
+
+    @property
+    def _degree(self) -> float:
+        return self.q
+
+    @property
+    def _keeps_range(self) -> bool:
+        return False
+
+    def _penalty(self, geometry: Geometry) -> Penalty:
+        channels = Channels(geometry, self.coupling, self.mix)
+        steps = [
+            slope._replace(taps=(*slope.taps, Tap(1 + axis, None, -_SLOPE_UNIT)))
+            for axis, slope in enumerate(gradient(geometry))
+        ]
+        bend_factor = self.ratio * (_SLOPE_UNIT * _BEND_UNIT) ** self.q
+        groups = channels.couple(steps) + channels.couple(_bends(geometry.spacing), bend_factor)
+        return Penalty(groups, lq_potential(self.q), channels.unit**self.q)
+
+
+def _bends(spacing: tuple[float, ...]) -> list[Component]:
+    """Return the upper triangle of Ev, scaled so that its length is the whole matrix's."""
+    bends = []
+    for a, b in itertools.combinations_with_replacement(range(len(spacing)), 2):
+        terms = [(a, a)] if a == b else [(a, b), (b, a)]
+        factor = 1 / (math.sqrt(len(terms)) * _BEND_UNIT)
+        taps = tuple(Tap(1 + slope, axis, factor / spacing[axis]) for slope, axis in terms)
+        bends.append(Component(taps, (a, b), 0))
+    return bends

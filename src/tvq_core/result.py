@@ -1,0 +1,72 @@
+"""What a task returns, and what it tells a callback on the way."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from .priors import Prior
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A restored image, with the model that gave it and the solver's diagnostics.
+
+    Passing `prior` and `weight` back to the task reproduces `image`. A batch reports the worst
+    (largest) `iterations`, `energy` and `gap` of its items.
+
+    Attributes
+    ----------
+    image
+        The result, in the units and the shape of the input.
+    prior
+        The prior, with the parameters that were left at ``None`` filled in.
+    weight
+        The weight, `strength` included: a number, or a map that broadcasts against `image`.
+    iterations
+        How many iterations the solver ran.
+    converged
+        Whether the tolerance was reached. False after a cancelled solve.
+    energy
+        Fidelity plus weighted prior at `image`, in the data's own units.
+    gap
+        The relative duality gap: `energy` is at most this fraction above the minimum.
+        ``None`` where the model gives no such certificate.
+    """
+
+    image: NDArray[Any] = field(repr=False)
+    prior: Prior
+    weight: float | NDArray[Any] = field(repr=False)
+    iterations: int
+    converged: bool
+    energy: float
+    gap: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Progress:
+    """The state of a running task, as given to its callback.
+
+    Attributes
+    ----------
+    fraction
+        An estimate of how much of the whole call is done. It rises from 0 to 1.
+    iteration
+        The iterations spent on the current item; 0 while the weight is being chosen.
+    image
+        A copy of the current estimate. In a batch, this is the item being solved.
+    energy
+        The energy of `image`; NaN while the weight is being chosen.
+    """
+
+    fraction: float
+    iteration: int
+    image: NDArray[Any] = field(repr=False)
+    energy: float
+
+
+Callback = Callable[[Progress], bool | None]

@@ -1,0 +1,5 @@
+"""Algorithms that minimize a fidelity plus a weighted prior."""
+
+from .primal_dual import PrimalDual
+
+__all__ = ["PrimalDual"]

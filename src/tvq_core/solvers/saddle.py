@@ -1,0 +1,145 @@
+"""Lay a problem out for the primal-dual kernels, as a saddle point over image and dual."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.grid import Grid
+from ..kernels.marking import HUGE
+from ..kernels.model import Groups, Layout, Map, Model
+from ..kernels.rotations import rotation_order
+from ..kernels.stencil import column_masks, row_borders, stencils
+from ..operators.differences import operator_norm
+from ..priors.base import Geometry, Group
+from .problem import Problem
+from .scaling import ScaledData, working_dtype
+
+_LEAST_GAIN = 1e-6  # The kernels divide by a channel's share of the weight.
+
+
+class Saddle:
+    """The kernels' `model` of a problem, and the way back to the data's units.
+
+    Attributes
+    ----------
+    norm
+        An upper bound on the norm of the prior's differences.
+    energy_unit
+        What an energy of one in the model is in the problem.
+    typical_weight
+        The size of a dual vector across an edge.
+    certified
+        Whether the measured gap bounds the distance of the energy from its minimum.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        prior, fidelity = problem.prior, problem.fidelity
+        self.grid = grid = Grid(problem.data.shape[1:], np.finfo(working_dtype(problem.data.dtype)).dtype)
+        self._data = data = ScaledData(problem, grid)
+        finest = min(problem.spacing)
+        spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
+        penalty = prior._penalty(Geometry(len(problem.data), data.parts, spacing, data.unit / finest))
+        components = [each for group in penalty.groups for vector in group.vectors for each in vector]
+        measured = len(data.ranges)
+        planes = max(measured, 1 + max((tap.plane for c in components for tap in c.taps), default=0))
+
+        self.norm = operator_norm(components, planes) or 1.0
+        self.energy_unit = fidelity._scale(data.unit)
+        self.convexity = fidelity._term.convexity if data.known is None else 0.0
+        self.has_auxiliary = planes > measured
+        self.has_gap = prior._convex and (data.parts == 1 or fidelity._splits_complex)
+        self._within_range = prior._keeps_range
+        self.certified = (
+            self.has_gap and not self.has_auxiliary and (self._within_range or self.convexity > 0)
+        )
+
+        weight, gains, largest = self._weights(problem, prior.coupling == "separate")
+        factor = largest * penalty.scale / self.energy_unit
+        self.typical_weight = factor * float(np.mean(weight.values[:: 1 + weight.values.size // 4099]))
+        primal = grid.field(planes)
+        if prior._convex:  # Otherwise a flat start finds lower minima: noise does not get stuck.
+            primal[: data.field.size] = data.field
+        extrapolated = grid.field(planes)
+        extrapolated[:] = primal
+        distances = map(np.uint64, (grid.origin, grid.pitch, grid.plane))
+        self.model = Model(
+            Layout(*distances, row_borders(grid), column_masks(grid)),
+            *stencils(components, planes, grid),
+            groups=_tabulate(penalty.groups, factor, grid.dtype),
+            potential=_cast(penalty.potential, grid.dtype),
+            term=fidelity._term,
+            weight=weight,
+            gains=gains,
+            known=self._map(data.known),
+            limits=self._limits(),
+            parts=np.uint64(data.parts),
+            data=data.field,
+            primal=primal,
+            extrapolated=extrapolated,
+            dual=grid.field(len(components)),
+        )
+
+    def image(self) -> NDArray[Any]:
+        """Return the current estimate in the data's units."""
+        return self._data.restore(self.model.primal, self._within_range)
+
+    def release(self) -> None:
+        """Free all that `image` does not need, so that the result adds nothing to peak memory."""
+        nothing = np.empty(0)
+        self.model = self.model._replace(extrapolated=nothing, dual=nothing)
+
+    def _weights(self, problem: Problem, separate: bool) -> tuple[Map, Map, float]:
+        """Split the weight into a map, the channels' gains within one norm, and a number."""
+        weight = problem.weight
+        if not isinstance(weight, np.ndarray):
+            return self._map(None), self._map(None), weight
+        weight = np.broadcast_to(weight, (len(weight), *problem.data.shape[1:]))
+        if len(weight) == 1 or separate:
+            return self._map(weight), self._map(None), 1.0
+        largest = weight.max(axis=0, keepdims=True)
+        gains = np.maximum(weight / np.where(largest > 0, largest, 1), _LEAST_GAIN)
+        return self._map(largest), self._map(gains), 1.0
+
+    def _map(self, planes: NDArray[Any] | None) -> Map:
+        """Wrap per-pixel values for the kernels; ``None`` stands for one everywhere."""
+        grid, zero = self.grid, np.uint64(0)
+        if planes is None:
+            return Map(grid.zeros(grid.pitch) + 1, zero, zero)
+        stride = grid.rows * grid.pitch if len(planes) > 1 else 0
+        return Map(grid.pack(planes), np.uint64(grid.pitch), np.uint64(stride))
+
+    def _limits(self) -> NDArray[Any]:
+        """Return each plane's bounds, and the range over which the gap looks for the minimizer."""
+        bounds, reach = self._data.bounds, self._data.ranges
+        if self._within_range:
+            bounds = reach = np.clip(reach, bounds[:, :1], bounds[:, 1:])
+        else:
+            # Strong convexity keeps the gap finite by itself. Else assume a modest overshoot.
+            margin = math.inf if self.convexity else 0.5
+            reach = np.clip(reach, bounds[:, :1], bounds[:, 1:]) + np.array([-margin, margin])
+            reach = np.clip(reach, bounds[:, :1], bounds[:, 1:])
+        return np.asarray(np.clip(np.hstack([bounds, reach]), -HUGE, HUGE), self.grid.dtype)
+
+
+def _tabulate(groups: list[Group], factor: float, dtype: np.dtype[Any]) -> Groups:
+    members = [[each for vector in group.vectors for each in vector] for group in groups]
+    orders = [rotation_order(len(group.vectors)) for group in groups]
+    return Groups(
+        starts=np.cumsum([0, *map(len, members)], dtype=np.uint64),
+        factors=np.array([factor * group.factor for group in groups], dtype),
+        channels=np.array([each.channel for group in members for each in group], np.uint64),
+        vectors=np.array([len(group.vectors) for group in groups], np.uint64),
+        lengths=np.array([len(group.vectors[0]) for group in groups], np.uint64),
+        turns=np.cumsum([0, *map(len, orders)], dtype=np.uint64),
+        pairs=np.concatenate(orders),
+    )
+
+
+def _cast(value: Any, dtype: np.dtype[Any]) -> Any:
+    """Convert the numbers in nested (named) tuples to one precision."""
+    if not isinstance(value, tuple):
+        return dtype.type(value)
+    items = [_cast(item, dtype) for item in value]
+    return type(value)(*items) if hasattr(value, "_fields") else tuple(items)

@@ -1,1 +1,32 @@
+"""Total-variation restoration of images, with the prior and the weight chosen from the data."""
 
+from . import compat, solvers
+from .errors import ConvergenceWarning, InputError
+from .fidelities import L1, L2, Poisson
+from .kernels.threads import set_num_threads
+from .priors import TGV, TV, Huber, MumfordShah
+from .restore.denoise import denoise
+from .result import Progress, Result
+from .tuning.noise import NoiseCurve, estimate_noise
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "L1",
+    "L2",
+    "TGV",
+    "TV",
+    "ConvergenceWarning",
+    "Huber",
+    "InputError",
+    "MumfordShah",
+    "NoiseCurve",
+    "Poisson",
+    "Progress",
+    "Result",
+    "compat",
+    "denoise",
+    "estimate_noise",
+    "set_num_threads",
+    "solvers",
+]

@@ -22,6 +22,10 @@ class Fidelity(ABC):
     def _scale(self, unit: float) -> float:
         """Return the fidelity over `_term`, where the latter counts intensity in `unit`s."""
 
+    def _curvature(self, level: float) -> float:
+        """Return the curvature of `_term` at its minimum, for data of this scaled `level`."""
+        return self._term.convexity
+
     @abstractmethod
     def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
         """Return the typical slope of the fidelity, at a residual the size of the `noise`."""

@@ -20,7 +20,10 @@ class Divergence(NamedTuple):
 
     @kernel
     def cost(self, estimate: Real, data: Real, across: Real) -> Real:
-        return estimate - data + data * math.log(max(data, TINY) / max(estimate, TINY) + TINY)
+        # In this form, the rounding of the ratio cancels, however many photons there are.
+        estimate = max(estimate, TINY)
+        ratio = data / estimate
+        return estimate * (ONE - ratio + ratio * math.log(max(ratio, TINY)))
 
     @kernel
     def prox(self, estimate: Real, data: Real, across: Real, step: Real) -> Real:
@@ -64,6 +67,9 @@ class Poisson(Fidelity):
 
     def _scale(self, unit: float) -> float:
         return unit / self.gain
+
+    def _curvature(self, level: float) -> float:
+        return 1 / max(level, 1e-6)
 
     def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
         # A level below the noise cannot be told from one at it.

@@ -58,19 +58,20 @@ class CpuLauncher:
                 jobs = [(part, zone, self._rows, self._columns) for zone in zones]
                 self._launch(wavefront.sweep, jobs)
 
-    def measure(self) -> Measures:
-        """Return the energy and the parts of the duality gap."""
-        return Measures(*self._sum_rows(wavefront.measure, len(Measures._fields)))
+    def measure(self, holes: bool = True) -> Measures:
+        """Return the energy and the parts of the duality gap, with or without missing pixels'."""
+        share = self._grid.dtype.type(holes)
+        return Measures(*self._sum_rows(wavefront.measure, len(Measures._fields), share))
 
     def change(self) -> tuple[float, float]:
         """Return the squared norms of the last extrapolation and of the residual."""
         change, residual = self._sum_rows(wavefront.change, 2)
         return change, residual
 
-    def _sum_rows(self, driver: Callable[..., None], count: int) -> list[float]:
+    def _sum_rows(self, driver: Callable[..., None], count: int, *options: Any) -> list[float]:
         # Keeping each row's sum until the end makes the total independent of the threads.
         sums, rows = np.zeros((count, self._grid.rows)), self._rows.length
-        self._launch(driver, [(z.start * rows, z.stop * rows, sums) for z in self._zones])
+        self._launch(driver, [(z.start * rows, z.stop * rows, sums, *options) for z in self._zones])
         return [float(total) for total in sums.sum(axis=1)]
 
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:

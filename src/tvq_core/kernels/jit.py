@@ -15,7 +15,7 @@ from numba.extending import overload_method, register_jitable
 from .lanes import Lanes
 from .marking import MARKED, kernel
 
-# Kernels allocate nothing, and reference counting would stop their loops from vectorizing.
+# Kernels allocate nothing, so they need not pay for counting references.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _lock = threading.Lock()
 _registered: set[Callable[..., Any] | str] = set()

@@ -33,7 +33,7 @@ _HAS_WIDE_REGISTERS = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu
 
 def lane_count(itemsize: int) -> int:
     """Return how many values fill four registers, which is enough to hide their latency."""
-    return int(__import__("os").environ.get("LB",256)) // itemsize
+    return (256 if _HAS_WIDE_REGISTERS else 128) // itemsize
 
 
 class Span(types.Type):
@@ -52,7 +52,7 @@ class Lanes(types.Type):
         super().__init__(f"Lanes({element}, {count})")
 
     def can_convert_from(self, typingctx: Any, other: Any) -> Any:
-        return Conversion.safe if isinstance(other, types.Float) else None
+        return Conversion.safe if isinstance(other, types.Float | types.Boolean) else None
 
 
 @register_model(Span)
@@ -68,6 +68,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(element, kind.count))
 
 
+@lower_cast(types.Boolean, Lanes)
 @lower_cast(types.Float, Lanes)
 def _broadcast(context: Any, builder: Any, source: Any, target: Lanes, value: Any) -> Any:
     empty = ir.Constant(context.get_value_type(target), None)
@@ -125,8 +126,10 @@ def _elementwise(function: Any, arity: int, emit: Callable[..., Any], test: bool
     def common(*kinds: Any) -> Lanes | None:
         return next((kind for kind in kinds if isinstance(kind, Lanes)), None)
 
-    def result(*kinds: Any) -> Lanes | None:
+    def result(*kinds: Any) -> Any:
         lanes = common(*kinds)
+        if not lanes and function in vars(arithmetic).values():
+            return kinds[0]  # A sum that starts from a plain zero is first typed as plain.
         return Lanes(types.boolean, lanes.count) if lanes and test else lanes
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -175,9 +178,8 @@ def _select(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _selected(condition: Any, yes: Any, no: Any) -> Any:
-    if not isinstance(condition, Lanes):
-        return None
-    return next((kind for kind in (yes, no) if isinstance(kind, Lanes)), Lanes(yes, condition.count))
+    plain = Lanes(yes, condition.count) if isinstance(condition, Lanes) else yes
+    return next((kind for kind in (yes, no) if isinstance(kind, Lanes)), plain)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, int]:

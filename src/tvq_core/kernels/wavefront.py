@@ -1,4 +1,4 @@
-"""The loops that carry row functions over an image on the CPU.
+"""The loops that carry kernel code over an image on the CPU.
 
 Several iterations share one pass over memory. Iteration ``k`` trails the one before it by a
 slab, and tiles lean back by one neighbour per iteration, so that each row is updated after those
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .denormals import FLUSH_DENORMALS, swap_float_mode
 from .lanes import span, total, width
-from .marking import FIRST, Flat, kernel
+from .marking import FIRST, Flat, Real, kernel
 from .measures import change_pixel, measure_pixel
 from .model import Model
 from .primal_dual import dual_step, primal_step
@@ -76,14 +76,16 @@ def _extent(tiling: Tiling, tile: int, k: int) -> tuple[np.uint64, np.uint64]:
     return np.uint64(max(start - k * tiling.lean, 0)), np.uint64(max(stop, 0))
 
 
-def measure(model: Model, start: int, stop: int, sums: NDArray[Any], scratch: Flat) -> None:
+def measure(
+    model: Model, start: int, stop: int, sums: NDArray[Any], holes: Real, scratch: Flat
+) -> None:
     """Add up the measures of each row from `start` to `stop`."""
     mode = swap_float_mode(FLUSH_DENORMALS)
     lanes = width(span(FIRST, scratch))
     cells = Cells(scratch, span(FIRST, scratch), lanes)
     for row in range(np.uint64(start), np.uint64(stop)):
         for j in range(FIRST, model.layout.pitch, lanes):
-            found = measure_pixel(model, row, span(j, scratch), cells)
+            found = measure_pixel(model, row, span(j, scratch), holes, cells)
             for index in range(len(found)):
                 sums[index, row] += total(found[index])
     swap_float_mode(mode)

@@ -1,5 +1,6 @@
 """What a prior tells the solvers and the automatic weight about itself."""
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -61,6 +62,11 @@ class Prior(ABC):
         return self._degree >= 1
 
     @property
+    def _flattens(self) -> bool:
+        """Whether results are constant in patches."""
+        return False
+
+    @property
     def _keeps_range(self) -> bool:
         """Whether clipping each channel to any range never raises the prior."""
         return self.coupling != "nuclear" and not self._blends_channels
@@ -82,6 +88,15 @@ class Prior(ABC):
     def _completed(self, noise_slope: float) -> Self:
         """Set the parameters left at ``None``, given the gradient that noise typically has."""
         return self
+
+    def _split(self, channels: int) -> list[tuple[slice, Self]]:
+        """Return the runs of channels that the prior measures alone, each with its own prior."""
+        if self.coupling != "separate" or self._blends_channels or channels == 1:
+            return [(slice(0, channels), self)]
+        alone = [copy.copy(self) for _ in range(channels)]
+        for channel, row in enumerate(self.mix or ()):
+            alone[channel]._set(mix=((row[channel],),))
+        return [(slice(channel, channel + 1), prior) for channel, prior in enumerate(alone)]
 
     def _set(self, **checked: Any) -> None:
         for name, value in checked.items():

@@ -10,11 +10,6 @@ from .base import Coupling, Geometry, Mix, Penalty, Prior
 from .channels import Channels, check_channels, gradient
 from .potentials import lq_potential
 
-# The solver takes one step size for all unknowns and one for all components. Storing v in units
-# of _SLOPE_UNIT, and Ev in units of _BEND_UNIT of those, gives each the step that suits it.
-_SLOPE_UNIT = 0.3
-_BEND_UNIT = 1.0
-
 
 @dataclass(frozen=True)
 class TGV(Prior):
@@ -59,11 +54,10 @@ class TGV(Prior):
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels = Channels(geometry, self.coupling, self.mix)
         steps = [
-            slope._replace(taps=(*slope.taps, Tap(1 + axis, None, -_SLOPE_UNIT)))
+            slope._replace(taps=(*slope.taps, Tap(1 + axis, None, -1.0)))
             for axis, slope in enumerate(gradient(geometry))
         ]
-        bend_factor = self.ratio * (_SLOPE_UNIT * _BEND_UNIT) ** self.q
-        groups = channels.couple(steps) + channels.couple(_bends(geometry.spacing), bend_factor)
+        groups = channels.couple(steps) + channels.couple(_bends(geometry.spacing), self.ratio)
         return Penalty(groups, lq_potential(self.q), channels.unit**self.q)
 
 
@@ -72,7 +66,7 @@ def _bends(spacing: tuple[float, ...]) -> list[Component]:
     bends = []
     for a, b in itertools.combinations_with_replacement(range(len(spacing)), 2):
         terms = [(a, a)] if a == b else [(a, b), (b, a)]
-        factor = 1 / (math.sqrt(len(terms)) * _BEND_UNIT)
+        factor = 1 / math.sqrt(len(terms))
         taps = tuple(Tap(1 + slope, axis, factor / spacing[axis]) for slope, axis in terms)
         bends.append(Component(taps, (a, b), 0))
     return bends

@@ -52,6 +52,10 @@ class TV(Prior):
     def _degree(self) -> float:
         return self.q
 
+    @property
+    def _flattens(self) -> bool:
+        return True
+
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, slopes = Channels(geometry, self.coupling, self.mix), gradient(geometry)
         bundles = [slopes] if self.isotropic else [[slope] for slope in slopes]

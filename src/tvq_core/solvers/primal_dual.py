@@ -1,1 +1,141 @@
-PrimalDual=None
+"""The primal-dual method, for convex and nonconvex priors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from .flattening import flatten_patches
+from .problem import Problem, Solution, Stopping, Watcher
+from .run import Cancelled, Run
+from .steps import Steps, primal_gap
+
+_GAMMA = 0.45  # Of the fidelity's curvature. All of it is allowed, but is slower.
+_PATIENCE = 600  # Iterations after which a problem counts as a slow one.
+_RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
+_RELAXED_ITERATIONS = 100
+# A default tolerance is tightened while the work stays within a few milliseconds.
+_SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
+
+
+@dataclass(frozen=True)
+class PrimalDual:
+    """The first-order primal-dual method, which sets its own step sizes.
+
+    With a convex prior it stops on the duality gap. With any other, steps shrink as in the
+    accelerated method, which makes the iterates settle, and it stops on their change.
+
+    Parameters
+    ----------
+    accelerated
+        Whether to exploit a strongly convex fidelity. Nonconvex priors ignore this.
+
+    References
+    ----------
+    Chambolle and Pock, A first-order primal-dual algorithm for convex problems with applications
+    to imaging, 2011.
+    Möllenhoff, Strekalovskiy and Cremers, A first order primal-dual algorithm for nonconvex
+    TV^q regularization, 2014.
+    """
+
+    accelerated: bool = True
+
+    def __post_init__(self) -> None:
+        if self.accelerated not in (True, False):
+            raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
+
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        run = Run(problem, stopping.max_iter, watcher)
+        try:
+            if problem.prior._convex:
+                converged = _close_gap(run, stopping.tol, self.accelerated)
+            else:
+                converged = _settle(run, stopping.tol or 1e-3)
+        except Cancelled:
+            converged = False
+        return run.finish(converged)
+
+
+def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
+    """Iterate on a convex problem until its relative duality gap is within the tolerance."""
+    saddle, is_default = run.saddle, tol is None
+    is_easy = run.problem.fidelity._term.convexity > 0 and not saddle.has_auxiliary
+    tol = tol or (1e-4 if is_easy else 1e-3)
+    spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
+
+    steps, growth = Steps(saddle.norm, 0.3), 4
+    if is_easy:
+        # The dual is strongly convex too: in a flat region by the Laplacian's least eigenvalue,
+        # and everywhere if the prior is smooth. That makes one step size converge linearly.
+        smoothness = 2 * float(saddle.model.potential.conjugate(1.0, saddle.typical_weight))
+        steps.least = max(math.sqrt(smoothness), 2 / max(*saddle.grid.shape, 300)) / saddle.norm
+        growth = 2 if smoothness else 4
+        if accelerated and not saddle.has_holes:
+            steps.tau, steps.gamma = 1.0, _GAMMA * saddle.convexity
+
+    count, next_flattening = 10 if steps.gamma else 6, _PATIENCE
+    while run.advance(steps, count):
+        if run.iterations >= next_flattening and run.problem.prior._flattens:
+            _flatten(run, [_RIPPLE])
+            next_flattening = 1.5 * run.iterations
+        # The inside of a large hole converges slowly and is never shown, so a default lets it be.
+        measures = run.measure(holes=not is_default or run.iterations < _PATIENCE)
+        gap = max(measures.prior_gap + primal_gap(measures) - saddle.rounding, 0.0)
+        excess = gap / max(tol * measures.energy, 1e-300)
+        if excess <= (_TIGHTENING if run.iterations < spare and not run.exhausted else 1):
+            return True
+        needed = max(run.iterations * min(excess, 1e9) ** (1 / 3), spare)  # The gap goes as n**-3.
+        run.report(run.iterations / needed)
+        if steps.gamma and run.iterations < _PATIENCE:
+            count = _rung(min(needed, growth * run.iterations)) - run.iterations
+        else:
+            count = 6 + run.iterations // 10
+        if not steps.gamma:
+            steps.balance(measures)
+    return False
+
+
+def _rung(iterations: float) -> int:
+    """Round up to a fixed ladder, so that rounding errors seldom move the last iteration."""
+    return int(2 ** (math.ceil(12 * math.log2(iterations + 1)) / 12)) + 1
+
+
+def _settle(run: Run, tol: float) -> bool:
+    """Iterate on a nonconvex problem until a step is `tol` of what has been removed."""
+    saddle, problem = run.saddle, run.problem
+    curvature = problem.fidelity._curvature(float(saddle.planes().mean()))
+    if curvature and not saddle.has_holes:
+        steps = Steps(saddle.norm, 1 / curvature, _GAMMA * curvature)
+    else:
+        # Nothing would pull an outlier or a hole across an edge, so let convex TV do that first.
+        steps = Steps(saddle.norm, 0.3)
+        with run.relaxed():
+            while run.iterations < _RELAXED_ITERATIONS and run.advance(steps, 10):
+                steps.balance(run.measure(holes=False))
+        steps.tau = min(steps.tau, 0.05)
+        steps.gamma = curvature * _GAMMA or 0.2 / steps.tau
+
+    while run.advance(steps, 20 + run.iterations // 10):
+        change = run.relative_change()
+        if change <= tol:
+            if problem.prior._flattens:
+                q = problem.prior._degree
+                least_jump = (2 * (1 - q) * saddle.typical_weight / steps.sigma) ** (1 / (2 - q))
+                _flatten(run, [0.03 * least_jump, 0.3 * least_jump])
+            return True
+        run.report(tol / change)
+    return False
+
+
+def _flatten(run: Run, thresholds: list[float]) -> None:
+    """Flatten patches at whichever threshold lowers the energy most, if any does."""
+    planes = run.saddle.planes()
+    best, lowest = planes.copy(), run.measure().energy
+    for threshold in thresholds:
+        flatten_patches(planes, threshold)
+        if (energy := run.measure(fresh=True).energy) < lowest:
+            np.copyto(best, planes)
+            lowest = energy
+    planes[...] = best
+    run.measure(fresh=True)

@@ -1,9 +1,10 @@
 """What a solver is given, and what it gives back."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ..fidelities import Fidelity
@@ -18,6 +19,7 @@ class Problem:
 
     `data` has its channels first, and is missing wherever it is not finite. A map of weights has
     the same axes, with one channel or all of them. `bounds` are infinite where there are none.
+    Tasks and tuning also pass a whole batch in this form, with its axes before the channels.
     """
 
     data: NDArray[Any]
@@ -26,6 +28,23 @@ class Problem:
     fidelity: Fidelity
     spacing: tuple[float, ...]
     bounds: Bounds
+
+    def independent_parts(self) -> list[tuple[slice, "Problem"]]:
+        """Return each run of channels that shares nothing with the others, as its own problem."""
+        parts = []
+        for channels, prior in self.prior._split(len(self.data)):
+            weight = self.weight
+            if isinstance(weight, np.ndarray) and len(weight) > 1:
+                weight = weight[channels]
+            parts.append((channels, replace(self, data=self.data[channels], prior=prior, weight=weight)))
+        return parts
+
+
+class Stopping(NamedTuple):
+    """When to stop. A `tol` of ``None`` leaves it to the solver."""
+
+    tol: float | None = None
+    max_iter: int = 20_000
 
 
 class Solution(NamedTuple):

@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import working_dtype
 from ..kernels.grid import Grid
 from ..kernels.marking import HUGE
 from ..kernels.model import Groups, Layout, Map, Model
 from ..kernels.rotations import rotation_order
 from ..kernels.stencil import column_masks, row_borders, stencils
-from ..operators.differences import operator_norm
+from ..operators.differences import Component, operator_norm
 from ..priors.base import Geometry, Group
+from ..priors.potentials import lq_potential
 from .problem import Problem
-from .scaling import ScaledData, working_dtype
+from .scaling import ScaledData
 
 _LEAST_GAIN = 1e-6  # The kernels divide by a channel's share of the weight.
 
@@ -30,6 +32,8 @@ class Saddle:
         What an energy of one in the model is in the problem.
     typical_weight
         The size of a dual vector across an edge.
+    rounding
+        The part of the gap that is put down to rounding.
     certified
         Whether the measured gap bounds the distance of the energy from its minimum.
     """
@@ -48,19 +52,26 @@ class Saddle:
         self.norm = operator_norm(components, planes) or 1.0
         self.energy_unit = fidelity._scale(data.unit)
         self.convexity = fidelity._term.convexity if data.known is None else 0.0
+        self.has_holes = data.known is not None
         self.has_auxiliary = planes > measured
-        self.has_gap = prior._convex and (data.parts == 1 or fidelity._splits_complex)
         self._within_range = prior._keeps_range
         self.certified = (
-            self.has_gap and not self.has_auxiliary and (self._within_range or self.convexity > 0)
+            prior._convex
+            and not self.has_auxiliary
+            and (data.parts == 1 or fidelity._splits_complex)
+            and (self._within_range or self.convexity > 0)
         )
 
         weight, gains, largest = self._weights(problem, prior.coupling == "separate")
         factor = largest * penalty.scale / self.energy_unit
         self.typical_weight = factor * float(np.mean(weight.values[:: 1 + weight.values.size // 4099]))
+        # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
+        noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
+        self.rounding = noise if self.has_auxiliary else 0.0
         primal = grid.field(planes)
-        if prior._convex:  # Otherwise a flat start finds lower minima: noise does not get stuck.
-            primal[: data.field.size] = data.field
+        primal[: data.field.size] = data.field
+        if self.has_auxiliary:
+            _start_at_mean_slope(grid.view(primal), components, grid.axes)
         extrapolated = grid.field(planes)
         extrapolated[:] = primal
         distances = map(np.uint64, (grid.origin, grid.pitch, grid.plane))
@@ -81,6 +92,14 @@ class Saddle:
             dual=grid.field(len(components)),
         )
 
+    def relaxed(self) -> Model:
+        """Return the model with the convex potential ``t``, on the same arrays."""
+        return self.model._replace(potential=_cast(lq_potential(1.0), self.grid.dtype))
+
+    def planes(self) -> NDArray[Any]:
+        """Return a view of the scaled estimate, with its real planes first."""
+        return self.grid.view(self.model.primal)[: len(self.model.limits)]
+
     def image(self) -> NDArray[Any]:
         """Return the current estimate in the data's units."""
         return self._data.restore(self.model.primal, self._within_range)
@@ -95,12 +114,17 @@ class Saddle:
         weight = problem.weight
         if not isinstance(weight, np.ndarray):
             return self._map(None), self._map(None), weight
+        peak = float(weight.max()) or 1.0
+        if weight.size == 1:
+            return self._map(None), self._map(None), float(weight.max())
+        # Only a map that single precision could not hold is worth a rescaled copy.
+        weight, scale = (weight, 1.0) if 1e-15 < peak < 1e15 else (weight / peak, peak)
         weight = np.broadcast_to(weight, (len(weight), *problem.data.shape[1:]))
         if len(weight) == 1 or separate:
-            return self._map(weight), self._map(None), 1.0
+            return self._map(weight), self._map(None), scale
         largest = weight.max(axis=0, keepdims=True)
         gains = np.maximum(weight / np.where(largest > 0, largest, 1), _LEAST_GAIN)
-        return self._map(largest), self._map(gains), 1.0
+        return self._map(largest), self._map(gains), scale
 
     def _map(self, planes: NDArray[Any] | None) -> Map:
         """Wrap per-pixel values for the kernels; ``None`` stands for one everywhere."""
@@ -121,6 +145,20 @@ class Saddle:
             reach = np.clip(reach, bounds[:, :1], bounds[:, 1:]) + np.array([-margin, margin])
             reach = np.clip(reach, bounds[:, :1], bounds[:, 1:])
         return np.asarray(np.clip(np.hstack([bounds, reach]), -HUGE, HUGE), self.grid.dtype)
+
+
+def _start_at_mean_slope(
+    planes: NDArray[Any], components: list[Component], axes: tuple[int, ...]
+) -> None:
+    """Give each auxiliary plane the constant that best cancels its component: exact for a ramp."""
+    for component in components:
+        *slopes, own = component.taps
+        if own.axis is None:
+            mean = 0.0
+            for plane, axis, factor in slopes:
+                line = np.moveaxis(planes[plane], axes[axis or 0], 0)
+                mean += factor * float(np.mean(line[-1] - line[0])) / max(len(line) - 1, 1)
+            planes[own.plane] = -mean / own.factor
 
 
 def _tabulate(groups: list[Group], factor: float, dtype: np.dtype[Any]) -> Groups:

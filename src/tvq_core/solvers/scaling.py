@@ -5,15 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import working_dtype
 from ..kernels.grid import Grid
 from .problem import Problem
-
-
-def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Return the type of a result: single precision, unless the data has more."""
-    if dtype.kind == "c":
-        return np.dtype(np.complex128 if dtype.itemsize > 8 else np.complex64)
-    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)
 
 
 def _real_planes(image: NDArray[Any]) -> list[NDArray[Any]]:
@@ -28,7 +22,7 @@ class ScaledData:
     Attributes
     ----------
     field
-        The scaled data, with zeros where it is missing.
+        The scaled data, with the nearest sample where one is missing.
     known
         For each plane, whether each sample is there; ``None`` if all are.
     bounds, ranges
@@ -64,7 +58,8 @@ class ScaledData:
             exact = np.result_type(plane.dtype, grid.dtype)
             np.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
         if self.known is not None:
-            view[~self.known] = 0
+            for scaled, known in zip(view, self.known, strict=True):
+                _fill_from_nearest(scaled, known)
         if floor is not None:
             np.maximum(self.field, 0, out=self.field)
         self.field /= self.unit
@@ -87,6 +82,16 @@ class ScaledData:
             if np.isfinite(low) or np.isfinite(high):  # Rounding may have stepped over a limit.
                 np.clip(plane, float(low), float(high), out=plane)
         return image
+
+
+def _fill_from_nearest(plane: NDArray[Any], known: NDArray[np.bool_]) -> None:
+    from scipy import ndimage
+
+    if not known.any():
+        plane[...] = 0
+    elif not known.all():
+        nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        plane[~known] = plane[tuple(nearest[:, ~known])]
 
 
 def _levels(plane: NDArray[Any]) -> tuple[float, float, float]:

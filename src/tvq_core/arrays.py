@@ -1,0 +1,85 @@
+"""Accept any array-like image, and sort its axes into batch, channel and space."""
+
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+
+def as_numbers(name: str, value: Any) -> NDArray[Any]:
+    """Return `value` as an array of numbers, with NaN where it was masked. Views are not copied."""
+    try:
+        array = np.asanyarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        found = "text" if array.dtype.kind in "SUT" else f"{array.dtype} ({type(value).__name__})"
+        raise InputError(f"{name} must be an array of numbers, not {found}. Load or convert it.")
+    if array.size == 0:
+        raise InputError(f"{name} is empty: its shape is {array.shape}. Check how it was sliced.")
+    if array.dtype.kind == "b":
+        array = array.view(np.uint8)
+    if np.ma.is_masked(array):
+        return np.asarray(np.ma.filled(array.astype(working_dtype(array.dtype)), np.nan))
+    return np.asarray(array)
+
+
+def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the type of a result: single precision, unless the data has more."""
+    if dtype.kind == "c":
+        return np.dtype(np.complex128 if dtype.itemsize > 8 else np.complex64)
+    return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)
+
+
+class Axes:
+    """The roles of an image's axes.
+
+    An *arranged* array has the batch axes, then one channel axis, then the spatial axes.
+    """
+
+    def __init__(self, shape: tuple[int, ...], channel_axis: Any, batch_axes: Any) -> None:
+        self.shape = shape
+        self.channel = () if channel_axis is None else (self._axis("channel_axis", channel_axis),)
+        if not isinstance(batch_axes, Iterable):
+            batch_axes = () if batch_axes is None else (batch_axes,)
+        self.batch = tuple(sorted(self._axis("batch_axes", axis) for axis in batch_axes))
+        named = self.batch + self.channel
+        if len(set(named)) < len(named):
+            raise InputError(
+                f"channel_axis={channel_axis} and batch_axes={batch_axes} name an axis twice. "
+                "Give each axis one role."
+            )
+        self.spatial = tuple(axis for axis in range(len(shape)) if axis not in named)
+        if not self.spatial:
+            raise InputError(
+                f"image of shape {shape} has no spatial axis. At least one axis must be "
+                "outside channel_axis and batch_axes."
+            )
+        self._order = named + self.spatial
+
+    def arrange(self, array: NDArray[Any]) -> NDArray[Any]:
+        """Return an arranged view of an array that has all of the image's axes."""
+        ordered = array.transpose(self._order)
+        return ordered if self.channel else np.expand_dims(ordered, len(self.batch))
+
+    def restore(self, arranged: NDArray[Any]) -> NDArray[Any]:
+        """Undo `arrange`."""
+        ordered = arranged if self.channel else arranged.squeeze(len(self.batch))
+        return ordered.transpose(np.argsort(self._order))
+
+    def restore_item(self, item: NDArray[Any]) -> NDArray[Any]:
+        """Undo `arrange` for one item of the batch."""
+        return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)
+
+    def _axis(self, name: str, value: Any) -> int:
+        ndim = len(self.shape)
+        if isinstance(value, bool) or not hasattr(value, "__index__") or not -ndim <= value < ndim:
+            raise InputError(
+                f"{name} must name axes of the image, whose shape is {self.shape}, by whole "
+                f"numbers from {-ndim} to {ndim - 1}, not {value!r}."
+            )
+        return operator.index(value) % ndim

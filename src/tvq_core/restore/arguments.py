@@ -1,0 +1,116 @@
+"""Checks of the keywords that tasks share."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import checks
+from ..arrays import Axes, as_numbers
+from ..errors import InputError, warn
+from ..fidelities import Fidelity
+from ..priors import Prior
+from ..solvers.problem import Bounds, Stopping
+
+_Kind = TypeVar("_Kind")
+
+
+def check_kind(name: str, value: Any, kind: type[_Kind], example: str) -> _Kind:
+    """Return `value` if it is an instance of `kind`."""
+    if isinstance(value, kind):
+        return value
+    advice = ""
+    if isinstance(value, type) and issubclass(value, kind):
+        advice = f" Call the class: {value.__name__}()."
+    elif name == "prior" and isinstance(value, int | float):
+        advice = f" A weight is given by name: weight={value}."
+    raise InputError(f"{name} must be an object such as {example}, not {value!r}.{advice}")
+
+
+def check_spacing(spacing: Any, axes: Axes) -> tuple[float, ...]:
+    """Return one spacing for each spatial axis."""
+    count = len(axes.spatial)
+    if spacing is None or np.ndim(spacing) == 0:
+        return (1.0 if spacing is None else checks.positive("spacing", spacing),) * count
+    if len(spacing) != count:
+        raise InputError(
+            f"spacing has {len(spacing)} values, but the image of shape {axes.shape} has {count} "
+            "spatial axes. Give one for each, leaving out channel and batch axes."
+        )
+    return tuple(checks.positive("spacing", each) for each in spacing)
+
+
+def check_bounds(bounds: Any, image: NDArray[Any], fidelity: Fidelity) -> Bounds:
+    """Return the bounds, infinite where there are none."""
+    if bounds is None:
+        return -math.inf, math.inf
+    if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
+        raise InputError(f"bounds must be (low, high), where either may be None, not {bounds!r}.")
+    low, high = (
+        free if each is None or np.array_equal(each, free) else checks.number("bounds", each)
+        for each, free in zip(bounds, (-math.inf, math.inf), strict=True)
+    )
+    if low > high:
+        raise InputError(f"bounds must be (low, high), but {low:g} is above {high:g}. Swap them.")
+    if image.dtype.kind == "c" and (low, high) != (-math.inf, math.inf):
+        raise InputError("bounds need real data. Leave them out, or pass abs(image).")
+    if fidelity._floor is not None and high < fidelity._floor:
+        raise InputError(f"bounds end below the offset of {fidelity}. Raise the upper one.")
+    return low, high
+
+
+def check_counts(image: NDArray[Any], fidelity: Fidelity) -> None:
+    """Refuse complex counts, and say so if negative ones will be taken for zero."""
+    if fidelity._floor is None:
+        return
+    if image.dtype.kind == "c":
+        raise InputError(f"fidelity {fidelity} needs real counts. Use L2() for complex data.")
+    if below := int(np.count_nonzero((image < fidelity._floor) & np.isfinite(image))):
+        warn(
+            f"{below} of {image.size} samples lie below the offset of {fidelity}, and count as "
+            "no photons. If that is many, lower the offset or use L2()."
+        )
+
+
+def check_weight(weight: Any, axes: Axes) -> float | NDArray[Any]:
+    """Return a number, or a map with all of the image's axes."""
+    given = as_numbers("weight", weight)
+    if given.ndim == 0:
+        return checks.number("weight", weight, 0)
+    if given.dtype.kind == "c" or not (given.min() >= 0 and np.isfinite(given.max())):
+        raise InputError("weight must be real, finite and at least 0 everywhere. Clip the map.")
+    for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
+        if given.ndim + len(absent) == len(axes.shape):
+            shaped = np.expand_dims(given, absent)
+            if all(own in (1, full) for own, full in zip(shaped.shape, axes.shape, strict=True)):
+                return shaped
+    raise InputError(
+        f"weight has shape {given.shape}, but the image has {axes.shape}. Give a number, or a "
+        "map with the image's axes, each in full or of length 1. Channel and batch axes may be "
+        "left out."
+    )
+
+
+def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
+    """Check that the prior's mix fits the image, and a weight map that has channels."""
+    if prior.mix is None:
+        return
+    if len(prior.mix[0]) != channels:
+        raise InputError(
+            f"mix has {len(prior.mix[0])} columns, but the image has {channels} channels. "
+            "Give it one column for each, and check channel_axis."
+        )
+    if weight_channels > 1 and len(prior.mix) != channels:
+        raise InputError(
+            "A weight with a channel axis scales the mixed channels, so mix must be square. "
+            "Leave the channel axis out of the weight."
+        )
+
+
+def check_stopping(tol: Any, max_iter: Any) -> Stopping:
+    """Return the rule for stopping. A `tol` of zero runs on until nothing at all changes."""
+    stopping = Stopping(None if tol is None else max(checks.number("tol", tol, 0), 1e-100))
+    if max_iter is None:
+        return stopping
+    return stopping._replace(max_iter=checks.count("max_iter", max_iter))

@@ -1,0 +1,119 @@
+"""Solve the independent parts of an image one by one, and gather them in one result."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Axes, working_dtype
+from ..errors import ConvergenceWarning, warn
+from ..result import Callback, Progress
+from ..solvers.problem import Problem, Solution, Watcher
+
+Solve = Callable[[Problem, Watcher | None], Solution]
+
+
+class Reporter:
+    """Passes progress on to a callback, as a share of the whole call that never falls."""
+
+    def __init__(self, callback: Callback | None, axes: Axes) -> None:
+        self._callback, self._axes = callback, axes
+        self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
+        self.cancelled = False
+
+    @property
+    def listening(self) -> bool:
+        """Whether anybody would see a report."""
+        return self._callback is not None
+
+    def __call__(self, fraction: float, state: Solution) -> bool:
+        """Report the state of one item, and return whether to stop."""
+        if self._callback and not self.cancelled:
+            self._fraction = min(max(self._fraction, self.start + (1 - self.start) * fraction), 1)
+            progress = Progress(
+                fraction=self._fraction,
+                iteration=state.iterations,
+                image=self._axes.restore_item(state.image),
+                energy=state.energy,
+            )
+            self.cancelled = bool(self._callback(progress))
+        return self.cancelled
+
+
+def solve_batch(whole: Problem, axes: Axes, solve: Solve, reporter: Reporter) -> Solution:
+    """Solve a problem whose data and weight are arranged, and return it in the image's layout.
+
+    What a cancelled solve did not reach is returned as it came.
+    """
+    items = list(np.ndindex(whole.data.shape[: len(axes.batch)]))
+    weight = whole.weight
+    if isinstance(weight, np.ndarray):
+        shape = whole.data.shape[: len(axes.batch)] + weight.shape[len(axes.batch) :]
+        weight = np.broadcast_to(weight, shape)
+    image = np.empty(axes.shape, working_dtype(whole.data.dtype))
+    outcomes = []
+    for done, index in enumerate(items):
+        own = weight[index] if isinstance(weight, np.ndarray) else weight
+        problem, out = replace(whole, data=whole.data[index], weight=own), axes.arrange(image)[index]
+        span = (done / len(items), (done + 1) / len(items))
+        outcomes.append(_solve_item(problem, out, solve, reporter, span))
+    outcome = _gather(image, outcomes, max)
+    if not outcome.converged and not reporter.cancelled:
+        gap = "" if outcome.gap is None else f", with a relative gap of {outcome.gap:.1e}"
+        warn(
+            f"The solver had not converged after {outcome.iterations} iterations{gap}. "
+            "Raise max_iter or tol.",
+            ConvergenceWarning,
+        )
+    return outcome
+
+
+def _solve_item(
+    problem: Problem, out: NDArray[Any], solve: Solve, reporter: Reporter, span: tuple[float, float]
+) -> Solution:
+    """Solve one item into `out`. Channels that share nothing each get their own tolerance."""
+    parts = problem.independent_parts()
+    if reporter.cancelled or (len(parts) > 1 and reporter.listening):
+        out[...] = problem.data
+    outcomes: list[Solution] = []
+
+    def report(fraction: float, state: Solution) -> bool:
+        image = state.image
+        if len(parts) > 1:
+            image = out.copy()
+            image[parts[len(outcomes)][0]] = state.image
+        _mark_missing(image, problem.data)
+        share = (len(outcomes) + fraction) / len(parts)
+        whole = _gather(image, [*outcomes, state], sum)
+        return reporter(span[0] + share * (span[1] - span[0]), whole)
+
+    for channels, part in parts:
+        if reporter.cancelled:
+            outcomes.append(Solution(out, 0, False, math.nan, None))
+            continue
+        solution = solve(part, report if reporter.listening else None)
+        out[channels] = solution.image
+        if reporter.listening:
+            report(1.0, solution)
+        outcomes.append(solution._replace(image=out))
+    _mark_missing(out, problem.data)
+    return _gather(out, outcomes, sum)
+
+
+def _gather(image: NDArray[Any], parts: list[Solution], energy: Callable[..., float]) -> Solution:
+    gaps = [part.gap for part in parts if part.gap is not None]
+    return Solution(
+        image,
+        max(part.iterations for part in parts),
+        all(part.converged for part in parts),
+        energy(part.energy for part in parts),
+        max(gaps) if len(gaps) == len(parts) else None,
+    )
+
+
+def _mark_missing(image: NDArray[Any], data: NDArray[Any]) -> None:
+    if data.dtype.kind in "fc" and not (known := np.isfinite(data)).all():
+        image[~known] = np.nan

@@ -1,0 +1,171 @@
+"""Denoising: the model with the identity as its operator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+from ..arrays import Axes, as_numbers, working_dtype
+from ..errors import InputError
+from ..fidelities import L2, Fidelity
+from ..priors import TV, Prior
+from ..result import Callback, Result
+from ..solvers import PrimalDual
+from ..solvers.problem import Problem, Solution, Watcher
+from ..tuning.recipe import choose_recipe, complete_prior
+from . import arguments
+from .batch import Reporter, solve_batch
+
+_LEAST_SQUARES = L2()
+
+
+def denoise(
+    image: ArrayLike,
+    prior: Prior | None = None,
+    *,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = _LEAST_SQUARES,
+    channel_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    solver: PrimalDual | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Remove noise from an image, by minimizing ``fidelity(u, image) + weight * prior(u)``.
+
+    Parameters
+    ----------
+    image
+        Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
+        samples are missing: they come back as NaN and affect nothing else.
+    prior
+        What a clean image looks like: `TV`, `TGV`, `Huber` or `MumfordShah`. ``None`` chooses one
+        from the image, or is ``TV()`` if a `weight` is given.
+    weight
+        A number, or a map with the image's axes, from which channel and batch axes may be left
+        out. Larger smooths more. ``None`` chooses it from the noise in the image.
+    strength
+        Multiplies the weight: 2 for a smoother result, 0.5 for a more faithful one.
+    fidelity
+        The kind of noise: `L2`, `L1` for outliers, or `Poisson`.
+    channel_axis
+        The axis of colours or fluorescence channels, if there is one.
+    batch_axes
+        Axes, such as time, whose items are solved one by one with one prior and one noise curve.
+    spacing
+        The pixel size along each of the other axes.
+    bounds
+        ``(low, high)`` for the result; either may be ``None``.
+    solver
+        An object from `tvq_core.solvers`. ``None`` picks the fastest.
+    tol
+        The relative duality gap to reach, or for a nonconvex prior the relative change. ``None``
+        takes 1e-4 or 1e-3, according to the model, and less for small images.
+    max_iter
+        The most iterations for each item; 20,000 by default.
+    callback
+        Called with a `Progress` at each convergence check. Returning true stops the solve.
+
+    Returns
+    -------
+    Result
+        Its ``image`` is float32, unless the input is float64 or complex.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+
+    Examples
+    --------
+    >>> denoise([0, 1000], weight=100).image.round()
+    array([100., 900.], dtype=float32)
+    """
+    data = as_numbers("image", image)
+    axes = Axes(data.shape, channel_axis, batch_axes)
+    problem = _pose(data, axes, prior, weight, fidelity, spacing, bounds)
+    strength = checks.number("strength", strength, 0)
+    stopping = arguments.check_stopping(tol, max_iter)
+    method = arguments.check_kind("solver", solver or PrimalDual(), PrimalDual, "PrimalDual()")
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one Progress, not {callback!r}.")
+
+    reporter = Reporter(callback, axes)
+    if weight is None:
+        problem = _tune(problem, prior, strength, axes, reporter)
+    else:
+        scaled = problem.weight if strength == 1 else problem.weight * strength
+        problem = replace(problem, prior=complete_prior(problem), weight=scaled)
+
+    def solve(part: Problem, watcher: Watcher | None) -> Solution:
+        return method._solve(part, stopping, watcher)
+
+    solution = solve_batch(problem, axes, solve, reporter)
+    return Result(prior=problem.prior, weight=_public_weight(problem, axes), **solution._asdict())
+
+
+def choose_model(
+    image: ArrayLike,
+    prior: Prior | None = None,
+    *,
+    fidelity: Fidelity = _LEAST_SQUARES,
+    channel_axis: int | None = None,
+    spacing: Sequence[float] | None = None,
+) -> tuple[Prior, float | NDArray[Any]]:
+    """Return the prior and the weight that `denoise` would choose, for a preview of one region."""
+    data = as_numbers("image", image)
+    axes = Axes(data.shape, channel_axis, ())
+    problem = _pose(data, axes, prior, None, fidelity, spacing, None)
+    problem = _tune(problem, prior, 1.0, axes, Reporter(None, axes))
+    return problem.prior, _public_weight(problem, axes)
+
+
+def _pose(
+    data: NDArray[Any], axes: Axes, prior: Any, weight: Any, fidelity: Any, spacing: Any, bounds: Any
+) -> Problem:
+    """Check the model's arguments, and return the problem of the whole batch."""
+    prior = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TV()")
+    fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
+    weight = 0.0 if weight is None else arguments.check_weight(weight, axes)
+    weight_channels = 1
+    if isinstance(weight, np.ndarray):
+        weight = axes.arrange(weight)
+        weight_channels = weight.shape[len(axes.batch)]
+    arranged = axes.arrange(data)
+    arguments.check_mix(prior, arranged.shape[len(axes.batch)], weight_channels)
+    spacing = arguments.check_spacing(spacing, axes)
+    bounds = arguments.check_bounds(bounds, data, fidelity)
+    arguments.check_counts(data, fidelity)
+    return Problem(arranged, prior, weight, fidelity, spacing, bounds)
+
+
+def _tune(
+    problem: Problem, prior: Prior | None, strength: float, axes: Axes, reporter: Reporter
+) -> Problem:
+    """Fill in the prior and the weight from the data."""
+    first = problem.data[(0,) * len(axes.batch)]
+    # Choosing takes about as long as solving this many samples.
+    share = min(4e6 / (4e6 + problem.data.size), 0.5)
+
+    def keep_going(fraction: float) -> bool:
+        if not reporter.listening:
+            return True
+        state = Solution(first.astype(working_dtype(first.dtype)), 0, False, math.nan, None)
+        return not reporter(share * fraction, state)
+
+    recipe = choose_recipe(problem, prior, keep_going)
+    reporter.start = share
+    return replace(problem, prior=recipe.prior, weight=recipe.weight(problem.data, strength))
+
+
+def _public_weight(problem: Problem, axes: Axes) -> float | NDArray[Any]:
+    weight = problem.weight
+    return axes.restore(weight) if isinstance(weight, np.ndarray) else weight

@@ -1,0 +1,97 @@
+"""The bookkeeping of one primal-dual solve: iterations, measures, progress and cancelling."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernels.measures import Measures
+from .problem import Problem, Solution, Watcher
+from .saddle import Saddle
+from .steps import Steps
+
+_UPDATES_PER_REPORT = 300_000_000  # About a tenth of a second.
+
+
+class Cancelled(Exception):
+    """The watcher asked to stop."""
+
+
+class Run:
+    """Advances a `Saddle`, and lets a watcher look on without changing the result."""
+
+    def __init__(self, problem: Problem, max_iter: int, watcher: Watcher | None) -> None:
+        from ..kernels.cpu import CpuLauncher  # This imports Numba.
+
+        self.problem, self.saddle = problem, Saddle(problem)
+        self.iterations = 0
+        self._max_iter, self._watcher, self._fraction = max_iter, watcher, 0.0
+        self._launcher = self._exact = CpuLauncher(self.saddle.model, self.saddle.grid)
+        self._measures: Measures | None = None
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether all allowed iterations are spent."""
+        return self.iterations >= self._max_iter
+
+    def advance(self, steps: Steps, count: int) -> bool:
+        """Run up to `count` iterations, and return whether any were still allowed."""
+        if self.exhausted:
+            return False
+        stop = min(self.iterations + count, self._max_iter)
+        chunk = max(_UPDATES_PER_REPORT // self.saddle.model.dual.size, 2) if self._watcher else count
+        while True:
+            taken = min(chunk, stop - self.iterations)
+            self._launcher.iterate(steps.take(taken))
+            self.iterations += taken
+            self._measures = None
+            if self.iterations == stop:
+                return True
+            self.report(self._fraction + (1 - self._fraction) * taken / (4 * stop))
+
+    def measure(self, holes: bool = True, fresh: bool = False) -> Measures:
+        """Return the current measures; `fresh` ones if the image was changed from outside."""
+        if self._launcher is not self._exact or (self.saddle.has_holes and not holes):
+            return self._launcher.measure(holes)
+        return self._exact_measures(fresh)
+
+    def relative_change(self) -> float:
+        """Return the length of the last step over that of the residual, rounding aside."""
+        change, residual = self._launcher.change()
+        rounding = self.problem.data.size * float(np.finfo(self.saddle.grid.dtype).eps) ** 2
+        return math.sqrt(max(change - rounding, 0.0) / max(residual, rounding))
+
+    @contextlib.contextmanager
+    def relaxed(self) -> Iterator[None]:
+        """Iterate and measure the convex relaxation for a while."""
+        self._launcher = type(self._exact)(self.saddle.relaxed(), self.saddle.grid)
+        try:
+            yield
+        finally:
+            self._launcher = self._exact
+
+    def report(self, fraction: float) -> None:
+        """Show the watcher the current state, and raise `Cancelled` if it asks to stop."""
+        self._fraction = max(self._fraction, fraction, self.iterations / self._max_iter)
+        if self._watcher and self._watcher(self._fraction, self._solution(converged=False)):
+            raise Cancelled
+
+    def finish(self, converged: bool) -> Solution:
+        """Return the solution, after freeing the solver's arrays to make room for it."""
+        self._exact_measures()
+        del self._launcher, self._exact
+        self.saddle.release()
+        return self._solution(converged)
+
+    def _exact_measures(self, fresh: bool = False) -> Measures:
+        if fresh or self._measures is None:
+            self._measures = self._exact.measure()
+        return self._measures
+
+    def _solution(self, converged: bool) -> Solution:
+        saddle, measures = self.saddle, self._exact_measures()
+        gap = max(measures.prior_gap + measures.data_gap - saddle.rounding, 0.0)
+        relative = gap / max(measures.energy, 1e-300) if saddle.certified else None
+        energy = measures.energy * saddle.energy_unit
+        return Solution(saddle.image(), self.iterations, converged, energy, relative)

@@ -1,0 +1,53 @@
+"""Step sizes for primal-dual iterations, which keep ``sigma * tau * norm**2 = 1``."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.measures import Measures
+
+
+class Steps:
+    """The primal step ``tau``, which shrinks by itself while `gamma` is positive.
+
+    With a `gamma`, this is Algorithm 2 of Chambolle and Pock (2011), down to the step `least`.
+    Without one it is their Algorithm 1, and `balance` sets the step.
+    """
+
+    def __init__(self, norm: float, tau: float, gamma: float = 0.0, ) -> None:
+        self.norm, self.tau, self.gamma, self.least = norm, tau, gamma, 1e-7
+
+    @property
+    def sigma(self) -> float:
+        """The dual step."""
+        return 1 / (self.tau * self.norm**2)
+
+    def take(self, count: int) -> NDArray[Any]:
+        """Return ``(sigma, tau, theta)`` for each of the next `count` iterations."""
+        steps = []
+        for _ in range(count):
+            theta = 1 / math.sqrt(1 + 2 * self.gamma * self.tau)
+            steps.append((self.sigma, self.tau, theta))
+            self.tau = max(theta * self.tau, min(self.least, self.tau))
+        return np.array(steps)
+
+    def balance(self, measures: Measures) -> None:
+        """Lengthen the step of whichever variable holds the larger part of the duality gap.
+
+        A primal step closes the fidelity's part and a dual step the prior's. Both are energies,
+        so the rule needs to know nothing of the data's scale, the weight or the model.
+        """
+        if (primal := primal_gap(measures)) > 0 or measures.prior_gap > 0:
+            ratio = 0.5 * primal / max(measures.prior_gap, 1e-30)
+            self.tau = min(max(self.tau * min(max(ratio**0.3, 0.5), 2), self.least), 1e3)
+
+
+def primal_gap(measures: Measures) -> float:
+    """Return the fidelity's part of the gap, with an estimate for planes that have no fidelity.
+
+    Their exact part is infinite until the dual balances exactly. The estimate supposes that they
+    are no further from their optimum than from zero.
+    """
+    return float(max(measures.data_gap, 0.0) + math.sqrt(measures.auxiliary * measures.imbalance))

@@ -1,0 +1,1 @@
+choose_recipe=complete_prior=None

@@ -17,6 +17,7 @@ class Fidelity(ABC):
     __dataclass_fields__: ClassVar[dict[str, Any]]
     _term: ClassVar[Term]
     _splits_complex: ClassVar[bool] = False  # Whether its two parts are independent samples.
+    _resists_outliers: ClassVar[bool] = False
 
     @abstractmethod
     def _scale(self, unit: float) -> float:

@@ -41,6 +41,7 @@ class L1(Fidelity):
     """
 
     _term = Modulus()
+    _resists_outliers = True
 
     def _scale(self, unit: float) -> float:
         return unit

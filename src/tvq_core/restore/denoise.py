@@ -163,7 +163,7 @@ def _tune(
 
     recipe = choose_recipe(problem, prior, keep_going)
     reporter.start = share
-    return replace(problem, prior=recipe.prior, weight=recipe.weight(problem.data, strength))
+    return replace(problem, prior=recipe.model.prior, weight=recipe.weight(problem.data, strength))
 
 
 def _public_weight(problem: Problem, axes: Axes) -> float | NDArray[Any]:

@@ -45,7 +45,7 @@ class NoiseCurve:
     def __call__(self, intensity: ArrayLike) -> NDArray[Any]:
         """Return the standard deviation of the noise at each intensity."""
         slope = self.gain / self.sigma / self.sigma if self.gain else 0.0
-        relative = np.asarray(np.subtract(intensity, self.level))
+        relative = np.asarray(np.subtract(np.real(intensity), self.level))
         relative *= slope
         relative += 1
         np.sqrt(np.maximum(relative, _FLOOR, out=relative), out=relative)

@@ -1,0 +1,106 @@
+"""Find the multiple of a weight that gives the least squared error, without the clean image.
+
+The error is estimated by Stein's identity. A probe ``b``, which is distributed like the noise, is
+added to the data and taken from it. How much of it survives denoising tells how much of the noise
+does. A finite step, not a derivative, keeps that true for priors whose results jump.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..solvers import PrimalDual
+from ..solvers.problem import Problem, Stopping
+from .noise import NoiseCurve
+from .sampling import Tiles, local_level
+
+_PROBE = 0.25  # Of the noise's size.
+_RATIO = 1.4  # Between the weights that are tried.
+_STOPPING = Stopping(tol=1e-3, max_iter=400)
+
+
+class Trial:
+    """Some tiles of an image, with and against a probe, laid end to end as one small problem."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        tiles: Tiles,
+        curves: Sequence[NoiseCurve],
+        weight: NDArray[Any],
+    ) -> None:
+        data, spatial = tiles.data, len(problem.spacing)
+        known = np.isfinite(data)
+        probe = _PROBE * _noise_like(data, curves)
+        self._unit = float(abs(probe).max()) or 1.0
+        self._data, self._probe = np.where(known, data, 0), probe / self._unit
+        self._counts = known * tiles.shares.reshape(-1, *[1] * (1 + spatial)).astype(np.float32)
+
+        # No weight on a tile's last slice cuts it off from the next, and leaves that slice noisy.
+        self._axis = 2 + int(np.argmin([n if n > 2 else math.inf for n in data.shape[2:]]))
+        weight = np.broadcast_to(weight, (len(data), weight.shape[1], *data.shape[2:])).copy()
+        np.moveaxis(weight, self._axis, 0)[-1] = 0
+        np.moveaxis(self._counts, self._axis, 0)[-1] = 0
+        self._problem = replace(
+            problem,
+            data=np.concatenate([*(data + probe), *(data - probe)], self._axis - 1),
+            weight=np.concatenate([*weight, *weight], self._axis - 1),
+        )
+
+    def error(self, factor: float, keep_going: Callable[[], bool]) -> float:
+        """Return the squared error at `factor` times the weight, less a constant."""
+        problem = replace(self._problem, weight=self._problem.weight * factor)
+        image = PrimalDual()._solve(problem, _STOPPING, None).image
+        image += problem.fidelity._pedestal
+        pieces = np.stack(np.split(image, 2 * len(self._data), self._axis - 1))
+        raised, lowered = (pieces.reshape(2, *self._data.shape) - self._data) / self._unit
+        survived = (np.conj(self._probe) * (raised - lowered)).real / _PROBE**2
+        error = (abs(raised) ** 2 + abs(lowered) ** 2) / 2 + survived
+        return float(np.sum(self._counts * error, dtype=float))
+
+
+def least_error(error: Callable[[float], float], lowest: float, highest: float) -> float:
+    """Walk downhill from a factor of one, and return the vertex of the last three's parabola."""
+    first, last = (round(math.log(limit, _RATIO)) for limit in (lowest, highest))
+    start = min(max(0, first), last - 1)
+    errors = {step: error(_RATIO**step) for step in (start, start + 1)}
+    while True:
+        best = min(errors, key=errors.__getitem__)
+        untried = [step for step in (best - 1, best + 1) if step not in errors]
+        if not untried:
+            below, at, above = (errors[best + side] for side in (-1, 0, 1))
+            return float(_RATIO ** (best + (below - above) / (2 * (below + above - 2 * at) or 1)))
+        if not first <= untried[0] <= last:
+            return float(_RATIO**best)
+        errors[untried[0]] = error(_RATIO ** untried[0])
+
+
+def _noise_like(tiles: NDArray[Any], curves: Sequence[NoiseCurve]) -> NDArray[Any]:
+    """Return the same random numbers each time, with the size and correlation of the noise."""
+    spatial = tiles.ndim - 2
+    generator = np.random.default_rng(0)
+    probe = np.empty_like(tiles)
+    for channel, curve in enumerate(curves):
+        data = tiles[:, channel]
+        noise = generator.standard_normal(data.shape, np.float32)
+        if data.dtype.kind == "c":
+            noise = noise + 1j * generator.standard_normal(data.shape, np.float32)
+        for axis, correlation in enumerate(curve.correlation, 1):
+            if correlation:
+                angle = math.asin(2 * correlation) / 2
+                noise = math.cos(angle) * noise + math.sin(angle) * np.roll(noise, 1, axis)
+        size = curve(local_level(data, spatial)) if curve.gain else curve.sigma
+        probe[:, channel] = noise * size * _varies(data)
+    return probe
+
+
+def _varies(tiles: NDArray[Any]) -> NDArray[Any]:
+    """Return where there can be noise: not in the middle of a blank or saturated area."""
+    changes = np.zeros(tiles.shape, np.float32)
+    for axis in range(1, tiles.ndim):
+        changes += tiles != np.roll(tiles, 1, axis)
+    return np.asarray(local_level(changes, tiles.ndim - 1) > 0)

@@ -1,6 +1,6 @@
 """Total-variation restoration of images, with the prior and the weight chosen from the data."""
 
-from . import compat, solvers
+from . import compat, io, solvers
 from .errors import ConvergenceWarning, InputError
 from .fidelities import L1, L2, Poisson
 from .kernels.threads import set_num_threads
@@ -27,6 +27,7 @@ __all__ = [
     "compat",
     "denoise",
     "estimate_noise",
+    "io",
     "set_num_threads",
     "solvers",
 ]

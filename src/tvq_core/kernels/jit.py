@@ -37,7 +37,9 @@ def _compile(driver: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     # Numba names a cache file after its function, and notices edits to that function's file
     # alone. A name that covers all kernel sources and the signature keeps every entry fresh.
     digest = hashlib.sha256(repr(signature).encode())
-    for source in sorted({inspect.getfile(function) for function in (kernel, Lanes, driver, *MARKED)}):
+    for source in sorted(
+        {inspect.getfile(function) for function in (kernel, Lanes, driver, *MARKED)}
+    ):
         digest.update(Path(source).read_bytes())
     copy = types.FunctionType(driver.__code__, driver.__globals__)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"

@@ -136,7 +136,9 @@ def _elementwise(function: Any, arity: int, emit: Callable[..., Any], test: bool
         pairs, lanes = zip(values, signature.args, strict=True), common(*signature.args)
         return emit(builder, *(context.cast(builder, value, kind, lanes) for value, kind in pairs))
 
-    forms = [(Lanes,)] if arity == 1 else [(Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)]
+    forms = (
+        [(Lanes,)] if arity == 1 else [(Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)]
+    )
     _define(function, result, generate, *forms)
 
 

@@ -28,7 +28,9 @@ def dual_step(model: Model, row: Index, j: Index, step: Real, scratch: Cells) ->
             squared += value * value
 
         weight = groups.factors[group] * look_up(model.weight, groups.channels[first], row, j)
-        vectors = group_vectors(groups, group, Cells(dual, here + first * layout.plane, layout.plane))
+        vectors = group_vectors(
+            groups, group, Cells(dual, here + first * layout.plane, layout.plane)
+        )
         orthogonalize(vectors, scratch)
         for vector in range(vectors.count):
             if vectors.count > NEXT:
@@ -40,7 +42,9 @@ def dual_step(model: Model, row: Index, j: Index, step: Real, scratch: Cells) ->
 
         if model.gains.plane:
             for plane in range(first, stop):
-                dual[here + plane * layout.plane] *= look_up(model.gains, groups.channels[plane], row, j)
+                dual[here + plane * layout.plane] *= look_up(
+                    model.gains, groups.channels[plane], row, j
+                )
 
 
 @kernel
@@ -59,7 +63,9 @@ def primal_step(model: Model, row: Index, j: Index, step: Real, momentum: Real) 
                 slope = apply_stencil(model.adjoint, plane + NEXT, model.dual, pixel)
                 across = primal[twin] - step * slope - data[twin]
             along = new - data[own]
-            new = model.term.prox(new, data[own], across, step * look_up(model.known, plane, row, j))
+            new = model.term.prox(
+                new, data[own], across, step * look_up(model.known, plane, row, j)
+            )
             new = min(max(new, model.limits[plane, FIRST]), model.limits[plane, NEXT])
             if model.parts == PAIR:
                 across = along

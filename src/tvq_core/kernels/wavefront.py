@@ -52,7 +52,9 @@ def sweep(
                     start, stop = zone.start + k * zone.start_moves, zone.stop - k * zone.stop_moves
                     # The primal half reads the dual one slab back, so a moving start delays it.
                     do_dual = start <= slab < stop
-                    do_primal = start + (zone.start_moves > 0) <= slab < stop + (zone.stop_moves < 0)
+                    do_primal = (
+                        start + (zone.start_moves > 0) <= slab < stop + (zone.stop_moves < 0)
+                    )
                     left, right = _extent(columns, column_tile, k)
                     top, bottom = _extent(rows, row_tile, k)
                     for inner in range(top, bottom):

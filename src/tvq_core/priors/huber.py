@@ -42,7 +42,7 @@ class Huber(Prior):
         return self.delta is not None
 
     def _completed(self, noise_slope: float) -> Self:
-        return self if self._complete else replace(self, delta=0.1 * noise_slope)
+        return self if self._complete else replace(self, delta=0.2 * noise_slope)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         assert self.delta is not None

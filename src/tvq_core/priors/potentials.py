@@ -91,7 +91,9 @@ def _fit_prox(q: float) -> tuple[np.ndarray, np.ndarray]:
     emphasis, denominator = np.ones(len(scales)), np.ones(len(scales))
     for attempt in range(12):
         rows = np.sqrt(emphasis) / denominator
-        solution = np.linalg.lstsq(system * rows[:, None], ratios * powers[:, 3] * rows, rcond=None)[0]
+        solution = np.linalg.lstsq(
+            system * rows[:, None], ratios * powers[:, 3] * rows, rcond=None
+        )[0]
         denominator = powers[:, :3] @ solution[4:] + powers[:, 3]
         if attempt > 2:
             emphasis *= abs(powers @ solution[:4] / denominator - ratios) + 1e-12

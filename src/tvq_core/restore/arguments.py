@@ -28,6 +28,16 @@ def check_kind(name: str, value: Any, kind: type[_Kind], example: str) -> _Kind:
     raise InputError(f"{name} must be an object such as {example}, not {value!r}.{advice}")
 
 
+def check_colours_named(axes: Axes) -> None:
+    """Warn if what is plainly a colour picture would be taken for a volume."""
+    shape = [axes.shape[axis] for axis in axes.spatial]
+    if not axes.channel and len(shape) == 3 and shape[2] == 3 and min(shape[:2]) >= 64:
+        warn(
+            f"image of shape {axes.shape} is taken for a volume 3 pixels thick. If it is in "
+            "colour, pass channel_axis=-1; if not, pass a spacing to silence this."
+        )
+
+
 def check_spacing(spacing: Any, axes: Axes) -> tuple[float, ...]:
     """Return one spacing for each spatial axis."""
     count = len(axes.spatial)

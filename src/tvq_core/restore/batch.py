@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from ..arrays import Axes, working_dtype
 from ..errors import ConvergenceWarning, warn
 from ..result import Callback, Progress
-from ..solvers.problem import Problem, Solution, Watcher
-
-Solve = Callable[[Problem, Watcher | None], Solution]
+from ..solvers import PrimalDual
+from ..solvers.problem import Problem, Solution, Stopping
 
 
 class Reporter:
@@ -43,7 +42,9 @@ class Reporter:
         return self.cancelled
 
 
-def solve_batch(whole: Problem, axes: Axes, solve: Solve, reporter: Reporter) -> Solution:
+def solve_batch(
+    whole: Problem, axes: Axes, solver: PrimalDual, stopping: Stopping, reporter: Reporter
+) -> Solution:
     """Solve a problem whose data and weight are arranged, and return it in the image's layout.
 
     What a cancelled solve did not reach is returned as it came.
@@ -57,22 +58,33 @@ def solve_batch(whole: Problem, axes: Axes, solve: Solve, reporter: Reporter) ->
     outcomes = []
     for done, index in enumerate(items):
         own = weight[index] if isinstance(weight, np.ndarray) else weight
-        problem, out = replace(whole, data=whole.data[index], weight=own), axes.arrange(image)[index]
+        problem, out = (
+            replace(whole, data=whole.data[index], weight=own),
+            axes.arrange(image)[index],
+        )
         span = (done / len(items), (done + 1) / len(items))
-        outcomes.append(_solve_item(problem, out, solve, reporter, span))
-    outcome = _gather(image, outcomes, max)
-    if not outcome.converged and not reporter.cancelled:
-        gap = "" if outcome.gap is None else f", with a relative gap of {outcome.gap:.1e}"
+        outcomes.append(_solve_item(problem, out, solver, stopping, reporter, span))
+    return _gather(image, outcomes, max)
+
+
+def warn_unless_converged(solution: Solution) -> None:
+    """Say so if the solver ran out of iterations."""
+    if not solution.converged:
+        gap = "" if solution.gap is None else f", with a relative gap of {solution.gap:.1e}"
         warn(
-            f"The solver had not converged after {outcome.iterations} iterations{gap}. "
+            f"The solver had not converged after {solution.iterations} iterations{gap}. "
             "Raise max_iter or tol.",
             ConvergenceWarning,
         )
-    return outcome
 
 
 def _solve_item(
-    problem: Problem, out: NDArray[Any], solve: Solve, reporter: Reporter, span: tuple[float, float]
+    problem: Problem,
+    out: NDArray[Any],
+    solver: PrimalDual,
+    stopping: Stopping,
+    reporter: Reporter,
+    span: tuple[float, float],
 ) -> Solution:
     """Solve one item into `out`. Channels that share nothing each get their own tolerance."""
     parts = problem.independent_parts()
@@ -94,7 +106,7 @@ def _solve_item(
         if reporter.cancelled:
             outcomes.append(Solution(out, 0, False, math.nan, None))
             continue
-        solution = solve(part, report if reporter.listening else None)
+        solution = solver._solve(part, stopping, report if reporter.listening else None)
         out[channels] = solution.image
         if reporter.listening:
             report(1.0, solution)

@@ -15,10 +15,10 @@ from ..fidelities import L2, Fidelity
 from ..priors import TV, Prior
 from ..result import Callback, Result
 from ..solvers import PrimalDual
-from ..solvers.problem import Problem, Solution, Watcher
+from ..solvers.problem import Problem, Solution
 from ..tuning.recipe import choose_recipe, complete_prior
 from . import arguments
-from .batch import Reporter, solve_batch
+from .batch import Reporter, solve_batch, warn_unless_converged
 
 _LEAST_SQUARES = L2()
 
@@ -100,15 +100,16 @@ def denoise(
 
     reporter = Reporter(callback, axes)
     if weight is None:
+        if spacing is None:
+            arguments.check_colours_named(axes)
         problem = _tune(problem, prior, strength, axes, reporter)
     else:
         scaled = problem.weight if strength == 1 else problem.weight * strength
         problem = replace(problem, prior=complete_prior(problem), weight=scaled)
 
-    def solve(part: Problem, watcher: Watcher | None) -> Solution:
-        return method._solve(part, stopping, watcher)
-
-    solution = solve_batch(problem, axes, solve, reporter)
+    solution = solve_batch(problem, axes, method, stopping, reporter)
+    if not reporter.cancelled:
+        warn_unless_converged(solution)
     return Result(prior=problem.prior, weight=_public_weight(problem, axes), **solution._asdict())
 
 
@@ -129,7 +130,13 @@ def choose_model(
 
 
 def _pose(
-    data: NDArray[Any], axes: Axes, prior: Any, weight: Any, fidelity: Any, spacing: Any, bounds: Any
+    data: NDArray[Any],
+    axes: Axes,
+    prior: Any,
+    weight: Any,
+    fidelity: Any,
+    spacing: Any,
+    bounds: Any,
 ) -> Problem:
     """Check the model's arguments, and return the problem of the whole batch."""
     prior = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TV()")

@@ -15,6 +15,7 @@ _GAMMA = 0.45  # Of the fidelity's curvature. All of it is allowed, but is slowe
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
 _RELAXED_ITERATIONS = 100
+_SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
 _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
 
@@ -110,7 +111,7 @@ def _settle(run: Run, tol: float) -> bool:
     else:
         # Nothing would pull an outlier or a hole across an edge, so let convex TV do that first.
         steps = Steps(saddle.norm, 0.3)
-        with run.relaxed():
+        with run.relaxed(0.0 if curvature else _SPECK_WEIGHT):
             while run.iterations < _RELAXED_ITERATIONS and run.advance(steps, 10):
                 steps.balance(run.measure(holes=False))
         steps.tau = min(steps.tau, 0.05)

@@ -36,7 +36,9 @@ class Problem:
             weight = self.weight
             if isinstance(weight, np.ndarray) and len(weight) > 1:
                 weight = weight[channels]
-            parts.append((channels, replace(self, data=self.data[channels], prior=prior, weight=weight)))
+            parts.append(
+                (channels, replace(self, data=self.data[channels], prior=prior, weight=weight))
+            )
         return parts
 
 

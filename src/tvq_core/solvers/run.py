@@ -40,7 +40,9 @@ class Run:
         if self.exhausted:
             return False
         stop = min(self.iterations + count, self._max_iter)
-        chunk = max(_UPDATES_PER_REPORT // self.saddle.model.dual.size, 2) if self._watcher else count
+        chunk = (
+            max(_UPDATES_PER_REPORT // self.saddle.model.dual.size, 2) if self._watcher else count
+        )
         while True:
             taken = min(chunk, stop - self.iterations)
             self._launcher.iterate(steps.take(taken))
@@ -63,9 +65,9 @@ class Run:
         return math.sqrt(max(change - rounding, 0.0) / max(residual, rounding))
 
     @contextlib.contextmanager
-    def relaxed(self) -> Iterator[None]:
-        """Iterate and measure the convex relaxation for a while."""
-        self._launcher = type(self._exact)(self.saddle.relaxed(), self.saddle.grid)
+    def relaxed(self, least_weight: float) -> Iterator[None]:
+        """Iterate and measure the convex relaxation for a while, with at least this weight."""
+        self._launcher = type(self._exact)(self.saddle.relaxed(least_weight), self.saddle.grid)
         try:
             yield
         finally:

@@ -40,14 +40,22 @@ class Saddle:
 
     def __init__(self, problem: Problem) -> None:
         prior, fidelity = problem.prior, problem.fidelity
-        self.grid = grid = Grid(problem.data.shape[1:], np.finfo(working_dtype(problem.data.dtype)).dtype)
+        self.grid = grid = Grid(
+            problem.data.shape[1:], np.finfo(working_dtype(problem.data.dtype)).dtype
+        )
         self._data = data = ScaledData(problem, grid)
         finest = min(problem.spacing)
         spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
-        penalty = prior._penalty(Geometry(len(problem.data), data.parts, spacing, data.unit / finest))
-        components = [each for group in penalty.groups for vector in group.vectors for each in vector]
+        penalty = prior._penalty(
+            Geometry(len(problem.data), data.parts, spacing, data.unit / finest)
+        )
+        components = [
+            each for group in penalty.groups for vector in group.vectors for each in vector
+        ]
         measured = len(data.ranges)
-        planes = max(measured, 1 + max((tap.plane for c in components for tap in c.taps), default=0))
+        planes = max(
+            measured, 1 + max((tap.plane for c in components for tap in c.taps), default=0)
+        )
 
         self.norm = operator_norm(components, planes) or 1.0
         self.energy_unit = fidelity._scale(data.unit)
@@ -64,7 +72,9 @@ class Saddle:
 
         weight, gains, largest = self._weights(problem, prior.coupling == "separate")
         factor = largest * penalty.scale / self.energy_unit
-        self.typical_weight = factor * float(np.mean(weight.values[:: 1 + weight.values.size // 4099]))
+        self.typical_weight = factor * float(
+            np.mean(weight.values[:: 1 + weight.values.size // 4099])
+        )
         # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
         noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
         self.rounding = noise if self.has_auxiliary else 0.0
@@ -92,9 +102,14 @@ class Saddle:
             dual=grid.field(len(components)),
         )
 
-    def relaxed(self) -> Model:
+    def relaxed(self, least_weight: float) -> Model:
         """Return the model with the convex potential ``t``, on the same arrays."""
-        return self.model._replace(potential=_cast(lq_potential(1.0), self.grid.dtype))
+        groups = self.model.groups
+        boost = max(least_weight / (self.typical_weight or 1.0), 1.0)
+        return self.model._replace(
+            potential=_cast(lq_potential(1.0), self.grid.dtype),
+            groups=groups._replace(factors=groups.factors * boost),
+        )
 
     def planes(self) -> NDArray[Any]:
         """Return a view of the scaled estimate, with its real planes first."""

@@ -75,7 +75,9 @@ class ScaledData:
         data = self._problem.data
         image = np.empty(data.shape, working_dtype(data.dtype))
         limits = self._ranges if within_range else self._bounds
-        rows = zip(_real_planes(image), self._grid.view(primal), self._origins, limits, strict=False)
+        rows = zip(
+            _real_planes(image), self._grid.view(primal), self._origins, limits, strict=False
+        )
         for plane, scaled, origin, (low, high) in rows:
             np.multiply(scaled, self.unit, out=plane)
             plane += float(origin)
@@ -90,7 +92,9 @@ def _fill_from_nearest(plane: NDArray[Any], known: NDArray[np.bool_]) -> None:
     if not known.any():
         plane[...] = 0
     elif not known.all():
-        nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
+        nearest = ndimage.distance_transform_edt(
+            ~known, return_distances=False, return_indices=True
+        )
         plane[~known] = plane[tuple(nearest[:, ~known])]
 
 

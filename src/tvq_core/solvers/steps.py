@@ -16,7 +16,12 @@ class Steps:
     Without one it is their Algorithm 1, and `balance` sets the step.
     """
 
-    def __init__(self, norm: float, tau: float, gamma: float = 0.0, ) -> None:
+    def __init__(
+        self,
+        norm: float,
+        tau: float,
+        gamma: float = 0.0,
+    ) -> None:
         self.norm, self.tau, self.gamma, self.least = norm, tau, gamma, 1e-7
 
     @property

@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 from .noise import NoiseCurve
 from .sampling import cut_patches
 
-_LEAST_CORRELATION = 0.6
-POWER=0.18
+# How well the channels' edges must go together. Mixing stains is far worse than failing to mix
+# colours, so an image that looks like emitted light has to be nearly grey.
+_REFLECTED, _EMITTED = 0.35, 0.85
+_CHROMA_POWER = 0.18  # Makes chroma count about twice in a typical photograph.
+
 
 def colour_mix(
     arranged: NDArray[Any], spatial: int, curves: Sequence[NoiseCurve]
@@ -24,39 +27,45 @@ def colour_mix(
     sigmas = np.array([curve.sigma for curve in curves])
     if len(curves) != 3 or arranged.dtype.kind == "c" or not 3 * sigmas.min() > sigmas.max():
         return None
-    edges = _edge_covariance(arranged, spatial, sigmas)
-    if edges is None:
+    blocks = _block_means(arranged, spatial) / sigmas.max()
+    if not blocks.size:
         return None
+    steps = np.hstack([np.diff(blocks, axis=axis).reshape(3, -1) for axis in (2, 3)])
+    noise = (sigmas / sigmas.max()) ** 2 / 8
+    edges = steps @ steps.T / steps.shape[1] - np.diag(noise)
+    if (np.diag(edges) <= 0.1 * noise).any():
+        return None
+
     sizes = np.sqrt(np.diag(edges))
-    correlation = (edges / np.outer(sizes, sizes))[np.triu_indices(3, 1)]
-    global LAST; LAST=correlation, _spans(arranged, spatial)
-    if correlation.mean() < _LEAST_CORRELATION:
+    correlation = (edges / np.outer(sizes, sizes))[np.triu_indices(3, 1)].mean()
+    is_emitted = any(curve.gain > 0 for curve in curves) or _is_mostly_dark(blocks.sum(axis=0))
+    if correlation < (_EMITTED if is_emitted else _REFLECTED):
         return None
     spans = _spans(arranged, spatial)
     if spans.max() > 1.5 * np.median(spans):  # Something is bright in one channel alone.
         return None
+
     variances, directions = np.linalg.eigh(edges)
-    gains = (variances[-1] / np.maximum(variances, 1e-3 * variances[-1])) ** POWER
+    gains = (variances[-1] / np.maximum(variances, 1e-3 * variances[-1])) ** _CHROMA_POWER
     directions *= np.sign(directions[abs(directions).argmax(axis=0), range(3)])
     return np.asarray(gains * directions).T[::-1]
 
 
-def _edge_covariance(
-    arranged: NDArray[Any], spatial: int, sigmas: NDArray[Any]
-) -> NDArray[Any] | None:
-    """Return the covariance of differences between neighbouring blocks, less that of the noise."""
+def _block_means(arranged: NDArray[Any], spatial: int) -> NDArray[Any]:
+    """Return means of 4 x 4 pixels, as (channel, patch, 2, 2) neighbours."""
     shape = arranged.shape[-spatial:]
     plane = sorted(np.argsort(shape, kind="stable")[-2:])
     if len(plane) < 2 or min(shape[axis] for axis in plane) < 8:
-        return None
+        return np.empty(0)
     size = (3, *(8 if axis in plane else 1 for axis in range(spatial)))
     patches = cut_patches(arranged, size, size, 4000).reshape(-1, 3, 2, 4, 2, 4)
     patches = patches[np.isfinite(patches).all(axis=(1, 2, 3, 4, 5))]
-    blocks = np.einsum("pcaibj->cpab", patches.astype(float)) / (16 * sigmas.max())
-    steps = np.hstack([np.diff(blocks, axis=axis).reshape(3, -1) for axis in (2, 3)])
-    noise = np.diag((sigmas / sigmas.max()) ** 2 / 8)
-    edges = steps @ steps.T / max(steps.shape[1], 1) - noise
-    return edges if (np.diag(edges) > 0.1 * np.diag(noise)).all() else None
+    return np.asarray(np.einsum("pcaibj->cpab", patches.astype(float)) / 16)
+
+
+def _is_mostly_dark(brightness: NDArray[Any]) -> bool:
+    low, middle, high = np.quantile(brightness, [0.02, 0.5, 0.995])
+    return bool(middle - low < 0.12 * (high - low))
 
 
 def _spans(arranged: NDArray[Any], spatial: int) -> NDArray[Any]:

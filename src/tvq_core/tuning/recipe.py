@@ -6,7 +6,8 @@ and a fidelity whose slope at a residual of ``sigma`` is ``pull``, that is
 
     weight = k * pull * sigma * (h / sigma) ** q
 
-at every pixel. `noise` gives ``sigma``, and `risk` gives ``k``.
+at every pixel. `noise` gives ``sigma``, and `risk` gives ``k``. Where the noise depends on
+intensity, ``k`` goes as ``1 / sqrt(sigma)``, because the bright parts hold most of the detail.
 """
 
 import math
@@ -23,11 +24,10 @@ from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import NoiseCurve, fit_curves
 from .outliers import find_outliers
-from .risk import Trial, least_error
+from .risk import Trial
 from .sampling import cut_tiles, local_level
 
 _TRIAL_SAMPLES = 130_000
-_SEARCH = (0.15, 5.0)  # The range of k, as multiples of a first guess.
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,8 @@ class Recipe:
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
             weight = self.model.fidelity._pull(sigma, level) * (factor if curve.sigma else 0)
+            if curve.gain:
+                weight *= np.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
         sigmas = [curve.sigma for curve in self.curves]
         is_alike = prior.coupling != "separate" and max(sigmas) < 1.5 * min(sigmas)
@@ -80,9 +82,13 @@ def choose_recipe(
     model = replace(problem, prior=_completed(prior, problem, curves))
     parts = model.prior._split(len(curves))
     found: list[Recipe] = []
-    for done, (channels, own) in enumerate(parts):
+
+    def report(fraction: float) -> bool:
+        return keep_going((len(found) + fraction) / len(parts))
+
+    for channels, own in parts:
         part = replace(model, data=data[(..., channels, *[slice(None)] * spatial)], prior=own)
-        found.append(_search(part, curves[channels], lambda f, done=done: keep_going((done + f) / len(parts))))
+        found.append(_search(part, curves[channels], report))
     return Recipe(model, sum((r.curves for r in found), ()), sum((r.factors for r in found), ()))
 
 
@@ -101,7 +107,7 @@ def _default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
         return kind(coupling="separate")
     mix = colour_mix(problem.data, len(problem.spacing), curves)
     if mix is not None:
-        return kind(coupling="nuclear", mix=mix)
+        return TV(coupling="nuclear", mix=mix)
     # In units of its own noise, each channel is served by the same delta.
     loudest = max(curve.sigma for curve in curves)
     scales = [loudest / curve.sigma if curve.sigma else 1.0 for curve in curves]
@@ -112,49 +118,37 @@ def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> 
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
     mixed = np.linalg.norm(_mix(prior, len(curves)) * (sigmas / unit), axis=1)
-    noise = unit * float(mixed.max() if prior.coupling == "separate" else np.linalg.norm(mixed))
-    return prior._completed((noise or 1.0) / _pixel(problem)[0])
+    is_joint = prior.coupling != "separate" and not prior._blends_channels
+    noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
+    return prior._completed((unit * float(noise) or 1.0) / _pixel(problem)[0])
 
 
 def _search(
     problem: Problem, curves: tuple[NoiseCurve, ...], keep_going: Callable[[float], bool]
 ) -> Recipe:
     """Find the factor of channels that share one norm."""
-    prior, spatial = problem.prior, len(problem.spacing)
+    prior, channels = problem.prior, len(curves)
     q, (pixel, dimensions) = prior._degree, _pixel(problem)
-    mix = _mix(prior, len(curves))
-    gain = float(np.linalg.norm(mix)) / math.sqrt(len(mix))
-    if not (gain and dimensions and any(curve.sigma for curve in curves)):
-        return Recipe(problem, curves, (0.0,) * len(curves))
-    units = (pixel / gain) ** q
-    coupled = len(mix) ** (0.25 if prior.coupling == "nuclear" else 0.5) if prior.coupling != "separate" else 1
-    guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions)
-    lowest, highest = _SEARCH
-    tiles = cut_tiles(problem.data, spatial, _TRIAL_SAMPLES)
+    gains = np.linalg.norm(_mix(prior, channels), axis=1)
+    if not (gains.any() and dimensions and any(curve.sigma for curve in curves)):
+        return Recipe(problem, curves, (0.0,) * channels)
+    # The channel that the mix counts least holds the most detail, and so has the most say.
+    gains = gains[gains >= gains.max() / 10]
+    units = (pixel / math.sqrt(gains.min() * gains.mean())) ** q
+    coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
+    tiles = cut_tiles(problem.data, len(problem.spacing), _TRIAL_SAMPLES)
 
     if problem.fidelity._resists_outliers:
-        # Below this weight, a lone pixel costs more to remove than its edges do.
-        lone = 1 / (dimensions + math.sqrt(dimensions) ** q)
         outliers = find_outliers(tiles.data)
-        if outliers.share > 0.002:
-            sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
-            factor = (1.7 + 3.4 * outliers.share) * lone * units
-            return Recipe(problem, sized, (factor,) * len(curves))
-        lowest = 1.5 * lone / guess
+        sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
+        return Recipe(
+            problem, sized, (outliers.factor(q, dimensions) * coupled * units,) * channels
+        )
 
-    first = Recipe(problem, curves, (guess * units,) * len(curves))
-    weight = np.asarray(first.weight(tiles.data))
-    trial = Trial(problem, tiles, curves, weight if weight.ndim else weight.reshape([1] * tiles.data.ndim))
-    tried = 0
-
-    def error(factor: float) -> float:
-        nonlocal tried
-        tried += 1
-        return trial.error(factor, None) if keep_going(1 - 0.7**tried) else 0.0
-
-    found = least_error(error, lowest, highest)
-    global LAST; LAST=found,tried
-    return replace(first, factors=(found * guess * units,) * len(curves))
+    guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
+    weight = Recipe(problem, curves, (guess,) * channels).weight(tiles.data)
+    trial = Trial(problem, tiles, curves, np.array(weight, ndmin=tiles.data.ndim))
+    return Recipe(problem, curves, (guess * trial.best_factor(keep_going),) * channels)
 
 
 def _pixel(problem: Problem) -> tuple[float, float]:

@@ -20,6 +20,7 @@ from .sampling import Tiles, local_level
 
 _PROBE = 0.25  # Of the noise's size.
 _RATIO = 1.4  # Between the weights that are tried.
+_REACH = 6  # The most steps of that ratio, either way.
 _STOPPING = Stopping(tol=1e-3, max_iter=400)
 
 
@@ -51,7 +52,23 @@ class Trial:
             weight=np.concatenate([*weight, *weight], self._axis - 1),
         )
 
-    def error(self, factor: float, keep_going: Callable[[], bool]) -> float:
+    def best_factor(self, keep_going: Callable[[float], bool]) -> float:
+        """Walk downhill from a factor of one. `keep_going` is told the fraction done."""
+        errors: dict[int, float] = {}
+        best, untried = 0, [0]
+        while untried and abs(untried[0]) <= _REACH and keep_going(1 - 0.7 ** len(errors)):
+            errors[untried[0]] = self._error(_RATIO ** untried[0])
+            best = min(errors, key=errors.__getitem__)
+            untried = [step for step in (best + 1, best - 1) if step not in errors]
+        factor = 1.0
+        if not untried:
+            # The error rises faster below the best weight. Against its inverse, it is a parabola.
+            rises = [errors[best + side] - errors[best] for side in (1, 0, -1)]
+            square, linear, _ = np.polyfit([1 / _RATIO, 1, _RATIO], rises, 2)
+            factor = -2 * square / linear if square > 0 else 1.0
+        return float(factor * _RATIO**best / math.hypot(1, _PROBE))  # The probe added noise.
+
+    def _error(self, factor: float) -> float:
         """Return the squared error at `factor` times the weight, less a constant."""
         problem = replace(self._problem, weight=self._problem.weight * factor)
         image = PrimalDual()._solve(problem, _STOPPING, None).image
@@ -63,25 +80,8 @@ class Trial:
         return float(np.sum(self._counts * error, dtype=float))
 
 
-def least_error(error: Callable[[float], float], lowest: float, highest: float) -> float:
-    """Walk downhill from a factor of one, and return the vertex of the last three's parabola."""
-    first, last = (round(math.log(limit, _RATIO)) for limit in (lowest, highest))
-    start = min(max(0, first), last - 1)
-    errors = {step: error(_RATIO**step) for step in (start, start + 1)}
-    while True:
-        best = min(errors, key=errors.__getitem__)
-        untried = [step for step in (best - 1, best + 1) if step not in errors]
-        if not untried:
-            below, at, above = (errors[best + side] for side in (-1, 0, 1))
-            return float(_RATIO ** (best + (below - above) / (2 * (below + above - 2 * at) or 1)))
-        if not first <= untried[0] <= last:
-            return float(_RATIO**best)
-        errors[untried[0]] = error(_RATIO ** untried[0])
-
-
 def _noise_like(tiles: NDArray[Any], curves: Sequence[NoiseCurve]) -> NDArray[Any]:
     """Return the same random numbers each time, with the size and correlation of the noise."""
-    spatial = tiles.ndim - 2
     generator = np.random.default_rng(0)
     probe = np.empty_like(tiles)
     for channel, curve in enumerate(curves):
@@ -93,7 +93,9 @@ def _noise_like(tiles: NDArray[Any], curves: Sequence[NoiseCurve]) -> NDArray[An
             if correlation:
                 angle = math.asin(2 * correlation) / 2
                 noise = math.cos(angle) * noise + math.sin(angle) * np.roll(noise, 1, axis)
-        size = curve(local_level(data, spatial)) if curve.gain else curve.sigma
+        # For shot noise, the identity asks for the variance at each sample's own value. That of
+        # its neighbourhood would overlook lone photons, and leave them as speckles.
+        size = curve(np.nan_to_num(data)) if curve.gain else curve.sigma
         probe[:, channel] = noise * size * _varies(data)
     return probe
 

@@ -17,7 +17,9 @@ def cut_patches(
 ) -> NDArray[Any]:
     """Return up to `most` evenly spread patches from the last axes, at multiples of `step`."""
     windows = sliding_window_view(data, size, axis=tuple(range(-len(size), 0)))  # type: ignore[call-overload]
-    windows = windows[(..., *(slice(None, None, each) for each in step), *[slice(None)] * len(size))]
+    windows = windows[
+        (..., *(slice(None, None, each) for each in step), *[slice(None)] * len(size))
+    ]
     places = windows.shape[: data.ndim]
     count = math.prod(places)
     chosen = np.arange(count)
@@ -68,7 +70,9 @@ def cut_tiles(arranged: NDArray[Any], spatial: int, samples: int) -> Tiles:
     step = tuple(
         max((n - own) // max(-(-n // own) - 1, 1), 1) for n, own in zip(shape, size, strict=True)
     )
-    found = cut_patches(arranged, (channels, *size), (channels, *step), max(_SURVEYED // volume, 16))
+    found = cut_patches(
+        arranged, (channels, *size), (channels, *step), max(_SURVEYED // volume, 16)
+    )
     found = found.astype(working_dtype(found.dtype), copy=False)
     spread = np.ptp(found.real.reshape(len(found), channels, -1), axis=2).astype(float)
     if not np.isfinite(spread).all():

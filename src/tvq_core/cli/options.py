@@ -1,0 +1,130 @@
+"""The options that commands share: the tasks' keywords, with dashes."""
+
+import argparse
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from ..errors import InputError
+from ..fidelities import FIDELITIES
+from ..io import ImageRecord, read_image
+from ..kernels.threads import set_num_threads
+from ..parameters import by_name, parameters_of
+from ..priors import PRIORS
+from ..result import Callback, Progress
+
+_KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say what is minimized."""
+    group = parser.add_argument_group("model (chosen from the image by default)")
+    group.add_argument("--strength", type=float, default=1.0, help="2 is smoother, 0.5 gentler")
+    group.add_argument("--weight", help="a number in the file's units, or an image of weights")
+    group.add_argument(
+        "--bounds",
+        nargs=2,
+        type=_or_none(float),
+        metavar=("LOW", "HIGH"),
+        help="either may be none",
+    )
+    for role, kinds in _KINDS.items():
+        group = parser.add_argument_group(role)
+        group.add_argument(f"--{role}", type=str.lower, choices=list(by_name(kinds)))
+        for each in parameters_of(*kinds).values():
+            form: dict[str, Any] = {"choices": each.choices} if each.choices else {"type": float}
+            if isinstance(each.default, bool):
+                form = {"action": argparse.BooleanOptionalAction}
+            about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
+            group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
+
+
+def add_layout(parser: argparse.ArgumentParser) -> None:
+    """Add the options that overrule what a file says of its axes."""
+    group = parser.add_argument_group("axes (numbered from 0; taken from the file by default)")
+    group.add_argument(
+        "--channel-axis", type=_or_none(int), default=..., metavar="AXIS", help="or none"
+    )
+    group.add_argument(
+        "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
+    )
+    group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
+
+
+def add_running(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say how long to solve, and with what."""
+    group = parser.add_argument_group("running")
+    group.add_argument("--tol", type=float, help="the relative duality gap or change to reach")
+    group.add_argument("--max-iter", type=int, help="the most iterations")
+    group.add_argument("--threads", type=int, help="the most CPU threads to use")
+    group.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def model(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keywords that `add_model` gave options for."""
+    keywords = {"strength": options.strength, "bounds": options.bounds}
+    if options.weight is not None:
+        try:
+            keywords["weight"] = float(options.weight)
+        except ValueError:
+            keywords["weight"] = read_image(options.weight).data
+    for role, kinds in _KINDS.items():
+        values = {name: getattr(options, name) for name in parameters_of(*kinds)}
+        given = {name: value for name, value in values.items() if value is not None}
+        if getattr(options, role) or given:
+            # A parameter alone, such as --q, implies the first class that has it.
+            name = getattr(options, role) or _owners(next(iter(given)), kinds)[0]
+            for stray in given.keys() - parameters_of(by_name(kinds)[name]):
+                owners = " or ".join(_owners(stray, kinds))
+                raise InputError(f"--{stray} does not apply to {name}. It needs --{role} {owners}.")
+            keywords[role] = by_name(kinds)[name](**given)
+    return keywords
+
+
+def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
+    """Return the file's layout as the options amend it. An axis that they name changes its role."""
+    channel, batch = record.layout["channel_axis"], record.layout["batch_axes"]
+    ndim = record.data.ndim
+    if options.batch_axes is not None:
+        batch = tuple(options.batch_axes)
+        channel = None if channel in [axis % ndim for axis in batch] else channel
+    if options.channel_axis is not ...:
+        channel = options.channel_axis
+        if options.batch_axes is None and channel is not None:
+            batch = tuple(axis for axis in batch if axis != channel % ndim)
+    keywords = record._layout(channel, batch)
+    if options.spacing:
+        keywords["spacing"] = options.spacing if len(options.spacing) > 1 else options.spacing[0]
+    return keywords
+
+
+@contextlib.contextmanager
+def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """Yield the keywords that `add_running` gave options for, with a progress bar on a terminal."""
+    from tqdm import tqdm
+
+    if options.threads is not None:
+        set_num_threads(options.threads)
+    shape = "{percentage:3.0f}%|{bar}| {elapsed}"
+    hidden = options.quiet or not sys.stderr.isatty()
+    with tqdm(total=1.0, bar_format=shape, leave=False, disable=hidden) as bar:
+
+        def advance(progress: Progress) -> None:
+            bar.update(progress.fraction - bar.n)
+
+        callback: Callback | None = None if hidden else advance
+        yield {"tol": options.tol, "max_iter": options.max_iter, "callback": callback}
+
+
+def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:
+    return [name for name, kind in by_name(kinds).items() if parameter in parameters_of(kind)]
+
+
+def _or_none(kind: type) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        return None if text.lower() == "none" else kind(text)
+
+    parse.__name__ = kind.__name__  # argparse names the type in its error.
+    return parse

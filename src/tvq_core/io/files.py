@@ -1,0 +1,64 @@
+"""Open files so that a fault gives one clear error, and never leaves half a file."""
+
+import contextlib
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+
+
+@contextlib.contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises into an `InputError` that names the file."""
+    if not path.is_file():
+        found = "is a folder, not a file" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {found}. Check the path.")
+    try:
+        yield
+    except InputError:
+        raise
+    except PermissionError:
+        raise InputError(f"{path} may not be read. Check its permissions.") from None
+    except MemoryError:
+        raise InputError(f"{path} claims more data than fits in memory. Crop it first.") from None
+    except Exception as error:
+        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{path} is damaged, cut short, or not a {kind} file ({cause}). Copy or export it again."
+        ) from error
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path that cannot or may not be written."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it first.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} exists. Choose another name, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"The folder {path.parent} may not be written. Choose another.")
+
+
+@contextlib.contextmanager
+def writing(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path, whose file takes the place of `path` once it is whole."""
+    check_target(path, overwrite)
+    target = path.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        check_target(path, overwrite)
+        partial.replace(target)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{path} could not be written ({cause}). Try another place.") from error
+    finally:
+        partial.unlink(missing_ok=True)

@@ -1,0 +1,60 @@
+"""An image with what its file says about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ..arrays import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class ImageRecord:
+    """What `read_image` returns. Restore it with ``denoise(record.data, **record.layout)``.
+
+    Attributes
+    ----------
+    data
+        The samples, in the file's own type and without any alpha channel.
+    axes
+        One letter for each axis: ``T`` time, ``Z``, ``Y`` and ``X`` space, ``C`` channels,
+        ``S`` colours, and ``Q`` where the file does not say, which is taken for space.
+    voxel_size, unit
+        The size along those of ``Z``, ``Y`` and ``X`` that the file gives, and its unit.
+    alpha
+        The alpha channel, which `write_image` puts back.
+    """
+
+    data: NDArray[Any] = field(repr=False)
+    axes: str
+    voxel_size: Mapping[str, float] = field(default_factory=dict)
+    unit: str | None = None
+    alpha: NDArray[Any] | None = field(default=None, repr=False)
+    # What else is worth writing back, under each format's name.
+    _extras: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keywords ``channel_axis``, ``batch_axes`` and ``spacing``, for a task."""
+        channel = next((self.axes.index(name) for name in "SC" if name in self.axes), None)
+        batch = tuple(
+            axis for axis, name in enumerate(self.axes) if name not in "QZYX" and axis != channel
+        )
+        return self._layout(channel, batch)
+
+    def _layout(self, channel_axis: int | None, batch_axes: tuple[int, ...]) -> dict[str, Any]:
+        """Return the layout with these roles. An axis of unknown size counts as the finest."""
+        spacing = None
+        if self.voxel_size:
+            finest = min(self.voxel_size.values())
+            spatial = Axes(self.data.shape, channel_axis, batch_axes).spatial
+            spacing = tuple(self.voxel_size.get(self.axes[axis], finest) for axis in spatial)
+        return {"channel_axis": channel_axis, "batch_axes": batch_axes, "spacing": spacing}
+
+
+def guess_axes(shape: tuple[int, ...]) -> str:
+    """Name the axes of a bare array. A short last axis after two long ones holds channels."""
+    if len(shape) > 2 and shape[-1] <= 4 < min(shape[-3:-1]):
+        return guess_axes(shape[:-1]) + ("S" if shape[-1] == 3 else "C")
+    return ("Q" * len(shape) + "YX")[2:] if len(shape) > 1 else "X" * len(shape)

@@ -35,6 +35,11 @@ def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)
 
 
+def broadcast(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """Broadcast only if need be: a read-only view would have to be copied for the kernels."""
+    return array if array.shape == shape else np.broadcast_to(array, shape)
+
+
 class Axes:
     """The roles of an image's axes.
 

@@ -11,7 +11,7 @@ from . import wavefront
 from .grid import SPAN, Grid
 from .jit import compiled
 from .measures import Measures
-from .model import Model, scratch_cells
+from .model import Model, scratch_cells, variant
 from .threads import num_threads, run_together
 from .wavefront import Tiling, Zone
 
@@ -47,7 +47,6 @@ class CpuLauncher:
         ]
         self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
-        self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:
         """Run one iteration for each ``(dual step, primal step, momentum)`` of `steps`."""
@@ -76,6 +75,4 @@ class CpuLauncher:
 
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
         jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
-        if driver not in self._code:
-            self._code[driver] = compiled(driver, *jobs[0])
-        run_together(self._code[driver], jobs)
+        run_together(compiled(driver, variant(self._model), *jobs[0]), jobs)

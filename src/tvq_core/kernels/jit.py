@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import threading
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +18,22 @@ from .marking import MARKED, kernel
 # Kernels allocate nothing, so they need not pay for counting references.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
 _lock = threading.Lock()
+_code: dict[Hashable, Callable[..., Any]] = {}
 _registered: set[Callable[..., Any] | str] = set()
 
 
-def compiled(driver: Callable[..., Any], *arguments: Any) -> Callable[..., Any]:
-    """Return machine code for `driver` that takes arguments of exactly the types of these.
+def compiled(driver: Callable[..., Any], variant: Hashable, *arguments: Any) -> Callable[..., Any]:
+    """Return machine code for `driver`, for all arguments whose types `variant` stands for.
 
     The code releases the GIL and checks no types, which would take longer than a small sweep.
     """
-    signature = tuple(numba.typeof(argument) for argument in arguments)
-    with _lock:
-        return _compile(driver, signature)
+    if (driver, variant) not in _code:
+        with _lock:
+            signature = tuple(numba.typeof(argument) for argument in arguments)
+            _code[driver, variant] = _code.get((driver, variant)) or _compile(driver, signature)
+    return _code[driver, variant]
 
 
-@functools.cache
 def _compile(driver: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     register_marked()
     # Numba names a cache file after its function, and notices edits to that function's file

@@ -180,8 +180,11 @@ def _select(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _selected(condition: Any, yes: Any, no: Any) -> Any:
-    plain = Lanes(yes, condition.count) if isinstance(condition, Lanes) else yes
-    return next((kind for kind in (yes, no) if isinstance(kind, Lanes)), plain)
+    if not isinstance(condition, Lanes):
+        return next((kind for kind in (yes, no) if isinstance(kind, Lanes)), yes)
+    # Both choices may be single-precision constants, so the count of lanes tells the precision.
+    is_single = condition.count == lane_count(4)
+    return Lanes(types.float32 if is_single else types.float64, condition.count)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, int]:

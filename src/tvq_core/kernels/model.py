@@ -100,6 +100,11 @@ class Model(NamedTuple):
     dual: Flat
 
 
+def variant(model: Model) -> tuple[Any, ...]:
+    """Return all that compiled code depends on. The rest of a model is read as it runs."""
+    return type(model.potential), type(model.term), model.data.dtype
+
+
 def scratch_cells(model: Model) -> int:
     """Return how many values of scratch space one pixel needs."""
     return int(np.diff(model.groups.starts).max() + 2 * np.diff(model.groups.turns).max())

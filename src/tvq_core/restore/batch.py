@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Axes, working_dtype
+from ..arrays import Axes, broadcast, working_dtype
 from ..errors import ConvergenceWarning, warn
 from ..result import Callback, Progress
 from ..solvers import PrimalDual
@@ -53,7 +53,7 @@ def solve_batch(
     weight = whole.weight
     if isinstance(weight, np.ndarray):
         shape = whole.data.shape[: len(axes.batch)] + weight.shape[len(axes.batch) :]
-        weight = np.broadcast_to(weight, shape)
+        weight = broadcast(weight, shape)
     image = np.empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):

@@ -1,9 +1,9 @@
 """Denoising: the model with the identity as its operator."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -110,7 +110,14 @@ def denoise(
     solution = solve_batch(problem, axes, method, stopping, reporter)
     if not reporter.cancelled:
         warn_unless_converged(solution)
-    return Result(prior=problem.prior, weight=_public_weight(problem, axes), **solution._asdict())
+    return Result(prior=problem.prior, weight=_public_weight(problem.weight, axes), **solution._asdict())
+
+
+class Choice(NamedTuple):
+    """The prior that `denoise` chose for an image, and the weight for any crop of that image."""
+
+    prior: Prior
+    weight: Callable[[NDArray[Any]], float | NDArray[Any]]
 
 
 def choose_model(
@@ -119,14 +126,19 @@ def choose_model(
     *,
     fidelity: Fidelity = _LEAST_SQUARES,
     channel_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
     spacing: Sequence[float] | None = None,
-) -> tuple[Prior, float | NDArray[Any]]:
-    """Return the prior and the weight that `denoise` would choose, for a preview of one region."""
+) -> Choice:
+    """Choose as `denoise` would, once for all the previews of an image."""
     data = as_numbers("image", image)
-    axes = Axes(data.shape, channel_axis, ())
+    axes = Axes(data.shape, channel_axis, batch_axes)
     problem = _pose(data, axes, prior, None, fidelity, spacing, None)
-    problem = _tune(problem, prior, 1.0, axes, Reporter(None, axes))
-    return problem.prior, _public_weight(problem, axes)
+    recipe = choose_recipe(problem, prior, lambda _: True)
+
+    def weight(crop: NDArray[Any]) -> float | NDArray[Any]:
+        return _public_weight(recipe.weight(axes.arrange(as_numbers("image", crop))), axes)
+
+    return Choice(recipe.model.prior, weight)
 
 
 def _pose(
@@ -173,6 +185,5 @@ def _tune(
     return replace(problem, prior=recipe.model.prior, weight=recipe.weight(problem.data, strength))
 
 
-def _public_weight(problem: Problem, axes: Axes) -> float | NDArray[Any]:
-    weight = problem.weight
+def _public_weight(weight: float | NDArray[Any], axes: Axes) -> float | NDArray[Any]:
     return axes.restore(weight) if isinstance(weight, np.ndarray) else weight

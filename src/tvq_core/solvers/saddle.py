@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import working_dtype
+from ..arrays import broadcast, working_dtype
 from ..kernels.grid import Grid
 from ..kernels.marking import HUGE
 from ..kernels.model import Groups, Layout, Map, Model
@@ -44,7 +44,7 @@ class Saddle:
             problem.data.shape[1:], np.finfo(working_dtype(problem.data.dtype)).dtype
         )
         self._data = data = ScaledData(problem, grid)
-        finest = min(problem.spacing)
+        finest = min(problem.spacing[axis] for axis in grid.axes)
         spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
         penalty = prior._penalty(
             Geometry(len(problem.data), data.parts, spacing, data.unit / finest)
@@ -134,7 +134,7 @@ class Saddle:
             return self._map(None), self._map(None), float(weight.max())
         # Only a map that single precision could not hold is worth a rescaled copy.
         weight, scale = (weight, 1.0) if 1e-15 < peak < 1e15 else (weight / peak, peak)
-        weight = np.broadcast_to(weight, (len(weight), *problem.data.shape[1:]))
+        weight = broadcast(weight, (len(weight), *problem.data.shape[1:]))
         if len(weight) == 1 or separate:
             return self._map(weight), self._map(None), scale
         largest = weight.max(axis=0, keepdims=True)

@@ -88,7 +88,7 @@ def fit_curves(arranged: NDArray[Any], spatial: int) -> tuple[NoiseCurve, ...]:
 def _fit(channel: NDArray[Any], spatial: int) -> NoiseCurve:
     blocks, axes = _noisy_blocks(channel, spatial)
     correlation = [0.0] * spatial
-    if not len(blocks):
+    if not len(blocks) or _is_drawn(blocks):
         return NoiseCurve(0.0, 0.0, 0.0, tuple(correlation))
     means = blocks.mean(axis=(1, 2))
     blocks = blocks - means[:, None, None]
@@ -137,6 +137,18 @@ def _noisy_blocks(channel: NDArray[Any], spatial: int) -> tuple[NDArray[Any], li
         if len(complete) >= min(200, len(blocks) / 2):
             break
     return best, axes
+
+
+def _is_drawn(blocks: NDArray[Any]) -> bool:
+    """Return whether the blocks hold only edges between exactly flat areas, and no lone pixels."""
+    if blocks.shape[2] < 8:
+        return False
+    steps = blocks[:, :, 1:] != blocks[:, :, :-1]
+    lone = steps[:, :, 1:] & steps[:, :, :-1]
+    if blocks.shape[1] > 2:
+        steps = blocks[:, 1:, 1:-1] != blocks[:, :-1, 1:-1]
+        lone = lone[:, 1:-1] & steps[:, 1:] & steps[:, :-1]
+    return bool(lone.any(axis=(1, 2)).mean() < 0.05)
 
 
 def _cosines(size: int) -> NDArray[Any]:

@@ -61,7 +61,7 @@ class Recipe:
         prior, weights = self.model.prior, []
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
-            weight = self.model.fidelity._pull(sigma, level) * (factor if curve.sigma else 0)
+            weight = self.model.fidelity._pull(sigma, level) * factor if curve.sigma else sigma
             if curve.gain:
                 weight *= np.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))

@@ -1,0 +1,129 @@
+"""Time denoising beside scikit-image, and measure its memory and its start-up."""
+
+import argparse
+import functools
+import tempfile
+
+import numpy as np
+from common import camera, header, heading, in_new_process, noisy, row, seconds
+from skimage.restoration import denoise_tv_chambolle
+
+import tvq_core as tvq
+from tvq_core.restore.denoise import choose_model
+
+WEIGHT = 0.1
+
+
+def energy(image, data):
+    image = image.astype(float)
+    slopes = (np.diff(image, axis=a, append=image.take([-1], a)) for a in range(image.ndim))
+    return ((image - data) ** 2).sum() / 2 + WEIGHT * np.sqrt(sum(s**2 for s in slopes)).sum()
+
+
+def fewest_iterations(error):
+    """Return a count, within 2 % of the least, at which `error` is below 1e-3."""
+    count, known = 240, {}
+    while True:
+        known[count] = error(count)
+        enough = min((n for n in known if known[n] <= 1e-3), default=None)
+        short = max((n for n in known if known[n] > 1e-3), default=0)
+        if enough and enough <= 1.02 * short + 1:
+            return enough
+        guess = count * (known[count] / 1e-3) ** 0.7 * (0.992 if count == enough else 1.008)
+        count = int(np.clip(round(guess), short + 1, (enough or 10**6) - 1))
+
+
+def race(shape, denoise):
+    data = noisy(camera(shape))
+    exact = denoise(data, weight=WEIGHT, tol=1e-6)
+    minimum = energy(exact.image, data) * (1 - exact.gap)
+    ours = functools.partial(denoise, data, weight=WEIGHT, tol=1e-3)
+
+    def theirs(count):
+        return denoise_tv_chambolle(data, WEIGHT, eps=0, max_num_iter=count)
+
+    count = fewest_iterations(lambda count: energy(theirs(count), data) / minimum - 1)
+    slow, fast = seconds(lambda: theirs(count)), seconds(ours)
+    error = energy(ours().image, data) / minimum - 1
+    size = " x ".join(map(str, shape))
+    mine = f"{1e3 * fast:.1f} ms, {ours().iterations} iterations, error {error:.1e}"
+    row(size, mine, f"{slow:.2f} s, {count} iterations", f"{slow / fast:.0f}")
+
+
+def speed(denoise):
+    header("TV to an energy error of 1e-3", "tvq_core", "scikit-image", "Times faster")
+    for shape in [(512, 512), (2048, 2048), (128, 256, 256)]:
+        race(shape, denoise)
+
+
+def iterations(denoise):
+    header("One iteration at 1024 x 1024", "ns a pixel", "Against TV")
+    data, costs = noisy(camera((1024, 1024))), []
+    for prior in [*(tvq.TV(q=q) for q in (1, 0.9, 0.5, 0.1, 0)), tvq.TGV()]:
+        run = functools.partial(denoise, data, prior, weight=WEIGHT, tol=0)
+        run(max_iter=1)
+        long, short = (seconds(functools.partial(run, max_iter=n)) for n in (1200, 200))
+        costs.append((long - short) / 1000 / data.size * 1e9)
+        row(f"{type(prior).__name__}(q={prior.q:g})", f"{costs[-1]:.2f}", f"{costs[-1] / costs[0]:.2f}")
+
+
+def sizes(denoise):
+    header("Side", "TV with tol=1e-3, ns a pixel", "Default solve", "Choosing, in such solves")
+    for side in (1024, 2048, 4096, 8192):
+        data = noisy(camera((side, side)))
+        given = seconds(functools.partial(denoise, data, weight=WEIGHT, tol=1e-3), 4)
+        chosen = denoise(data)
+        solving = seconds(functools.partial(denoise, data, chosen.prior, weight=chosen.weight))
+        choosing = seconds(lambda data=data: choose_model(data).weight(data))
+        row(side, f"{given / data.size * 1e9:.1f}", f"{solving:.2f} s", f"{choosing / solving:.2f}")
+
+
+MEMORY = """
+import numpy as np, re, tvq_core as tvq
+def status(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def image(side):
+    levels = np.linspace(1, 40, side)
+    rows = (np.random.default_rng(n).poisson(levels) for n in range(side))
+    return np.fromiter(rows, (np.float32, side), side)
+tvq.denoise(image(256), tvq.TV())
+idle, data = status("VmRSS"), image(4096)
+tvq.denoise(data, tvq.TV(), weight={weight})
+print((status("VmHWM") - idle) / data.nbytes)
+"""
+
+
+def memory(_):
+    header("Peak memory at 4096 x 4096", "Above idle, in inputs (the input included)")
+    for name, weight in (("A given weight", 4), ("An automatic weight map", None)):
+        row(name, f"{in_new_process(MEMORY.format(weight=weight)):.1f}")
+
+
+def start(denoise):
+    header("Start-up", "Seconds")
+    timed = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
+    load = "import tvq_core"
+    call = f"{load}, numpy; tvq_core.denoise(numpy.random.default_rng(0).random((512, 512), 'f'))"
+    row("Import, NumPy included", f"{min(in_new_process(timed.format(load)) for _ in range(5)):.2f}")
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ("cold", "warm"):
+            taken = in_new_process(timed.format(call), NUMBA_CACHE_DIR=cache)
+            row(f"Import and first call, {name} cache", f"{taken:.2f}")
+    data = noisy(camera((512, 512)))
+    choice = choose_model(data)
+    moved = seconds(lambda: denoise(data, choice.prior, weight=choice.weight(data), strength=1.5))
+    row("512 x 512, all defaults: a first preview", f"{seconds(lambda: denoise(data)):.3f}")
+    row("The preview after a move of the slider", f"{moved:.3f}")
+
+
+if __name__ == "__main__":
+    import warnings
+
+    parts = {part.__name__: part for part in (speed, iterations, sizes, memory, start)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", tvq.ConvergenceWarning)
+    for name in options.only:
+        heading(f"Denoising: {name}")
+        parts[name](tvq.denoise)

@@ -1,0 +1,138 @@
+"""Turn a task's results into layers that lie exactly over their source."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .sources import COMPLEX, Source
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Image
+
+_COVER = "translucent_no_depth"
+
+
+class Picture(NamedTuple):
+    """A layer in the making. Any thread may make one; `show` needs the main one.
+
+    Attributes
+    ----------
+    origin
+        The layer that it comes from, and whose look it takes unless `style` says otherwise.
+    extremes
+        The range of `data`.
+    """
+
+    data: NDArray[Any]
+    origin: Image
+    suffix: str
+    extremes: tuple[float, float]
+    style: dict[str, Any]
+
+
+def restored(source: Source, image: NDArray[Any], suffix: str) -> list[Picture]:
+    """Return one picture for each source layer: the magnitude, if `image` is complex."""
+    pictures = []
+    for layer, data in _channels(source, image):
+        style = {}
+        if data.dtype.kind == "c":
+            values, data = data, abs(data)
+            style["metadata"] = {COMPLEX: (data, values)}
+        if layer.rgb:
+            data = _like_photograph(data, source.arrays()[0], source.index)
+        pictures.append(Picture(data, layer, suffix, _extremes(data), style))
+    return pictures
+
+
+def residuals(source: Source, removed: NDArray[Any], suffix: str = "residual") -> list[Picture]:
+    """Return pictures of what was removed, with zero as middle grey."""
+    pictures = []
+    for layer, data in _channels(source, removed):
+        data = abs(data) if data.dtype.kind == "c" else data
+        some = abs(data.flat[:: 1 + data.size // 100_003])
+        some = some[np.isfinite(some)]
+        limit = (float(np.quantile(some, 0.995) or some.max()) if some.size else 0.0) or 1.0
+        style = {"contrast_limits": (-limit, limit), "gamma": 1.0, "blending": _COVER}
+        pictures.append(Picture(data, layer, suffix, (-limit, limit), style | _hue(layer, "gray")))
+    return pictures
+
+
+def phases(source: Source, image: NDArray[Any]) -> list[Picture]:
+    """Return pictures of a complex image's phase, in radians."""
+    style = {"contrast_limits": (-np.pi, np.pi), "gamma": 1.0, "blending": _COVER}
+    return [
+        Picture(np.angle(data), layer, "phase", (-np.pi, np.pi), style | _hue(layer, "twilight"))
+        for layer, data in _channels(source, image)
+    ]
+
+
+def show(
+    viewer: ViewerModel, source: Source, pictures: list[Picture], metadata: dict[str, Any]
+) -> list[Image]:
+    """Add pictures of the source's box to the viewer, as new layers."""
+    is_whole = source.shape == tuple(source.layers[0].level_shapes[source.level])
+    added = []
+    for picture in pictures:
+        options = appearance(source, picture)
+        options["metadata"] = {**metadata, **options.get("metadata", {})}
+        if is_whole and picture.origin.blending == "additive" and "blending" not in picture.style:
+            # In a composite, the result takes its source's place, or the two would add up.
+            options["blending"], picture.origin.visible = "additive", False
+        added.append(viewer.add_image(picture.data, **options))
+    return added
+
+
+def appearance(source: Source, picture: Picture) -> dict[str, Any]:
+    """Return the keywords of a layer that covers the source's box, and looks like its origin."""
+    layer, factors = picture.origin, source.factors
+    corner = (np.array([each.start for each in source.box]) + 0.5) * factors - 0.5
+    translate = layer.affine.inverse(layer.data_to_world(corner)) if corner.any() else None
+    copied = ("rotate", "shear", "units", "axis_labels", "gamma", "rgb", "rendering")
+    return {
+        "name": f"{layer.name} {picture.suffix}",
+        "scale": layer.scale * factors,
+        "translate": layer.translate if translate is None else translate,
+        "affine": layer.affine.affine_matrix.copy(),
+        "contrast_limits": _contrast_limits(layer, *picture.extremes),
+        "blending": _COVER if layer is source.layers[0] else "additive",
+        **{name: getattr(layer, name) for name in copied},
+        **_hue(layer, layer.colormap),
+        **picture.style,
+    }
+
+
+def _hue(layer: Image, colormap: Any) -> dict[str, Any]:
+    return {} if layer.rgb else {"colormap": colormap}
+
+
+def _channels(source: Source, image: NDArray[Any]) -> Iterator[tuple[Image, NDArray[Any]]]:
+    if len(source.layers) == 1:
+        return iter([(source.layers[0], image)])
+    return zip(source.layers, map(np.ascontiguousarray, np.moveaxis(image, -1, 0)), strict=True)
+
+
+def _like_photograph(colours: NDArray[Any], original: Any, box: tuple[slice, ...]) -> NDArray[Any]:
+    """Restore the original's integer type, by which napari scales colours, and its alpha."""
+    dtype = np.dtype(original.dtype)
+    if dtype.kind in "iu":
+        colours = np.rint(colours).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+    if original.shape[-1] == 3:
+        return colours
+    return np.concatenate([colours, np.asarray(original[(*box, slice(3, 4))])], -1)
+
+
+def _extremes(data: NDArray[Any]) -> tuple[float, float]:
+    low, high = np.fmin.reduce(data, None), np.fmax.reduce(data, None)
+    return (float(low), float(high)) if np.isfinite([low, high]).all() else (0.0, 1.0)
+
+
+def _contrast_limits(layer: Image, low: float, high: float) -> tuple[float, float]:
+    """Return the source's limits, for a fair comparison, unless they would hide the result."""
+    dark, bright = layer.contrast_limits
+    is_visible = min(high, bright) - max(low, dark) > 0.02 * (bright - dark)
+    return (dark, bright) if is_visible or low == high else (low, high)

@@ -1,0 +1,54 @@
+"""Sample data that needs no download."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Sample = list[tuple[NDArray[Any], dict[str, Any], str]]
+
+_VOXEL = (0.5, 0.25, 0.25)  # In micrometres.
+
+
+def cells() -> Sample:
+    """Return a simulated confocal stack of membranes and nuclei, with few photons."""
+    shared: dict[str, Any] = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
+    shared |= {"blending": "additive", "contrast_limits": (100, 420)}
+    stains = zip(detect(clean_cells()), ("membranes", "nuclei"), ("magenta", "green"), strict=True)
+    return [(data, {"name": name, "colormap": hue, **shared}, "image") for data, name, hue in stains]
+
+
+def photograph() -> Sample:
+    """Return NASA's portrait of Eileen Collins, from scikit-image, with Gaussian noise."""
+    from skimage import data
+
+    clean = data.astronaut()
+    noisy = np.random.default_rng(0).normal(clean, 20).round().clip(0, 255).astype(np.uint8)
+    return [(noisy, {"name": "photograph", "rgb": True}, "image")]
+
+
+def clean_cells() -> NDArray[np.float32]:
+    """Return the grey levels of the cells without noise, as (channel, z, y, x)."""
+    from scipy import ndimage, spatial
+
+    shape, generator = (24, 256, 320), np.random.default_rng(3)
+    places = np.stack(np.indices(shape, np.float32), -1) * np.float32(_VOXEL)
+    sheet = np.mgrid[:1, -1:6, -1:7].reshape(3, -1).T * 14.0
+    centres = sheet + generator.uniform((5, -4, -4), (7, 4, 4), sheet.shape)
+    bends = ndimage.gaussian_filter(generator.normal(size=(*shape[1:], 3)), (14, 14, 0))
+    distances, nearest = spatial.KDTree(centres).query(places + 35 * bends, k=2, workers=-1)
+    grain = ndimage.gaussian_filter(generator.normal(size=shape), (1.5, 3, 3))
+    grain = (grain / grain.std()).clip(-3, 3)
+
+    membranes = np.exp(-(((distances[..., 1] - distances[..., 0]) / 0.9) ** 2))
+    inside = (1 - np.tanh((distances[..., 0] - 3.8) / 0.3)) / 2
+    nuclei = inside * generator.uniform(0.5, 0.9, len(centres))[nearest[..., 0]]
+    light = np.stack([membranes * (0.75 + 0.12 * grain), nuclei * (1 + 0.15 * grain)])
+    return np.asarray(100 + 300 * (light + 0.04), np.float32)
+
+
+def detect(clean: NDArray[Any]) -> NDArray[np.uint16]:
+    """Add a detector's noise: 20 grey levels a photon, above an offset of 100."""
+    generator = np.random.default_rng(0)
+    photons = generator.poisson((clean - 100) / 20)
+    return np.asarray(generator.normal(100 + 20 * photons, 4).round(), np.uint16)

@@ -1,0 +1,68 @@
+"""Write down a widget's run: as Python that repeats it, and as a layer's metadata."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+import tvq_core
+
+from .sources import COMPLEX, Source, complex_values
+
+_FORMAT = 1  # Of the metadata.
+
+
+def python_call(task: str, source: Source, keywords: dict[str, Any]) -> str:
+    """Return code for napari's console that leaves the same result in ``result``."""
+    arrays = [_array(source, layer) for layer in source.layers]
+    image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
+    arguments = "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
+    lines = ["import numpy as np"] * (len(arrays) > 1) + ["import tvq_core as tvq", ""]
+    return "\n".join([*lines, f"image = {image}", f"result = tvq.{task}(image{arguments})", ""])
+
+
+def provenance(
+    task: str, source: Source, keywords: dict[str, Any], result: tvq_core.Result
+) -> dict[str, Any]:
+    """Return the metadata that says how a layer was made, in types that JSON can hold."""
+    weight = result.weight
+    record = {
+        "format": _FORMAT,
+        "version": tvq_core.__version__,
+        "task": task,
+        "sources": [layer.name for layer in source.layers],
+        "level": source.level,
+        "keywords": {name: _plain(value) for name, value in keywords.items()},
+        "prior": _plain(result.prior),
+        "weight": [float(np.min(weight)), float(np.max(weight))] if np.ndim(weight) else weight,
+        "iterations": result.iterations,
+        "converged": result.converged,
+        "call": python_call(task, source, keywords),
+    }
+    return {"tvq": record}
+
+
+def _array(source: Source, layer: Any) -> str:
+    text = f"viewer.layers[{layer.name!r}]"
+    text += ".data" if complex_values(layer) is None else f".metadata[{COMPLEX!r}][1]"
+    text += f"[{source.level}]" * layer.multiscale
+    cuts = [
+        ":" if len(own) == full else f"{own.start}:{own.stop}"
+        for own, full in zip(source.box, layer.level_shapes[source.level], strict=True)
+    ]
+    cuts += [":3"] * (layer.rgb and layer.data.shape[-1] == 4)
+    return text if set(cuts) == {":"} else f"{text}[{', '.join(cuts)}]"
+
+
+def _literal(value: Any) -> str:
+    if not dataclasses.is_dataclass(value):
+        return repr(value)
+    fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
+    given = [f"{field.name}={own!r}" for field, own in fields if own != field.default]
+    return f"tvq.{type(value).__name__}({', '.join(given)})"
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {"name": type(value).__name__, **vars(value)}
+    return value

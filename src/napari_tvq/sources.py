@@ -1,0 +1,191 @@
+"""Turn layers into a task's arguments."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvq_core import InputError
+
+if TYPE_CHECKING:
+    from napari.components import Dims
+    from napari.layers import Image
+
+COMPLEX = "tvq_complex"  # The metadata of a magnitude layer that holds its complex values.
+_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels", "position"}
+_MARGIN = 8  # Pixels around a preview, past which the border has next to no effect.
+
+
+class Scope(Enum):
+    """How much of a stack is solved, and in how many dimensions."""
+
+    SLICE = "This slice"
+    EACH_SLICE = "Each slice"
+    VOLUME = "Whole volume"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A box of one or more layers. Only `read` touches their data, and any thread may call it.
+
+    Attributes
+    ----------
+    layers
+        One layer, or the channels of one image.
+    level
+        The level of a multiscale layer; 0 for any other.
+    box
+        The indices that are taken along each of the layers' axes.
+    spatial
+        The axes that are solved together. The others are batch axes.
+    """
+
+    layers: tuple[Image, ...]
+    level: int
+    box: tuple[range, ...]
+    spatial: tuple[int, ...]
+
+    @classmethod
+    def of(cls, layers: Sequence[Image], dims: Dims, scope: Scope, level: int = 0) -> Source:
+        """Return the part of the layers that `scope` means, at the viewer's position."""
+        first = layers[0]
+        for other in layers[1:]:
+            if not can_be_channels(first, other):
+                raise InputError(
+                    f"'{first.name}' and '{other.name}' cannot be channels of one image: they "
+                    "must be grey, and alike in shape and position. Deselect one."
+                )
+        shape = tuple(first.level_shapes[level])
+        whole = cls(tuple(layers), level, tuple(map(range, shape)), _shown_axes(first, dims)[-2:])
+        if scope is Scope.VOLUME:
+            depth = [axis for axis in range(first.ndim) if axis not in whole.spatial]
+            depth = [axis for axis in depth if is_space(first, axis) and shape[axis] > 1] or depth
+            return replace(whole, spatial=tuple(sorted((*whole.spatial, *depth[-1:]))))
+        if scope is Scope.EACH_SLICE:
+            return whole
+        box = (
+            full if axis in whole.spatial else range(here, here + 1)
+            for axis, (full, here) in enumerate(zip(whole.box, whole._position(dims), strict=True))
+        )
+        return replace(whole, box=tuple(box))
+
+    def visible(self, dims: Dims, most: int) -> Source:
+        """Return the part that is on the screen, or at `most` so many pixels from its middle."""
+        first, box = self.layers[0], [range(here, here + 1) for here in self._position(dims)]
+        shown = [axis for axis in _shown_axes(first, dims) if len(self.box[axis]) > 1]
+        zoom = first.downsample_factors[first.data_level] / self.factors
+        side = round(most ** (1 / max(len(shown), 1)))
+        for axis in shown:
+            low, high = 0, len(self.box[axis])
+            if dims.ndisplay == 2 and np.ptp(first.corner_pixels, axis=0).any():
+                low, high = (first.corner_pixels[:, axis] + (0, 1)) * zoom[axis]
+            spare = max(high - low - side, 0) / 2
+            box[axis] = self.box[axis][math.floor(low + spare) : math.ceil(high - spare)]
+        return replace(self, box=tuple(box))
+
+    def around(self, part: Source) -> Source:
+        """Return a part of this source, with a margin along the axes that are solved together."""
+        box = (
+            range(max(own.start - _MARGIN, full.start), min(own.stop + _MARGIN, full.stop))
+            if axis in self.spatial
+            else own
+            for axis, (own, full) in enumerate(zip(part.box, self.box, strict=True))
+        )
+        return replace(self, box=tuple(box))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the box."""
+        return tuple(map(len, self.box))
+
+    @property
+    def index(self) -> tuple[slice, ...]:
+        """The box as an index."""
+        return tuple(slice(each.start, each.stop) for each in self.box)
+
+    @property
+    def factors(self) -> NDArray[Any]:
+        """The size of this level's pixels, in those of the finest."""
+        return np.asarray(self.layers[0].downsample_factors[self.level], float)
+
+    @property
+    def is_in_memory(self) -> bool:
+        """Whether reading computes and fetches nothing."""
+        return all(type(array) is np.ndarray for array in self.arrays())
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keywords that describe what `read` returns: channels, if any, come last."""
+        first, keywords = self.layers[0], dict[str, Any]()
+        if first.rgb or len(self.layers) > 1:
+            keywords["channel_axis"] = -1
+        if batch := tuple(axis for axis in range(first.ndim) if axis not in self.spatial):
+            keywords["batch_axes"] = batch
+        spacing = tuple(float(f"{size:.10g}") for size in self._spacing())
+        if set(spacing) != {1.0}:
+            keywords["spacing"] = spacing
+        return keywords
+
+    def arrays(self) -> list[Any]:
+        """Return each layer's whole array, which may be lazy."""
+        return [
+            layer.data[self.level] if layer.multiscale else complex_values(layer, layer.data)
+            for layer in self.layers
+        ]
+
+    def read(self) -> NDArray[Any]:
+        """Return the samples, without any alpha channel."""
+        boxes = [np.asanyarray(array[self.index]) for array in self.arrays()]
+        if len(boxes) > 1:
+            return (np.ma if any(map(np.ma.is_masked, boxes)) else np).stack(boxes, -1)  # type: ignore[no-any-return]
+        return boxes[0][..., :3] if self.layers[0].rgb else boxes[0]
+
+    def _position(self, dims: Dims) -> list[int]:
+        first = self.layers[0]
+        finest = np.asarray(first.world_to_data(dims.point))
+        position = np.round((finest + 0.5) / self.factors - 0.5)
+        return [int(each) for each in np.clip(position, 0, first.level_shapes[self.level] - 1)]
+
+    def _spacing(self) -> list[float]:
+        """Return the distance between neighbours in the world, in the last axis's unit."""
+        first, sizes = self.layers[0], []
+        origin = np.asarray(first.data_to_world(np.zeros(first.ndim)))
+        for axis in self.spatial:
+            size = np.linalg.norm(first.data_to_world(np.diag(self.factors)[axis]) - origin)
+            unit, common = first.units[axis], first.units[self.spatial[-1]]
+            sizes.append(float((size * unit).m_as(common) if unit.is_compatible_with(common) else size))
+        return sizes
+
+
+def complex_values(layer: Image, default: Any = None) -> Any:
+    """Return the complex values behind a magnitude layer, unless its data was replaced since."""
+    magnitude, values = layer.metadata.get(COMPLEX, (None, None))
+    return values if magnitude is layer.data else default
+
+
+def can_be_channels(first: Image, other: Image) -> bool:
+    """Return whether two layers lie pixel on pixel."""
+    if first.rgb or other.rgb or not np.array_equal(first.level_shapes, other.level_shapes):
+        return False
+    corners = np.vstack([np.zeros(first.ndim), np.diag(first.level_shapes[0])])
+    moved = [other.world_to_data(first.data_to_world(corner)) for corner in corners]
+    return bool(np.allclose(moved, corners, atol=0.5))
+
+
+def is_space(layer: Image, axis: int) -> bool:
+    """Return whether neither its label nor its unit marks an axis as time or channels."""
+    is_time = "[time]" in layer.units[axis].dimensionality
+    return not is_time and str(layer.axis_labels[axis]).lower() not in _NOT_SPACE
+
+
+def _shown_axes(layer: Image, dims: Dims) -> tuple[int, ...]:
+    """Return the layer's own axes that are on the screen."""
+    absent = dims.ndim - layer.ndim
+    own = [axis - absent for axis in dims.order if axis >= absent]
+    return tuple(sorted(own[-dims.ndisplay :]))

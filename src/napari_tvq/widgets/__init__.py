@@ -1,0 +1,1 @@
+"""One dock widget a file, and the controls that they share."""

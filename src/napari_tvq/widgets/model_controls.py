@@ -1,0 +1,148 @@
+"""The controls for a task's model, made from the core's lists of priors and fidelities."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui import widgets
+
+from tvq_core import L2, TV, InputError
+from tvq_core.fidelities import FIDELITIES
+from tvq_core.parameters import Parameter, parameters_of, summary
+from tvq_core.priors import PRIORS
+
+from ..sources import Source
+
+_AUTOMATIC = "Automatic"
+_Q_HELP = (
+    "1 is the safe choice. Lower values keep edges crisper and make regions flatter,\n"
+    "which suits flat objects and segmentation, but not faint or fine detail."
+)
+_STRENGTH_HELP = (
+    "1 is the amount that the measured noise calls for.\n"
+    "Raise it if grain remains. Lower it if fine structures fade."
+)
+_COUPLING_HELP = (
+    "separate: no channel affects another, as stains need.\n"
+    "frobenius: channels share their edges.\n"
+    "nuclear: they share the edges' directions too, as colours do.\n"
+    "Automatic: nuclear for an RGB layer, else separate."
+)
+
+
+class KindControls:
+    """A choice among classes, and a control for each parameter that the chosen one has."""
+
+    def __init__(self, label: str, about: str, kinds: Sequence[type], automatic: bool) -> None:
+        choices = [(_AUTOMATIC, _AUTOMATIC)] * automatic + [(k.__name__, k) for k in kinds]
+        tooltip = "\n".join([about, *(f"{kind.__name__}: {summary(kind)}" for kind in kinds)])
+        self.kind = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
+        self.parameters = {name: _control(each) for name, each in parameters_of(*kinds).items()}
+        self.kind.changed.connect(self.refresh)
+
+    def refresh(self) -> None:
+        """Show the chosen class's parameters."""
+        for name, control in self.parameters.items():
+            control.visible = name in self._names() or name == "q"
+
+    def value(self, **automatic: Any) -> Any:
+        """Return the object, with `automatic` values for the choices that were left so."""
+        if self.kind.value == _AUTOMATIC:
+            return None
+        values = {name: _read(self.parameters[name]) for name in self._names()}
+        values = {name: automatic.get(name) if own is None else own for name, own in values.items()}
+        return self.kind.value(**{name: own for name, own in values.items() if own is not None})
+
+    def _names(self) -> list[str]:
+        return [] if self.kind.value == _AUTOMATIC else list(parameters_of(self.kind.value))
+
+
+class ModelControls:
+    """Prior, q and strength as `main` controls, and all else as `more`."""
+
+    def __init__(self) -> None:
+        about = "What the clean image looks like.\nAutomatic: chosen from the image. Start here."
+        self.prior = KindControls("Prior", about, PRIORS, automatic=True)
+        about = "The kind of noise. L2 serves nearly always, shot noise included."
+        self.fidelity = KindControls("Noise", about, FIDELITIES, automatic=False)
+        self.q = self.prior.parameters["q"] = widgets.FloatSlider(
+            label="q", value=1, min=0, max=1, step=0.05, tooltip=_Q_HELP
+        )
+        self.prior.parameters["coupling"].tooltip = _COUPLING_HELP
+        self.strength = widgets.FloatSlider(
+            label="Strength", value=1, min=0, max=4, step=0.05, tooltip=_STRENGTH_HELP
+        )
+        self.numbers = {
+            "weight": _number("Weight", "automatic", "A fixed weight, in the layer's own units."),
+            "low": _number("Lowest value", "none", "No pixel of the result falls below this."),
+            "high": _number("Highest value", "none", "No pixel of the result rises above this."),
+            "tol": _number("Tolerance", "automatic", "How near the optimum to stop, such as 1e-4."),
+            "max_iter": _number("Most iterations", "automatic", "Stop after this many at most."),
+        }
+        self.main = [self.prior.kind, self.q, self.strength]
+        self.more = [each for each in self.prior.parameters.values() if each is not self.q]
+        self.more += [self.fidelity.kind, *self.fidelity.parameters.values(), *self.numbers.values()]
+        self.q.changed.connect(self._leave_automatic)
+        self.prior.kind.changed.connect(self.refresh)
+
+    def refresh(self) -> None:
+        """Show the controls that apply. Moving q is a way to leave the automatic prior."""
+        self.prior.refresh()
+        self.fidelity.refresh()
+        kind = self.prior.kind.value
+        self.q.enabled = kind == _AUTOMATIC or "q" in parameters_of(kind)
+        if kind == _AUTOMATIC:
+            self.q.value = 1
+
+    def keywords(self, source: Source) -> dict[str, Any]:
+        """Return the task's keywords that are not at their defaults."""
+        numbers = {name: _read(control) for name, control in self.numbers.items()}
+        coupling = "separate" if len(source.layers) > 1 else None
+        if source.layers[0].rgb and self.prior.parameters["isotropic"].value:
+            coupling = "nuclear"
+        bounds, fidelity = (numbers["low"], numbers["high"]), self.fidelity.value()
+        most = numbers["max_iter"]
+        keywords = {
+            "prior": self.prior.value(coupling=coupling),
+            "weight": numbers["weight"],
+            "strength": None if _read(self.strength) == 1 else _read(self.strength),
+            "fidelity": None if fidelity == L2() else fidelity,
+            "bounds": None if bounds == (None, None) else bounds,
+            "tol": numbers["tol"],
+            "max_iter": int(most) if most is not None and most.is_integer() else most,
+        }
+        return {name: value for name, value in keywords.items() if value is not None}
+
+    def _leave_automatic(self, q: float) -> None:
+        if q < 1 and self.prior.kind.value == _AUTOMATIC:
+            self.prior.kind.value = TV
+
+
+def _control(parameter: Parameter) -> Any:
+    label = parameter.name.capitalize()
+    tooltip = parameter.help.replace(". ", ".\n")
+    if parameter.choices:
+        return widgets.ComboBox(label=label, choices=[_AUTOMATIC, *parameter.choices], tooltip=tooltip)
+    if isinstance(parameter.default, bool):
+        return widgets.CheckBox(text=label, value=parameter.default, tooltip=tooltip)
+    hint = "automatic" if parameter.default is None else f"{parameter.default:g}"
+    return _number(label, hint, tooltip)
+
+
+def _number(label: str, hint: str, tooltip: str) -> widgets.LineEdit:
+    """Return a field for a number of any size, which may be left empty."""
+    field = widgets.LineEdit(label=label, tooltip=tooltip)
+    field.native.setPlaceholderText(hint)
+    return field
+
+
+def _read(control: Any) -> Any:
+    """Return a control's value, or ``None`` if it is left empty or automatic."""
+    value = control.value
+    if not isinstance(control, widgets.LineEdit):
+        return None if value == _AUTOMATIC else round(value, 6) if type(value) is float else value
+    try:
+        return float(value) if value.strip() else None
+    except ValueError:
+        raise InputError(
+            f"{control.label} must be a number such as 0.5, not '{value}'. Or leave it empty."
+        ) from None

@@ -1,0 +1,79 @@
+"""Threads, tiles and the wavefront only reorder work."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import tvq_core as tvq
+from tests.scenes import noisy, scene
+from tvq_core.kernels import cpu, threads
+
+
+@pytest.fixture(autouse=True)
+def _default_threads():
+    yield
+    tvq.set_num_threads(None)
+
+
+def python(code, **environment):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True).stdout
+
+
+@pytest.mark.parametrize("shape", [(301, 333), (90, 1100), (61, 37, 70), (40, 5, 9, 64)])
+@pytest.mark.parametrize("prior", [tvq.TV(), tvq.TGV(q=0.8)])
+def test_threads_and_tiles_never_change_the_result(shape, prior, monkeypatch):
+    data, results = noisy(scene(shape)).astype(np.float32), []
+    for count, cache in [(1, 10**9), (2, 600_000), (5, 40_000)]:
+        tvq.set_num_threads(count)
+        monkeypatch.setattr(cpu, "_CACHE_BYTES", cache)
+        results.append(tvq.denoise(data, prior, weight=0.05, tol=0.01))
+    for result in results[1:]:
+        np.testing.assert_array_equal(result.image, results[0].image)
+        assert result.energy == results[0].energy
+
+
+def test_the_thread_limit(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    assert threads.num_threads() == 3
+    tvq.set_num_threads(1)
+    assert threads.num_threads() == 1
+    with pytest.raises(tvq.InputError, match="threads"):
+        tvq.set_num_threads(0)
+
+
+def test_an_empty_background_leaves_no_denormal_numbers():
+    data = np.zeros((90, 200), np.float32)
+    data[5:9, 5:9] = 1
+    with pytest.warns(tvq.ConvergenceWarning):
+        image = tvq.denoise(data, tvq.Huber(0.5), weight=0.1, tol=0, max_iter=12).image
+    assert not ((image != 0) & (abs(image) < np.finfo(np.float32).tiny)).any()
+    assert np.float32(1e-38) / np.float32(16) > 0  # The caller's floating-point mode is back.
+
+
+def test_concurrent_solves_under_the_workqueue_layer():
+    code = """
+import numpy as np, tvq_core as tvq
+from concurrent.futures import ThreadPoolExecutor
+image = np.random.default_rng(0).random((400, 500), np.float32)
+results = list(ThreadPoolExecutor(3).map(lambda _: tvq.denoise(image, weight=0.1).image, range(6)))
+print(all(np.array_equal(results[0], each) for each in results))
+"""
+    assert python(code, NUMBA_THREADING_LAYER="workqueue").strip() == b"True"
+
+
+def test_compiled_kernels_come_from_the_disk():
+    code = "import tvq_core; tvq_core.denoise([0, 1, 5], weight=1)"
+    python(code)
+    log = python(code, NUMBA_DEBUG_CACHE="1")
+    assert b"data loaded" in log
+    assert b"data saved" not in log
+
+
+def test_importing_loads_nothing_heavy():
+    code = "import sys, tvq_core, tvq_core.cli; print(*sys.modules)"
+    heavy = {b"numba", b"scipy", b"tifffile", b"PIL", b"cupy", b"qtpy", b"napari"}
+    assert not heavy & set(python(code).split())

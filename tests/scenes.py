@@ -1,0 +1,19 @@
+"""Small test images: odd, not square and not symmetric."""
+
+import numpy as np
+
+
+def scene(shape=(45, 71)):
+    """Return a ramp with a disc and a box on it, from about 0.1 to 0.9."""
+    axes = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
+    disc = sum((axis - 0.35) ** 2 for axis in axes) < 0.07
+    box = np.all([(axis > 0.6) & (axis < 0.9) for axis in axes], axis=0)
+    return 0.1 + 0.25 * axes[-1] + 0.5 * disc + 0.35 * box
+
+
+def noisy(clean, sigma=0.05, seed=0):
+    return clean + sigma * np.random.default_rng(seed).standard_normal(np.shape(clean))
+
+
+def psnr(image, truth, peak=1.0):
+    return 10 * np.log10(peak**2 / np.mean(abs(np.asarray(image) - truth) ** 2))

@@ -23,7 +23,7 @@ def python(code, **environment):
     return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True).stdout
 
 
-@pytest.mark.parametrize("shape", [(301, 333), (90, 1100), (61, 37, 70), (40, 5, 9, 64)])
+@pytest.mark.parametrize("shape", [(301, 343), (20, 4200), (41, 33, 70), (30, 5, 9, 64)])
 @pytest.mark.parametrize("prior", [tvq.TV(), tvq.TGV(q=0.8)])
 def test_threads_and_tiles_never_change_the_result(shape, prior, monkeypatch):
     data, results = noisy(scene(shape)).astype(np.float32), []

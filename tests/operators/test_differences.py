@@ -16,21 +16,21 @@ class Operator:
     """With a huge weight and no data, neither prox does anything."""
 
     def __init__(self, shape, prior, spacing):
-        data = np.zeros((3, *shape))
+        data = np.full((3, *shape), np.nan)
         run = Run(Problem(data, prior, 1e12, tvq.L2(), spacing, (-np.inf, np.inf)), 1, None)
         self.saddle, self._launcher, model = run.saddle, run._launcher, run.saddle.model
-        model.known.values[:], model.limits[:, :2] = 0, (-1e30, 1e30)
+        model.limits[:, :2] = -1e30, 1e30
         fields = (model.primal, model.extrapolated, model.dual)
         self.primal, self._extrapolated, self.dual = map(run.saddle.grid.view, fields)
 
     def forward(self, x):
         self._extrapolated[:], self.dual[:] = x, 0
-        self._launcher.iterate(np.array([[1.0, 0, 0]]))
+        self._launcher.iterate(np.array([[1.0, 0, 0, 1]]))
         return self.dual.copy()
 
     def adjoint(self, y):
         self.primal[:], self.dual[:] = 0, y
-        self._launcher.iterate(np.array([[0, 1.0, 0]]))
+        self._launcher.iterate(np.array([[0, 1.0, 0, 1]]))
         return -self.primal.copy()
 
 

@@ -21,7 +21,7 @@ def prox(prior, matrices, weight, step=1.0):
     order = (2, 1, 0) if prior.coupling == "nuclear" and axes <= channels else (1, 2, 0)
     laid_out = matrices.transpose(order)
     dual[:, :count] = step * laid_out.reshape(-1, count)
-    run._launcher.iterate(np.array([[step, 0, 0]]))
+    run._launcher.iterate(np.array([[step, 0, 0, 1]]))
     return matrices - dual[:, :count].reshape(laid_out.shape).transpose(np.argsort(order)) / step
 
 

@@ -67,6 +67,17 @@ def test_single_precision_stays_within_its_tolerance_and_gap(case):
     assert -1e-5 <= 1 - minimum / result.energy <= bound + 1e-5
 
 
+@pytest.mark.parametrize("case", ["2D", "3D spaced", "channel map nuclear", "TGV", "Poisson"])
+def test_unrolled_kernels_agree_with_those_that_read_tables(case, monkeypatch):
+    shape, channels, prior, keywords = CASES[case]
+    data, keywords = image(shape, channels).astype(np.float32), {"weight": 0.1, **keywords}
+    expected = tvq.denoise(data, prior, channel_axis=-1, tol=1e-3, **keywords)
+    monkeypatch.setattr("tvq_core.kernels.cpu._UNROLLED_PIXELS", 0)
+    result = tvq.denoise(data, prior, channel_axis=-1, tol=1e-3, **keywords)
+    np.testing.assert_allclose(result.image, expected.image, atol=1e-5)
+    assert result.energy == pytest.approx(expected.energy, rel=1e-5)
+
+
 @pytest.mark.parametrize("fidelity", [tvq.L2(), tvq.L1()])
 def test_complex_data(fidelity):
     data = image((5, 7), 2) * np.exp(1j * noisy(np.zeros((5, 7, 2)), 0.5, seed=1))

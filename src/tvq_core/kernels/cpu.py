@@ -11,12 +11,14 @@ from . import wavefront
 from .grid import SPAN, Grid
 from .jit import compiled
 from .measures import Measures
-from .model import Model, scratch_cells, variant
+from .model import Model, scratch_cells
 from .threads import num_threads, run_together
 from .wavefront import Tiling, Zone
 
-_CACHE_BYTES = 600_000  # What a tile may keep in a core's own (level 2) cache.
-_TILE_COLUMNS = 1024  # Keeps the rows of one update in the level 1 cache.
+_CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
+# Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
+_UNROLLED_PIXELS, _UNROLLED_TAPS = 100_000, 24
+_TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
 
 
@@ -47,9 +49,13 @@ class CpuLauncher:
         ]
         self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
+        self._unrolled = (
+            grid.rows * grid.width >= _UNROLLED_PIXELS and len(model.forward.factors) <= _UNROLLED_TAPS
+        )
+        self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:
-        """Run one iteration for each ``(dual step, primal step, momentum)`` of `steps`."""
+        """Run one iteration for each ``(dual step, primal step, momentum, relaxation)`` of `steps`."""
         steps = np.ascontiguousarray(steps, self._grid.dtype)
         sweeps = -(-len(steps) // self._depth)
         for part in np.array_split(steps, sweeps):
@@ -75,4 +81,6 @@ class CpuLauncher:
 
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
         jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
-        run_together(compiled(driver, variant(self._model), *jobs[0]), jobs)
+        if driver not in self._code:
+            self._code[driver] = compiled(driver, self._unrolled, *jobs[0])
+        run_together(self._code[driver], jobs)

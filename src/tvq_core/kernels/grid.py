@@ -19,8 +19,8 @@ def _whole_spans(length: int) -> int:
 class Grid:
     """Lays out images of one shape as *fields*: flat arrays of planes, each a stack of rows.
 
-    Rows are padded with zeros to whole spans, and zeros lie before each plane, so a
-    backward difference never needs to test for the border. Axes of length one are dropped.
+    Rows are padded with zeros to whole spans, and zeros lie before each plane, and
+    after the last, so that no difference reads outside its field. Axes of length one are dropped.
     The row is the last axis unless that would be mostly padding.
     The longest axis but the row's comes first, because threads share it out; an index along it
     is a *slab*.
@@ -64,11 +64,11 @@ class Grid:
 
     def field(self, planes: int) -> Flat:
         """Allocate a field of zeros."""
-        return self.zeros(planes * self.plane + _LINE)
+        return self.zeros(planes * self.plane + self.origin)
 
     def view(self, field: Flat) -> NDArray[Any]:
         """Return a view of `field` with the planes first and then the image's own axes."""
-        planes = field[:-_LINE].reshape(-1, self.plane)[:, self.origin :]
+        planes = field[: -self.origin].reshape(-1, self.plane)[:, self.origin :]
         stored = planes.reshape(-1, *self._padded)[..., : self.width]
         stored = stored[(..., *(None for _ in self._dropped))]
         return stored.transpose(0, *(1 + np.argsort(self.axes + self._dropped)))
@@ -80,4 +80,4 @@ class Grid:
         if self.pitch > self.width:
             padding = [(0, 0)] * len(self.shape) + [(0, self.pitch - self.width)]
             stored = np.pad(stored, padding, mode="edge")
-        return np.require(stored, self.dtype, "CAWE").reshape(-1)
+        return np.require(stored, self.dtype, ["C", "A", "W", "E"]).reshape(-1)

@@ -12,8 +12,10 @@ from typing import Any
 import numba
 from numba.extending import overload_method, register_jitable
 
-from .lanes import Lanes
+from .lanes import lane_count
 from .marking import MARKED, kernel
+from .model import Model, variant
+from .unrolling import structure, unroll
 
 # Kernels allocate nothing, so they need not pay for counting references.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
@@ -22,28 +24,36 @@ _code: dict[Hashable, Callable[..., Any]] = {}
 _registered: set[Callable[..., Any] | str] = set()
 
 
-def compiled(driver: Callable[..., Any], variant: Hashable, *arguments: Any) -> Callable[..., Any]:
-    """Return machine code for `driver`, for all arguments whose types `variant` stands for.
+def compiled(
+    driver: Callable[..., None], unrolled: bool, model: Model, *arguments: Any
+) -> Callable[..., None]:
+    """Return machine code for `driver`, with the kernels that it calls `unrolled` or as they are.
 
     The code releases the GIL and checks no types, which would take longer than a small sweep.
     """
-    if (driver, variant) not in _code:
+    key = driver, variant(model), unrolled and structure(model)
+    if key not in _code:
         with _lock:
-            signature = tuple(numba.typeof(argument) for argument in arguments)
-            _code[driver, variant] = _code.get((driver, variant)) or _compile(driver, signature)
-    return _code[driver, variant]
+            if key not in _code:
+                _code[key] = _compile(driver, unrolled, model, *arguments)
+    return _code[key]
 
 
-def _compile(driver: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
-    register_marked()
+def _compile(driver: Callable[..., None], unrolled: bool, model: Model, *arguments: Any) -> Any:
+    _register_marked()
+    signature = tuple(numba.typeof(argument) for argument in (model, *arguments))
     # Numba names a cache file after its function, and notices edits to that function's file
     # alone. A name that covers all kernel sources and the signature keeps every entry fresh.
-    digest = hashlib.sha256(repr(signature).encode())
-    for source in sorted(
-        {inspect.getfile(function) for function in (kernel, Lanes, driver, *MARKED)}
-    ):
-        digest.update(Path(source).read_bytes())
-    copy = types.FunctionType(driver.__code__, driver.__globals__)
+    digest, scope = hashlib.sha256(repr(signature).encode()), dict(driver.__globals__)
+    files = {inspect.getfile(each) for each in (kernel, lane_count, unroll, driver, *MARKED)}  # type: ignore[arg-type]
+    for file in sorted(files):
+        digest.update(Path(file).read_bytes())
+    for name in driver.__code__.co_names if unrolled else ():
+        if scope.get(name) in MARKED and "model" in inspect.signature(scope[name]).parameters:
+            scope[name], source = unroll(scope[name], model)
+            register_jitable(forceinline=True, **_OPTIONS)(scope[name])
+            digest.update(source.encode())
+    copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"
     try:
         dispatcher = numba.njit(copy, nogil=True, cache=True, **_OPTIONS)
@@ -52,7 +62,7 @@ def _compile(driver: Callable[..., Any], signature: tuple[Any, ...]) -> Any:
     return dispatcher.compile(signature)
 
 
-def register_marked() -> None:
+def _register_marked() -> None:
     """Tell Numba about the functions and methods that were marked since the last call."""
     for function in MARKED:
         is_method = "." in function.__qualname__

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arithmetic import where
-from .marking import HUGE, NEXT, PAIR, ZERO, Index, Real, kernel
+from .marking import HUGE, NEXT, ONE, PAIR, ZERO, Index, Real, kernel
 from .model import Model
 from .primal_dual import difference, group_vectors, look_up
 from .rotations import Cells, cell, orthogonalize, squared_length
@@ -33,10 +33,10 @@ def measure_pixel(model: Model, row: Index, j: Index, holes: Real, scratch: Cell
     pixel = row * layout.pitch + j
     energy, prior_gap = _measure_prior(model, row, j, scratch)
     data_gap, auxiliary, imbalance, counted = ZERO, ZERO, ZERO, holes
-    for plane in range(np.uint64(len(model.adjoint.masks))):
+    for plane in range(np.uint64(len(model.adjoint.reach))):
         own = layout.origin + plane * layout.plane + pixel
-        value, slope = primal[own], apply_stencil(model.adjoint, plane, model.dual, pixel)
-        if plane < np.uint64(len(model.limits)):
+        value, slope = primal[own], apply_stencil(model.adjoint, plane, model.dual, pixel, ONE)
+        if plane < model.measured:
             across = ZERO
             if model.parts == PAIR:
                 twin = layout.origin + (plane ^ NEXT) * layout.plane + pixel
@@ -74,15 +74,15 @@ def _measure_prior(model: Model, row: Index, j: Index, scratch: Cells) -> tuple[
         first, stop = groups.starts[group], groups.starts[group + NEXT]
         weight = groups.factors[group] * look_up(model.weight, groups.channels[first], row, j)
         for plane in range(first, stop):
-            value = difference(model.forward, layout, plane, model.primal, row, j)
+            value = difference(model, plane, model.primal, row, j, ONE)
             dual = model.dual[here + plane * layout.plane]
-            if model.gains.plane:
+            if model.gains.given:
                 gain = look_up(model.gains, groups.channels[plane], row, j)
                 value, dual = value * gain, dual / gain
             scratch.array[cell(scratch, plane - first)] = value
             gap += model.potential.conjugate(dual * dual, weight) - dual * value
         vectors = group_vectors(groups, group, scratch)
-        orthogonalize(vectors, Cells(scratch.array, cell(scratch, stop - first), scratch.stride))
+        orthogonalize(vectors)
         for vector in range(vectors.count):
             energy += weight * model.potential.value(squared_length(vectors, vector))
     return energy, energy + gap
@@ -93,7 +93,7 @@ def change_pixel(model: Model, row: Index, j: Index) -> tuple[Real, Real]:
     """Return the squares of the last extrapolation and of the residual, where there is data."""
     layout = model.layout
     change, residual = ZERO, ZERO
-    for plane in range(np.uint64(len(model.limits))):
+    for plane in range(model.measured):
         own = layout.origin + plane * layout.plane + row * layout.pitch + j
         value, known = model.primal[own], look_up(model.known, plane, row, j)
         moved, removed = model.extrapolated[own] - value, model.data[own] - value

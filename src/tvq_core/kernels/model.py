@@ -38,7 +38,7 @@ class Term(Protocol):
 
     @property
     def convexity(self) -> float:
-        """The term's least curvature. (Numba needs a tuple to have a field, to call its methods.)"""
+        """The term's least curvature. Numba calls methods only on tuples that have a field."""
 
     def cost(self, estimate: Real, data: Real, across: Real) -> Real:
         """Return the term. The two parts of a complex sample add up to its term."""
@@ -51,8 +51,9 @@ class Term(Protocol):
 
 
 class Map(NamedTuple):
-    """Planes of per-pixel values. A stride of zero repeats one row or one plane."""
+    """Planes of per-pixel values, or one everywhere. A stride of zero repeats one plane."""
 
+    given: bool
     values: Flat
     row: Index
     plane: Index
@@ -93,6 +94,7 @@ class Model(NamedTuple):
     gains: Map  # Scales each channel's differences. The dual is stored multiplied by it.
     known: Map  # One, or zero where data is missing.
     limits: NDArray[Any]  # For each plane of data: the bounds, then the range the minimizer is in.
+    measured: Index  # The planes that have data. Auxiliary ones follow them.
     parts: Index  # Planes for each channel of data: 2 if it is complex.
     data: Flat
     primal: Flat
@@ -100,8 +102,15 @@ class Model(NamedTuple):
     dual: Flat
 
 
+# The fields that decide which way kernel code goes, and so may not depend on an image's size.
+STRUCTURE = frozenset(
+    {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}
+    | {"channels", "vectors", "lengths", "turns", "pairs"}
+)
+
+
 def variant(model: Model) -> tuple[Any, ...]:
-    """Return all that compiled code depends on. The rest of a model is read as it runs."""
+    """Return all that code which reads the tables depends on."""
     return type(model.potential), type(model.term), model.data.dtype
 
 

@@ -1,97 +1,95 @@
-"""The two halves of a primal-dual iteration, at one pixel."""
+"""The two halves of a primal-dual iteration, at one pixel.
+
+Each variable moves `relaxation` times as far as its plain update would take it.
+"""
 
 import numpy as np
 
-from .marking import FIRST, NEXT, PAIR, ZERO, Flat, Index, Real, kernel
-from .model import Groups, Layout, Map, Model
+from .marking import FIRST, NEXT, ONE, PAIR, ZERO, Flat, Index, Real, kernel
+from .model import Groups, Map, Model
 from .rotations import Cells, Vectors, cell, orthogonalize, rotate_back, squared_length
-from .stencil import Stencil, apply_stencil
+from .stencil import apply_stencil
 
 
 @kernel
-def dual_step(model: Model, row: Index, j: Index, step: Real, scratch: Cells) -> None:
+def dual_step(model: Model, row: Index, j: Index, step: Real, relaxation: Real, scratch: Cells) -> None:
     """Ascend along the differences of the extrapolated image, and apply the conjugate's prox."""
-    layout, groups, dual = model.layout, model.groups, model.dual
+    layout, groups, values = model.layout, model.groups, scratch.array
     here = layout.origin + row * layout.pitch + j
     for group in range(np.uint64(len(groups.factors))):
         first, stop = groups.starts[group], groups.starts[group + NEXT]
-        squared = ZERO
         for plane in range(first, stop):
-            own = here + plane * layout.plane
-            value = dual[own]
-            ascent = step * difference(model.forward, layout, plane, model.extrapolated, row, j)
-            if model.gains.plane:
+            value = model.dual[here + plane * layout.plane]
+            ascent = difference(model, plane, model.extrapolated, row, j, step)
+            if model.gains.given:
                 gain = look_up(model.gains, groups.channels[plane], row, j)
                 value, ascent = value / gain, ascent * gain
-            value += ascent
-            dual[own] = value
-            squared += value * value
+            values[cell(scratch, plane - first)] = value + ascent
 
         weight = groups.factors[group] * look_up(model.weight, groups.channels[first], row, j)
-        vectors = group_vectors(
-            groups, group, Cells(dual, here + first * layout.plane, layout.plane)
-        )
-        orthogonalize(vectors, scratch)
+        vectors = group_vectors(groups, group, scratch)
+        orthogonalize(vectors)
         for vector in range(vectors.count):
-            if vectors.count > NEXT:
-                squared = squared_length(vectors, vector)
-            keep = model.potential.keep(squared, weight, step)
+            keep = relaxation * model.potential.keep(squared_length(vectors, vector), weight, step)
             for entry in range(vectors.length):
-                dual[cell(vectors.cells, vector * vectors.length + entry)] *= keep
-        rotate_back(vectors, scratch)
+                values[cell(scratch, vector * vectors.length + entry)] *= keep
+        rotate_back(vectors)
 
-        if model.gains.plane:
-            for plane in range(first, stop):
-                dual[here + plane * layout.plane] *= look_up(
-                    model.gains, groups.channels[plane], row, j
-                )
+        for plane in range(first, stop):
+            value = values[cell(scratch, plane - first)]
+            if model.gains.given:
+                value *= look_up(model.gains, groups.channels[plane], row, j)
+            own = here + plane * layout.plane
+            model.dual[own] = (ONE - relaxation) * model.dual[own] + value
 
 
 @kernel
-def primal_step(model: Model, row: Index, j: Index, step: Real, momentum: Real) -> None:
+def primal_step(model: Model, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real) -> None:
     """Descend along the adjoint of the dual, apply the fidelity's prox, and extrapolate."""
     layout, primal, data = model.layout, model.primal, model.data
     pixel = row * layout.pitch + j
     across = ZERO
-    for plane in range(np.uint64(len(model.adjoint.masks))):
+    for plane in range(np.uint64(len(model.adjoint.reach))):
         own = layout.origin + plane * layout.plane + pixel
         old = primal[own]
-        new = old - step * apply_stencil(model.adjoint, plane, model.dual, pixel)
-        if plane < np.uint64(len(model.limits)):
+        new = old + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
+        if plane < model.measured:
+            sample = data[own]
             if model.parts == PAIR and not plane & NEXT:
                 twin = own + layout.plane
-                slope = apply_stencil(model.adjoint, plane + NEXT, model.dual, pixel)
-                across = primal[twin] - step * slope - data[twin]
-            along = new - data[own]
-            new = model.term.prox(
-                new, data[own], across, step * look_up(model.known, plane, row, j)
-            )
+                descent = apply_stencil(model.adjoint, plane + NEXT, model.dual, pixel, -step)
+                across = primal[twin] + descent - data[twin]
+            along = new - sample
+            new = model.term.prox(new, sample, across, step * look_up(model.known, plane, row, j))
             new = min(max(new, model.limits[plane, FIRST]), model.limits[plane, NEXT])
             if model.parts == PAIR:
                 across = along
-        primal[own] = new
+        primal[own] = new + (relaxation - ONE) * (new - old)
         model.extrapolated[own] = new + momentum * (new - old)
 
 
 @kernel
-def difference(
-    stencil: Stencil, layout: Layout, plane: Index, source: Flat, row: Index, j: Index
-) -> Real:
-    """Return one plane of the prior's differences, which is zero where it would cross the border."""
-    if layout.borders[row] & stencil.blocked[plane]:
-        return ZERO
-    inside = layout.masks[stencil.masks[plane] + j]
-    return inside * apply_stencil(stencil, plane, source, row * layout.pitch + j)
+def difference(model: Model, plane: Index, source: Flat, row: Index, j: Index, scale: Real) -> Real:
+    """Return `scale` times one of the prior's differences, or zero where it crosses the border."""
+    layout, stencil = model.layout, model.forward
+    if stencil.blocked[plane]:
+        scale *= layout.borders[row] & stencil.blocked[plane] == FIRST
+    value = apply_stencil(stencil, plane, source, row * layout.pitch + j, scale)
+    if stencil.reach[plane]:
+        value *= layout.masks[stencil.reach[plane] * layout.pitch + j]
+    return value
 
 
 @kernel
 def group_vectors(groups: Groups, group: Index, cells: Cells) -> Vectors:
     """Describe the vectors of a group whose entries are in `cells`."""
-    pairs = groups.pairs[groups.turns[group] : groups.turns[group + NEXT]]
-    return Vectors(cells, groups.vectors[group], groups.lengths[group], pairs)
+    first, stop = groups.turns[group], groups.turns[group + NEXT]
+    return Vectors(cells, groups.vectors[group], groups.lengths[group], groups.pairs, first, stop)
 
 
 @kernel
 def look_up(values: Map, plane: Index, row: Index, j: Index) -> Real:
     """Return a map's value at a pixel."""
-    return values.values[plane * values.plane + row * values.row + j]
+    if values.given:
+        return values.values[plane * values.plane + row * values.row + j]
+    return ONE

@@ -24,12 +24,14 @@ class Cells(NamedTuple):
 
 
 class Vectors(NamedTuple):
-    """A matrix as `count` vectors, one after the other in `cells`."""
+    """A matrix as `count` vectors, one after the other in `cells`, then its rotations' angles."""
 
     cells: Cells
     count: Index
     length: Index
-    pairs: NDArray[np.uint64]  # From `rotation_order`.
+    pairs: NDArray[np.uint64]  # From `rotation_order`: the rotations `first` to `stop` are its.
+    first: Index
+    stop: Index
 
 
 def rotation_order(vectors: int) -> NDArray[np.uint64]:
@@ -40,9 +42,9 @@ def rotation_order(vectors: int) -> NDArray[np.uint64]:
 
 
 @kernel
-def orthogonalize(vectors: Vectors, angles: Cells) -> None:
-    """Rotate in place, and keep each rotation's cosine and sine in `angles`."""
-    for turn in range(np.uint64(len(vectors.pairs))):
+def orthogonalize(vectors: Vectors) -> None:
+    """Rotate in place, and keep each rotation's cosine and sine."""
+    for turn in range(vectors.first, vectors.stop):
         excess, overlap = ZERO, ZERO
         for entry in range(vectors.length):
             first, second = _locate_pair(vectors, turn, entry)
@@ -53,19 +55,18 @@ def orthogonalize(vectors: Vectors, angles: Cells) -> None:
         spread = abs(excess) + math.sqrt(excess * excess + overlap * overlap)
         tangent = where(excess < ZERO, -overlap, overlap) / max(spread, abs(overlap) + TINY)
         cosine = ONE / math.sqrt(ONE + tangent * tangent)
-        angles.array[cell(angles, PAIR * turn)] = cosine
-        angles.array[cell(angles, PAIR * turn + NEXT)] = cosine * tangent
+        vectors.cells.array[_locate_angle(vectors, turn, FIRST)] = cosine
+        vectors.cells.array[_locate_angle(vectors, turn, NEXT)] = cosine * tangent
         _rotate(vectors, turn, cosine, cosine * tangent)
 
 
 @kernel
-def rotate_back(vectors: Vectors, angles: Cells) -> None:
+def rotate_back(vectors: Vectors) -> None:
     """Undo `orthogonalize`."""
-    turns = np.uint64(len(vectors.pairs))
-    for undone in range(turns):
-        turn = turns - undone - NEXT
-        cosine = angles.array[cell(angles, PAIR * turn)]
-        sine = angles.array[cell(angles, PAIR * turn + NEXT)]
+    for undone in range(vectors.stop - vectors.first):
+        turn = vectors.stop - undone - NEXT
+        cosine = vectors.cells.array[_locate_angle(vectors, turn, FIRST)]
+        sine = vectors.cells.array[_locate_angle(vectors, turn, NEXT)]
         _rotate(vectors, turn, cosine, -sine)
 
 
@@ -93,6 +94,11 @@ def _rotate(vectors: Vectors, turn: Index, cosine: Real, sine: Real) -> None:
         x, y = array[first], array[second]
         array[first] = cosine * x + sine * y
         array[second] = cosine * y - sine * x
+
+
+@kernel
+def _locate_angle(vectors: Vectors, turn: Index, part: Index) -> Index:
+    return cell(vectors.cells, vectors.count * vectors.length + PAIR * (turn - vectors.first) + part)
 
 
 @kernel

@@ -13,22 +13,26 @@ MAX_REACH = 2
 
 
 class Differences(Protocol):
-    """One output plane: ``(plane, axis, factor)`` taps, and the axes along which they reach."""
+    """One output plane of an operator."""
 
     @property
-    def taps(self) -> tuple[tuple[int, int | None, float], ...]: ...
+    def taps(self) -> tuple[tuple[int, int | None, float], ...]:
+        """The ``(plane, axis, factor)`` of each term."""
+
     @property
-    def reach(self) -> tuple[int, ...]: ...
+    def reach(self) -> tuple[int, ...]:
+        """An axis for each pixel that the terms reach ahead."""
 
 
 class Stencil(NamedTuple):
-    """Each output plane as a sum of ``factor * (source[ahead] - behind_factor * source[behind])``."""
+    """Each output plane as a sum of taps: ``factor * (source[ahead] - source[behind])``."""
 
     starts: NDArray[np.uint64]  # Each output's first tap, then the number of taps.
     offsets: NDArray[np.uint64]  # For each tap: ahead, behind.
-    factors: NDArray[Any]  # For each tap: factor, behind_factor.
+    factors: NDArray[Any]  # For each tap.
+    subtracts: NDArray[np.bool_]  # For each tap: false if it has no sample behind.
     blocked: NDArray[np.uint64]  # For each output: the bits of `row_borders` that make it zero.
-    masks: NDArray[np.uint64]  # For each output: where its row of `column_masks` starts.
+    reach: NDArray[np.uint64]  # For each output: its row of `column_masks`.
 
 
 def stencils(outputs: Sequence[Differences], planes: int, grid: Grid) -> tuple[Stencil, Stencil]:
@@ -60,9 +64,10 @@ def _tabulate(
     return Stencil(
         np.cumsum([0, *map(len, outputs)], dtype=np.uint64),
         np.array([tap[:2] for tap in taps], np.uint64).reshape(-1, 2),
-        np.array([tap[2:] for tap in taps], grid.dtype).reshape(-1, 2),
+        np.array([tap[2] for tap in taps], grid.dtype),
+        np.array([tap[3] for tap in taps], bool),
         np.array(blocked, np.uint64),
-        np.array([reach.count(last) * grid.pitch for reach in reaches], np.uint64),
+        np.array([reach.count(last) for reach in reaches], np.uint64),
     )
 
 
@@ -88,11 +93,12 @@ def column_masks(grid: Grid) -> Flat:
 
 
 @kernel
-def apply_stencil(stencil: Stencil, output: Index, source: Flat, pixel: Index) -> Real:
-    """Return one output of the stencil at a pixel, with no regard for the border."""
+def apply_stencil(stencil: Stencil, output: Index, source: Flat, pixel: Index, scale: Real) -> Real:
+    """Return `scale` times one output of the stencil at a pixel, with no regard for the border."""
     value = ZERO
     for tap in range(stencil.starts[output], stencil.starts[output + NEXT]):
-        ahead = source[stencil.offsets[tap, FIRST] + pixel]
-        behind = source[stencil.offsets[tap, NEXT] + pixel]
-        value += stencil.factors[tap, FIRST] * (ahead - stencil.factors[tap, NEXT] * behind)
+        sample = source[stencil.offsets[tap, FIRST] + pixel]
+        if stencil.subtracts[tap]:
+            sample -= source[stencil.offsets[tap, NEXT] + pixel]
+        value += scale * stencil.factors[tap] * sample
     return value

@@ -40,7 +40,7 @@ class Zone(NamedTuple):
 def sweep(
     model: Model, steps: NDArray[Any], zone: Zone, rows: Tiling, columns: Tiling, scratch: Flat
 ) -> None:
-    """Run one iteration for each ``(dual step, primal step, momentum)`` of `steps`."""
+    """Run one iteration for each ``(dual step, primal step, momentum, relaxation)`` of `steps`."""
     mode = swap_float_mode(FLUSH_DENORMALS)
     depth, lanes = len(steps), width(span(FIRST, scratch))
     cells = Cells(scratch, span(FIRST, scratch), lanes)
@@ -49,6 +49,7 @@ def sweep(
             for front in range(zone.start - depth, zone.stop + 2 * depth):
                 for k in range(depth):
                     slab = front - k
+                    sigma, tau, theta, rho = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
                     start, stop = zone.start + k * zone.start_moves, zone.stop - k * zone.stop_moves
                     # The primal half reads the dual one slab back, so a moving start delays it.
                     do_dual = start <= slab < stop
@@ -60,9 +61,9 @@ def sweep(
                     for inner in range(top, bottom):
                         row = np.uint64(slab * rows.length) + inner
                         for j in range(left, right if do_dual else left, lanes):
-                            dual_step(model, row, span(j, scratch), steps[k, 0], cells)
+                            dual_step(model, row, span(j, scratch), sigma, rho, cells)
                         for j in range(left, right if do_primal else left, lanes):
-                            primal_step(model, row, span(j, scratch), steps[k, 1], steps[k, 2])
+                            primal_step(model, row, span(j, scratch), tau, rho, theta)
     swap_float_mode(mode)
 
 

@@ -11,10 +11,12 @@ from .problem import Problem, Solution, Stopping, Watcher
 from .run import Cancelled, Run
 from .steps import Steps, primal_gap
 
-_GAMMA = 0.45  # Of the fidelity's curvature. All of it is allowed, but is slower.
+# How fast steps shrink, as a share of the fidelity's curvature.
+_GAMMA, _CONVEX_GAMMA = 0.45, 0.75
+_RELAXATION = 1.75  # Saves over a third of the iterations of a convex problem. The limit is 2.
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
-_RELAXED_ITERATIONS = 100
+_CONVEX_START = 100  # Iterations.
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
 _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
@@ -24,7 +26,8 @@ _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
 class PrimalDual:
     """The first-order primal-dual method, which sets its own step sizes.
 
-    With a convex prior it stops on the duality gap. With any other, steps shrink as in the
+    With a convex prior it over-relaxes, and stops on the duality gap.
+    With any other, steps shrink as in the
     accelerated method, which makes the iterates settle, and it stops on their change.
 
     Parameters
@@ -66,6 +69,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
 
     steps, growth = Steps(saddle.norm, 0.3), 4
+    steps.relaxation = _RELAXATION
     if is_easy:
         # The dual is strongly convex too: in a flat region by the Laplacian's least eigenvalue,
         # and everywhere if the prior is smooth. That makes one step size converge linearly.
@@ -73,7 +77,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         steps.least = max(math.sqrt(smoothness), 2 / max(*saddle.grid.shape, 300)) / saddle.norm
         growth = 2 if smoothness else 4
         if accelerated and not saddle.has_holes:
-            steps.tau, steps.gamma = 1.0, _GAMMA * saddle.convexity
+            steps.tau, steps.gamma = 0.7, _CONVEX_GAMMA * saddle.convexity
 
     count, next_flattening = 10 if steps.gamma else 6, _PATIENCE
     while run.advance(steps, count):
@@ -111,8 +115,8 @@ def _settle(run: Run, tol: float) -> bool:
     else:
         # Nothing would pull an outlier or a hole across an edge, so let convex TV do that first.
         steps = Steps(saddle.norm, 0.3)
-        with run.relaxed(0.0 if curvature else _SPECK_WEIGHT):
-            while run.iterations < _RELAXED_ITERATIONS and run.advance(steps, 10):
+        with run.convexified(0.0 if curvature else _SPECK_WEIGHT):
+            while run.iterations < _CONVEX_START and run.advance(steps, 10):
                 steps.balance(run.measure(holes=False))
         steps.tau = min(steps.tau, 0.05)
         steps.gamma = curvature * _GAMMA or 0.2 / steps.tau

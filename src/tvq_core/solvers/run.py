@@ -45,12 +45,16 @@ class Run:
         )
         while True:
             taken = min(chunk, stop - self.iterations)
-            self._launcher.iterate(steps.take(taken))
+            self._launcher.iterate(steps.take(taken, land=self.iterations + taken == stop))
             self.iterations += taken
             self._measures = None
             if self.iterations == stop:
                 return True
-            self.report(self._fraction + (1 - self._fraction) * taken / (4 * stop))
+            try:
+                self.report(self._fraction + (1 - self._fraction) * taken / (4 * stop))
+            except Cancelled:
+                self.advance(steps, 1)  # The gap holds only once the iterates have landed.
+                raise
 
     def measure(self, holes: bool = True, fresh: bool = False) -> Measures:
         """Return the current measures; `fresh` ones if the image was changed from outside."""
@@ -65,9 +69,9 @@ class Run:
         return math.sqrt(max(change - rounding, 0.0) / max(residual, rounding))
 
     @contextlib.contextmanager
-    def relaxed(self, least_weight: float) -> Iterator[None]:
-        """Iterate and measure the convex relaxation for a while, with at least this weight."""
-        self._launcher = type(self._exact)(self.saddle.relaxed(least_weight), self.saddle.grid)
+    def convexified(self, least_weight: float) -> Iterator[None]:
+        """Iterate and measure convex TV in the prior's place for a while, with at least this weight."""
+        self._launcher = type(self._exact)(self.saddle.convexified(least_weight), self.saddle.grid)
         try:
             yield
         finally:

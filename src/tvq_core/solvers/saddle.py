@@ -72,9 +72,8 @@ class Saddle:
 
         weight, gains, largest = self._weights(problem, prior.coupling == "separate")
         factor = largest * penalty.scale / self.energy_unit
-        self.typical_weight = factor * float(
-            np.mean(weight.values[:: 1 + weight.values.size // 4099])
-        )
+        some = weight.values[:: 1 + weight.values.size // 4099]
+        self.typical_weight = factor * (float(some.mean()) if weight.given else 1.0)
         # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
         noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
         self.rounding = noise if self.has_auxiliary else 0.0
@@ -95,6 +94,7 @@ class Saddle:
             gains=gains,
             known=self._map(data.known),
             limits=self._limits(),
+            measured=np.uint64(measured),
             parts=np.uint64(data.parts),
             data=data.field,
             primal=primal,
@@ -102,7 +102,7 @@ class Saddle:
             dual=grid.field(len(components)),
         )
 
-    def relaxed(self, least_weight: float) -> Model:
+    def convexified(self, least_weight: float) -> Model:
         """Return the model with the convex potential ``t``, on the same arrays."""
         groups = self.model.groups
         boost = max(least_weight / (self.typical_weight or 1.0), 1.0)
@@ -113,7 +113,7 @@ class Saddle:
 
     def planes(self) -> NDArray[Any]:
         """Return a view of the scaled estimate, with its real planes first."""
-        return self.grid.view(self.model.primal)[: len(self.model.limits)]
+        return self.grid.view(self.model.primal)[: int(self.model.measured)]
 
     def image(self) -> NDArray[Any]:
         """Return the current estimate in the data's units."""
@@ -145,9 +145,9 @@ class Saddle:
         """Wrap per-pixel values for the kernels; ``None`` stands for one everywhere."""
         grid, zero = self.grid, np.uint64(0)
         if planes is None:
-            return Map(grid.zeros(grid.pitch) + 1, zero, zero)
+            return Map(False, grid.zeros(1), zero, zero)
         stride = grid.rows * grid.pitch if len(planes) > 1 else 0
-        return Map(grid.pack(planes), np.uint64(grid.pitch), np.uint64(stride))
+        return Map(True, grid.pack(planes), np.uint64(grid.pitch), np.uint64(stride))
 
     def _limits(self) -> NDArray[Any]:
         """Return each plane's bounds, and the range over which the gap looks for the minimizer."""

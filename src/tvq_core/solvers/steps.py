@@ -22,19 +22,23 @@ class Steps:
         tau: float,
         gamma: float = 0.0,
     ) -> None:
-        self.norm, self.tau, self.gamma, self.least = norm, tau, gamma, 1e-7
+        self.norm, self.tau, self.gamma = norm, tau, gamma
+        self.least, self.relaxation = 1e-7, 1.0
 
     @property
     def sigma(self) -> float:
         """The dual step."""
         return 1 / (self.tau * self.norm**2)
 
-    def take(self, count: int) -> NDArray[Any]:
-        """Return ``(sigma, tau, theta)`` for each of the next `count` iterations."""
+    def take(self, count: int, land: bool) -> NDArray[Any]:
+        """Return ``(sigma, tau, theta, relaxation)`` for each of the next `count` iterations.
+
+        Over-relaxed iterates overshoot their constraints. To `land`, the last step does not.
+        """
         steps = []
-        for _ in range(count):
+        for left in reversed(range(count)):
             theta = 1 / math.sqrt(1 + 2 * self.gamma * self.tau)
-            steps.append((self.sigma, self.tau, theta))
+            steps.append((self.sigma, self.tau, theta, self.relaxation if left or not land else 1))
             self.tau = max(theta * self.tau, min(self.least, self.tau))
         return np.array(steps)
 

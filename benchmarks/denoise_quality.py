@@ -56,7 +56,9 @@ def photograph(name, pixels):
 
 
 if __name__ == "__main__":
-    pictures = {name: getattr(data, name)() for name in ("astronaut", "coffee", "chelsea", "rocket")}
+    pictures = {
+        name: getattr(data, name)() for name in ("astronaut", "coffee", "chelsea", "rocket")
+    }
     if DATA:
         heading("Real confocal pairs, PSNR in dB")
         names = ("Image", "tvq_core", "scikit-image TV, default", "scikit-image TV, tuned")

@@ -64,7 +64,11 @@ def iterations(denoise):
         run(max_iter=1)
         long, short = (seconds(functools.partial(run, max_iter=n)) for n in (1200, 200))
         costs.append((long - short) / 1000 / data.size * 1e9)
-        row(f"{type(prior).__name__}(q={prior.q:g})", f"{costs[-1]:.2f}", f"{costs[-1] / costs[0]:.2f}")
+        row(
+            f"{type(prior).__name__}(q={prior.q:g})",
+            f"{costs[-1]:.2f}",
+            f"{costs[-1] / costs[0]:.2f}",
+        )
 
 
 def sizes(denoise):
@@ -104,7 +108,9 @@ def start(denoise):
     timed = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
     load = "import tvq_core"
     call = f"{load}, numpy; tvq_core.denoise(numpy.random.default_rng(0).random((512, 512), 'f'))"
-    row("Import, NumPy included", f"{min(in_new_process(timed.format(load)) for _ in range(5)):.2f}")
+    row(
+        "Import, NumPy included", f"{min(in_new_process(timed.format(load)) for _ in range(5)):.2f}"
+    )
     with tempfile.TemporaryDirectory() as cache:
         for name in ("cold", "warm"):
             taken = in_new_process(timed.format(call), NUMBA_CACHE_DIR=cache)

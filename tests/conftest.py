@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import Phase, settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, phases=[Phase.generate])
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, phases=[Phase.generate]
+)
 settings.load_profile("seeded")
 
 

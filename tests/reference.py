@@ -69,7 +69,9 @@ def minimize(image, prior, weight, fidelity=None, spacing=None, bounds=(None, No
     if np.ndim(weight) == image.ndim:
         gains, weight = weight.reshape(f.shape), 1.0
     terms = cp.multiply(np.reshape(weight, (-1, 1)), prior_terms(u, shape, prior, spacing, gains))
-    energy = cp.sum(terms) + cp.sum(cp.multiply(known, fidelity_terms(u, np.nan_to_num(f), fidelity)))
+    energy = cp.sum(terms) + cp.sum(
+        cp.multiply(known, fidelity_terms(u, np.nan_to_num(f), fidelity))
+    )
     low, high = bounds
     if isinstance(fidelity, tvq.Poisson):
         low = fidelity.offset

@@ -15,7 +15,9 @@ def cells() -> Sample:
     shared: dict[str, Any] = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
     shared |= {"blending": "additive", "contrast_limits": (100, 420)}
     stains = zip(detect(clean_cells()), ("membranes", "nuclei"), ("magenta", "green"), strict=True)
-    return [(data, {"name": name, "colormap": hue, **shared}, "image") for data, name, hue in stains]
+    return [
+        (data, {"name": name, "colormap": hue, **shared}, "image") for data, name, hue in stains
+    ]
 
 
 def photograph() -> Sample:

@@ -159,7 +159,9 @@ class Source:
         for axis in self.spatial:
             size = np.linalg.norm(first.data_to_world(np.diag(self.factors)[axis]) - origin)
             unit, common = first.units[axis], first.units[self.spatial[-1]]
-            sizes.append(float((size * unit).m_as(common) if unit.is_compatible_with(common) else size))
+            sizes.append(
+                float((size * unit).m_as(common) if unit.is_compatible_with(common) else size)
+            )
         return sizes
 
 

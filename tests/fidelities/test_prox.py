@@ -29,5 +29,9 @@ def test_prox(fidelity, term, estimate, data, step):
 @given(slope=st.floats(-0.8, 0.8), data=DATA)
 def test_tilted_minimizer_and_cost(fidelity, term, slope, data):
     best = GRID[np.argmin(term(GRID, data) + slope * GRID)]
-    assert fidelity._term.tilted_minimizer(*np.float32([slope, data])) == pytest.approx(best, abs=1e-4)
-    assert fidelity._term.cost(*np.float64([0.3, data, 0])) == pytest.approx(term(0.3, data), abs=1e-9)
+    assert fidelity._term.tilted_minimizer(*np.float32([slope, data])) == pytest.approx(
+        best, abs=1e-4
+    )
+    assert fidelity._term.cost(*np.float64([0.3, data, 0])) == pytest.approx(
+        term(0.3, data), abs=1e-9
+    )

@@ -20,7 +20,9 @@ def _default_threads():
 
 def python(code, **environment):
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, env=os.environ | environment, check=True, capture_output=True).stdout
+    return subprocess.run(
+        command, env=os.environ | environment, check=True, capture_output=True
+    ).stdout
 
 
 @pytest.mark.parametrize("shape", [(301, 343), (20, 4200), (41, 33, 70), (30, 5, 9, 64)])

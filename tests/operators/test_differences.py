@@ -51,4 +51,6 @@ def test_differences_are_forward_and_stop_at_the_border():
     shape, spacing = (5, 64), (1.0, 2.0)
     x = np.random.default_rng(0).standard_normal((3, *shape))
     expected = [difference(shape, a, spacing) @ plane.ravel() for plane in x for a in (0, 1)]
-    np.testing.assert_allclose(Operator(shape, tvq.TV(), spacing).forward(x).reshape(6, -1), expected)
+    np.testing.assert_allclose(
+        Operator(shape, tvq.TV(), spacing).forward(x).reshape(6, -1), expected
+    )

@@ -22,7 +22,14 @@ def assert_alike(image, expected, prior, span):
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize(
     ("dtype", "scale", "offset"),
-    [("u2", 257, 0), ("u2", 1, 30000), ("i4", 1, -(2**30)), ("f8", 1e-6, 0), ("f4", 1e6, 3e7), ("f4", 1e-20, 0)],
+    [
+        ("u2", 257, 0),
+        ("u2", 1, 30000),
+        ("i4", 1, -(2**30)),
+        ("f8", 1e-6, 0),
+        ("f4", 1e6, 3e7),
+        ("f4", 1e-20, 0),
+    ],
 )
 def test_units_of_intensity_do_not_matter(prior, dtype, scale, offset):
     expected = tvq.denoise(BYTES, prior).image
@@ -154,7 +161,9 @@ def test_too_few_iterations_warn_once(prior):
         warnings.simplefilter("always")
         result = tvq.denoise(np.stack([BYTES] * 3), prior, batch_axes=0, max_iter=2)
     assert (result.converged, result.iterations) == (False, 2)
-    assert [(each.category, each.filename) for each in caught] == [(tvq.ConvergenceWarning, __file__)]
+    assert [(each.category, each.filename) for each in caught] == [
+        (tvq.ConvergenceWarning, __file__)
+    ]
 
 
 def test_a_colour_picture_without_its_axis_named_warns():

@@ -64,7 +64,9 @@ def test_progress_rises_to_one_and_changes_nothing():
 @pytest.mark.parametrize("after", [1, 6])
 def test_a_callback_cancels_without_a_warning(after):
     seen = []
-    result = tvq.denoise(COUNTS, batch_axes=(0, 1), callback=lambda p: seen.append(p) or len(seen) == after)
+    result = tvq.denoise(
+        COUNTS, batch_axes=(0, 1), callback=lambda p: seen.append(p) or len(seen) == after
+    )
     assert len(seen) == after
     assert not result.converged
     np.testing.assert_array_equal(result.image[-1, -1], COUNTS[-1, -1])

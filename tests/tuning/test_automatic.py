@@ -81,7 +81,9 @@ def test_colours_are_coupled_and_beat_scikit_image():
     truth = data.coffee()[50:250, 150:450] / 255
     image = noisy(truth, 0.1).astype(np.float32)
     result = tvq.denoise(image, channel_axis=-1)
-    rivals = (restoration.denoise_tv_chambolle(image, w, channel_axis=-1) for w in (0.07, 0.1, 0.14))
+    rivals = (
+        restoration.denoise_tv_chambolle(image, w, channel_axis=-1) for w in (0.07, 0.1, 0.14)
+    )
     assert result.prior.coupling == "nuclear"
     assert psnr(result.image, truth) > max(psnr(each, truth) for each in rivals) + 1
 

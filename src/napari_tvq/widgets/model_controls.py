@@ -80,7 +80,11 @@ class ModelControls:
         }
         self.main = [self.prior.kind, self.q, self.strength]
         self.more = [each for each in self.prior.parameters.values() if each is not self.q]
-        self.more += [self.fidelity.kind, *self.fidelity.parameters.values(), *self.numbers.values()]
+        self.more += [
+            self.fidelity.kind,
+            *self.fidelity.parameters.values(),
+            *self.numbers.values(),
+        ]
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 
@@ -121,7 +125,9 @@ def _control(parameter: Parameter) -> Any:
     label = parameter.name.capitalize()
     tooltip = parameter.help.replace(". ", ".\n")
     if parameter.choices:
-        return widgets.ComboBox(label=label, choices=[_AUTOMATIC, *parameter.choices], tooltip=tooltip)
+        return widgets.ComboBox(
+            label=label, choices=[_AUTOMATIC, *parameter.choices], tooltip=tooltip
+        )
     if isinstance(parameter.default, bool):
         return widgets.CheckBox(text=label, value=parameter.default, tooltip=tooltip)
     hint = "automatic" if parameter.default is None else f"{parameter.default:g}"

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QApplication, QDockWidget, QFrame, QLabel, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFrame,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 from tvq_core import InputError
 from tvq_core.result import Callback
@@ -28,7 +37,8 @@ class Panel(QScrollArea):
         self.runner = Runner(self._show_progress, self._complain)
         self.run_button = widgets.PushButton(text="Run", tooltip="Add the result as a new layer.")
         self.copy_button = widgets.PushButton(
-            text="Copy as Python", tooltip="Copy code that does the same, for a script or the console."
+            text="Copy as Python",
+            tooltip="Copy code that does the same, for a script or the console.",
         )
         self.progress = widgets.ProgressBar(min=0, max=100)
         self.status = QLabel()

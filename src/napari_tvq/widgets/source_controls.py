@@ -60,7 +60,9 @@ class SourceControls:
         if layer is not self._adapted and layer is not None:
             has_depth = any(is_space(layer, axis) for axis in range(layer.ndim - 2))
             self.scope.value = Scope.VOLUME if has_depth else Scope.EACH_SLICE
-            too_large = sum(math.prod(map(int, shape)) > _MOST_PIXELS for shape in layer.level_shapes)
+            too_large = sum(
+                math.prod(map(int, shape)) > _MOST_PIXELS for shape in layer.level_shapes
+            )
             self.level.value = min(too_large, len(layer.level_shapes) - 1)
         self._adapted = layer
 

@@ -39,7 +39,9 @@ def read(path: Path, series: int | None = None) -> ImageRecord:
         if page.photometric == tifffile.PHOTOMETRIC.SEPARATED:
             return replace(record, axes=axes.replace("S", "C"))
         is_grey_alpha = page.samplesperpixel == 2 and any(page.extrasamples)
-        if "S" in axes and ((page.samplesperpixel == 4 and any(page.extrasamples)) or is_grey_alpha):
+        if "S" in axes and (
+            (page.samplesperpixel == 4 and any(page.extrasamples)) or is_grey_alpha
+        ):
             *colours, alpha = np.moveaxis(data, axes.index("S"), 0)
             if is_grey_alpha:
                 return replace(record, data=colours[0], axes=axes.replace("S", ""), alpha=alpha)

@@ -50,7 +50,8 @@ class CpuLauncher:
         self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
         self._unrolled = (
-            grid.rows * grid.width >= _UNROLLED_PIXELS and len(model.forward.factors) <= _UNROLLED_TAPS
+            grid.rows * grid.width >= _UNROLLED_PIXELS
+            and len(model.forward.factors) <= _UNROLLED_TAPS
         )
         self._code: dict[Callable[..., None], Callable[..., None]] = {}
 

@@ -12,7 +12,9 @@ from .stencil import apply_stencil
 
 
 @kernel
-def dual_step(model: Model, row: Index, j: Index, step: Real, relaxation: Real, scratch: Cells) -> None:
+def dual_step(
+    model: Model, row: Index, j: Index, step: Real, relaxation: Real, scratch: Cells
+) -> None:
     """Ascend along the differences of the extrapolated image, and apply the conjugate's prox."""
     layout, groups, values = model.layout, model.groups, scratch.array
     here = layout.origin + row * layout.pitch + j
@@ -44,7 +46,9 @@ def dual_step(model: Model, row: Index, j: Index, step: Real, relaxation: Real, 
 
 
 @kernel
-def primal_step(model: Model, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real) -> None:
+def primal_step(
+    model: Model, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real
+) -> None:
     """Descend along the adjoint of the dual, apply the fidelity's prox, and extrapolate."""
     layout, primal, data = model.layout, model.primal, model.data
     pixel = row * layout.pitch + j

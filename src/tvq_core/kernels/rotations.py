@@ -98,7 +98,9 @@ def _rotate(vectors: Vectors, turn: Index, cosine: Real, sine: Real) -> None:
 
 @kernel
 def _locate_angle(vectors: Vectors, turn: Index, part: Index) -> Index:
-    return cell(vectors.cells, vectors.count * vectors.length + PAIR * (turn - vectors.first) + part)
+    return cell(
+        vectors.cells, vectors.count * vectors.length + PAIR * (turn - vectors.first) + part
+    )
 
 
 @kernel

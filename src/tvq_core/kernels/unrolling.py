@@ -98,7 +98,9 @@ def _recorded(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
             if isinstance(first, _Symbol):
                 return first.script.assign("{1} if {0} else {2}", *operands)
         elif symbols := [each for each in operands if isinstance(each, _Symbol)]:
-            return symbols[0].script.assign(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
+            return symbols[0].script.assign(
+                f"{name}({', '.join(['{}'] * len(operands))})", *operands
+            )
         result = function(*operands)
         return np.float32(result) if type(result) is float else result
 
@@ -109,7 +111,9 @@ def _recording_copies() -> dict[Callable[..., Any], Callable[..., Any]]:
     """Return a copy of each marked function that sees recording functions in its module."""
     recorded = {name: _recorded(name, own) for name, own in _PRIMITIVES.items()}
     recorded |= {"min": _recorded("min", min), "max": _recorded("max", max)}
-    maths = {name: _recorded(f"math.{name}", getattr(math, name)) for name in ("sqrt", "log", "pow")}
+    maths = {
+        name: _recorded(f"math.{name}", getattr(math, name)) for name in ("sqrt", "log", "pow")
+    }
     scopes = {
         own.__module__: {**own.__globals__, **recorded, "math": types.SimpleNamespace(**maths)}
         for own in MARKED

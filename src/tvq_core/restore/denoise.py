@@ -110,7 +110,9 @@ def denoise(
     solution = solve_batch(problem, axes, method, stopping, reporter)
     if not reporter.cancelled:
         warn_unless_converged(solution)
-    return Result(prior=problem.prior, weight=_public_weight(problem.weight, axes), **solution._asdict())
+    return Result(
+        prior=problem.prior, weight=_public_weight(problem.weight, axes), **solution._asdict()
+    )
 
 
 class Choice(NamedTuple):

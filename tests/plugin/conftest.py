@@ -1,0 +1,45 @@
+import pytest
+from napari.utils import notifications
+
+
+@pytest.fixture
+def viewer(make_napari_viewer):
+    return make_napari_viewer(show=True)
+
+
+@pytest.fixture
+def widget(viewer):
+    from napari_tvq.widgets.denoise import DenoiseWidget
+
+    widget = DenoiseWidget(viewer)
+    viewer.window.add_dock_widget(widget)
+    yield widget
+    widget.stop()
+
+
+@pytest.fixture
+def run(widget, viewer, qtbot):
+    """Press Run, wait, and return the layers that were added."""
+
+    def press():
+        before = len(viewer.layers)
+        widget.run_button.native.click()
+        qtbot.waitUntil(lambda: not widget.runner.busy, timeout=120_000)
+        return list(viewer.layers[before:])
+
+    return press
+
+
+@pytest.fixture
+def notices(monkeypatch):
+    """Collect napari's notifications, with the thread that each came on."""
+    import threading
+
+    seen = []
+    for name in ("show_error", "show_warning"):
+        monkeypatch.setattr(
+            notifications,
+            name,
+            lambda text, name=name: seen.append((name, text, threading.current_thread().name)),
+        )
+    return seen

@@ -46,7 +46,7 @@ def in_new_process(code, **environment):
 
 
 def camera(shape):
-    """Return scikit-image's camera, mirrored out to a shape; in 3D, it drifts from slice to slice."""
+    """Return scikit-image's camera, mirrored out to a shape. In 3D, it drifts along z."""
     plane = skimage.data.camera() / np.float32(255)
     if len(shape) == 3:
         return np.stack([plane[z : z + shape[1], 128 : 128 + shape[2]] for z in range(shape[0])])

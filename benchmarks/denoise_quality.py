@@ -1,5 +1,6 @@
 """Compare the defaults with scikit-image, whose settings are tuned against the truth."""
 
+import argparse
 import functools
 
 import numpy as np
@@ -29,7 +30,7 @@ def table(names, results):
     row("Mean", *(f"{score:.2f}" for score in np.mean(scores, axis=0)))
 
 
-def confocal(name):
+def confocal(name, device):
     image, truth = (
         tvq.io.read_image(DATA / f"microscopy/confocal_{name}_{kind}.tif").data
         for kind in ("noisy", "reference")
@@ -38,11 +39,11 @@ def confocal(name):
     def rival(weight=0.1):
         return 255 * restoration.denoise_tv_chambolle(image, weight)
 
-    ours = psnr(tvq.denoise(image).image, truth, 255)
+    ours = psnr(tvq.denoise(image, device=device).image, truth, 255)
     return name, ours, psnr(rival(), truth, 255), tuned(rival, 0.01, 1, truth, 255)
 
 
-def photograph(name, pixels):
+def photograph(name, pixels, device):
     truth = pixels / 255
     image = noisy(truth)
     tv = functools.partial(restoration.denoise_tv_chambolle, image, channel_axis=-1)
@@ -51,22 +52,25 @@ def photograph(name, pixels):
         for sizes in ((3, 6), (5, 6), (5, 11))  # The patch, and the distance searched.
     )
     best_means = max(tuned(each, 0.02, 0.12, truth) for each in means)
-    ours = psnr(tvq.denoise(image, channel_axis=-1).image, truth)
+    ours = psnr(tvq.denoise(image, channel_axis=-1, device=device).image, truth)
     return name, ours, tuned(tv, 0.03, 0.4, truth), best_means
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
+    device = parser.parse_args().device
     pictures = {
         name: getattr(data, name)() for name in ("astronaut", "coffee", "chelsea", "rocket")
     }
     if DATA:
         heading("Real confocal pairs, PSNR in dB")
         names = ("Image", "tvq_core", "scikit-image TV, default", "scikit-image TV, tuned")
-        table(names, map(confocal, ("bpae_g", "fish")))
+        table(names, (confocal(name, device) for name in ("bpae_g", "fish")))
         for name in ("kodim03.png", "mcmaster_1.tif", "cbsd68_3096.png"):
             pictures[name[:-4]] = tvq.io.read_image(DATA / "images" / name).data
     else:
         print("TVQ_DATA is not set, so only scikit-image's own photographs are used.")
     heading("Colour photographs with noise of 0.1, PSNR in dB")
     names = ("Image", "tvq_core", "scikit-image TV, tuned", "Non-local means, tuned")
-    table(names, (photograph(*each) for each in pictures.items()))
+    table(names, (photograph(*each, device) for each in pictures.items()))

@@ -3,6 +3,7 @@
 import argparse
 import functools
 import tempfile
+import warnings
 
 import numpy as np
 from common import camera, header, heading, in_new_process, noisy, row, seconds
@@ -92,7 +93,7 @@ def image(side):
     return np.fromiter(rows, (np.float32, side), side)
 tvq.denoise(image(256), tvq.TV())
 idle, data = status("VmRSS"), image(4096)
-tvq.denoise(data, tvq.TV(), weight={weight})
+tvq.denoise(data, tvq.TV(), weight={weight}, device="cpu")
 print((status("VmHWM") - idle) / data.nbytes)
 """
 
@@ -123,13 +124,12 @@ def start(denoise):
 
 
 if __name__ == "__main__":
-    import warnings
-
     parts = {part.__name__: part for part in (speed, iterations, sizes, memory, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
     options = parser.parse_args()
     warnings.simplefilter("ignore", tvq.ConvergenceWarning)
     for name in options.only:
-        heading(f"Denoising: {name}")
-        parts[name](tvq.denoise)
+        heading(f"Denoising: {name}, on {options.device}")
+        parts[name](functools.partial(tvq.denoise, device=options.device))

@@ -7,7 +7,7 @@ from typing import Any
 from napari.utils import notifications
 from qtpy.QtCore import QTimer
 
-from tvq_core import InputError, Progress
+from tvq_core import DeviceError, InputError, Progress
 from tvq_core.errors import collecting_warnings
 from tvq_core.result import Callback
 
@@ -101,7 +101,8 @@ def explain(error: Exception) -> str:
     """Return what a user should read about an error."""
     if isinstance(error, MemoryError):
         return "There is not enough memory. Try one slice, a crop, or a coarser level."
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    is_ours = isinstance(error, InputError | DeviceError)
+    return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
 
 def notify(message: str, is_error: bool) -> None:

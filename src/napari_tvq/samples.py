@@ -34,7 +34,7 @@ def clean_cells() -> NDArray[np.float32]:
     from scipy import ndimage, spatial
 
     shape, generator = (24, 256, 320), np.random.default_rng(3)
-    places = np.stack(np.indices(shape, np.float32), -1) * np.float32(_VOXEL)
+    places = np.moveaxis(np.indices(shape), 0, -1) * _VOXEL
     sheet = np.mgrid[:1, -1:6, -1:7].reshape(3, -1).T * 14.0
     centres = sheet + generator.uniform((5, -4, -4), (7, 4, 4), sheet.shape)
     bends = ndimage.gaussian_filter(generator.normal(size=(*shape[1:], 3)), (14, 14, 0))

@@ -139,11 +139,11 @@ class Source:
             for layer in self.layers
         ]
 
-    def read(self) -> NDArray[Any]:
+    def read(self) -> Any:
         """Return the samples, without any alpha channel."""
         boxes = [np.asanyarray(array[self.index]) for array in self.arrays()]
         if len(boxes) > 1:
-            return (np.ma if any(map(np.ma.is_masked, boxes)) else np).stack(boxes, -1)  # type: ignore[no-any-return]
+            return (np.ma if any(map(np.ma.is_masked, boxes)) else np).stack(boxes, -1)
         return boxes[0][..., :3] if self.layers[0].rgb else boxes[0]
 
     def _position(self, dims: Dims) -> list[int]:

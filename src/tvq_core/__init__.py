@@ -1,7 +1,7 @@
 """Total-variation restoration of images, with the prior and the weight chosen from the data."""
 
 from . import compat, io, solvers
-from .errors import ConvergenceWarning, InputError
+from .errors import ConvergenceWarning, DeviceError, InputError
 from .fidelities import L1, L2, Poisson
 from .kernels.threads import set_num_threads
 from .priors import TGV, TV, Huber, MumfordShah
@@ -17,6 +17,7 @@ __all__ = [
     "TGV",
     "TV",
     "ConvergenceWarning",
+    "DeviceError",
     "Huber",
     "InputError",
     "MumfordShah",

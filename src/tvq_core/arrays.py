@@ -1,19 +1,20 @@
 """Accept any array-like image, and sort its axes into batch, channel and space."""
 
+import math
 import operator
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .errors import InputError
+from .memory import Array, module_of, on_gpu
 
 
-def as_numbers(name: str, value: Any) -> NDArray[Any]:
+def as_numbers(name: str, value: Any) -> Array:
     """Return `value` as an array of numbers, with NaN where it was masked. Views are not copied."""
     try:
-        array = np.asanyarray(value)
+        array = value if on_gpu(value) else np.asanyarray(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
@@ -23,6 +24,8 @@ def as_numbers(name: str, value: Any) -> NDArray[Any]:
         raise InputError(f"{name} is empty: its shape is {array.shape}. Check how it was sliced.")
     if array.dtype.kind == "b":
         array = array.view(np.uint8)
+    if on_gpu(array):
+        return array
     if np.ma.is_masked(array):
         return np.asarray(np.ma.filled(array.astype(working_dtype(array.dtype)), np.nan))
     return np.asarray(array)
@@ -35,9 +38,9 @@ def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)
 
 
-def broadcast(array: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
     """Broadcast only if need be: a read-only view would have to be copied for the kernels."""
-    return array if array.shape == shape else np.broadcast_to(array, shape)
+    return array if array.shape == shape else module_of(array).broadcast_to(array, shape)
 
 
 class Axes:
@@ -64,19 +67,20 @@ class Axes:
                 f"image of shape {shape} has no spatial axis. At least one axis must be "
                 "outside channel_axis and batch_axes."
             )
+        self.items = math.prod(shape[axis] for axis in self.batch)
         self._order = named + self.spatial
 
-    def arrange(self, array: NDArray[Any]) -> NDArray[Any]:
+    def arrange(self, array: Array) -> Array:
         """Return an arranged view of an array that has all of the image's axes."""
         ordered = array.transpose(self._order)
-        return ordered if self.channel else np.expand_dims(ordered, len(self.batch))
+        return ordered if self.channel else module_of(array).expand_dims(ordered, len(self.batch))
 
-    def restore(self, arranged: NDArray[Any]) -> NDArray[Any]:
+    def restore(self, arranged: Array) -> Array:
         """Undo `arrange`."""
         ordered = arranged if self.channel else arranged.squeeze(len(self.batch))
-        return ordered.transpose(np.argsort(self._order))
+        return ordered.transpose(np.argsort(self._order).tolist())
 
-    def restore_item(self, item: NDArray[Any]) -> NDArray[Any]:
+    def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for one item of the batch."""
         return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)
 

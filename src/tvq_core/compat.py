@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike, NDArray
 from . import checks
 from .arrays import Axes, as_numbers
 from .fidelities import L2
+from .memory import module_of, move
 from .priors import TV
-from .restore import arguments
-from .restore.batch import Reporter, solve_batch
 from .solvers import PrimalDual
-from .solvers.problem import Problem, Stopping
+from .solvers.problem import Problem, Solution, Stopping
+from .tasks import arguments
+from .tasks.batch import Reporter, solve_batch
+from .tasks.devices import run_on
 
 __all__ = ["denoise_tv_chambolle"]
 
@@ -52,7 +54,8 @@ def denoise_tv_chambolle(
     >>> denoise_tv_chambolle(np.array([0, 255], np.uint8), weight=0.1).round(2)
     array([0.1, 0.9])
     """
-    data, dtype = as_numbers("image", image), np.asarray(image).dtype
+    data = as_numbers("image", image)
+    dtype = np.dtype(image.dtype) if hasattr(image, "dtype") else np.asarray(image).dtype
     axes = Axes(data.shape, channel_axis, ())
     white = float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
     problem = Problem(
@@ -65,5 +68,9 @@ def denoise_tv_chambolle(
     )
     tol = max(checks.number("eps", eps, 0), 1e-100)
     stopping = Stopping(tol, checks.count("max_num_iter", max_num_iter))
-    result = solve_batch(problem, axes, PrimalDual(), stopping, Reporter(None, axes)).image
-    return result if dtype.kind in "fc" else np.divide(result, white, dtype=float)
+
+    def work(xp: Any) -> Solution:
+        return solve_batch(problem.moved(xp), axes, PrimalDual(), stopping, Reporter(None, axes))
+
+    result: NDArray[Any] = move(run_on("auto", data, 1, work).image, module_of(data))
+    return result if dtype.kind in "fc" else result.astype(float) / white

@@ -15,6 +15,10 @@ class InputError(ValueError):
     """An argument or a file cannot be used. The message names the cause and the mend."""
 
 
+class DeviceError(RuntimeError):
+    """A GPU was asked for, but cannot be used. The message names the cause and the mend."""
+
+
 class ConvergenceWarning(UserWarning):
     """A solver ran out of iterations before it reached its tolerance."""
 

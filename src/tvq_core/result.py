@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -57,16 +58,19 @@ class Progress:
         An estimate of how much of the whole call is done. It rises from 0 to 1.
     iteration
         The iterations spent on the current item; 0 while the weight is being chosen.
-    image
-        A copy of the current estimate. In a batch, this is the item being solved.
     energy
         The energy of `image`; NaN while the weight is being chosen.
     """
 
     fraction: float
     iteration: int
-    image: NDArray[Any] = field(repr=False)
     energy: float
+    _fetch: Callable[[], Any] = field(repr=False)
+
+    @functools.cached_property
+    def image(self) -> NDArray[Any]:
+        """A copy of the current estimate. In a batch, this is the item being solved."""
+        return self._fetch()  # type: ignore[no-any-return]
 
 
 Callback = Callable[[Progress], bool | None]

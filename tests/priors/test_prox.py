@@ -12,7 +12,7 @@ QS = [0, 1e-4, 0.01, 0.1, 0.25, 1 / 3, 0.5, 2 / 3, 0.75, 0.9, 0.99, 0.9999, 1]
 
 
 def prox(prior, matrices, weight, step=1.0):
-    """Return the prox of ``weight / step`` times the prior's term at (n, channels, axes) matrices."""
+    """Return the prox of ``weight / step`` times the prior, at (n, channels, axes) matrices."""
     count, channels, axes = matrices.shape
     data = np.zeros((channels, *[2] * (axes - 1), 512), np.float32)
     run = Run(Problem(data, prior, weight, tvq.L2(), (1.0,) * axes, (-np.inf, np.inf)), 1, None)

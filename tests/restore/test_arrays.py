@@ -14,7 +14,7 @@ BYTES = (noisy(scene()) * 200 + 25).round().clip(0, 255).astype(np.uint8)
 
 
 def assert_alike(image, expected, prior, span):
-    """Rounding may tip a nonconvex solve at a few pixels, and a convex one nowhere."""
+    # Rounding may tip a nonconvex solve at a few pixels, and a convex one nowhere.
     errors = abs(image - expected) / span
     assert errors.max() < 2e-4 if prior is None or prior._convex else errors.mean() < 2e-3
 

@@ -9,6 +9,7 @@ from tvq_core import L2, TV, InputError
 from tvq_core.fidelities import FIDELITIES
 from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
+from tvq_core.tasks.devices import DEVICES
 
 from ..sources import Source
 
@@ -78,6 +79,11 @@ class ModelControls:
             "tol": _number("Tolerance", "automatic", "How near the optimum to stop, such as 1e-4."),
             "max_iter": _number("Most iterations", "automatic", "Stop after this many at most."),
         }
+        self.device = widgets.ComboBox(
+            label="Device",
+            choices=DEVICES,
+            tooltip="auto: an NVIDIA GPU for large images, if one is set up, and else the CPU.",
+        )
         self.main = [self.prior.kind, self.q, self.strength]
         self.more = [each for each in self.prior.parameters.values() if each is not self.q]
         self.more += [
@@ -85,6 +91,7 @@ class ModelControls:
             *self.fidelity.parameters.values(),
             *self.numbers.values(),
         ]
+        self.more.append(self.device)
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 
@@ -111,6 +118,7 @@ class ModelControls:
             "strength": None if _read(self.strength) == 1 else _read(self.strength),
             "fidelity": None if fidelity == L2() else fidelity,
             "bounds": None if bounds == (None, None) else bounds,
+            "device": None if self.device.value == "auto" else self.device.value,
             "tol": numbers["tol"],
             "max_iter": int(most) if most is not None and most.is_integer() else most,
         }

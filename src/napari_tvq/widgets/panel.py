@@ -52,7 +52,7 @@ class Panel(QScrollArea):
 
     def lay_out(self, main: Sequence[Any], more: Sequence[Any]) -> None:
         """Show the `main` controls and the buttons, and fold `more` away below them."""
-        self.main, self.more = widgets.Container(), widgets.Container()
+        self.main, self.more = widgets.Container[Any](), widgets.Container[Any]()
         self.main.extend(main)  # Unlike the constructor, this lines the labels up.
         self.more.extend(more)
         buttons = [self.run_button, self.copy_button]
@@ -64,8 +64,9 @@ class Panel(QScrollArea):
         column = QVBoxLayout(content)
         for part in (self.main, self._buttons, self.more):
             part.margins = (0, 0, 0, 0)
-        for part in (self.main, self._buttons, self.progress, self.status, self.fold, self.more):
-            column.addWidget(getattr(part, "native", part))
+        natives = (self.main.native, self._buttons.native, self.progress.native)
+        for native in (*natives, self.status, self.fold, self.more.native):
+            column.addWidget(native)
         column.addStretch()
         self.setWidget(content)
         self.setWidgetResizable(True)

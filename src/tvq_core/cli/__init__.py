@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import InputError
-from . import denoise
+from ..errors import DeviceError, InputError
+from . import denoise, info
 
-_COMMANDS = (denoise,)
+_COMMANDS = (denoise, info)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             options.run(options)
-        except InputError as error:
+        except (InputError, DeviceError) as error:
             return _fail(str(error), 1)
         except MemoryError:
             return _fail("There is not enough memory. Crop the image, or use --batch-axes.", 1)

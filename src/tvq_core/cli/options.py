@@ -13,6 +13,7 @@ from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
 from ..priors import PRIORS
 from ..result import Callback, Progress
+from ..tasks.devices import DEVICES
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 
@@ -57,6 +58,7 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     group.add_argument("--tol", type=float, help="the relative duality gap or change to reach")
     group.add_argument("--max-iter", type=int, help="the most iterations")
+    group.add_argument("--device", choices=DEVICES, default="auto", help="auto: a GPU if it helps")
     group.add_argument("--threads", type=int, help="the most CPU threads to use")
     group.add_argument("--overwrite", action="store_true", help="replace an existing output")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
@@ -115,7 +117,8 @@ def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
             bar.update(progress.fraction - bar.n)
 
         callback: Callback | None = None if hidden else advance
-        yield {"tol": options.tol, "max_iter": options.max_iter, "callback": callback}
+        keywords = {name: getattr(options, name) for name in ("tol", "max_iter", "device")}
+        yield keywords | {"callback": callback}
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

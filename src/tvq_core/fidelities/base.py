@@ -3,9 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from numpy.typing import NDArray
-
 from ..kernels.model import Term
+from ..memory import Array
 
 
 class Fidelity(ABC):
@@ -28,7 +27,7 @@ class Fidelity(ABC):
         return self._term.convexity
 
     @abstractmethod
-    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
+    def _pull(self, noise: Array, intensity: Array) -> Array:
         """Return the typical slope of the fidelity, at a residual the size of the `noise`."""
 
     @property

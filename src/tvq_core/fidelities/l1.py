@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from ..kernels.arithmetic import where
 from ..kernels.marking import HUGE, ONE, TINY, ZERO, Real, kernel
+from ..memory import Array, module_of
 from .base import Fidelity
 
 
@@ -46,5 +44,5 @@ class L1(Fidelity):
     def _scale(self, unit: float) -> float:
         return unit
 
-    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
-        return np.ones_like(noise)
+    def _pull(self, noise: Array, intensity: Array) -> Array:
+        return module_of(noise).ones_like(noise)

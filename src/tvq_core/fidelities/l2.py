@@ -1,11 +1,10 @@
 """Least squares."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from ..kernels.marking import HALF, ONE, Real, kernel
+from ..memory import Array
 from .base import Fidelity
 
 
@@ -37,5 +36,5 @@ class L2(Fidelity):
     def _scale(self, unit: float) -> float:
         return unit**2
 
-    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
+    def _pull(self, noise: Array, intensity: Array) -> Array:
         return noise

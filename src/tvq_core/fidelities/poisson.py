@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import HALF, HUGE, ONE, TINY, ZERO, Real, kernel
+from ..memory import Array, module_of
 from .base import Fidelity
 
 
@@ -71,9 +69,9 @@ class Poisson(Fidelity):
     def _curvature(self, level: float) -> float:
         return 1 / max(level, 1e-6)
 
-    def _pull(self, noise: NDArray[Any], intensity: NDArray[Any]) -> NDArray[Any]:
+    def _pull(self, noise: Array, intensity: Array) -> Array:
         # A level below the noise cannot be told from one at it.
-        return np.asarray(noise / (self.gain * np.maximum(intensity - self.offset, noise)))
+        return noise / (self.gain * module_of(noise).maximum(intensity - self.offset, noise))
 
     @property
     def _floor(self) -> float:

@@ -26,7 +26,7 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
         raise InputError(
-            f"{path} is damaged, cut short, or not a {kind} file ({cause}). Copy or export it again."
+            f"{path} is damaged, cut short, or not a {kind} file ({cause}). Export it again."
         ) from error
 
 

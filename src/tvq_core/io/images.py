@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..arrays import as_numbers
 from ..errors import InputError, warn
+from ..memory import to_host
 from . import files, npy, pictures, tiff
 from .record import ImageRecord, guess_axes
 
@@ -75,7 +76,7 @@ def write_image(
     InputError
         If the file exists, or if its format cannot hold the image.
     """
-    path, data = Path(path), as_numbers("image", image)
+    path, data = Path(path), to_host(as_numbers("image", image))
     record = like or ImageRecord(data, guess_axes(data.shape))
     if data.shape != record.data.shape:
         raise InputError(

@@ -30,7 +30,7 @@ def octave(value: Real) -> Real:
 
 def shift_octaves(value: Real, octaves: Real) -> Real:
     """Multiply by two to a whole power. The value and the product must be normal numbers."""
-    return value * np.float32(math.ldexp(ONE, np.int32(octaves)))
+    return value * np.float32(math.ldexp(ONE, int(octaves)))
 
 
 def _interpolate(function: Callable[[Any], Any], degree: int) -> tuple[Real, ...]:

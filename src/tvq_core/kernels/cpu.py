@@ -56,7 +56,7 @@ class CpuLauncher:
         self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:
-        """Run one iteration for each ``(dual step, primal step, momentum, relaxation)`` of `steps`."""
+        """Run an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
         steps = np.ascontiguousarray(steps, self._grid.dtype)
         sweeps = -(-len(steps) // self._depth)
         for part in np.array_split(steps, sweeps):

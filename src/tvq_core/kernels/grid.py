@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
+from ..memory import Array
 from .marking import Flat
 
 SPAN = 64  # The most columns that a kernel handles at once.
@@ -27,6 +28,8 @@ class Grid:
 
     Attributes
     ----------
+    xp
+        The module, NumPy or CuPy, that holds the fields.
     axes
         The image's axes in the order in which they are stored.
     shape, strides
@@ -37,14 +40,15 @@ class Grid:
         Where the first plane's first row starts.
     """
 
-    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike) -> None:
+    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, xp: Any = np) -> None:
+        self.xp = xp
         axes = [axis for axis, length in enumerate(shape) if length > 1] or [0]
         waste = {axis: _whole_spans(shape[axis]) / shape[axis] for axis in reversed(axes)}
         row = axes[-1] if waste[axes[-1]] < 1.3 else min(waste, key=waste.__getitem__)
         axes.remove(row)
         self.axes = (*sorted(axes, key=lambda axis: -shape[axis]), row)
         self._dropped = tuple(axis for axis in range(len(shape)) if axis not in self.axes)
-        self.dtype = np.dtype(dtype)
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
         self.shape = tuple(shape[axis] for axis in self.axes)
         self.width = self.shape[-1]
         self.pitch = _whole_spans(self.width)
@@ -56,28 +60,32 @@ class Grid:
         self.origin = (self.strides[0] if self.rows > 1 else 0) + 5 * _LINE
         self.plane = self.origin + self.rows * self.pitch
 
-    def zeros(self, size: int) -> Flat:
+    def zeros(self, size: int) -> Array:
         """Allocate a flat array that starts on a cache line."""
+        if self.xp is not np:
+            return self.xp.zeros(size, self.dtype)
         spare = np.zeros(size + _LINE, self.dtype)
         start = -spare.ctypes.data % 64 // spare.itemsize
         return spare[start : start + size]
 
-    def field(self, planes: int) -> Flat:
+    def field(self, planes: int) -> Array:
         """Allocate a field of zeros."""
         return self.zeros(planes * self.plane + self.origin)
 
-    def view(self, field: Flat) -> NDArray[Any]:
+    def view(self, field: Flat) -> Array:
         """Return a view of `field` with the planes first and then the image's own axes."""
         planes = field[: -self.origin].reshape(-1, self.plane)[:, self.origin :]
         stored = planes.reshape(-1, *self._padded)[..., : self.width]
         stored = stored[(..., *(None for _ in self._dropped))]
-        return stored.transpose(0, *(1 + np.argsort(self.axes + self._dropped)))
+        return stored.transpose(0, *(1 + np.argsort(self.axes + self._dropped)).tolist())
 
-    def pack(self, planes: NDArray[Any]) -> Flat:
+    def pack(self, planes: Array) -> Array:
         """Return `planes` as padded rows with nothing between them, without a copy if possible."""
         order = (1 + axis for axis in self.axes + self._dropped)
         stored = planes.transpose(0, *order).reshape(-1, *self.shape)
         if self.pitch > self.width:
             padding = [(0, 0)] * len(self.shape) + [(0, self.pitch - self.width)]
-            stored = np.pad(stored, padding, mode="edge")
-        return np.require(stored, self.dtype, ["C", "A", "W", "E"]).reshape(-1)
+            stored = self.xp.pad(stored, padding, mode="edge")
+        if self.xp is np:
+            stored = np.require(stored, self.dtype, ["C", "A", "W", "E"])
+        return self.xp.ascontiguousarray(stored, self.dtype).reshape(-1)

@@ -52,6 +52,7 @@ class Lanes(types.Type):
         super().__init__(f"Lanes({element}, {count})")
 
     def can_convert_from(self, typingctx: Any, other: Any) -> Any:
+        """Let plain numbers be broadcast."""
         return Conversion.safe if isinstance(other, types.Float | types.Boolean) else None
 
 
@@ -155,7 +156,7 @@ def _comparison(sign: str) -> Callable[..., Any]:
 
 
 def _bits(vector: Any) -> tuple[Any, Any, int]:
-    """Return the integer type that matches a vector, its mantissa's width, and its exponent bias."""
+    """Return the integer type that matches a vector, its mantissa's width, and its bias."""
     info = np.finfo(np.float32 if isinstance(vector.element, ir.FloatType) else np.float64)
     integers = ir.VectorType(ir.IntType(info.bits), vector.count)
     return integers, integers(info.nmant), info.maxexp - 1

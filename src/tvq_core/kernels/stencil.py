@@ -86,7 +86,7 @@ def row_borders(grid: Grid) -> NDArray[np.uint64]:
 
 def column_masks(grid: Grid) -> Flat:
     """Return one row for each reach, from none up: one where it stays inside, else zero."""
-    masks = grid.zeros((MAX_REACH + 1) * grid.pitch)
+    masks: Flat = grid.zeros((MAX_REACH + 1) * grid.pitch)
     for reach, mask in enumerate(masks.reshape(-1, grid.pitch)):
         mask[: max(grid.width - reach, 0)] = 1
     return masks

@@ -7,20 +7,21 @@ real tables and with symbols for everything else, and each operation on a symbol
 
 import inspect
 import math
+import re
 import types
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from . import arithmetic
 from .marking import FIRST, MARKED, NEXT
-from .model import STRUCTURE
+from .model import STRUCTURE, Model
 from .rotations import Cells
 
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "and": "&"}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
-_PRIMITIVES = {
+PRIMITIVES = {
     name: getattr(arithmetic, name) for name in ("where", "floor", "octave", "shift_octaves")
 }
 
@@ -52,7 +53,7 @@ class _Script:
 
 
 class _Symbol:
-    """A value that is known only when the kernel runs. It `varies` if it depends on the column."""
+    """A value that is known only when the kernel runs. It `varies` if it fills SIMD lanes."""
 
     __array_ufunc__ = None
 
@@ -109,7 +110,7 @@ def _recorded(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _recording_copies() -> dict[Callable[..., Any], Callable[..., Any]]:
     """Return a copy of each marked function that sees recording functions in its module."""
-    recorded = {name: _recorded(name, own) for name, own in _PRIMITIVES.items()}
+    recorded = {name: _recorded(name, own) for name, own in PRIMITIVES.items()}
     recorded |= {"min": _recorded("min", min), "max": _recorded("max", max)}
     maths = {
         name: _recorded(f"math.{name}", getattr(math, name)) for name in ("sqrt", "log", "pow")
@@ -133,7 +134,9 @@ def _symbolic(value: Any, path: str, script: _Script, copies: dict[Any, Any]) ->
         return value
     if not isinstance(value, tuple):
         name = path.replace(".", "_").replace("[", "_").replace("]", "")
-        script.paths[path] = _Symbol(script, name, length=len(value) if np.ndim(value) else 0)
+        script.paths[path] = _Symbol(
+            script, name, length=len(value) if getattr(value, "ndim", 0) else 0
+        )
         return script.paths[path]
     if not hasattr(value, "_fields"):
         return [_symbolic(own, f"{path}[{n}]", script, copies) for n, own in enumerate(value)]
@@ -155,19 +158,54 @@ def structure(value: Any) -> Hashable:
     )
 
 
-def unroll(function: Callable[..., Any], model: Any) -> tuple[Callable[..., Any], str]:
-    """Return a function with the same arguments that has no loop or table, and its source.
+class Trace(NamedTuple):
+    """Straight-line code for one pixel.
 
-    Its first argument is the model, ``j`` is the column, and ``scratch`` is no longer used.
+    Attributes
+    ----------
+    parameters
+        Those of the function that was traced. The lines use neither ``model`` nor ``scratch``.
+    fields
+        The name that the lines give to each part of the model, and the expression for that part.
+    results
+        The names of what the function returned.
     """
+
+    name: str
+    parameters: list[str]
+    fields: dict[str, str]
+    lines: list[str]
+    results: list[str]
+    constants: dict[str, Any]
+
+    def define(self, source: str, scope: dict[str, Any]) -> Any:
+        """Return the function of this name in `source`, which sees the constants and `scope`."""
+        scope = {"__name__": __name__, "math": math, **self.constants, **scope}
+        exec(source, scope)
+        return scope[self.name]
+
+
+def trace(function: Callable[..., Any], model: Model, lanes: bool) -> Trace:
+    """Write down what a kernel function does. With `lanes`, the column ``j`` is a span of them."""
     script, copies = _Script(), _recording_copies()
     names = list(inspect.signature(function).parameters)
-    given = {"model": _symbolic(model, "model", script, copies), "scratch": Cells({}, FIRST, NEXT)}  # type: ignore[arg-type]
-    result = copies[function](*(given.get(n, _Symbol(script, n, n == "j")) for n in names))
-    ending = [] if result is None else [f"return {script.spell(tuple(result))}"]
-    body = "\n    ".join([*script.lines, *ending])
-    fields = [f"{own.name} = {path}" for path, own in script.paths.items() if own.name in body]
-    source = "\n    ".join([f"def {function.__name__}({', '.join(names)}):", *fields, body])
-    scope = {"__name__": __name__, "math": math, **_PRIMITIVES, **script.constants}
-    exec(source, scope)
-    return scope[function.__name__], source
+    registers: Any = {}
+    given: dict[str, Any] = {name: _Symbol(script, name, lanes and name == "j") for name in names}
+    given |= {
+        "model": _symbolic(model, "model", script, copies),
+        "scratch": Cells(registers, FIRST, NEXT),
+    }
+    results = list(map(script.spell, copies[function](*(given[name] for name in names)) or ()))
+    used = set(re.findall(r"\w+", " ".join(script.lines)))
+    fields = {own.name: path for path, own in script.paths.items() if own.name in used}
+    return Trace(function.__name__, names, fields, script.lines, results, script.constants)
+
+
+def unroll(function: Callable[..., Any], model: Model) -> tuple[Callable[..., Any], str]:
+    """Return a stand-in for a kernel function on the CPU, and its source."""
+    code = trace(function, model, lanes=True)
+    lines = [f"def {code.name}({', '.join(code.parameters)}):"]
+    lines += [f"{name} = {path}" for name, path in code.fields.items()]
+    lines += [*code.lines, f"return {', '.join(code.results)}"]
+    source = "\n    ".join(lines)
+    return code.define(source, PRIMITIVES), source

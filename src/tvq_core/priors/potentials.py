@@ -78,7 +78,7 @@ def lq_potential(q: float) -> Potential:
 
 
 def _fit_prox(q: float) -> tuple[np.ndarray, np.ndarray]:
-    """Fit the rational function of `Power` by reweighted least squares, towards least maximum error.
+    """Fit the rational function of `Power` by least squares, reweighted to even the error out.
 
     No equation is solved for the samples: stationarity gives alpha for each scale s directly.
     """

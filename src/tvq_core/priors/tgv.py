@@ -15,7 +15,7 @@ from .potentials import lq_potential
 class TGV(Prior):
     """Total generalized variation: smooth shading with sharp edges, and no staircases.
 
-    The term is the minimum, over a field of slopes ``v``, of ``|∇u - v| ** q + ratio * |h Ev| ** q``,
+    The term is the minimum, over slopes ``v``, of ``|∇u - v| ** q + ratio * |h Ev| ** q``,
     where ``E`` is the symmetrized gradient and ``h`` the smallest spacing. No difference crosses
     the border, so a ramp costs nothing right up to it.
 

@@ -5,20 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..fidelities import L2, Fidelity
+from ..memory import Array, module_of, move
 from ..priors import TV, Prior
 from ..result import Callback, Result
 from ..solvers import PrimalDual
 from ..solvers.problem import Problem, Solution
+from ..tasks import arguments
+from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
+from ..tasks.devices import Device, run_on
 from ..tuning.recipe import choose_recipe, complete_prior
-from . import arguments
-from .batch import Reporter, solve_batch, warn_unless_converged
 
 _LEAST_SQUARES = L2()
 
@@ -37,6 +38,7 @@ def denoise(
     solver: PrimalDual | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
+    device: Device = "auto",
     callback: Callback | None = None,
 ) -> Result:
     """Remove noise from an image, by minimizing ``fidelity(u, image) + weight * prior(u)``.
@@ -71,6 +73,9 @@ def denoise(
         takes 1e-4 or 1e-3, according to the model, and less for small images.
     max_iter
         The most iterations for each item; 20,000 by default.
+    device
+        ``"cpu"``, ``"cuda"``, or ``"auto"``, which takes a working GPU for large images and for
+        CuPy arrays. The result is the same kind of array as `image`.
     callback
         Called with a `Progress` at each convergence check. Returning true stops the solve.
 
@@ -83,6 +88,8 @@ def denoise(
     ------
     InputError
         If an argument cannot be used.
+    DeviceError
+        If ``device="cuda"``, but no GPU can do the work.
 
     Examples
     --------
@@ -98,20 +105,28 @@ def denoise(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function of one Progress, not {callback!r}.")
 
-    reporter = Reporter(callback, axes)
-    if weight is None:
-        if spacing is None:
-            arguments.check_colours_named(axes)
-        problem = _tune(problem, prior, strength, axes, reporter)
-    else:
-        scaled = problem.weight if strength == 1 else problem.weight * strength
-        problem = replace(problem, prior=complete_prior(problem), weight=scaled)
+    if weight is None and spacing is None:
+        arguments.check_colours_named(axes)
+    home = module_of(data)
+    reporter = Reporter(callback, axes, home)
 
-    solution = solve_batch(problem, axes, method, stopping, reporter)
+    def work(xp: Any) -> tuple[Problem, Solution]:
+        posed = problem.moved(xp)
+        if weight is None:
+            posed = _tune(posed, prior, strength, axes, reporter)
+        else:
+            scaled = posed.weight if strength == 1 else posed.weight * strength
+            posed = replace(posed, prior=complete_prior(posed), weight=scaled)
+        return posed, solve_batch(posed, axes, method, stopping, reporter)
+
+    solved, solution = run_on(device, data, axes.items, work)
     if not reporter.cancelled:
         warn_unless_converged(solution)
+    used = problem.weight if weight is not None and strength == 1 else solved.weight
     return Result(
-        prior=problem.prior, weight=_public_weight(problem.weight, axes), **solution._asdict()
+        prior=solved.prior,
+        weight=_public_weight(move(used, home), axes),
+        **solution._replace(image=move(solution.image, home))._asdict(),
     )
 
 
@@ -119,7 +134,7 @@ class Choice(NamedTuple):
     """The prior that `denoise` chose for an image, and the weight for any crop of that image."""
 
     prior: Prior
-    weight: Callable[[NDArray[Any]], float | NDArray[Any]]
+    weight: Callable[[Array], float | Array]
 
 
 def choose_model(
@@ -137,14 +152,14 @@ def choose_model(
     problem = _pose(data, axes, prior, None, fidelity, spacing, None)
     recipe = choose_recipe(problem, prior, lambda _: True)
 
-    def weight(crop: NDArray[Any]) -> float | NDArray[Any]:
+    def weight(crop: Array) -> float | Array:
         return _public_weight(recipe.weight(axes.arrange(as_numbers("image", crop))), axes)
 
     return Choice(recipe.model.prior, weight)
 
 
 def _pose(
-    data: NDArray[Any],
+    data: Array,
     axes: Axes,
     prior: Any,
     weight: Any,
@@ -157,7 +172,7 @@ def _pose(
     fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
     weight = 0.0 if weight is None else arguments.check_weight(weight, axes)
     weight_channels = 1
-    if isinstance(weight, np.ndarray):
+    if not isinstance(weight, float):
         weight = axes.arrange(weight)
         weight_channels = weight.shape[len(axes.batch)]
     arranged = axes.arrange(data)
@@ -187,5 +202,5 @@ def _tune(
     return replace(problem, prior=recipe.model.prior, weight=recipe.weight(problem.data, strength))
 
 
-def _public_weight(weight: float | NDArray[Any], axes: Axes) -> float | NDArray[Any]:
-    return axes.restore(weight) if isinstance(weight, np.ndarray) else weight
+def _public_weight(weight: float | Array, axes: Axes) -> float | Array:
+    return weight if isinstance(weight, float) else axes.restore(weight)

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..errors import InputError
 from .flattening import flatten_patches
 from .problem import Problem, Solution, Stopping, Watcher
@@ -83,7 +81,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     while run.advance(steps, count):
         if run.iterations >= next_flattening and run.problem.prior._flattens:
             _flatten(run, [_RIPPLE])
-            next_flattening = 1.5 * run.iterations
+            next_flattening = 3 * run.iterations // 2
         # The inside of a large hole converges slowly and is never shown, so a default lets it be.
         measures = run.measure(holes=not is_default or run.iterations < _PATIENCE)
         gap = max(measures.prior_gap + primal_gap(measures) - saddle.rounding, 0.0)
@@ -140,7 +138,7 @@ def _flatten(run: Run, thresholds: list[float]) -> None:
     for threshold in thresholds:
         flatten_patches(planes, threshold)
         if (energy := run.measure(fresh=True).energy) < lowest:
-            np.copyto(best, planes)
+            best[...] = planes
             lowest = energy
     planes[...] = best
     run.measure(fresh=True)

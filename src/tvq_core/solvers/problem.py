@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from ..fidelities import Fidelity
+from ..memory import Array, move
 from ..priors import Prior
 
 Bounds = tuple[float, float]
@@ -22,19 +20,23 @@ class Problem:
     Tasks and tuning also pass a whole batch in this form, with its axes before the channels.
     """
 
-    data: NDArray[Any]
+    data: Array
     prior: Prior
-    weight: float | NDArray[Any]
+    weight: float | Array
     fidelity: Fidelity
     spacing: tuple[float, ...]
     bounds: Bounds
+
+    def moved(self, module: Any) -> "Problem":
+        """Return the problem with its arrays in the memory of NumPy or of CuPy."""
+        return replace(self, data=move(self.data, module), weight=move(self.weight, module))
 
     def independent_parts(self) -> list[tuple[slice, "Problem"]]:
         """Return each run of channels that shares nothing with the others, as its own problem."""
         parts = []
         for channels, prior in self.prior._split(len(self.data)):
             weight = self.weight
-            if isinstance(weight, np.ndarray) and len(weight) > 1:
+            if not isinstance(weight, float) and len(weight) > 1:
                 weight = weight[channels]
             parts.append(
                 (channels, replace(self, data=self.data[channels], prior=prior, weight=weight))
@@ -52,7 +54,7 @@ class Stopping(NamedTuple):
 class Solution(NamedTuple):
     """An estimate with its channels first and missing data filled in, and its diagnostics."""
 
-    image: NDArray[Any]
+    image: Array
     iterations: int
     converged: bool
     energy: float

@@ -3,13 +3,20 @@
 import contextlib
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..kernels.grid import Grid
 from ..kernels.measures import Measures
+from ..kernels.model import Model
 from .problem import Problem, Solution, Watcher
 from .saddle import Saddle
 from .steps import Steps
+
+if TYPE_CHECKING:
+    from ..kernels.cpu import CpuLauncher
+    from ..kernels.cuda import CudaLauncher
 
 _UPDATES_PER_REPORT = 300_000_000  # About a tenth of a second.
 
@@ -18,16 +25,25 @@ class Cancelled(Exception):
     """The watcher asked to stop."""
 
 
+def _launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
+    """Return the launcher of the grid's device. Either of them imports Numba."""
+    if grid.xp is np:
+        from ..kernels.cpu import CpuLauncher
+
+        return CpuLauncher(model, grid)
+    from ..kernels.cuda import CudaLauncher
+
+    return CudaLauncher(model, grid)
+
+
 class Run:
     """Advances a `Saddle`, and lets a watcher look on without changing the result."""
 
     def __init__(self, problem: Problem, max_iter: int, watcher: Watcher | None) -> None:
-        from ..kernels.cpu import CpuLauncher  # This imports Numba.
-
         self.problem, self.saddle = problem, Saddle(problem)
         self.iterations = 0
         self._max_iter, self._watcher, self._fraction = max_iter, watcher, 0.0
-        self._launcher = self._exact = CpuLauncher(self.saddle.model, self.saddle.grid)
+        self._launcher = self._exact = _launcher_for(self.saddle.model, self.saddle.grid)
         self._measures: Measures | None = None
 
     @property
@@ -70,8 +86,8 @@ class Run:
 
     @contextlib.contextmanager
     def convexified(self, least_weight: float) -> Iterator[None]:
-        """Iterate and measure convex TV in the prior's place for a while, with at least this weight."""
-        self._launcher = type(self._exact)(self.saddle.convexified(least_weight), self.saddle.grid)
+        """Put convex TV, with at least this weight, in the prior's place for a while."""
+        self._launcher = _launcher_for(self.saddle.convexified(least_weight), self.saddle.grid)
         try:
             yield
         finally:

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import broadcast, working_dtype
 from ..kernels.grid import Grid
@@ -12,6 +11,7 @@ from ..kernels.marking import HUGE
 from ..kernels.model import Groups, Layout, Map, Model
 from ..kernels.rotations import rotation_order
 from ..kernels.stencil import column_masks, row_borders, stencils
+from ..memory import Array, module_of
 from ..operators.differences import Component, operator_norm
 from ..priors.base import Geometry, Group
 from ..priors.potentials import lq_potential
@@ -40,9 +40,8 @@ class Saddle:
 
     def __init__(self, problem: Problem) -> None:
         prior, fidelity = problem.prior, problem.fidelity
-        self.grid = grid = Grid(
-            problem.data.shape[1:], np.finfo(working_dtype(problem.data.dtype)).dtype
-        )
+        precision = np.finfo(working_dtype(problem.data.dtype)).dtype
+        self.grid = grid = Grid(problem.data.shape[1:], precision, module_of(problem.data))
         self._data = data = ScaledData(problem, grid)
         finest = min(problem.spacing[axis] for axis in grid.axes)
         spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
@@ -83,9 +82,9 @@ class Saddle:
             _start_at_mean_slope(grid.view(primal), components, grid.axes)
         extrapolated = grid.field(planes)
         extrapolated[:] = primal
-        distances = map(np.uint64, (grid.origin, grid.pitch, grid.plane))
+        origin, pitch, plane = map(np.uint64, (grid.origin, grid.pitch, grid.plane))
         self.model = Model(
-            Layout(*distances, row_borders(grid), column_masks(grid)),
+            Layout(origin, pitch, plane, row_borders(grid), column_masks(grid)),
             *stencils(components, planes, grid),
             groups=_tabulate(penalty.groups, factor, grid.dtype),
             potential=_cast(penalty.potential, grid.dtype),
@@ -111,11 +110,11 @@ class Saddle:
             groups=groups._replace(factors=groups.factors * boost),
         )
 
-    def planes(self) -> NDArray[Any]:
+    def planes(self) -> Array:
         """Return a view of the scaled estimate, with its real planes first."""
         return self.grid.view(self.model.primal)[: int(self.model.measured)]
 
-    def image(self) -> NDArray[Any]:
+    def image(self) -> Array:
         """Return the current estimate in the data's units."""
         return self._data.restore(self.model.primal, self._within_range)
 
@@ -127,7 +126,7 @@ class Saddle:
     def _weights(self, problem: Problem, separate: bool) -> tuple[Map, Map, float]:
         """Split the weight into a map, the channels' gains within one norm, and a number."""
         weight = problem.weight
-        if not isinstance(weight, np.ndarray):
+        if isinstance(weight, float):
             return self._map(None), self._map(None), weight
         peak = float(weight.max()) or 1.0
         if weight.size == 1:
@@ -138,10 +137,12 @@ class Saddle:
         if len(weight) == 1 or separate:
             return self._map(weight), self._map(None), scale
         largest = weight.max(axis=0, keepdims=True)
-        gains = np.maximum(weight / np.where(largest > 0, largest, 1), _LEAST_GAIN)
+        gains = self.grid.xp.maximum(
+            weight / self.grid.xp.where(largest > 0, largest, 1), _LEAST_GAIN
+        )
         return self._map(largest), self._map(gains), scale
 
-    def _map(self, planes: NDArray[Any] | None) -> Map:
+    def _map(self, planes: Array) -> Map:
         """Wrap per-pixel values for the kernels; ``None`` stands for one everywhere."""
         grid, zero = self.grid, np.uint64(0)
         if planes is None:
@@ -149,7 +150,7 @@ class Saddle:
         stride = grid.rows * grid.pitch if len(planes) > 1 else 0
         return Map(True, grid.pack(planes), np.uint64(grid.pitch), np.uint64(stride))
 
-    def _limits(self) -> NDArray[Any]:
+    def _limits(self) -> Array:
         """Return each plane's bounds, and the range over which the gap looks for the minimizer."""
         bounds, reach = self._data.bounds, self._data.ranges
         if self._within_range:
@@ -162,17 +163,15 @@ class Saddle:
         return np.asarray(np.clip(np.hstack([bounds, reach]), -HUGE, HUGE), self.grid.dtype)
 
 
-def _start_at_mean_slope(
-    planes: NDArray[Any], components: list[Component], axes: tuple[int, ...]
-) -> None:
+def _start_at_mean_slope(planes: Array, components: list[Component], axes: tuple[int, ...]) -> None:
     """Give each auxiliary plane the constant that best cancels its component: exact for a ramp."""
     for component in components:
         *slopes, own = component.taps
         if own.axis is None:
             mean = 0.0
             for plane, axis, factor in slopes:
-                line = np.moveaxis(planes[plane], axes[axis or 0], 0)
-                mean += factor * float(np.mean(line[-1] - line[0])) / max(len(line) - 1, 1)
+                line = planes[plane].swapaxes(axes[axis or 0], 0)
+                mean += factor * float((line[-1] - line[0]).mean()) / max(len(line) - 1, 1)
             planes[own.plane] = -mean / own.factor
 
 

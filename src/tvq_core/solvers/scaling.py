@@ -1,17 +1,15 @@
 """Bring data to a range of about one, where single precision is at its best, and back."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import working_dtype
 from ..kernels.grid import Grid
+from ..memory import Array, module_of, to_host
 from .problem import Problem
 
 
-def _real_planes(image: NDArray[Any]) -> list[NDArray[Any]]:
-    if np.iscomplexobj(image):
+def _real_planes(image: Array) -> list[Array]:
+    if image.dtype.kind == "c":
         return [part for channel in image for part in (channel.real, channel.imag)]
     return list(image)
 
@@ -22,7 +20,7 @@ class ScaledData:
     Attributes
     ----------
     field
-        The scaled data, with the nearest sample where one is missing.
+        The scaled data, with a nearby sample where one is missing.
     known
         For each plane, whether each sample is there; ``None`` if all are.
     bounds, ranges
@@ -33,10 +31,10 @@ class ScaledData:
         self._grid, self._problem = grid, problem
         planes = _real_planes(problem.data)
         self.parts = len(planes) // len(problem.data)
-        self.known: NDArray[np.bool_] | None = None
+        self.known: Array = None
         levels = np.array([_levels(plane) for plane in planes])
         if not np.isfinite(levels).all():
-            self.known = np.repeat(np.isfinite(problem.data), self.parts, axis=0)
+            self.known = grid.xp.repeat(grid.xp.isfinite(problem.data), self.parts, axis=0)
             pairs = zip(planes, self.known, strict=True)
             levels = np.array([_levels(plane[known]) for plane, known in pairs])
 
@@ -56,12 +54,12 @@ class ScaledData:
         for plane, origin, scaled in zip(planes, self._origins, view, strict=True):
             # Wide integers would lose their differences if they were rounded before the shift.
             exact = np.result_type(plane.dtype, grid.dtype)
-            np.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
+            grid.xp.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
         if self.known is not None:
             for scaled, known in zip(view, self.known, strict=True):
-                _fill_from_nearest(scaled, known)
+                _fill_holes(scaled, known)
         if floor is not None:
-            np.maximum(self.field, 0, out=self.field)
+            grid.xp.maximum(self.field, 0, out=self.field)
         self.field /= self.unit
 
         self.ranges = (self._ranges - self._origins[:, None]) / self.unit
@@ -70,37 +68,39 @@ class ScaledData:
         self._bounds = np.tile([low, high], (len(planes), 1))
         self.bounds = (self._bounds - self._origins[:, None]) / self.unit
 
-    def restore(self, primal: NDArray[Any], within_range: bool) -> NDArray[Any]:
+    def restore(self, primal: Array, within_range: bool) -> Array:
         """Return the image in a field of scaled planes, in the data's own units."""
-        data = self._problem.data
-        image = np.empty(data.shape, working_dtype(data.dtype))
+        data, xp = self._problem.data, self._grid.xp
+        image = xp.empty(data.shape, working_dtype(data.dtype))
         limits = self._ranges if within_range else self._bounds
         rows = zip(
             _real_planes(image), self._grid.view(primal), self._origins, limits, strict=False
         )
         for plane, scaled, origin, (low, high) in rows:
-            np.multiply(scaled, self.unit, out=plane)
+            xp.multiply(scaled, self.unit, out=plane)
             plane += float(origin)
             if np.isfinite(low) or np.isfinite(high):  # Rounding may have stepped over a limit.
-                np.clip(plane, float(low), float(high), out=plane)
+                xp.clip(plane, float(low), float(high), out=plane)
         return image
 
 
-def _fill_from_nearest(plane: NDArray[Any], known: NDArray[np.bool_]) -> None:
-    from scipy import ndimage
+def _fill_holes(plane: Array, known: Array) -> None:
+    """Copy samples into the holes next to them, over distances that double."""
+    xp, known, distance = module_of(plane), known.copy(), 1
+    xp.copyto(plane, 0, where=~known)
+    while distance < max(plane.shape) and not known.all():
+        near, far = slice(None, -distance), slice(distance, None)
+        for axis in (axis for axis, length in enumerate(plane.shape) if length > distance):
+            values, filled = plane.swapaxes(0, axis), known.swapaxes(0, axis)
+            for target, source in ((near, far), (far, near)):
+                values[target] = xp.where(filled[target], values[target], values[source])
+                filled[target] = filled[target] | filled[source]
+        distance *= 2
 
-    if not known.any():
-        plane[...] = 0
-    elif not known.all():
-        nearest = ndimage.distance_transform_edt(
-            ~known, return_distances=False, return_indices=True
-        )
-        plane[~known] = plane[tuple(nearest[:, ~known])]
 
-
-def _levels(plane: NDArray[Any]) -> tuple[float, float, float]:
+def _levels(plane: Array) -> tuple[float, float, float]:
     """Return the least value, the greatest, and a typical one that the plane really has."""
     if not plane.size:
         return 0.0, 0.0, 0.0
-    some = np.sort(plane[tuple(slice(None, None, 1 + length // 8) for length in plane.shape)], None)
+    some = np.sort(to_host(plane[tuple(slice(None, None, 1 + n // 8) for n in plane.shape)]), None)
     return float(plane.min()), float(plane.max()), float(some[len(some) // 2])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..memory import module_of, to_host
 from .noise import NoiseCurve
 from .sampling import cut_patches
 
@@ -59,8 +60,9 @@ def _block_means(arranged: NDArray[Any], spatial: int) -> NDArray[Any]:
         return np.empty(0)
     size = (3, *(8 if axis in plane else 1 for axis in range(spatial)))
     patches = cut_patches(arranged, size, size, 4000).reshape(-1, 3, 2, 4, 2, 4)
-    patches = patches[np.isfinite(patches).all(axis=(1, 2, 3, 4, 5))]
-    return np.asarray(np.einsum("pcaibj->cpab", patches.astype(float)) / 16)
+    xp = module_of(patches)
+    patches = patches[xp.isfinite(patches).all(axis=(1, 2, 3, 4, 5))].astype(float)
+    return to_host(xp.einsum("pcaibj->cpab", patches) / 16)
 
 
 def _is_mostly_dark(brightness: NDArray[Any]) -> bool:
@@ -69,8 +71,8 @@ def _is_mostly_dark(brightness: NDArray[Any]) -> bool:
 
 
 def _spans(arranged: NDArray[Any], spatial: int) -> NDArray[Any]:
-    spans = []
-    for channel in np.moveaxis(arranged, -1 - spatial, 0):
+    spans, xp = [], module_of(arranged)
+    for channel in xp.moveaxis(arranged, -1 - spatial, 0):
         span = float(channel.max()) - float(channel.min())
-        spans.append(span if np.isfinite(span) else np.ptp(channel[np.isfinite(channel)]))
+        spans.append(span if np.isfinite(span) else float(xp.ptp(channel[xp.isfinite(channel)])))
     return np.array(spans, float)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Axes, as_numbers
+from ..memory import Array, module_of, to_host
 from .sampling import cut_patches
 
 _MOST_BLOCKS = 6000
@@ -45,10 +46,11 @@ class NoiseCurve:
     def __call__(self, intensity: ArrayLike) -> NDArray[Any]:
         """Return the standard deviation of the noise at each intensity."""
         slope = self.gain / self.sigma / self.sigma if self.gain else 0.0
-        relative = np.asarray(np.subtract(np.real(intensity), self.level))
+        xp = module_of(intensity)
+        relative: NDArray[Any] = xp.asarray(xp.asarray(intensity).real - self.level)
         relative *= slope
         relative += 1
-        np.sqrt(np.maximum(relative, _FLOOR, out=relative), out=relative)
+        xp.sqrt(xp.maximum(relative, _FLOOR, out=relative), out=relative)
         relative *= self.sigma
         return relative
 
@@ -80,31 +82,36 @@ def estimate_noise(
     return curves if axes.channel else curves[0]
 
 
-def fit_curves(arranged: NDArray[Any], spatial: int) -> tuple[NoiseCurve, ...]:
-    """Return the curve of each channel of an array whose last `spatial` axes follow the channels."""
-    return tuple(_fit(channel, spatial) for channel in np.moveaxis(arranged, -1 - spatial, 0))
+def fit_curves(arranged: Array, spatial: int) -> tuple[NoiseCurve, ...]:
+    """Return each channel's curve, for an array whose last `spatial` axes follow the channels."""
+    return tuple(
+        _fit(channel, spatial)
+        for channel in module_of(arranged).moveaxis(arranged, -1 - spatial, 0)
+    )
 
 
-def _fit(channel: NDArray[Any], spatial: int) -> NoiseCurve:
+def _fit(channel: Array, spatial: int) -> NoiseCurve:
     blocks, axes = _noisy_blocks(channel, spatial)
     correlation = [0.0] * spatial
     if not len(blocks) or _is_drawn(blocks):
         return NoiseCurve(0.0, 0.0, 0.0, tuple(correlation))
-    means = blocks.mean(axis=(1, 2))
-    blocks = blocks - means[:, None, None]
+    xp, means = module_of(blocks), blocks.mean(axis=(1, 2))
+    blocks, means = blocks - means[:, None, None], to_host(means)
     unit = float(abs(blocks).max())
     rows, columns = blocks.shape[1:]
-    power = (_cosines(rows) @ (blocks / unit) @ _cosines(columns).T) ** 2
+    cosines = xp.asarray(np.kron(_cosines(rows), _cosines(columns)).T / unit)
+    power = (blocks.reshape(len(blocks), -1) @ cosines) ** 2
 
     frequency = np.add.outer(np.arange(rows) / rows, np.arange(columns) / columns)
     low = (frequency > 0) & (frequency <= np.quantile(frequency, 0.2))
     high = frequency >= np.quantile(frequency, 0.65)
-    structure = power[:, low].mean(axis=1) if low.any() else np.zeros(len(power))
+    bands = np.stack([band.ravel() / max(band.sum(), 1) for band in (low, high)])
+    structure, noise = to_host(xp.asarray(bands) @ power.T)
     offsets = (means - means.mean()) / (means.std() or 1) * (channel.dtype.kind != "c")
-    variance, slope, trust = _fit_line(offsets, power[:, high].mean(axis=1), structure)
+    variance, slope, trust = _fit_line(offsets, noise, structure)
 
     if (rows, columns) == (8, 8):
-        spectrum = np.tensordot(trust, power, 1)
+        spectrum = to_host(xp.asarray(trust) @ power).reshape(8, 8)
         found = _correlation(spectrum.T), _correlation(spectrum)
         down, across = (1 + 2 * rho * np.cos(np.pi * np.arange(8) / 8) for rho in found)
         shortfall = np.outer(down, across)[high].mean()
@@ -116,22 +123,22 @@ def _fit(channel: NDArray[Any], spatial: int) -> NoiseCurve:
     )
 
 
-def _noisy_blocks(channel: NDArray[Any], spatial: int) -> tuple[NDArray[Any], list[int]]:
+def _noisy_blocks(channel: Array, spatial: int) -> tuple[Array, list[int]]:
     """Return complete blocks that are not constant, and the two spatial axes that they span."""
     shape = channel.shape[-spatial:]
     # The last two axes are the scanned plane, unless others have more room for a block.
     axes = sorted(sorted(range(spatial), key=lambda axis: (min(shape[axis], 8), axis))[-2:])
     is_line = sum(length > 1 for length in shape) < 2
-    best = np.empty((0, 1, 1))
+    xp, best = module_of(channel), np.empty((0, 1, 1))
     for side in (16, 4, 2) if is_line else (8, 4, 2):
         size = tuple(min(n, side) if axis in axes else 1 for axis, n in enumerate(shape))
         step = tuple(max(each // 2, 1) for each in size)
         blocks = cut_patches(channel, size, step, _MOST_BLOCKS)
         blocks = blocks.reshape(len(blocks), -1, size[axes[-1]])
         if blocks.dtype.kind == "c":
-            blocks = np.concatenate([blocks.real, blocks.imag])
+            blocks = xp.concatenate([blocks.real, blocks.imag])
         blocks = blocks.astype(float)
-        complete = blocks[np.isfinite(blocks).all(axis=(1, 2))]
+        complete = blocks[xp.isfinite(blocks).all(axis=(1, 2))]
         usable = complete[(complete != complete[:, :1, :1]).any(axis=(1, 2))]
         best = max(best, usable, key=len)
         if len(complete) >= min(200, len(blocks) / 2):
@@ -139,7 +146,7 @@ def _noisy_blocks(channel: NDArray[Any], spatial: int) -> tuple[NDArray[Any], li
     return best, axes
 
 
-def _is_drawn(blocks: NDArray[Any]) -> bool:
+def _is_drawn(blocks: Array) -> bool:
     """Return whether the blocks hold only edges between exactly flat areas, and no lone pixels."""
     if blocks.shape[2] < 8:
         return False

@@ -13,12 +13,11 @@ intensity, ``k`` goes as ``1 / sqrt(sigma)``, because the bright parts hold most
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import working_dtype
+from ..memory import Array, module_of
 from ..priors import TV, Huber, Prior
 from ..solvers.problem import Problem
 from .colour import colour_mix
@@ -38,38 +37,39 @@ class Recipe:
     curves: tuple[NoiseCurve, ...]
     factors: tuple[float, ...]  # For each channel: k, times the powers of h and of the mix.
 
-    def weight(self, arranged: NDArray[Any], strength: float = 1.0) -> float | NDArray[Any]:
+    def weight(self, arranged: Array, strength: float = 1.0) -> float | Array:
         """Return a number if one serves everywhere, else a map that broadcasts against the data."""
-        spatial = len(self.model.spacing)
+        spatial, xp = len(self.model.spacing), module_of(arranged)
         levels = np.array([curve.level for curve in self.curves])
         typical = strength * self._at(levels.reshape(-1, *[1] * spatial))
         dtype = np.float32 if 1e-25 < typical.max() < 1e25 else np.float64
         if self.model.fidelity._floor is None and not any(curve.gain for curve in self.curves):
             if np.ptp(typical) == 0:
                 return float(typical.max())
-            return typical.astype(dtype)[(None,) * (arranged.ndim - typical.ndim)]
+            return xp.asarray(typical.astype(dtype))[(None,) * (arranged.ndim - typical.ndim)]
         batch = arranged.shape[: -1 - spatial]
-        weight = np.empty((*batch, len(typical), *arranged.shape[-spatial:]), dtype)
+        weight = xp.empty((*batch, len(typical), *arranged.shape[-spatial:]), dtype)
         exact = np.result_type(working_dtype(arranged.dtype), dtype)
         for index in np.ndindex(batch):
             level = local_level(arranged[index].astype(exact, copy=False), spatial)
-            np.multiply(self._at(level), strength, out=weight[index])
+            xp.multiply(self._at(level), strength, out=weight[index])
         return weight
 
-    def _at(self, levels: NDArray[Any]) -> NDArray[Any]:
+    def _at(self, levels: Array) -> Array:
         """Return the weight at these intensities, which have their channels first."""
         prior, weights = self.model.prior, []
+        xp = module_of(levels)
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
             weight = self.model.fidelity._pull(sigma, level) * factor if curve.sigma else sigma
             if curve.gain:
-                weight *= np.sqrt(curve.sigma / sigma)
+                weight *= xp.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
         sigmas = [curve.sigma for curve in self.curves]
         is_alike = prior.coupling != "separate" and max(sigmas) < 1.5 * min(sigmas)
         if len(weights) == 1 or is_alike or prior._blends_channels:
-            return np.asarray(sum(weights[1:], weights[0]) / len(weights))[None]
-        return np.stack(weights)
+            return (sum(weights[1:], weights[0]) / len(weights))[None]
+        return xp.stack(weights)
 
 
 def choose_recipe(
@@ -107,11 +107,11 @@ def _default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
         return kind(coupling="separate")
     mix = colour_mix(problem.data, len(problem.spacing), curves)
     if mix is not None:
-        return TV(coupling="nuclear", mix=mix)
+        return TV(coupling="nuclear", mix=tuple(mix))
     # In units of its own noise, each channel is served by the same delta.
     loudest = max(curve.sigma for curve in curves)
     scales = [loudest / curve.sigma if curve.sigma else 1.0 for curve in curves]
-    return kind(coupling="separate", mix=np.diag(scales))
+    return kind(coupling="separate", mix=tuple(np.diag(scales)))
 
 
 def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
@@ -147,7 +147,7 @@ def _search(
 
     guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
     weight = Recipe(problem, curves, (guess,) * channels).weight(tiles.data)
-    trial = Trial(problem, tiles, curves, np.array(weight, ndmin=tiles.data.ndim))
+    trial = Trial(problem, tiles, curves, weight)
     return Recipe(problem, curves, (guess * trial.best_factor(keep_going),) * channels)
 
 
@@ -159,5 +159,5 @@ def _pixel(problem: Problem) -> tuple[float, float]:
     return finest, sum((finest / step) ** 2 for step in steps)
 
 
-def _mix(prior: Prior, channels: int) -> NDArray[Any]:
+def _mix(prior: Prior, channels: int) -> Array:
     return np.eye(channels) if prior.mix is None else np.array(prior.mix)

@@ -8,11 +8,10 @@ does. A finite step, not a derivative, keeps that true for priors whose results 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..memory import Array, module_of
 from ..solvers import PrimalDual
 from ..solvers.problem import Problem, Stopping
 from .noise import NoiseCurve
@@ -32,24 +31,28 @@ class Trial:
         problem: Problem,
         tiles: Tiles,
         curves: Sequence[NoiseCurve],
-        weight: NDArray[Any],
+        weight: Array,
     ) -> None:
         data, spatial = tiles.data, len(problem.spacing)
-        known = np.isfinite(data)
+        xp = self._xp = module_of(data)
+        known = xp.isfinite(data)
         probe = _PROBE * _noise_like(data, curves)
         self._unit = float(abs(probe).max()) or 1.0
-        self._data, self._probe = np.where(known, data, 0), probe / self._unit
-        self._counts = known * tiles.shares.reshape(-1, *[1] * (1 + spatial)).astype(np.float32)
+        self._data, self._probe = xp.where(known, data, 0), probe / self._unit
+        self._counts = known * xp.asarray(tiles.shares, np.float32).reshape(
+            -1, *[1] * (1 + spatial)
+        )
 
         # No weight on a tile's last slice cuts it off from the next, and leaves that slice noisy.
         self._axis = 2 + int(np.argmin([n if n > 2 else math.inf for n in data.shape[2:]]))
-        weight = np.broadcast_to(weight, (len(data), weight.shape[1], *data.shape[2:])).copy()
-        np.moveaxis(weight, self._axis, 0)[-1] = 0
-        np.moveaxis(self._counts, self._axis, 0)[-1] = 0
+        weight = xp.full([1] * data.ndim, weight) if isinstance(weight, float) else weight
+        weight = xp.broadcast_to(weight, (len(data), weight.shape[1], *data.shape[2:])).copy()
+        xp.moveaxis(weight, self._axis, 0)[-1] = 0
+        xp.moveaxis(self._counts, self._axis, 0)[-1] = 0
         self._problem = replace(
             problem,
-            data=np.concatenate([*(data + probe), *(data - probe)], self._axis - 1),
-            weight=np.concatenate([*weight, *weight], self._axis - 1),
+            data=xp.concatenate([*(data + probe), *(data - probe)], self._axis - 1),
+            weight=xp.concatenate([*weight, *weight], self._axis - 1),
         )
 
     def best_factor(self, keep_going: Callable[[float], bool]) -> float:
@@ -70,20 +73,20 @@ class Trial:
 
     def _error(self, factor: float) -> float:
         """Return the squared error at `factor` times the weight, less a constant."""
-        problem = replace(self._problem, weight=self._problem.weight * factor)
+        xp, problem = self._xp, replace(self._problem, weight=self._problem.weight * factor)
         image = PrimalDual()._solve(problem, _STOPPING, None).image
         image += problem.fidelity._pedestal
-        pieces = np.stack(np.split(image, 2 * len(self._data), self._axis - 1))
+        pieces = xp.stack(xp.split(image, 2 * len(self._data), self._axis - 1))
         raised, lowered = (pieces.reshape(2, *self._data.shape) - self._data) / self._unit
-        survived = (np.conj(self._probe) * (raised - lowered)).real / _PROBE**2
+        survived = (xp.conj(self._probe) * (raised - lowered)).real / _PROBE**2
         error = (abs(raised) ** 2 + abs(lowered) ** 2) / 2 + survived
-        return float(np.sum(self._counts * error, dtype=float))
+        return float(xp.sum(self._counts * error, dtype=float))
 
 
-def _noise_like(tiles: NDArray[Any], curves: Sequence[NoiseCurve]) -> NDArray[Any]:
+def _noise_like(tiles: Array, curves: Sequence[NoiseCurve]) -> Array:
     """Return the same random numbers each time, with the size and correlation of the noise."""
-    generator = np.random.default_rng(0)
-    probe = np.empty_like(tiles)
+    xp, generator = module_of(tiles), np.random.default_rng(0)
+    probe = xp.empty_like(tiles)
     for channel, curve in enumerate(curves):
         data = tiles[:, channel]
         noise = generator.standard_normal(data.shape, np.float32)
@@ -95,14 +98,15 @@ def _noise_like(tiles: NDArray[Any], curves: Sequence[NoiseCurve]) -> NDArray[An
                 noise = math.cos(angle) * noise + math.sin(angle) * np.roll(noise, 1, axis)
         # For shot noise, the identity asks for the variance at each sample's own value. That of
         # its neighbourhood would overlook lone photons, and leave them as speckles.
-        size = curve(np.nan_to_num(data)) if curve.gain else curve.sigma
-        probe[:, channel] = noise * size * _varies(data)
+        size = curve(xp.nan_to_num(data)) if curve.gain else curve.sigma
+        probe[:, channel] = xp.asarray(noise) * size * _varies(data)
     return probe
 
 
-def _varies(tiles: NDArray[Any]) -> NDArray[Any]:
+def _varies(tiles: Array) -> Array:
     """Return where there can be noise: not in the middle of a blank or saturated area."""
-    changes = np.zeros(tiles.shape, np.float32)
+    xp = module_of(tiles)
+    changes = xp.zeros(tiles.shape, np.float32)
     for axis in range(1, tiles.ndim):
-        changes += tiles != np.roll(tiles, 1, axis)
-    return np.asarray(local_level(changes, tiles.ndim - 1) > 0)
+        changes += tiles != xp.roll(tiles, 1, axis)
+    return local_level(changes, tiles.ndim - 1) > 0

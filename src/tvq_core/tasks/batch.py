@@ -6,20 +6,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..arrays import Axes, broadcast, working_dtype
 from ..errors import ConvergenceWarning, warn
+from ..memory import Array, module_of, move
 from ..result import Callback, Progress
 from ..solvers import PrimalDual
 from ..solvers.problem import Problem, Solution, Stopping
 
 
+class CallbackFailed(Exception):
+    """Carries a callback's own `error` past the handling of a GPU's."""
+
+    def __init__(self, error: Exception) -> None:
+        self.error = error
+
+
 class Reporter:
     """Passes progress on to a callback, as a share of the whole call that never falls."""
 
-    def __init__(self, callback: Callback | None, axes: Axes) -> None:
-        self._callback, self._axes = callback, axes
+    def __init__(self, callback: Callback | None, axes: Axes, home: Any = np) -> None:
+        self._callback, self._axes, self._home = callback, axes, home
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
         self.cancelled = False
 
@@ -35,10 +42,14 @@ class Reporter:
             progress = Progress(
                 fraction=self._fraction,
                 iteration=state.iterations,
-                image=self._axes.restore_item(state.image),
                 energy=state.energy,
+                # An image leaves the GPU only if the callback looks at it.
+                _fetch=lambda: move(self._axes.restore_item(state.image), self._home),
             )
-            self.cancelled = bool(self._callback(progress))
+            try:
+                self.cancelled = bool(self._callback(progress))
+            except Exception as error:
+                raise CallbackFailed(error) from None
         return self.cancelled
 
 
@@ -51,13 +62,13 @@ def solve_batch(
     """
     items = list(np.ndindex(whole.data.shape[: len(axes.batch)]))
     weight = whole.weight
-    if isinstance(weight, np.ndarray):
+    if not isinstance(weight, float):
         shape = whole.data.shape[: len(axes.batch)] + weight.shape[len(axes.batch) :]
         weight = broadcast(weight, shape)
-    image = np.empty(axes.shape, working_dtype(whole.data.dtype))
+    image = module_of(whole.data).empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):
-        own = weight[index] if isinstance(weight, np.ndarray) else weight
+        own = weight if isinstance(weight, float) else weight[index]
         problem, out = (
             replace(whole, data=whole.data[index], weight=own),
             axes.arrange(image)[index],
@@ -80,7 +91,7 @@ def warn_unless_converged(solution: Solution) -> None:
 
 def _solve_item(
     problem: Problem,
-    out: NDArray[Any],
+    out: Array,
     solver: PrimalDual,
     stopping: Stopping,
     reporter: Reporter,
@@ -115,7 +126,7 @@ def _solve_item(
     return _gather(out, outcomes, sum)
 
 
-def _gather(image: NDArray[Any], parts: list[Solution], energy: Callable[..., float]) -> Solution:
+def _gather(image: Array, parts: list[Solution], energy: Callable[..., float]) -> Solution:
     gaps = [part.gap for part in parts if part.gap is not None]
     return Solution(
         image,
@@ -126,6 +137,6 @@ def _gather(image: NDArray[Any], parts: list[Solution], energy: Callable[..., fl
     )
 
 
-def _mark_missing(image: NDArray[Any], data: NDArray[Any]) -> None:
-    if data.dtype.kind in "fc" and not (known := np.isfinite(data)).all():
+def _mark_missing(image: Array, data: Array) -> None:
+    if data.dtype.kind in "fc" and not (known := module_of(data).isfinite(data)).all():
         image[~known] = np.nan

@@ -1,25 +1,27 @@
 """Checks of the keywords that tasks share."""
 
 import math
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Axes, as_numbers
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
+from ..memory import Array, module_of, on_gpu
 from ..priors import Prior
 from ..solvers.problem import Bounds, Stopping
 
 _Kind = TypeVar("_Kind")
 
 
-def check_kind(name: str, value: Any, kind: type[_Kind], example: str) -> _Kind:
+def check_kind(name: str, value: Any, kind: Callable[..., _Kind], example: str) -> _Kind:
     """Return `value` if it is an instance of `kind`."""
+    assert isinstance(kind, type)
     if isinstance(value, kind):
-        return value
+        return cast(_Kind, value)
     advice = ""
     if isinstance(value, type) and issubclass(value, kind):
         advice = f" Call the class: {value.__name__}()."
@@ -51,7 +53,7 @@ def check_spacing(spacing: Any, axes: Axes) -> tuple[float, ...]:
     return tuple(checks.positive("spacing", each) for each in spacing)
 
 
-def check_bounds(bounds: Any, image: NDArray[Any], fidelity: Fidelity) -> Bounds:
+def check_bounds(bounds: Any, image: Array, fidelity: Fidelity) -> Bounds:
     """Return the bounds, infinite where there are none."""
     if bounds is None:
         return -math.inf, math.inf
@@ -70,29 +72,30 @@ def check_bounds(bounds: Any, image: NDArray[Any], fidelity: Fidelity) -> Bounds
     return low, high
 
 
-def check_counts(image: NDArray[Any], fidelity: Fidelity) -> None:
+def check_counts(image: Array, fidelity: Fidelity) -> None:
     """Refuse complex counts, and say so if negative ones will be taken for zero."""
     if fidelity._floor is None:
         return
     if image.dtype.kind == "c":
         raise InputError(f"fidelity {fidelity} needs real counts. Use L2() for complex data.")
-    if below := int(np.count_nonzero((image < fidelity._floor) & np.isfinite(image))):
+    xp = module_of(image)
+    if below := int(xp.count_nonzero((image < fidelity._floor) & xp.isfinite(image))):
         warn(
             f"{below} of {image.size} samples lie below the offset of {fidelity}, and count as "
             "no photons. If that is many, lower the offset or use L2()."
         )
 
 
-def check_weight(weight: Any, axes: Axes) -> float | NDArray[Any]:
+def check_weight(weight: Any, axes: Axes) -> float | Array:
     """Return a number, or a map with all of the image's axes."""
     given = as_numbers("weight", weight)
     if given.ndim == 0:
-        return checks.number("weight", weight, 0)
-    if given.dtype.kind == "c" or not (given.min() >= 0 and np.isfinite(given.max())):
+        return checks.number("weight", given.item() if on_gpu(given) else weight, 0)
+    if given.dtype.kind == "c" or not (given.min() >= 0 and math.isfinite(given.max())):
         raise InputError("weight must be real, finite and at least 0 everywhere. Clip the map.")
     for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
         if given.ndim + len(absent) == len(axes.shape):
-            shaped = np.expand_dims(given, absent)
+            shaped = module_of(given).expand_dims(given, absent)
             if all(own in (1, full) for own, full in zip(shaped.shape, axes.shape, strict=True)):
                 return shaped
     raise InputError(

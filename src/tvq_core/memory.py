@@ -1,0 +1,41 @@
+"""Arrays on either device. Code that touches pixels is written against the array's own module."""
+
+import importlib
+import sys
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any  # Of NumPy or of CuPy, which has no annotations.
+
+
+def on_gpu(array: object) -> bool:
+    """Return whether something is a CuPy array, without importing CuPy."""
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def module_of(array: object) -> Any:
+    """Return ``cupy`` for a CuPy array, and else ``numpy``."""
+    return sys.modules["cupy"] if on_gpu(array) else np
+
+
+def ndimage_of(array: Array) -> Any:
+    """Return SciPy's ``ndimage``, or its twin for CuPy arrays."""
+    return importlib.import_module("cupyx.scipy.ndimage" if on_gpu(array) else "scipy.ndimage")
+
+
+def to_host(array: Array) -> NDArray[Any]:
+    """Return a NumPy array, which is a copy only if it has to be."""
+    return np.asarray(module_of(array).asnumpy(array) if on_gpu(array) else array)
+
+
+def move(array: Array, module: Any) -> Array:
+    """Return the array in `module`'s memory. Plain numbers stay as they are."""
+    if isinstance(array, float) or module_of(array) is module:
+        return array
+    if module is np:
+        return to_host(array)
+    dtype = array.dtype.newbyteorder("=")
+    dtype = {"g": np.float64, "G": np.complex128}.get(dtype.char, dtype)  # CuPy has none longer.
+    return module.asarray(array.astype(dtype, copy=False))

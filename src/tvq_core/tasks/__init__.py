@@ -1,0 +1,1 @@
+"""What all tasks share: checking their keywords, batches, and the choice of device."""

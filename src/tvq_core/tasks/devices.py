@@ -1,0 +1,120 @@
+"""Decide where a task runs, and fall back to the CPU if the GPU lets it down."""
+
+import contextlib
+import functools
+import importlib
+import importlib.util
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple, TypeVar, get_args
+
+import numpy as np
+
+from ..errors import DeviceError, InputError, warn
+from ..fidelities import L2
+from ..memory import Array, move, on_gpu, to_host
+from ..priors import TV
+from ..solvers import PrimalDual
+from ..solvers.problem import Problem, Stopping
+from .batch import CallbackFailed
+
+Device = Literal["auto", "cpu", "cuda"]
+DEVICES: tuple[Device, ...] = get_args(Device)
+
+# Below these, copies and launches would cost what the GPU saves. They are estimates.
+_LEAST_SAMPLES, _LEAST_ITEM = 2**22, 2**18
+_INSTALL = (
+    'Install the GPU extra with pip install "napari-tvq[cuda12]", or "napari-tvq[cuda13]" for a '
+    "CUDA 13 driver"
+)
+_Outcome = TypeVar("_Outcome")
+_warned: set[str] = set()
+
+
+class Verdict(NamedTuple):
+    """The name of a GPU that passed its check, or the `fault` that rules it out."""
+
+    name: str | None
+    fault: str | None
+
+
+def run_on(device: Any, data: Array, items: int, work: Callable[[Any], _Outcome]) -> _Outcome:
+    """Call `work` with the array module to use, for `data` that is solved as so many `items`."""
+    if not isinstance(device, str) or device not in DEVICES:
+        raise InputError(f"device must be one of {', '.join(map(repr, DEVICES))}, not {device!r}.")
+    is_large = data.size >= max(_LEAST_SAMPLES, items * _LEAST_ITEM)
+    try:
+        if device == "cuda" or (device == "auto" and (on_gpu(data) or is_large) and has_cupy()):
+            with data.device if on_gpu(data) else contextlib.nullcontext():
+                if outcome := _try_gpu(device, work):
+                    return outcome[0]
+        return work(np)
+    except CallbackFailed as failure:
+        error = failure.error
+    raise error
+
+
+def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome] | None:
+    if fault := check_gpu().fault:
+        if device == "cuda":
+            raise DeviceError(f"No GPU can be used: {fault}. {_INSTALL}; or use device='cpu'.")
+        if fault not in _warned:
+            _warned.add(fault)
+            warn(f"Using the CPU, as no GPU can be used: {fault}. {_INSTALL}; or use device='cpu'.")
+        return None
+    cupy = sys.modules["cupy"]
+    try:
+        return (work(cupy),)
+    except (InputError, Warning, CallbackFailed):
+        raise
+    except Exception as error:
+        is_full = isinstance(error, MemoryError) or "OUT_OF_MEMORY" in str(error)
+        fault = f"The GPU {'ran out of memory' if is_full else 'failed'} ({_describe(error)})"
+    # The exception held on to the work's arrays. Now they can go back to the driver.
+    with contextlib.suppress(Exception):
+        cupy.get_default_memory_pool().free_all_blocks()
+    if device == "cuda":
+        mend = "Free its memory, or pass a smaller image" if is_full else _INSTALL
+        raise DeviceError(f"{fault}. {mend}; or use device='cpu'.")
+    warn(f"{fault}, so the CPU is used instead.")
+    return None
+
+
+def has_cupy() -> bool:
+    """Return whether CuPy is installed, without importing it."""
+    if "cupy" in sys.modules:
+        return sys.modules["cupy"] is not None
+    return importlib.util.find_spec("cupy") is not None
+
+
+def check_gpu() -> Verdict:
+    """Compare a tiny solve on the current GPU with the CPU's. Only a pass is remembered."""
+    if not has_cupy():
+        return Verdict(None, "CuPy is not installed")
+    try:
+        return Verdict(_compare(importlib.import_module("cupy").cuda.Device().id), None)
+    except Exception as error:
+        return Verdict(None, _describe(error))
+
+
+@functools.cache
+def _compare(device: int) -> str:
+    cupy = sys.modules["cupy"]
+    image = np.random.default_rng(0).random((1, 5, 7), np.float32)
+    problem = Problem(image, TV(), 0.1, L2(), (1.0, 1.0), (-np.inf, np.inf))
+    found, expected = (
+        PrimalDual()._solve(replace(problem, data=move(image, each)), Stopping(1e-9, 4), None)
+        for each in (cupy, np)
+    )
+    error = max(
+        abs(to_host(found.image) - expected.image).max(), abs(found.energy - expected.energy)
+    )
+    if not error < 1e-4:
+        raise ArithmeticError(f"a test solve differs from the CPU's by {error:.1e}")
+    return str(cupy.cuda.runtime.getDeviceProperties(device)["name"].decode())
+
+
+def _describe(error: Exception) -> str:
+    first = next((line.strip() for line in str(error).splitlines() if line.strip(" =")), "")
+    return f"{type(error).__name__}: {first.rstrip('.')}"

@@ -1,0 +1,86 @@
+"""The one list of what is checked on the GPU path. Tests fail if a kernel or a task is not in it."""
+
+import numpy as np
+
+import tvq_core as tvq
+from tests.scenes import noisy, scene
+from tvq_core.kernels.measures import change_pixel, measure_pixel
+from tvq_core.kernels.primal_dual import dual_step, primal_step
+from tvq_core.memory import to_host
+from tvq_core.solvers.problem import Problem
+from tvq_core.solvers.run import Run
+
+KERNELS = (dual_step, primal_step, measure_pixel, change_pixel)
+MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
+
+
+def _problem(shape, prior, fidelity, weight_channels=0, holes=False, dtype=np.float32):
+    generator = np.random.default_rng(0)
+    data = generator.uniform(0.1, 1, shape) * np.exp(1j * generator.random(shape))
+    data = (data if np.dtype(dtype).kind == "c" else data.real).astype(dtype)
+    if holes:
+        data[0, 1:3] = np.nan
+    weight = (
+        generator.uniform(0.02, 0.2, (weight_channels, *shape[1:])) if weight_channels else 0.05
+    )
+    spacing = tuple(np.linspace(1, 1.5, len(shape) - 1))
+    return Problem(data, prior, weight, fidelity, spacing, (-np.inf, np.inf))
+
+
+MODELS = {
+    "TV": _problem((2, 5, 131), tvq.TV(), tvq.L2()),
+    "a line in double precision": _problem((1, 199), tvq.Huber(0.1), tvq.L2(), dtype=float),
+    "nuclear TV^q": _problem((3, 5, 7), tvq.TV(0.5, "nuclear", mix=MIX), tvq.L2(), 3),
+    "nuclear in 3D": _problem((3, 3, 5, 7), tvq.Huber(0.1, "nuclear"), tvq.Poisson(), 1),
+    "TGV in 3D": _problem((2, 3, 5, 7), tvq.TGV(), tvq.L1(), holes=True),
+    "complex": _problem((2, 5, 7), tvq.MumfordShah(9), tvq.L1(), dtype=np.complex64),
+}
+
+
+def iterated(problem, module):
+    """Return the fields after three iterations through the real launcher, and the measures."""
+    run = Run(problem.moved(module), 3, None)
+    run._launcher.iterate(np.array([[0.3, 0.2, 0.9, 1.5], [0.4, 0.15, 0.9, 1.7], [0.5, 0.1, 1, 1]]))
+    model, view = run.saddle.model, run.saddle.grid.view
+    fields = [to_host(view(each)) for each in (model.primal, model.extrapolated, model.dual)]
+    return np.concatenate(fields), np.array([*run.measure(), *run._launcher.change()])
+
+
+def assert_matches_the_cpu(problem, module):
+    (fields, sums), expected = iterated(problem, module), iterated(problem, np)
+    np.testing.assert_allclose(fields, expected[0], rtol=0, atol=1e-5)
+    np.testing.assert_allclose(sums, expected[1], rtol=1e-5, atol=1e-5)
+
+
+GREY = noisy(scene()).astype(np.float32)
+COLOUR = noisy(scene()[..., None] * [1, 0.9, 0.8], 0.05).astype(np.float32)
+COUNTS = np.random.default_rng(0).poisson(40 * scene((2, 2, 9, 25, 31))).astype(np.uint16)
+HOLES = np.where(scene() > 0.75, np.nan, GREY)
+
+# Each task, with its arrays and its other keywords.
+TASKS = {
+    "defaults": (tvq.denoise, {"image": GREY}, {}),
+    "colour": (tvq.denoise, {"image": COLOUR}, {"channel_axis": -1}),
+    "shot noise": (tvq.denoise, {"image": COUNTS}, {"batch_axes": 0, "channel_axis": 1}),
+    "Poisson": (tvq.denoise, {"image": COUNTS[0, 0, 4]}, {"fidelity": tvq.Poisson()}),
+    "outliers": (tvq.denoise, {"image": HOLES}, {"fidelity": tvq.L1(), "bounds": (0.2, None)}),
+    "missing": (tvq.denoise, {"image": HOLES}, {"prior": tvq.TGV()}),
+    "complex": (tvq.denoise, {"image": GREY + 1j * GREY[::-1]}, {}),
+    "a line": (tvq.denoise, {"image": GREY[20:21]}, {"prior": tvq.TV(q=0.5)}),
+    "a mask": (tvq.denoise, {"image": GREY > 0.5}, {"weight": 0.2}),
+    "a map": (tvq.denoise, {"image": COLOUR, "weight": abs(COLOUR) / 9}, {"channel_axis": -1}),
+}
+
+
+def assert_task_matches_the_cpu(name, cupy):
+    task, arrays, keywords = TASKS[name]
+    expected = task(**arrays, **keywords, device="cpu")
+    found = task(
+        **{key: cupy.asarray(own) for key, own in arrays.items()}, **keywords, device="cuda"
+    )
+    assert isinstance(found.image, cupy.ndarray)
+    assert found.image.dtype == expected.image.dtype
+    assert found.converged
+    span = np.nanmax(abs(expected.image))
+    np.testing.assert_allclose(to_host(found.image), expected.image, rtol=0, atol=2e-3 * span)
+    np.testing.assert_allclose(to_host(found.weight), expected.weight, rtol=2e-3)

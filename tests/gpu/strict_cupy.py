@@ -1,0 +1,185 @@
+"""A double of CuPy that keeps its arrays in host memory, and is at least as strict as the real one.
+
+It has only names and keywords that the real CuPy has, never turns into a NumPy array by itself,
+refuses NumPy arrays and lists as operands, and logs every copy between the two memories.
+"""
+
+import contextlib
+import inspect
+import sys
+import types
+from typing import ClassVar
+
+import cupy as real
+import cupyx.scipy.fft as real_fft
+import cupyx.scipy.ndimage as real_ndimage
+import numpy as np
+import scipy.fft
+import scipy.ndimage
+
+uploads, downloads = [], []  # The size of each copy.
+STREAM = 0xC0FFEE
+_UFUNC_KEYWORDS = {"out", "dtype", "casting"}
+
+
+class ndarray:
+    __array_ufunc__ = None
+    __hash__ = None
+    _LEAKS: ClassVar = {"tolist", "tobytes", "flat", "data", "base", "dump", "dumps", "tofile"}
+
+    def __init__(self, values):
+        if not values.dtype.isnative or values.dtype.char in "gGOSU":
+            raise ValueError(f"Unsupported dtype {values.dtype}")
+        self._values = values
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed.")
+
+    def __array_function__(self, function, *_):
+        raise TypeError(f"numpy.{function.__name__} was given a CuPy array.")
+
+    def __getattr__(self, name):
+        if name.startswith("_") or name in self._LEAKS or not hasattr(real.ndarray, name):
+            raise AttributeError(name)
+        own = getattr(self._values, name)
+        return _lifted(own) if callable(own) else _wrap(own)
+
+    @property
+    def device(self):
+        return contextlib.nullcontext()
+
+    def __len__(self):
+        return len(self._values)
+
+    def __iter__(self):
+        return map(_wrap, self._values)
+
+    def __getitem__(self, index):
+        return _wrap(self._values[_unwrap(index)])
+
+    def __setitem__(self, index, value):
+        self._values[_unwrap(index)] = _operand(value)
+
+
+def _unwrap(value):
+    if isinstance(value, np.ndarray):
+        raise TypeError("Unsupported type numpy.ndarray: a host array met device code.")
+    if type(value) in (tuple, list):
+        return type(value)(map(_unwrap, value))
+    return value._values if isinstance(value, ndarray) else value
+
+
+def _operand(value):
+    if isinstance(value, list | tuple):
+        raise TypeError(f"Unsupported type {type(value)}")
+    return _unwrap(value)
+
+
+def _wrap(value):
+    if isinstance(value, tuple | list):
+        return (list if isinstance(value, list) else tuple)(map(_wrap, value))
+    return ndarray(np.asarray(value)) if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _lifted(function, original=None):
+    """Return a NumPy function for device arrays, which takes only what `original` takes."""
+    is_ufunc = isinstance(function, np.ufunc)
+
+    def call(*arguments, **keywords):
+        if is_ufunc:
+            assert set(keywords) <= _UFUNC_KEYWORDS, keywords
+        elif inspect.isfunction(original):
+            first, *_ = inspect.signature(original).bind(*arguments, **keywords).arguments
+            if first in ("a", "x", "array", "input") and not isinstance(arguments[0], ndarray):
+                raise TypeError(f"{function.__name__} needs a CuPy array.")
+        arguments = map(_operand if is_ufunc else _unwrap, arguments)
+        return _wrap(function(*arguments, **{key: _unwrap(own) for key, own in keywords.items()}))
+
+    return call
+
+
+def _operator(name):
+    return lambda self, *others: _wrap(getattr(self._values, name)(*map(_operand, others)))
+
+
+def _conversion(kind):
+    return lambda self: downloads.append(1) or kind(self._values.item())
+
+
+for _name in (
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "matmul",
+    "and",
+    "or",
+    "xor",
+):
+    for _form in ("", "r", "i"):
+        setattr(ndarray, f"__{_form}{_name}__", _operator(f"__{_form}{_name}__"))
+for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
+    setattr(ndarray, f"__{_name}__", _operator(f"__{_name}__"))
+for _kind in (bool, int, float, complex):
+    setattr(ndarray, f"__{_kind.__name__}__", _conversion(_kind))
+
+
+def _asarray(values, dtype=None):
+    if isinstance(values, ndarray):
+        return ndarray(np.asarray(values._values, dtype))
+    uploads.append(np.size(values))
+    return ndarray(np.array(values, dtype))
+
+
+def _asnumpy(array):
+    downloads.append(array.size)
+    return array._values.copy()
+
+
+class _Module(types.ModuleType):
+    """Has what both the `original` and its `twin` on the host have, and some names of its `own`."""
+
+    def __init__(self, original, twin, **own):
+        super().__init__(original.__name__)
+        assert all(hasattr(original, name) for name in own)
+        vars(self).update(own, _original=original, _twin=twin)
+
+    def __getattr__(self, name):
+        original, twin = getattr(self._original, name), getattr(self._twin, name)
+        if inspect.ismodule(original):
+            return _Module(original, twin)
+        return _lifted(twin, original) if callable(twin) and not inspect.isclass(twin) else twin
+
+
+def _module():
+    namespace = types.SimpleNamespace
+    runtime = _Module(real.cuda.runtime, None, getDeviceProperties=lambda _: {"name": b"a double"})
+    cuda = _Module(
+        real.cuda,
+        None,
+        Device=lambda: namespace(id=0),
+        get_current_stream=lambda: namespace(ptr=STREAM),
+        runtime=runtime,
+    )
+    pool = namespace(free_all_blocks=lambda: None)
+    own = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
+    return _Module(real, np, **own, get_default_memory_pool=lambda: pool)
+
+
+def install(monkeypatch, numba_cuda):
+    """Put the double in CuPy's place, and let a stand-in for numba-cuda see its arrays."""
+    double = _module()
+    monkeypatch.setitem(sys.modules, "cupy", double)
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", _Module(real_ndimage, scipy.ndimage))
+    monkeypatch.setitem(sys.modules, "cupyx.scipy.fft", _Module(real_fft, scipy.fft))
+
+    def external_stream(pointer):
+        assert pointer == STREAM
+        return 0
+
+    monkeypatch.setattr(numba_cuda, "external_stream", external_stream, raising=False)
+    monkeypatch.setattr(numba_cuda, "as_cuda_array", lambda a, sync: a._values, raising=False)
+    return double

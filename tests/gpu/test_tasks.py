@@ -1,0 +1,157 @@
+"""Every public task, end to end, on the strict double of CuPy.
+
+The simulator is too slow for whole solves, so the CUDA kernels are compiled for the CPU here, and
+run as a grid of one thread.
+"""
+
+import inspect
+import types
+
+import numba
+import numpy as np
+import pytest
+
+import tvq_core as tvq
+from tests.gpu import cases, strict_cupy
+from tests.scenes import noisy, scene
+from tvq_core.cli import main
+from tvq_core.kernels import cuda as launcher
+from tvq_core.tasks import devices
+
+LARGE = noisy(scene((2048, 2048))).astype(np.float32)
+QUICK = {"weight": 0.01, "tol": 0.01}
+
+
+class OneThread:
+    launches = 0
+
+    def __init__(self, function):
+        self._compiled = numba.njit(function, error_model="numpy")
+
+    def __getitem__(self, configuration):
+        def launch(*arguments):
+            OneThread.launches += 1
+            if self._compiled.py_func.__code__.co_varnames[len(arguments) - 1] == "sums":
+                arguments[-1][:] = 0  # The other threads would have written theirs.
+            self._compiled(*arguments)
+
+        return launch
+
+
+STAND_IN = types.ModuleType("cuda")
+STAND_IN.jit = lambda function=None, device=False: numba.njit if device else OneThread(function)
+STAND_IN.grid, STAND_IN.gridsize = numba.njit(lambda _: (0, 0)), numba.njit(lambda _: (1, 1))
+
+
+@pytest.fixture
+def cupy(monkeypatch):
+    monkeypatch.setattr(launcher, "cuda", STAND_IN)
+    monkeypatch.setattr(devices, "_warned", set())
+    monkeypatch.setattr(OneThread, "launches", 0)
+    devices._compare.cache_clear()
+    return strict_cupy.install(monkeypatch, STAND_IN)
+
+
+def test_the_double_is_strict(cupy):
+    array = cupy.zeros(3)
+    for misuse in (np.asarray, np.sum, lambda a: a + np.zeros(3), lambda a: cupy.add(a, [1, 2, 3])):
+        with pytest.raises(TypeError):
+            misuse(array)
+    assert not hasattr(cupy, "matrix")
+
+
+def test_the_list_has_every_task():
+    public = [getattr(tvq, name) for name in tvq.__all__]
+    public += [
+        getattr(own, name) for own in filter(inspect.ismodule, public) for name in own.__all__
+    ]
+    tasks = {
+        f for f in filter(inspect.isfunction, public) if "device" in inspect.signature(f).parameters
+    }
+    assert tasks == {task for task, _, _ in cases.TASKS.values()}
+
+
+@pytest.mark.parametrize("name", cases.TASKS)
+def test_task_matches_the_cpu(name, cupy):
+    cases.assert_task_matches_the_cpu(name, cupy)
+
+
+def test_helpers_take_cupy_arrays(cupy):
+    image = cupy.asarray(cases.GREY)
+    assert tvq.estimate_noise(image).sigma == pytest.approx(tvq.estimate_noise(cases.GREY).sigma)
+    found, expected = (tvq.compat.denoise_tv_chambolle(each) for each in (image, cases.GREY))
+    np.testing.assert_allclose(cupy.asnumpy(found), expected, atol=1e-4)
+    assert isinstance(tvq.denoise(image, device="cpu").image, cupy.ndarray)
+
+
+@pytest.mark.parametrize("weight", [None, 0.1])
+def test_only_the_image_crosses_once_each_way(cupy, weight):
+    host = LARGE[:700, :900].astype(">f4")
+    for image, copies in ((host, 1), (cupy.asarray(host.astype("f4")), 0)):
+        strict_cupy.uploads.clear(), strict_cupy.downloads.clear()
+        result = tvq.denoise(image, weight=weight, device="cuda", callback=lambda _: False)
+        assert type(result.image) is type(image)
+        for log in (strict_cupy.uploads, strict_cupy.downloads):
+            assert log.count(host.size) == copies
+        assert sum(strict_cupy.downloads) - copies * host.size < 0.05 * host.size
+
+
+def test_the_loop_reads_back_only_at_checks(cupy):
+    image, counts = cupy.asarray(cases.GREY), []
+    devices.check_gpu()
+    for iterations in (10, 300):
+        strict_cupy.downloads.clear()
+        with pytest.warns(tvq.ConvergenceWarning):
+            tvq.denoise(image, weight=0.1, tol=0, max_iter=iterations)
+        counts.append(len(strict_cupy.downloads))
+    assert counts[1] - counts[0] < 10
+
+
+def test_a_callback_sees_the_inputs_kind_of_array_and_keeps_its_own_errors(cupy):
+    seen = []
+    result = tvq.denoise(cases.GREY, device="cuda", callback=seen.append)
+    np.testing.assert_array_equal(seen[-1].image, result.image)
+    with pytest.raises(ZeroDivisionError):
+        tvq.denoise(cupy.asarray(cases.GREY), callback=lambda _: 1 / 0)
+
+
+def test_auto_takes_the_gpu_for_large_work_only(cupy):
+    tvq.denoise(cases.GREY, **QUICK)
+    tvq.denoise(LARGE.reshape(64, 256, 256), batch_axes=0, **QUICK)
+    assert not OneThread.launches
+    tvq.denoise(LARGE, **QUICK)
+    assert OneThread.launches > 10
+
+
+def _fail(*_):
+    raise RuntimeError("no kernel image is available")
+
+
+@pytest.mark.parametrize(
+    ("launch", "cause"), [(_fail, "no kernel image"), (lambda *_: None, "differs")]
+)
+def test_a_broken_install_warns_once_or_explains(cupy, monkeypatch, launch, cause, capsys):
+    monkeypatch.setattr(OneThread, "__getitem__", lambda *_: launch)
+    with pytest.warns(UserWarning, match=cause) as caught:
+        results = [tvq.denoise(LARGE, **QUICK).image for _ in range(2)]
+    assert len(caught) == 1
+    np.testing.assert_array_equal(results[0], tvq.denoise(LARGE, **QUICK, device="cpu").image)
+    with pytest.raises(tvq.DeviceError, match=rf"{cause}.*pip install"):
+        tvq.denoise(cases.GREY, device="cuda")
+    main(["info"])
+    assert cause in capsys.readouterr().out
+
+
+def test_a_full_gpu_warns_or_explains(cupy, monkeypatch, capsys):
+    main(["info"])
+    assert "passed on a double" in capsys.readouterr().out
+
+    def full(*_):
+        raise strict_cupy.real.cuda.memory.OutOfMemoryError(10**9, 10**10)
+
+    monkeypatch.setattr(cupy, "zeros", full)
+    with pytest.warns(UserWarning, match="out of memory") as caught:
+        assert tvq.denoise(LARGE, **QUICK).converged
+    assert len(caught) == 1
+    with pytest.raises(tvq.DeviceError, match="out of memory"):
+        tvq.denoise(LARGE, **QUICK, device="cuda")

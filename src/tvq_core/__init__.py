@@ -1,10 +1,10 @@
 """Total-variation restoration of images, with the prior and the weight chosen from the data."""
 
-from . import compat, io, solvers
+from . import compat, io, mri, solvers
 from .errors import ConvergenceWarning, DeviceError, InputError
 from .fidelities import L1, L2, Poisson
 from .kernels.threads import set_num_threads
-from .priors import TGV, TV, Huber, MumfordShah
+from .priors import TGV, TV, Huber, MumfordShah, Wavelet
 from .restore.denoise import denoise
 from .result import Progress, Result
 from .tuning.noise import NoiseCurve, estimate_noise
@@ -25,10 +25,12 @@ __all__ = [
     "Poisson",
     "Progress",
     "Result",
+    "Wavelet",
     "compat",
     "denoise",
     "estimate_noise",
     "io",
+    "mri",
     "set_num_threads",
     "solvers",
 ]

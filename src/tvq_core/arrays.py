@@ -51,10 +51,10 @@ class Axes:
 
     def __init__(self, shape: tuple[int, ...], channel_axis: Any, batch_axes: Any) -> None:
         self.shape = shape
-        self.channel = () if channel_axis is None else (self._axis("channel_axis", channel_axis),)
+        self.channel = () if channel_axis is None else (axis_number("channel_axis", channel_axis, shape),)
         if not isinstance(batch_axes, Iterable):
             batch_axes = () if batch_axes is None else (batch_axes,)
-        self.batch = tuple(sorted(self._axis("batch_axes", axis) for axis in batch_axes))
+        self.batch = tuple(sorted(axis_number("batch_axes", axis, shape) for axis in batch_axes))
         named = self.batch + self.channel
         if len(set(named)) < len(named):
             raise InputError(
@@ -84,11 +84,13 @@ class Axes:
         """Undo `arrange` for one item of the batch."""
         return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)
 
-    def _axis(self, name: str, value: Any) -> int:
-        ndim = len(self.shape)
-        if isinstance(value, bool) or not hasattr(value, "__index__") or not -ndim <= value < ndim:
-            raise InputError(
-                f"{name} must name axes of the image, whose shape is {self.shape}, by whole "
-                f"numbers from {-ndim} to {ndim - 1}, not {value!r}."
-            )
-        return operator.index(value) % ndim
+
+def axis_number(name: str, value: Any, shape: tuple[int, ...]) -> int:
+    """Return an axis of an array of this shape, counted from the front."""
+    ndim = len(shape)
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not -ndim <= value < ndim:
+        raise InputError(
+            f"{name} must name axes of the data, whose shape is {shape}, by whole numbers from "
+            f"{-ndim} to {ndim - 1}, not {value!r}."
+        )
+    return operator.index(value) % ndim

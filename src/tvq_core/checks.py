@@ -33,3 +33,11 @@ def count(name: str, value: Any) -> int:
     if not hasattr(value, "__index__") or operator.index(value) < 1:
         raise InputError(f"{name} must be a whole number of at least 1, not {value!r}.")
     return operator.index(value)
+
+
+def shape(name: str, value: Any, axes: int | None = None) -> tuple[int, ...]:
+    """Return `value` as a shape, with so many `axes` if that is given."""
+    if np.ndim(value) != 1 or not len(value) or len(value) != (axes or len(value)):
+        amount = "one or more" if axes is None else axes
+        raise InputError(f"{name} must be {amount} lengths, such as (256, 256), not {value!r}.")
+    return tuple(count(name, length) for length in value)

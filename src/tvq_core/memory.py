@@ -39,3 +39,10 @@ def move(array: Array, module: Any) -> Array:
     dtype = array.dtype.newbyteorder("=")
     dtype = {"g": np.float64, "G": np.complex128}.get(dtype.char, dtype)  # CuPy has none longer.
     return module.asarray(array.astype(dtype, copy=False))
+
+
+def squared_norm(array: Array) -> float:
+    """Return the sum of the squared magnitudes, whatever their scale."""
+    magnitudes = abs(array).ravel()
+    unit = float(magnitudes.max()) if magnitudes.size else 0.0
+    return float(((magnitudes / unit) ** 2).sum(dtype=float)) * unit**2 if unit else 0.0

@@ -1,4 +1,4 @@
-"""The one list of what is checked on the GPU path. Tests fail if a kernel or a task is not in it."""
+"""The one list of what is checked on the GPU path. Tests fail if it lacks a kernel or a task."""
 
 import numpy as np
 

@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 from . import wavefront
 from .grid import SPAN, Grid
 from .jit import compiled
-from .measures import Measures
-from .model import Model, scratch_cells
+from .measures import Measures, change_pixel, measure_pixel
+from .primal_dual import dual_step, primal_step
+from .model import Model, scratch_cells, variant
 from .threads import num_threads, run_together
 from .wavefront import Tiling, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
 _UNROLLED_PIXELS, _UNROLLED_TAPS = 100_000, 24
+_KERNELS: dict[str, Callable[..., Any]] = {
+    each.__name__: each for each in (dual_step, primal_step, measure_pixel, change_pixel)
+}
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
 
@@ -49,10 +53,8 @@ class CpuLauncher:
         ]
         self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
-        self._unrolled = (
-            grid.rows * grid.width >= _UNROLLED_PIXELS
-            and len(model.forward.factors) <= _UNROLLED_TAPS
-        )
+        is_large = grid.rows * grid.width >= _UNROLLED_PIXELS
+        self._unrolled = _KERNELS if is_large and len(model.forward.factors) <= _UNROLLED_TAPS else {}
         self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:
@@ -83,5 +85,5 @@ class CpuLauncher:
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
         jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
         if driver not in self._code:
-            self._code[driver] = compiled(driver, self._unrolled, *jobs[0])
+            self._code[driver] = compiled(driver, self._unrolled, variant(self._model), *jobs[0])
         run_together(self._code[driver], jobs)

@@ -1,4 +1,4 @@
-"""Run the primal-dual kernels on a GPU. This is the only file that imports numba-cuda.
+"""Run kernels on a GPU. This is the only file that imports numba-cuda.
 
 Kernels are always unrolled here, which keeps a pixel's values in registers. Each thread takes
 pixels a grid's width and height apart, so any size of grid covers the image. Within one launch no
@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from ..memory import move, to_host
 from .grid import SPAN, Grid
 from .measures import Measures, change_pixel, measure_pixel
-from .model import Model, variant
+from .model import Model
 from .primal_dual import dual_step, primal_step
 from .unrolling import PRIMITIVES, structure, trace
 
@@ -41,7 +41,7 @@ class Kernel(NamedTuple):
     """A CUDA kernel, the `fields` of a model that it takes first, and how many `sums` it gives."""
 
     function: Any
-    fields: list[Callable[[Model], Any]]
+    fields: list[Callable[[Any], Any]]
     sums: int
 
 
@@ -49,16 +49,16 @@ _lock = threading.Lock()
 _kernels: dict[Any, Kernel] = {}
 
 
-def kernel_for(pixel: Callable[..., Any], model: Model) -> Kernel:
+def kernel_for(pixel: Callable[..., Any], model: Any) -> Kernel:
     """Return the kernel that runs a function of one pixel, and adds up what it returns."""
-    key = pixel, variant(model), structure(model)
+    key = pixel, structure(model)
     with _lock:
         if key not in _kernels:
             _kernels[key] = _build(pixel, model)
         return _kernels[key]
 
 
-def _build(pixel: Callable[..., Any], model: Model) -> Kernel:
+def _build(pixel: Callable[..., Any], model: Any) -> Kernel:
     code = trace(pixel, model, lanes=False)
     options = [name for name in code.parameters if name not in ("model", "row", "j", "scratch")]
     # Each thread has its own sums, in double precision, so the total is the same in every run.
@@ -76,52 +76,55 @@ def _build(pixel: Callable[..., Any], model: Model) -> Kernel:
     return Kernel(function, fields, len(sums))
 
 
-class CudaLauncher:
-    """Iterates and measures one model whose fields are CuPy arrays, on CuPy's current stream."""
+class Launch:
+    """A kernel that is bound to a model of CuPy arrays, and to CuPy's current stream."""
 
-    def __init__(self, model: Model, grid: Grid) -> None:
-        self._model, self._grid = model, grid
-        self._stream = cuda.external_stream(grid.xp.cuda.get_current_stream().ptr)
-        self._threads = SPAN if grid.pitch % (2 * SPAN) else 2 * SPAN
-        across = min(grid.pitch // self._threads, _MOST_BLOCKS)
-        self._blocks = across, min(grid.rows, _MOST_BLOCKS // across)
-        self._bound: dict[Callable[..., Any], tuple[Callable[..., None], int]] = {}
-
-    def iterate(self, steps: NDArray[Any]) -> None:
-        """Queue an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
-        for sigma, tau, theta, rho in steps.astype(self._grid.dtype):
-            self._launch(dual_step, sigma, rho)
-            self._launch(primal_step, tau, rho, theta)
-
-    def measure(self, holes: bool = True) -> Measures:
-        """Return the energy and the parts of the duality gap, with or without missing pixels'."""
-        return Measures(*self._launch(measure_pixel, self._grid.dtype.type(holes)))
-
-    def change(self) -> tuple[float, float]:
-        """Return the squared norms of the last extrapolation and of the residual."""
-        change, residual = self._launch(change_pixel)
-        return change, residual
-
-    def _launch(self, pixel: Callable[..., Any], *options: Any) -> list[float]:
-        if pixel not in self._bound:
-            self._bound[pixel] = self._bind(kernel_for(pixel, self._model))
-        (launch, count), xp = self._bound[pixel], self._grid.xp
-        if not count:
-            launch(*options)
-            return []
-        sums = xp.empty((count, self._blocks[1], self._blocks[0] * self._threads))
-        launch(*options, self._share(sums))
-        return [float(total) for total in to_host(sums.sum(axis=(1, 2)))]
-
-    def _bind(self, kernel: Kernel) -> tuple[Callable[..., None], int]:
+    def __init__(self, pixel: Callable[..., Any], model: Any, xp: Any, rows: int, columns: int) -> None:
+        kernel, self._xp = kernel_for(pixel, model), xp
+        threads = 2 * SPAN if columns > SPAN else SPAN
+        across = min(-(-columns // threads), _MOST_BLOCKS)
+        blocks = across, min(rows, _MOST_BLOCKS // across)
+        self._sums = kernel.sums, blocks[1], across * threads
+        stream = cuda.external_stream(xp.cuda.get_current_stream().ptr)
         with _lock, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Grid size")  # A small image cannot fill a GPU.
-            launch = kernel.function[self._blocks, self._threads, self._stream]
-        fields = [self._share(field(self._model)) for field in kernel.fields]
-        return functools.partial(launch, *fields, self._grid.rows, self._grid.pitch), kernel.sums
+            self._launch = kernel.function[blocks, threads, stream]
+        self._fixed = [*(self._share(field(model)) for field in kernel.fields), rows, columns]
+
+    def __call__(self, *options: Any) -> list[float]:
+        """Queue the kernel. If it returns anything, wait for the totals over all pixels."""
+        if not self._sums[0]:
+            self._launch(*self._fixed, *options)
+            return []
+        sums = self._xp.empty(self._sums)
+        self._launch(*self._fixed, *options, self._share(sums))
+        return [float(total) for total in to_host(sums.sum(axis=(1, 2)))]
 
     def _share(self, value: Any) -> Any:
         """Return an array as Numba's view of it on the GPU. All work is on one stream."""
         if not getattr(value, "ndim", 0):
             return value
-        return cuda.as_cuda_array(move(value, self._grid.xp), sync=False)
+        return cuda.as_cuda_array(move(value, self._xp), sync=False)
+
+
+class CudaLauncher:
+    """Iterates and measures one primal-dual model."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self._dtype = grid.dtype
+        self._bound = functools.cache(lambda own: Launch(own, model, grid.xp, grid.rows, grid.pitch))
+
+    def iterate(self, steps: NDArray[Any]) -> None:
+        """Queue an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
+        for sigma, tau, theta, rho in steps.astype(self._dtype):
+            self._bound(dual_step)(sigma, rho)
+            self._bound(primal_step)(tau, rho, theta)
+
+    def measure(self, holes: bool = True) -> Measures:
+        """Return the energy and the parts of the duality gap, with or without missing pixels'."""
+        return Measures(*self._bound(measure_pixel)(self._dtype.type(holes)))
+
+    def change(self) -> tuple[float, float]:
+        """Return the squared norms of the last extrapolation and of the residual."""
+        change, residual = self._bound(change_pixel)()
+        return change, residual

@@ -14,7 +14,6 @@ from numba.extending import overload_method, register_jitable
 
 from .lanes import lane_count
 from .marking import MARKED, kernel
-from .model import Model, variant
 from .unrolling import structure, unroll
 
 # Kernels allocate nothing, so they need not pay for counting references.
@@ -25,13 +24,18 @@ _registered: set[Callable[..., Any] | str] = set()
 
 
 def compiled(
-    driver: Callable[..., None], unrolled: bool, model: Model, *arguments: Any
+    driver: Callable[..., None],
+    unrolled: dict[str, Callable[..., Any]],
+    variant: Hashable,
+    model: Any,
+    *arguments: Any,
 ) -> Callable[..., None]:
-    """Return machine code for `driver`, with the kernels that it calls `unrolled` or as they are.
+    """Return machine code for `driver`, for all arguments whose types `variant` stands for.
 
-    The code releases the GIL and checks no types, which would take longer than a small sweep.
+    The driver's calls of the names in `unrolled` go to those kernels, unrolled for the model. The
+    code releases the GIL and checks no types, which would take longer than a small sweep.
     """
-    key = driver, variant(model), unrolled and structure(model)
+    key = driver, variant, *unrolled.values(), structure(model) if unrolled else None
     if key not in _code:
         with _lock:
             if key not in _code:
@@ -39,7 +43,9 @@ def compiled(
     return _code[key]
 
 
-def _compile(driver: Callable[..., None], unrolled: bool, model: Model, *arguments: Any) -> Any:
+def _compile(
+    driver: Callable[..., None], unrolled: dict[str, Callable[..., Any]], model: Any, *arguments: Any
+) -> Any:
     _register_marked()
     signature = tuple(numba.typeof(argument) for argument in (model, *arguments))
     # Numba names a cache file after its function, and notices edits to that function's file
@@ -48,11 +54,10 @@ def _compile(driver: Callable[..., None], unrolled: bool, model: Model, *argumen
     files = {inspect.getfile(each) for each in (kernel, lane_count, unroll, driver, *MARKED)}  # type: ignore[arg-type]
     for file in sorted(files):
         digest.update(Path(file).read_bytes())
-    for name in driver.__code__.co_names if unrolled else ():
-        if scope.get(name) in MARKED and "model" in inspect.signature(scope[name]).parameters:
-            scope[name], source = unroll(scope[name], model)
-            register_jitable(forceinline=True, **_OPTIONS)(scope[name])
-            digest.update(source.encode())
+    for name in sorted(unrolled.keys() & driver.__code__.co_names):
+        scope[name], source = unroll(unrolled[name], model, "span" in driver.__code__.co_names)
+        register_jitable(forceinline=True, **_OPTIONS)(scope[name])
+        digest.update(source.encode())
     copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"
     try:

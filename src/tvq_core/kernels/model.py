@@ -105,7 +105,7 @@ class Model(NamedTuple):
 # The fields that decide which way kernel code goes, and so may not depend on an image's size.
 STRUCTURE = frozenset(
     {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}
-    | {"channels", "vectors", "lengths", "turns", "pairs"}
+    | {"channels", "vectors", "lengths", "turns", "pairs", "taps"}
 )
 
 
@@ -117,3 +117,11 @@ def variant(model: Model) -> tuple[Any, ...]:
 def scratch_cells(model: Model) -> int:
     """Return how many values of scratch space one pixel needs."""
     return int(np.diff(model.groups.starts).max() + 2 * np.diff(model.groups.turns).max())
+
+
+def with_precision(value: Any, dtype: np.dtype[Any]) -> Any:
+    """Convert the numbers in nested (named) tuples to one precision."""
+    if not isinstance(value, tuple):
+        return dtype.type(value)
+    items = [with_precision(item, dtype) for item in value]
+    return type(value)(*items) if hasattr(value, "_fields") else tuple(items)

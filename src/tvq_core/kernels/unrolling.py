@@ -5,6 +5,7 @@ with one compilation, but half of its time goes on the tables. Here the same cod
 real tables and with symbols for everything else, and each operation on a symbol is written down.
 """
 
+import functools
 import inspect
 import math
 import re
@@ -16,7 +17,7 @@ import numpy as np
 
 from . import arithmetic
 from .marking import FIRST, MARKED, NEXT
-from .model import STRUCTURE, Model
+from .model import STRUCTURE
 from .rotations import Cells
 
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "and": "&"}
@@ -146,14 +147,16 @@ def _symbolic(value: Any, path: str, script: _Script, copies: dict[Any, Any]) ->
     return type(kind.__name__, (kind,), methods)(*parts)
 
 
-def structure(value: Any) -> Hashable:
+def structure(value: tuple[Any, ...]) -> Hashable:
     """Return all that unrolled code depends on, for a model."""
+    if not hasattr(value, "_fields"):
+        return len(value)
     return (
         type(value),
         *(
             np.asarray(own).tobytes() if name in STRUCTURE else structure(own)
             for name, own in zip(value._fields, value, strict=True)
-            if name in STRUCTURE or hasattr(own, "_fields")
+            if name in STRUCTURE or isinstance(own, tuple)
         ),
     )
 
@@ -185,7 +188,7 @@ class Trace(NamedTuple):
         return scope[self.name]
 
 
-def trace(function: Callable[..., Any], model: Model, lanes: bool) -> Trace:
+def trace(function: Callable[..., Any], model: Any, lanes: bool) -> Trace:
     """Write down what a kernel function does. With `lanes`, the column ``j`` is a span of them."""
     script, copies = _Script(), _recording_copies()
     names = list(inspect.signature(function).parameters)
@@ -201,11 +204,18 @@ def trace(function: Callable[..., Any], model: Model, lanes: bool) -> Trace:
     return Trace(function.__name__, names, fields, script.lines, results, script.constants)
 
 
-def unroll(function: Callable[..., Any], model: Model) -> tuple[Callable[..., Any], str]:
+@functools.cache
+def _plain_primitives() -> dict[str, Any]:
+    import numba
+
+    return {name: numba.njit(own) for name, own in PRIMITIVES.items()}
+
+
+def unroll(function: Callable[..., Any], model: Any, lanes: bool) -> tuple[Callable[..., Any], str]:
     """Return a stand-in for a kernel function on the CPU, and its source."""
-    code = trace(function, model, lanes=True)
+    code = trace(function, model, lanes)
     lines = [f"def {code.name}({', '.join(code.parameters)}):"]
     lines += [f"{name} = {path}" for name, path in code.fields.items()]
     lines += [*code.lines, f"return {', '.join(code.results)}"]
     source = "\n    ".join(lines)
-    return code.define(source, PRIMITIVES), source
+    return code.define(source, PRIMITIVES if lanes else _plain_primitives()), source

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .denormals import FLUSH_DENORMALS, swap_float_mode
 from .lanes import span, total, width
-from .marking import FIRST, Flat, Real, kernel
+from .marking import FIRST, Flat, Index, Real, kernel
 from .measures import change_pixel, measure_pixel
 from .model import Model
 from .primal_dual import dual_step, primal_step
@@ -101,3 +101,24 @@ def change(model: Model, start: int, stop: int, sums: NDArray[Any], scratch: Fla
             moved, removed = change_pixel(model, row, span(j, scratch))
             sums[0, row] += total(moved)
             sums[1, row] += total(removed)
+
+
+def pixel(model: Any, row: Index, j: Index) -> None:
+    """Stand for the kernel that `each_span` and `each_pixel` are compiled with."""
+
+
+def each_span(model: Any, top: int, bottom: int, left: int, right: int, sample: Flat) -> None:
+    """Run a kernel over a box that is at least a span wide, in the precision of `sample`."""
+    mode = swap_float_mode(FLUSH_DENORMALS)
+    lanes = width(span(FIRST, sample))
+    for row in range(np.uint64(top), np.uint64(bottom)):
+        for j in range(np.uint64(left), np.uint64(right), lanes):
+            pixel(model, row, span(min(j, np.uint64(right) - lanes), sample))
+    swap_float_mode(mode)
+
+
+def each_pixel(model: Any, top: int, bottom: int, left: int, right: int, sample: Flat) -> None:
+    """Run a kernel over a narrow box, one pixel at a time."""
+    for row in range(np.uint64(top), np.uint64(bottom)):
+        for j in range(np.uint64(left), np.uint64(right)):
+            pixel(model, row, j)

@@ -5,8 +5,9 @@ from .huber import Huber
 from .mumford_shah import MumfordShah
 from .tgv import TGV
 from .tv import TV
+from .wavelet import Wavelet
 
 # The command line and the widgets offer these, and read their parameters from their fields.
-PRIORS: tuple[type[Prior], ...] = (TV, TGV, Huber, MumfordShah)
+PRIORS: tuple[type[Prior], ...] = (TV, TGV, Huber, MumfordShah, Wavelet)
 
-__all__ = ["PRIORS", "TGV", "TV", "Huber", "MumfordShah", "Prior"]
+__all__ = ["PRIORS", "TGV", "TV", "Huber", "MumfordShah", "Prior", "Wavelet"]

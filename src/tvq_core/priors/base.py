@@ -1,9 +1,11 @@
 """What a prior tells the solvers and the automatic weight about itself."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
+from .. import checks
 from ..kernels.model import Potential
 from ..operators.differences import Component
 
@@ -39,7 +41,7 @@ class Penalty(NamedTuple):
 
 
 class Prior(ABC):
-    """The base of all priors, which are frozen dataclasses.
+    """The base of all priors, which are frozen dataclasses that can be added and scaled.
 
     Its underscored members are the contract with the solvers, and are not public.
     """
@@ -48,9 +50,29 @@ class Prior(ABC):
     coupling: Coupling
     mix: Mix | None
 
-    @abstractmethod
-    def _penalty(self, geometry: Geometry) -> Penalty:
-        """Spell the prior out for one image."""
+    __array_ufunc__ = None  # Lets a NumPy number multiply a prior.
+
+    def __add__(self, other: "Prior") -> "Prior":
+        from .sums import Sum
+
+        return Sum(self._terms + other._terms) if isinstance(other, Prior) else NotImplemented
+
+    def __mul__(self, factor: float) -> "Prior":
+        from .sums import Sum
+
+        factor = checks.positive("A prior's factor", factor)
+        return Sum(tuple((factor * own, prior) for own, prior in self._terms))
+
+    __rmul__ = __mul__
+
+    @property
+    def _terms(self) -> tuple[tuple[float, "Prior"], ...]:
+        """The plain priors that this one is made of, each with its factor."""
+        return ((1.0, self),)
+
+    def _size(self, step: float, pixel: float) -> float:
+        """Return the order of the term at a step in intensity between two pixels."""
+        return math.pow(step / pixel, self._degree)
 
     @property
     @abstractmethod
@@ -85,7 +107,7 @@ class Prior(ABC):
         """Whether no parameter is left to be set from the data."""
         return True
 
-    def _completed(self, noise_slope: float) -> Self:
+    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         """Set the parameters left at ``None``, given the gradient that noise typically has."""
         return self
 
@@ -101,3 +123,11 @@ class Prior(ABC):
     def _set(self, **checked: Any) -> None:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+class DifferencePrior(Prior):
+    """A prior that is a potential of finite differences, and so runs in the primal-dual kernels."""
+
+    @abstractmethod
+    def _penalty(self, geometry: Geometry) -> Penalty:
+        """Spell the prior out for one image."""

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from .. import checks
-from .base import Coupling, Geometry, Mix, Penalty, Prior
+from .base import Coupling, Geometry, Mix, Penalty, DifferencePrior
 from .channels import Channels, check_channels, gradient
 from .potentials import RoundedNorm
 
 
 @dataclass(frozen=True)
-class Huber(Prior):
+class Huber(DifferencePrior):
     """Sharp edges as with `TV`, but gentle slopes stay smooth rather than turning into steps.
 
     For ``t = |∇u|``, the term is ``t**2 / (2 delta)`` up to `delta`, then ``t - delta / 2``.
@@ -41,7 +41,7 @@ class Huber(Prior):
     def _complete(self) -> bool:
         return self.delta is not None
 
-    def _completed(self, noise_slope: float) -> Self:
+    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self if self._complete else replace(self, delta=0.2 * noise_slope)
 
     def _penalty(self, geometry: Geometry) -> Penalty:

@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import ONE, TWO, ZERO, Real, kernel
-from .base import Geometry, Penalty, Prior
+from .base import Geometry, Penalty, DifferencePrior
 from .channels import Channels, gradient
 
 
 @dataclass(frozen=True)
-class MumfordShah(Prior):
+class MumfordShah(DifferencePrior):
     """Smooth regions, with edges that cost the same however high they are. Not convex.
 
     For ``t = |∇u|`` over all channels, the term is ``min(alpha * t**2, 1)``.
@@ -43,7 +43,7 @@ class MumfordShah(Prior):
     def _complete(self) -> bool:
         return self.alpha is not None
 
-    def _completed(self, noise_slope: float) -> Self:
+    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self if self._complete else replace(self, alpha=(1.5 * noise_slope) ** -2)
 
     def _penalty(self, geometry: Geometry) -> Penalty:

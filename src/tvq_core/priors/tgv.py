@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..operators.differences import Component, Tap
-from .base import Coupling, Geometry, Mix, Penalty, Prior
+from .base import Coupling, Geometry, Mix, Penalty, DifferencePrior
 from .channels import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 
 @dataclass(frozen=True)
-class TGV(Prior):
+class TGV(DifferencePrior):
     """Total generalized variation: smooth shading with sharp edges, and no staircases.
 
     The term is the minimum, over slopes ``v``, of ``|∇u - v| ** q + ratio * |h Ev| ** q``,

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..errors import InputError
-from .base import Coupling, Geometry, Mix, Penalty, Prior
+from .base import Coupling, Geometry, Mix, Penalty, DifferencePrior
 from .channels import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 
 @dataclass(frozen=True)
-class TV(Prior):
+class TV(DifferencePrior):
     """Total variation: flat regions with sharp edges. The term is ``|∇u| ** q``.
 
     Parameters

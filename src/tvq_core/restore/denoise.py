@@ -14,8 +14,7 @@ from ..fidelities import L2, Fidelity
 from ..memory import Array, module_of, move
 from ..priors import TV, Prior
 from ..result import Callback, Result
-from ..solvers import PrimalDual
-from ..solvers.problem import Problem, Solution
+from ..solvers.problem import Problem, Solution, Solver
 from ..tasks import arguments
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on
@@ -35,7 +34,7 @@ def denoise(
     batch_axes: int | Sequence[int] = (),
     spacing: float | Sequence[float] | None = None,
     bounds: tuple[float | None, float | None] | None = None,
-    solver: PrimalDual | None = None,
+    solver: Solver | None = None,
     tol: float | None = None,
     max_iter: int | None = None,
     device: Device = "auto",
@@ -49,8 +48,8 @@ def denoise(
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
         samples are missing: they come back as NaN and affect nothing else.
     prior
-        What a clean image looks like: `TV`, `TGV`, `Huber` or `MumfordShah`. ``None`` chooses one
-        from the image, or is ``TV()`` if a `weight` is given.
+        What a clean image looks like: `TV`, `TGV`, `Huber`, `MumfordShah`, `Wavelet`, or a sum of
+        them. ``None`` chooses one from the image, or is ``TV()`` if a `weight` is given.
     weight
         A number, or a map with the image's axes, from which channel and batch axes may be left
         out. Larger smooths more. ``None`` chooses it from the noise in the image.
@@ -101,14 +100,12 @@ def denoise(
     problem = _pose(data, axes, prior, weight, fidelity, spacing, bounds)
     strength = checks.number("strength", strength, 0)
     stopping = arguments.check_stopping(tol, max_iter)
-    method = arguments.check_kind("solver", solver or PrimalDual(), PrimalDual, "PrimalDual()")
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of one Progress, not {callback!r}.")
-
+    method = arguments.check_solver(solver)
+    arguments.check_callback(callback)
     if weight is None and spacing is None:
         arguments.check_colours_named(axes)
     home = module_of(data)
-    reporter = Reporter(callback, axes, home)
+    reporter = Reporter(callback, axes.restore_item, home)
 
     def work(xp: Any) -> tuple[Problem, Solution]:
         posed = problem.moved(xp)

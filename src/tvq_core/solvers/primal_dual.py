@@ -1,17 +1,19 @@
 """The primal-dual method, for convex and nonconvex priors."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..errors import InputError
+from ..priors.base import DifferencePrior
 from .flattening import flatten_patches
-from .problem import Problem, Solution, Stopping, Watcher
+from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .run import Cancelled, Run
 from .steps import Steps, primal_gap
 
 # How fast steps shrink, as a share of the fidelity's curvature.
 _GAMMA, _CONVEX_GAMMA = 0.45, 0.75
 _RELAXATION = 1.75  # Saves over a third of the iterations of a convex problem. The limit is 2.
+_MOST_ITERATIONS = 20_000
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
 _CONVEX_START = 100  # Iterations.
@@ -21,7 +23,7 @@ _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
 
 
 @dataclass(frozen=True)
-class PrimalDual:
+class PrimalDual(Solver):
     """The first-order primal-dual method, which sets its own step sizes.
 
     With a convex prior it over-relaxes, and stops on the duality gap.
@@ -48,7 +50,15 @@ class PrimalDual:
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        run = Run(problem, stopping.max_iter, watcher)
+        if not fits(problem):
+            raise InputError(
+                "PrimalDual solves only denoising, with one prior of finite differences. Use "
+                "ProximalGradient() or ADMM(), or leave solver out."
+            )
+        ((factor, prior),) = problem.prior._terms
+        if prior is not problem.prior:
+            problem = replace(problem, prior=prior, weight=factor * problem.weight)
+        run = Run(problem, stopping.max_iter or _MOST_ITERATIONS, watcher)
         try:
             if problem.prior._convex:
                 converged = _close_gap(run, stopping.tol, self.accelerated)
@@ -57,6 +67,12 @@ class PrimalDual:
         except Cancelled:
             converged = False
         return run.finish(converged)
+
+
+def fits(problem: Problem) -> bool:
+    """Return whether the kernels can hold the whole problem."""
+    (_, prior), *others = problem.prior._terms
+    return problem.observation is None and not others and isinstance(prior, DifferencePrior)
 
 
 def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:

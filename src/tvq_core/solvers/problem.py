@@ -1,11 +1,13 @@
 """What a solver is given, and what it gives back."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..fidelities import Fidelity
 from ..memory import Array, move
+from ..operators.base import Observation
 from ..priors import Prior
 
 Bounds = tuple[float, float]
@@ -18,6 +20,9 @@ class Problem:
     `data` has its channels first, and is missing wherever it is not finite. A map of weights has
     the same axes, with one channel or all of them. `bounds` are infinite where there are none.
     Tasks and tuning also pass a whole batch in this form, with its axes before the channels.
+
+    With an `observation`, that is the fidelity, and `data` is its ``Aᴴ f``. An `exact` problem
+    minimizes the prior among the images that meet the observation.
     """
 
     data: Array
@@ -26,6 +31,8 @@ class Problem:
     fidelity: Fidelity
     spacing: tuple[float, ...]
     bounds: Bounds
+    observation: Observation | None = None
+    exact: bool = False
 
     def moved(self, module: Any) -> "Problem":
         """Return the problem with its arrays in the memory of NumPy or of CuPy."""
@@ -45,10 +52,10 @@ class Problem:
 
 
 class Stopping(NamedTuple):
-    """When to stop. A `tol` of ``None`` leaves it to the solver."""
+    """When to stop. ``None`` leaves either to the solver."""
 
     tol: float | None = None
-    max_iter: int = 20_000
+    max_iter: int | None = None
 
 
 class Solution(NamedTuple):
@@ -63,3 +70,11 @@ class Solution(NamedTuple):
 
 # Takes the fraction done and the current state. Returning true stops the solver.
 Watcher = Callable[[float, Solution], bool]
+
+
+class Solver(ABC):
+    """The base of all solvers, which are frozen dataclasses."""
+
+    @abstractmethod
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        """Solve one item, or raise an `InputError` that names a solver which can."""

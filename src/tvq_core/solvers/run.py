@@ -25,7 +25,7 @@ class Cancelled(Exception):
     """The watcher asked to stop."""
 
 
-def _launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
+def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
     """Return the launcher of the grid's device. Either of them imports Numba."""
     if grid.xp is np:
         from ..kernels.cpu import CpuLauncher
@@ -43,7 +43,7 @@ class Run:
         self.problem, self.saddle = problem, Saddle(problem)
         self.iterations = 0
         self._max_iter, self._watcher, self._fraction = max_iter, watcher, 0.0
-        self._launcher = self._exact = _launcher_for(self.saddle.model, self.saddle.grid)
+        self._launcher = self._exact = launcher_for(self.saddle.model, self.saddle.grid)
         self._measures: Measures | None = None
 
     @property
@@ -87,7 +87,7 @@ class Run:
     @contextlib.contextmanager
     def convexified(self, least_weight: float) -> Iterator[None]:
         """Put convex TV, with at least this weight, in the prior's place for a while."""
-        self._launcher = _launcher_for(self.saddle.convexified(least_weight), self.saddle.grid)
+        self._launcher = launcher_for(self.saddle.convexified(least_weight), self.saddle.grid)
         try:
             yield
         finally:

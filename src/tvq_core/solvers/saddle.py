@@ -8,12 +8,12 @@ import numpy as np
 from ..arrays import broadcast, working_dtype
 from ..kernels.grid import Grid
 from ..kernels.marking import HUGE
-from ..kernels.model import Groups, Layout, Map, Model
+from ..kernels.model import Groups, Layout, Map, Model, with_precision
 from ..kernels.rotations import rotation_order
 from ..kernels.stencil import column_masks, row_borders, stencils
 from ..memory import Array, module_of
 from ..operators.differences import Component, operator_norm
-from ..priors.base import Geometry, Group
+from ..priors.base import DifferencePrior, Geometry, Group
 from ..priors.potentials import lq_potential
 from .problem import Problem
 from .scaling import ScaledData
@@ -26,8 +26,10 @@ class Saddle:
 
     Attributes
     ----------
-    norm
-        An upper bound on the norm of the prior's differences.
+    components, norm
+        The prior's differences along the grid's axes, and an upper bound on their norm.
+    unit
+        What a value of one in the model is in the problem.
     energy_unit
         What an energy of one in the model is in the problem.
     typical_weight
@@ -40,6 +42,7 @@ class Saddle:
 
     def __init__(self, problem: Problem) -> None:
         prior, fidelity = problem.prior, problem.fidelity
+        assert isinstance(prior, DifferencePrior)
         precision = np.finfo(working_dtype(problem.data.dtype)).dtype
         self.grid = grid = Grid(problem.data.shape[1:], precision, module_of(problem.data))
         self._data = data = ScaledData(problem, grid)
@@ -56,6 +59,7 @@ class Saddle:
             measured, 1 + max((tap.plane for c in components for tap in c.taps), default=0)
         )
 
+        self.components, self.unit = components, data.unit
         self.norm = operator_norm(components, planes) or 1.0
         self.energy_unit = fidelity._scale(data.unit)
         self.convexity = fidelity._term.convexity if data.known is None else 0.0
@@ -87,7 +91,7 @@ class Saddle:
             Layout(origin, pitch, plane, row_borders(grid), column_masks(grid)),
             *stencils(components, planes, grid),
             groups=_tabulate(penalty.groups, factor, grid.dtype),
-            potential=_cast(penalty.potential, grid.dtype),
+            potential=with_precision(penalty.potential, grid.dtype),
             term=fidelity._term,
             weight=weight,
             gains=gains,
@@ -106,7 +110,7 @@ class Saddle:
         groups = self.model.groups
         boost = max(least_weight / (self.typical_weight or 1.0), 1.0)
         return self.model._replace(
-            potential=_cast(lq_potential(1.0), self.grid.dtype),
+            potential=with_precision(lq_potential(1.0), self.grid.dtype),
             groups=groups._replace(factors=groups.factors * boost),
         )
 
@@ -187,11 +191,3 @@ def _tabulate(groups: list[Group], factor: float, dtype: np.dtype[Any]) -> Group
         turns=np.cumsum([0, *map(len, orders)], dtype=np.uint64),
         pairs=np.concatenate(orders),
     )
-
-
-def _cast(value: Any, dtype: np.dtype[Any]) -> Any:
-    """Convert the numbers in nested (named) tuples to one precision."""
-    if not isinstance(value, tuple):
-        return dtype.type(value)
-    items = [_cast(item, dtype) for item in value]
-    return type(value)(*items) if hasattr(value, "_fields") else tuple(items)

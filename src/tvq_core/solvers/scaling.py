@@ -8,7 +8,8 @@ from ..memory import Array, module_of, to_host
 from .problem import Problem
 
 
-def _real_planes(image: Array) -> list[Array]:
+def real_planes(image: Array) -> list[Array]:
+    """Return views of each channel, or of each one's real and imaginary part."""
     if image.dtype.kind == "c":
         return [part for channel in image for part in (channel.real, channel.imag)]
     return list(image)
@@ -29,7 +30,7 @@ class ScaledData:
 
     def __init__(self, problem: Problem, grid: Grid) -> None:
         self._grid, self._problem = grid, problem
-        planes = _real_planes(problem.data)
+        planes = real_planes(problem.data)
         self.parts = len(planes) // len(problem.data)
         self.known: Array = None
         levels = np.array([_levels(plane) for plane in planes])
@@ -57,7 +58,7 @@ class ScaledData:
             grid.xp.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
         if self.known is not None:
             for scaled, known in zip(view, self.known, strict=True):
-                _fill_holes(scaled, known)
+                fill_holes(scaled, known)
         if floor is not None:
             grid.xp.maximum(self.field, 0, out=self.field)
         self.field /= self.unit
@@ -74,7 +75,7 @@ class ScaledData:
         image = xp.empty(data.shape, working_dtype(data.dtype))
         limits = self._ranges if within_range else self._bounds
         rows = zip(
-            _real_planes(image), self._grid.view(primal), self._origins, limits, strict=False
+            real_planes(image), self._grid.view(primal), self._origins, limits, strict=False
         )
         for plane, scaled, origin, (low, high) in rows:
             xp.multiply(scaled, self.unit, out=plane)
@@ -84,7 +85,7 @@ class ScaledData:
         return image
 
 
-def _fill_holes(plane: Array, known: Array) -> None:
+def fill_holes(plane: Array, known: Array) -> None:
     """Copy samples into the holes next to them, over distances that double."""
     xp, known, distance = module_of(plane), known.copy(), 1
     xp.copyto(plane, 0, where=~known)

@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, on_gpu
 from ..priors import Prior
-from ..solvers.problem import Bounds, Stopping
+from ..solvers.problem import Bounds, Solver, Stopping
 
 _Kind = TypeVar("_Kind")
 
@@ -107,23 +107,33 @@ def check_weight(weight: Any, axes: Axes) -> float | Array:
 
 def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
     """Check that the prior's mix fits the image, and a weight map that has channels."""
-    if prior.mix is None:
-        return
-    if len(prior.mix[0]) != channels:
-        raise InputError(
-            f"mix has {len(prior.mix[0])} columns, but the image has {channels} channels. "
-            "Give it one column for each, and check channel_axis."
-        )
-    if weight_channels > 1 and len(prior.mix) != channels:
-        raise InputError(
-            "A weight with a channel axis scales the mixed channels, so mix must be square. "
-            "Leave the channel axis out of the weight."
-        )
+    for mix in (own.mix for _, own in prior._terms if own.mix is not None):
+        if len(mix[0]) != channels:
+            raise InputError(
+                f"mix has {len(mix[0])} columns, but the image has {channels} channels. "
+                "Give it one column for each, and check channel_axis."
+            )
+        if weight_channels > 1 and len(mix) != channels:
+            raise InputError(
+                "A weight with a channel axis scales the mixed channels, so mix must be square. "
+                "Leave the channel axis out of the weight."
+            )
 
 
 def check_stopping(tol: Any, max_iter: Any) -> Stopping:
     """Return the rule for stopping. A `tol` of zero runs on until nothing at all changes."""
-    stopping = Stopping(None if tol is None else max(checks.number("tol", tol, 0), 1e-100))
-    if max_iter is None:
-        return stopping
-    return stopping._replace(max_iter=checks.count("max_iter", max_iter))
+    return Stopping(
+        None if tol is None else max(checks.number("tol", tol, 0), 1e-100),
+        None if max_iter is None else checks.count("max_iter", max_iter),
+    )
+
+
+def check_callback(callback: Any) -> None:
+    """Refuse a callback that cannot be called."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of one Progress, not {callback!r}.")
+
+
+def check_solver(solver: Any) -> Solver | None:
+    """Return the solver, if one was chosen."""
+    return None if solver is None else check_kind("solver", solver, Solver, "solvers.ADMM()")

@@ -11,8 +11,8 @@ from ..arrays import Axes, broadcast, working_dtype
 from ..errors import ConvergenceWarning, warn
 from ..memory import Array, module_of, move
 from ..result import Callback, Progress
-from ..solvers import PrimalDual
-from ..solvers.problem import Problem, Solution, Stopping
+from ..solvers.choice import fastest
+from ..solvers.problem import Problem, Solution, Solver, Stopping
 
 
 class CallbackFailed(Exception):
@@ -23,10 +23,13 @@ class CallbackFailed(Exception):
 
 
 class Reporter:
-    """Passes progress on to a callback, as a share of the whole call that never falls."""
+    """Passes progress on to a callback, as a share of the whole call that never falls.
 
-    def __init__(self, callback: Callback | None, axes: Axes, home: Any = np) -> None:
-        self._callback, self._axes, self._home = callback, axes, home
+    `restore` lays a solver's image out as the caller does, and `home` is the caller's array module.
+    """
+
+    def __init__(self, callback: Callback | None, restore: Callable[[Array], Array], home: Any = np) -> None:
+        self._callback, self._restore, self._home = callback, restore, home
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
         self.cancelled = False
 
@@ -44,7 +47,7 @@ class Reporter:
                 iteration=state.iterations,
                 energy=state.energy,
                 # An image leaves the GPU only if the callback looks at it.
-                _fetch=lambda: move(self._axes.restore_item(state.image), self._home),
+                _fetch=lambda: move(self._restore(state.image), self._home),
             )
             try:
                 self.cancelled = bool(self._callback(progress))
@@ -54,7 +57,7 @@ class Reporter:
 
 
 def solve_batch(
-    whole: Problem, axes: Axes, solver: PrimalDual, stopping: Stopping, reporter: Reporter
+    whole: Problem, axes: Axes, solver: Solver | None, stopping: Stopping, reporter: Reporter
 ) -> Solution:
     """Solve a problem whose data and weight are arranged, and return it in the image's layout.
 
@@ -75,7 +78,7 @@ def solve_batch(
         )
         span = (done / len(items), (done + 1) / len(items))
         outcomes.append(_solve_item(problem, out, solver, stopping, reporter, span))
-    return _gather(image, outcomes, max)
+    return gather(image, outcomes, max)
 
 
 def warn_unless_converged(solution: Solution) -> None:
@@ -92,7 +95,7 @@ def warn_unless_converged(solution: Solution) -> None:
 def _solve_item(
     problem: Problem,
     out: Array,
-    solver: PrimalDual,
+    solver: Solver | None,
     stopping: Stopping,
     reporter: Reporter,
     span: tuple[float, float],
@@ -110,23 +113,24 @@ def _solve_item(
             image[parts[len(outcomes)][0]] = state.image
         _mark_missing(image, problem.data)
         share = (len(outcomes) + fraction) / len(parts)
-        whole = _gather(image, [*outcomes, state], sum)
+        whole = gather(image, [*outcomes, state], sum)
         return reporter(span[0] + share * (span[1] - span[0]), whole)
 
     for channels, part in parts:
         if reporter.cancelled:
             outcomes.append(Solution(out, 0, False, math.nan, None))
             continue
-        solution = solver._solve(part, stopping, report if reporter.listening else None)
+        solution = (solver or fastest(part))._solve(part, stopping, report if reporter.listening else None)
         out[channels] = solution.image
         if reporter.listening:
             report(1.0, solution)
         outcomes.append(solution._replace(image=out))
     _mark_missing(out, problem.data)
-    return _gather(out, outcomes, sum)
+    return gather(out, outcomes, sum)
 
 
-def _gather(image: Array, parts: list[Solution], energy: Callable[..., float]) -> Solution:
+def gather(image: Array, parts: list[Solution], energy: Callable[..., float]) -> Solution:
+    """Return the worst diagnostics of some parts, with their energies combined by `energy`."""
     gaps = [part.gap for part in parts if part.gap is not None]
     return Solution(
         image,

@@ -118,9 +118,10 @@ def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> 
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
     mixed = np.linalg.norm(_mix(prior, len(curves)) * (sigmas / unit), axis=1)
+    shape = problem.data.shape[-len(problem.spacing) :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
-    return prior._completed((unit * float(noise) or 1.0) / _pixel(problem)[0])
+    return prior._completed((unit * float(noise) or 1.0) / _pixel(problem)[0], shape)
 
 
 def _search(
@@ -134,7 +135,8 @@ def _search(
         return Recipe(problem, curves, (0.0,) * channels)
     # The channel that the mix counts least holds the most detail, and so has the most say.
     gains = gains[gains >= gains.max() / 10]
-    units = (pixel / math.sqrt(gains.min() * gains.mean())) ** q
+    sigma = max(curve.sigma for curve in curves)
+    units = sigma**q / prior._size(sigma * math.sqrt(gains.min() * gains.mean()), pixel)
     coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
     tiles = cut_tiles(problem.data, len(problem.spacing), _TRIAL_SAMPLES)
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..memory import Array, module_of
-from ..solvers import PrimalDual
+from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Stopping
 from .noise import NoiseCurve
 from .sampling import Tiles, local_level
@@ -74,7 +74,7 @@ class Trial:
     def _error(self, factor: float) -> float:
         """Return the squared error at `factor` times the weight, less a constant."""
         xp, problem = self._xp, replace(self._problem, weight=self._problem.weight * factor)
-        image = PrimalDual()._solve(problem, _STOPPING, None).image
+        image = fastest(problem)._solve(problem, _STOPPING, None).image
         image += problem.fidelity._pedestal
         pieces = xp.stack(xp.split(image, 2 * len(self._data), self._axis - 1))
         raised, lowered = (pieces.reshape(2, *self._data.shape) - self._data) / self._unit

@@ -1,0 +1,41 @@
+"""Run a kernel once at every pixel, on either device.
+
+Such a kernel never reads what it writes, so a pixel may be done twice. That lets the last span of
+a row step back to end with the row, and rows need no padding.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..memory import module_of
+from .grid import SPAN
+from .threads import num_threads, run_together
+
+_SAMPLES_PER_THREAD = 500_000
+
+
+def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) -> None:
+    """Call ``pixel(model, row, j)``, where the model has flat arrays as its ``targets``."""
+    sample = model.targets[0]
+    if (xp := module_of(sample)) is not np:
+        from .cuda import Launch
+
+        Launch(pixel, model, xp, rows, columns)()
+        return
+    from . import wavefront
+    from .jit import compiled
+
+    driver = wavefront.each_span if columns >= SPAN else wavefront.each_pixel
+    threads = max(min(num_threads(), rows * columns // _SAMPLES_PER_THREAD), 1)
+    cuts = [(n * max(rows, columns) // threads) for n in range(threads + 1)]
+    boxes = [
+        (start, stop, 0, columns) if rows > columns else (0, rows, start, stop)
+        for start, stop in itertools.pairwise(cuts)
+    ]
+    if rows <= columns < threads * SPAN:
+        boxes = [(0, rows, 0, columns)]
+    jobs = [(model, *box, sample) for box in boxes]
+    run_together(compiled(driver, {"pixel": pixel}, sample.dtype, *jobs[0]), jobs)

@@ -1,0 +1,129 @@
+"""Check the arrays that describe an acquisition, and hand out its items as scans."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import as_numbers, working_dtype
+from ..errors import InputError, warn
+from ..memory import Array, module_of, move, to_host
+from .channels import transformed
+from .layout import Layout, item_of
+from .scans import GridScan, Scan, TrajectoryScan
+from .trajectories import normalized
+
+
+class Acquisition:
+    """K-space with its mask and any trajectory, all arranged.
+
+    Attributes
+    ----------
+    layout, images
+        The axes of k-space, and those of the coil images on the grid that is solved on.
+    shape
+        What the encoded axes are cropped to at the end.
+    """
+
+    def __init__(
+        self,
+        kspace: Any,
+        mask: Any,
+        axes: tuple[Any, Any, Any],
+        trajectory: Any,
+        units: Any,
+        shape: Any,
+    ) -> None:
+        data = as_numbers("kspace", kspace)
+        if data.dtype.kind != "c":
+            warn(
+                "kspace is real, which measured k-space never is. If it is an image, use denoise; "
+                "if its last axis holds real and imaginary parts, join them first."
+            )
+        points = None if trajectory is None else to_host(as_numbers("trajectory", trajectory))
+        most = None if points is None else points.ndim - 1
+        if points is not None:
+            points, plane = normalized(points, units, shape)
+        self.layout = layout = Layout.of(data.shape, *axes, most)
+        self.dtype = np.result_type(working_dtype(data.dtype), np.complex64)
+        self.kspace, self._points = layout.arrange(data), None
+        self._mask = None if mask is None else self._fitted_mask(as_numbers("mask", mask))
+        if points is None:
+            self.images, self.shape = layout, self._crop(shape)
+        else:
+            self._points = self._fitted_points(points)
+            self.images, self.shape = layout.with_encoded(plane), plane
+        self.coils: int = self.kspace.shape[len(layout.batch)]
+        self.items = list(np.ndindex(layout.lengths(layout.batch)))
+
+    def moved(self, module: Any) -> "Acquisition":
+        """Return the acquisition with its arrays in the memory of NumPy or of CuPy."""
+        other = copy.copy(self)
+        for name in ("kspace", "_mask", "_points"):
+            if (array := getattr(self, name)) is not None:
+                setattr(other, name, move(array, module))
+        return other
+
+    def scan(self, index: tuple[int, ...], coil_transform: Any = None) -> Scan:
+        """Return one item. Samples that are not finite count as not taken."""
+        xp, data = module_of(self.kspace), self.kspace[index].astype(self.dtype, copy=False)
+        known = xp.ones(data.shape[1:], bool)
+        mask = ~known if self._mask is None else item_of(self._mask, index)[0]
+        for coil in data:
+            known &= xp.isfinite(coil)
+            mask = mask | (coil != 0) if self._mask is None else mask
+        if not known.all():
+            data, mask = xp.where(known, data, 0), mask & known
+        data, frames = transformed(coil_transform, data), self.layout.lengths(self.layout.frames)
+        if self._points is None:
+            return GridScan(data, xp.broadcast_to(mask, data.shape[1:]), len(self.layout.encoded))
+        return TrajectoryScan(data, mask, item_of(self._points, index)[0], frames, self.shape)
+
+    def cropped(self, array: Array) -> Array:
+        """Return the middle of an array whose last axes are the encoded ones."""
+        pairs = zip(array.shape[-len(self.shape) :], self.shape, strict=True)
+        return array[(..., *(slice(n // 2 - own // 2, n // 2 - own // 2 + own) for n, own in pairs))]
+
+    def _crop(self, shape: Any) -> tuple[int, ...]:
+        full = self.layout.lengths(self.layout.encoded)
+        if sum(length > 1 for length in full) > 3:
+            raise InputError(
+                f"kspace of shape {self.layout.shape} would be transformed along more than 3 axes. "
+                "Name its coil_axis, its batch_axes or its fft_axes."
+            )
+        wanted = full if shape is None else checks.shape("shape", shape, len(full))
+        if any(own > length for own, length in zip(wanted, full, strict=True)):
+            raise InputError(
+                f"shape {wanted} crops the image, so it cannot exceed the grid, which is {full}. "
+                "For finer pixels, pad kspace with zeros."
+            )
+        return wanted
+
+    def _fitted_mask(self, mask: Array) -> Array:
+        layout = self.layout
+        free = [axis for axis in range(len(layout.shape)) if axis not in layout.coil]
+        leading = layout.coil + tuple(free[: max(len(free) - mask.ndim, 0)])
+        fitted = layout.fit(mask != 0, (), layout.coil + layout.batch, leading)
+        if fitted is None:
+            raise InputError(
+                f"mask has shape {mask.shape}, but kspace has {layout.shape}. Give it the same "
+                "axes, each in full or of length 1. The coil and batch axes may be left out."
+            )
+        common = fitted.all(axis=len(layout.batch), keepdims=True)
+        if (fitted != common).any() or not common.any():
+            raise InputError("mask must be true somewhere, and the same for every coil.")
+        return common
+
+    def _fitted_points(self, points: Any) -> Array:
+        layout, unnamed = self.layout, self.layout.coil + self.layout.batch
+        absences = (unnamed + layout.frames, unnamed, layout.coil, layout.coil + layout.frames)
+        parts = [layout.fit(each, *absences) for each in np.moveaxis(points, -1, 0)]
+        count = math.prod(layout.lengths(layout.encoded))
+        if parts[0] is None or math.prod(parts[0].shape[-len(layout.encoded) :]) != count:
+            raise InputError(
+                f"trajectory has shape {points.shape}, but kspace has {layout.shape}. It needs a "
+                "point for each sample, then the coordinates. Check coil_axis and batch_axes."
+            )
+        return np.stack(parts, -1)  # type: ignore[arg-type]

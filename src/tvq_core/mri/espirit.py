@@ -1,0 +1,85 @@
+"""Coil maps by ESPIRiT.
+
+Patches of a fully sampled k-space centre span a subspace. Projecting onto it is, in image space,
+a small matrix at each pixel, whose eigenvectors of eigenvalue one are the coils' sensitivities.
+That matrix is a trigonometric polynomial of low degree, so it is decomposed on a coarse grid.
+
+Uecker and others, ESPIRiT: an eigenvalue approach to autocalibrating parallel MRI, 2014.
+"""
+
+import math
+
+import numpy as np
+
+from ..memory import Array, module_of, to_host
+from ..tuning.sampling import cut_patches
+
+_KERNEL, _LARGEST_MATRIX, _GRID = 6, 1800, 24
+_SIGNAL = 0.025  # The least singular value, as a share of the largest, that is taken for signal.
+_FOLDED = 0.8  # The least eigenvalue at which a further set of maps is used.
+
+
+def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Array:
+    """Return maps as (set, coil, *shape), from a block of k-space that is (coil, *space).
+
+    With `sets` at ``None``, there is a second set if the object is folded over.
+    """
+    xp = module_of(centre)
+    values, vectors = xp.linalg.eigh(_pixel_matrices(centre, shape))
+    values = to_host(values)
+    if sets is None:
+        sets = 1 + int(len(centre) > 2 and (values[..., -2] > 0.9).mean() > 0.04)
+    # Phases are taken against the strongest mixtures of coils, which makes them smooth.
+    flat = centre.reshape(len(centre), -1)
+    references = xp.linalg.eigh(flat @ flat.conj().T)[1]
+
+    maps = xp.empty((sets, len(centre), *shape), centre.dtype)
+    for index, own in enumerate(maps):
+        coarse, reference = vectors[..., -1 - index], references[:, -1 - index]
+        reference = reference * xp.exp(-1j * xp.angle(reference[int(abs(reference).argmax())]))
+        coarse = coarse * xp.exp(-1j * xp.angle(coarse @ reference.conj()))[..., None]
+        for coil in range(len(centre)):
+            own[coil] = _enlarged(coarse[..., coil], shape)
+        for earlier in maps[:index]:
+            own -= earlier * (earlier.conj() * own).sum(axis=0)
+        length = xp.sqrt(sum(each.real**2 + each.imag**2 for each in own))
+        own /= xp.maximum(length, 1e-6)
+        if index:  # The first set is never cut, which would leave holes in dim tissue.
+            own *= _enlarged(xp.asarray(values[..., -1 - index]), shape) > _FOLDED
+    return maps
+
+
+def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
+    """Return the projection in image space, as (*coarse grid, coil, coil)."""
+    xp, coils, dimensions = module_of(centre), len(centre), len(shape)
+    kernel = [min(_KERNEL, -(-length // 2)) for length in centre.shape[1:]]
+    while coils * math.prod(kernel) > _LARGEST_MATRIX and max(kernel) > 3:
+        kernel[np.argmax(kernel)] -= 1
+    patches = cut_patches(centre, (coils, *kernel), (coils, *[1] * dimensions), 10**5)
+    patches = patches.reshape(len(patches), -1) / (float(abs(centre).max()) or 1.0)
+    powers, basis = xp.linalg.eigh(patches.T @ patches.conj())
+    basis = basis[:, -int((powers >= _SIGNAL ** 2 * powers[-1]).sum()) :]
+
+    matrices = (basis @ basis.conj().T).reshape(coils, *kernel, coils, *kernel)
+    for axis, (length, side) in enumerate(zip(shape, kernel, strict=True)):
+        points = min(length, _GRID)
+        waves = np.exp(2j * np.pi / points * np.outer(np.arange(side), np.arange(points)))
+        pairs = xp.asarray(waves[:, None] * waves.conj() / side, centre.dtype)
+        matrices = xp.tensordot(matrices, pairs, ((1, 2 + dimensions - axis), (0, 1)))
+    return xp.moveaxis(matrices, (0, 1), (-2, -1))
+
+
+def _enlarged(coarse: Array, shape: tuple[int, ...]) -> Array:
+    """Interpolate a periodic grid that starts at the image's centre, by Catmull-Rom splines."""
+    xp = module_of(coarse)
+    for length in shape:
+        points = len(coarse)
+        places = (np.arange(length) - length // 2) * points / length
+        matrix = np.zeros((points, length))
+        for offset in range(-1, 3):
+            nearby = np.floor(places).astype(int) + offset
+            t = abs(places - nearby)
+            shares = np.where(t < 1, (1.5 * t - 2.5) * t * t + 1, ((2.5 - 0.5 * t) * t - 4) * t + 2)
+            matrix[nearby % points, np.arange(length)] += shares
+        coarse = xp.tensordot(coarse, xp.asarray(matrix, coarse.dtype), ((0,), (0,)))
+    return coarse

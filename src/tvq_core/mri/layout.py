@@ -1,0 +1,98 @@
+"""The roles of the axes of k-space, and of the coil images that it stands for."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import axis_number
+from ..errors import InputError
+from ..memory import Array, module_of
+
+
+class Layout:
+    """An *arranged* array has the batch axes, one coil axis, the frame axes, then the encoded ones.
+
+    Frame axes, such as time, are regularized but not transformed.
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        coil: tuple[int, ...],
+        batch: tuple[int, ...],
+        encoded: tuple[int, ...],
+    ) -> None:
+        self.shape, self.coil, self.batch, self.encoded = shape, coil, batch, encoded
+        self.frames = tuple(a for a in range(len(shape)) if a not in coil + batch + encoded)
+        self._order = batch + coil + self.frames + encoded
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, ...], coil_axis: Any, batch_axes: Any, fft_axes: Any, most: int | None
+    ) -> "Layout":
+        """Check a task's keywords. By default, at `most` so many of the last axes are encoded."""
+
+        def numbers(name: str, axes: Any) -> tuple[int, ...]:
+            axes = axes if isinstance(axes, Iterable) else () if axes is None else (axes,)
+            return tuple(sorted(axis_number(name, axis, shape) for axis in axes))
+
+        coil = () if coil_axis is None else (axis_number("coil_axis", coil_axis, shape),)
+        batch, encoded = numbers("batch_axes", batch_axes), numbers("fft_axes", fft_axes)
+        if fft_axes is None:
+            encoded = tuple(a for a in range(len(shape)) if a not in coil + batch)[-(most or 0) :]
+        if len({*coil, *batch, *encoded}) < len(coil + batch + encoded) or not encoded:
+            raise InputError(
+                f"coil_axis={coil_axis}, batch_axes={batch_axes} and fft_axes={fft_axes} must each "
+                f"name other axes of the shape {shape}, and leave at least one to transform."
+            )
+        return cls(shape, coil, batch, encoded)
+
+    def lengths(self, axes: Iterable[int]) -> tuple[int, ...]:
+        """Return the lengths of some axes."""
+        return tuple(self.shape[axis] for axis in axes)
+
+    def with_encoded(self, lengths: tuple[int, ...]) -> "Layout":
+        """Return the layout with other encoded axes. If their number differs, they go together."""
+        if len(lengths) == len(self.encoded):
+            new = dict(zip(self.encoded, lengths, strict=True))
+            shape = tuple(new.get(axis, length) for axis, length in enumerate(self.shape))
+            return Layout(shape, self.coil, self.batch, self.encoded)
+        first = self.encoded[0]
+        others = [axis for axis in range(len(self.shape)) if axis not in self.encoded]
+        moved = {old: n + len(lengths) * (old > first) for n, old in enumerate(others)}
+        shape = (*self.shape[:first], *lengths, *self.lengths(others[first:]))
+        coil, batch = (tuple(moved[axis] for axis in own) for own in (self.coil, self.batch))
+        return Layout(shape, coil, batch, tuple(range(first, first + len(lengths))))
+
+    def arrange(self, array: Array) -> Array:
+        """Return an arranged view of an array that has all of the axes."""
+        ordered = array.transpose(self._order)
+        return ordered if self.coil else module_of(array).expand_dims(ordered, len(self.batch))
+
+    def restore(self, arranged: Array) -> Array:
+        """Undo `arrange`."""
+        ordered = arranged if self.coil else arranged.squeeze(len(self.batch))
+        return ordered.transpose(np.argsort(self._order).tolist())
+
+    def restore_image(self, arranged: Array) -> Array:
+        """Undo `arrange` for an array that lacks the coil axis."""
+        return arranged.transpose(np.argsort([a for a in self._order if a not in self.coil]).tolist())
+
+    def restore_item(self, item: Array) -> Array:
+        """Undo `arrange` for an image of one item of the batch."""
+        return item.transpose(np.argsort(self.frames + self.encoded).tolist())
+
+    def fit(self, array: Array, *absences: tuple[int, ...]) -> Array | None:
+        """Arrange an array that lacks one of these groups of axes, and else broadcasts."""
+        for absent in absences:
+            if array.ndim + len(absent) == len(self.shape):
+                shaped = module_of(array).expand_dims(array, absent)
+                if all(own in (1, n) for own, n in zip(shaped.shape, self.shape, strict=True)):
+                    return self.arrange(shaped)
+        return None
+
+
+def item_of(arranged: Array, index: tuple[int, ...]) -> Array:
+    """Return one item of the batch from an array whose batch axes may have a length of one."""
+    return arranged[tuple(min(own, n - 1) for own, n in zip(index, arranged.shape, strict=False))]

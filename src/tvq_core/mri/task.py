@@ -1,0 +1,216 @@
+"""Reconstruction: the model with coils and a Fourier transform as its operator."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from .. import checks
+from ..arrays import Axes
+from ..errors import InputError
+from ..memory import Array, module_of, move
+from ..priors import Prior
+from ..result import Callback, Result
+from ..solvers.problem import Solver
+from ..tasks import arguments
+from ..tasks.batch import Reporter, warn_unless_converged
+from ..tasks.devices import Device, run_on
+from .acquisition import Acquisition
+from .channels import coil_transform
+from .job import Job, combined
+from .sensitivities import Sensitivities
+from .trajectories import Units
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reconstruction(Result):
+    """A `Result` with the coil maps that were used.
+
+    Attributes
+    ----------
+    maps
+        In the form that `reconstruct` takes them, and so not cropped; ``None`` for one coil.
+    """
+
+    maps: NDArray[Any] | None = field(repr=False)
+
+
+def reconstruct(
+    kspace: ArrayLike,
+    prior: Prior | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    coil_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    fft_axes: Sequence[int] | None = None,
+    trajectory: ArrayLike | None = None,
+    trajectory_units: Units = "cycles/pixel",
+    shape: Sequence[int] | None = None,
+    maps: ArrayLike | None = None,
+    map_sets: int | None = None,
+    calibration: int | ArrayLike | None = None,
+    noise: ArrayLike | None = None,
+    virtual_coils: int | None = None,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    exact: bool = False,
+    spacing: float | Sequence[float] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> Reconstruction:
+    """Reconstruct an image, by minimizing ``|A u - kspace|**2 / 2 + weight * prior(u)``.
+
+    ``A`` multiplies by each coil's map, takes the centred, unitary Fourier transform, and keeps the
+    samples that were measured. Along a trajectory, each sample counts by the area it stands for.
+
+    Parameters
+    ----------
+    kspace
+        Complex samples, in any units. On a grid, the centre is at index ``N // 2``.
+    prior
+        Any prior, or a sum of them. ``None`` takes two wavelets, or ``TV()`` if `exact`.
+    mask
+        True where a sample was taken; by default, where any coil's is not zero. It broadcasts
+        against `kspace`, and may leave out the coil and batch axes.
+    coil_axis
+        The axis of coils, if there is one.
+    batch_axes
+        Axes, such as slices, whose items are solved one by one, each with its own maps.
+    fft_axes
+        The encoded axes; by default, all others. An axis that is none of these, such as time, is
+        regularized but not transformed. With a `trajectory`, these are the axes of its samples.
+    trajectory, trajectory_units
+        For each sample off the grid, its place in k-space along each of the image's axes, in
+        ``"cycles/pixel"`` (±0.5), ``"radians/pixel"`` (±π) or ``"cycles/fov"`` (±N/2).
+    shape
+        The image's size along the encoded axes. On a grid, it crops the result, which removes
+        oversampling. With a trajectory, it is by default what the readout resolves.
+    maps
+        The coils' sensitivities, with the axes of the coil images; several sets go on a new first
+        axis. ``None`` estimates them by ESPIRiT.
+    map_sets
+        How many sets to estimate. ``None`` takes two if the object exceeds the field of view.
+    calibration
+        The greatest width of the centre that maps are estimated from, 24 by default; or the
+        Cartesian k-space of a reference scan, with the axes of the coil images.
+    noise
+        Noise samples as (coils, samples), or their covariance, by which the coils are whitened.
+    virtual_coils
+        How many mixtures of the coils to keep, for speed. ``None`` keeps up to 16.
+    weight, strength
+        As for `denoise`. A map of weights has the shape of the image before it is cropped.
+    exact
+        Meet the samples exactly and minimize the prior alone, for data without noise.
+    spacing
+        The pixel size along each of the image's axes but the batch axes.
+    solver, tol, max_iter, device, callback
+        As for `denoise`. `tol` bounds the relative change of the image in one iteration.
+
+    Returns
+    -------
+    Reconstruction
+        Its ``image`` is complex, and has no coil axis.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used.
+    DeviceError
+        If ``device="cuda"``, but no GPU can do the work.
+
+    Examples
+    --------
+    >>> from tvq_core import TV, mri
+    >>> phantom = mri.shepp_logan((64, 64))
+    >>> kspace = mri.simulate(phantom) * mri.radial_mask((64, 64), 12)
+    >>> bool(abs(mri.reconstruct(kspace, TV(q=0.5), exact=True).image - phantom).max() < 0.01)
+    True
+    """
+    roles = coil_axis, batch_axes, fft_axes
+    acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
+    sensitivities = Sensitivities(acquisition, maps, map_sets, calibration)
+    if exact not in (True, False):
+        raise InputError(f"exact must be True or False, not {exact!r}.")
+    if exact and weight is not None:
+        raise InputError("exact=True meets the data, so no weight applies. Leave either out.")
+    images, home = acquisition.images, module_of(acquisition.kspace)
+    arguments.check_callback(callback)
+    reporter = Reporter(
+        callback, lambda sets: images.restore_item(acquisition.cropped(combined(sets))), home
+    )
+    job = Job(
+        None if prior is None else arguments.check_kind("prior", prior, Prior, "Wavelet()"),
+        *_arranged(weight, spacing, acquisition),
+        checks.number("strength", strength, 0),
+        bool(exact),
+        arguments.check_solver(solver),
+        arguments.check_stopping(tol, max_iter),
+        reporter,
+    )
+
+    def work(xp: Any) -> Any:
+        moved = acquisition.moved(xp)
+        transform = coil_transform(moved.kspace, len(images.batch), noise, virtual_coils)
+        return job.run(moved, sensitivities, transform)
+
+    solution, used, found = run_on(device, acquisition.kspace, len(acquisition.items), work)
+    if not reporter.cancelled:
+        warn_unless_converged(solution)
+    if found is not None:
+        sets = [images.restore(each) for each in move(found, home)]
+        found = sets[0] if len(sets) == 1 else home.stack(sets)
+    image = images.restore_image(acquisition.cropped(move(solution.image, home)))
+    return Reconstruction(
+        prior=used.prior,
+        weight=used.weight if isinstance(used.weight, float) else move(images.restore_image(used.weight), home),
+        maps=found,
+        **solution._replace(image=home.ascontiguousarray(image))._asdict(),
+    )
+
+
+def zero_filled(
+    kspace: ArrayLike,
+    *,
+    mask: ArrayLike | None = None,
+    coil_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    fft_axes: Sequence[int] | None = None,
+    trajectory: ArrayLike | None = None,
+    trajectory_units: Units = "cycles/pixel",
+    shape: Sequence[int] | None = None,
+) -> NDArray[Any]:
+    """Return the plain inverse transform, with zero for what was not sampled.
+
+    The parameters are those of `reconstruct`. Samples along a trajectory are compensated for their
+    density. With one coil the image is complex; with several, it is their root sum of squares.
+    """
+    roles = coil_axis, batch_axes, fft_axes
+    acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
+    xp, images, items = module_of(acquisition.kspace), acquisition.images, []
+    for index in acquisition.items:
+        scan = acquisition.scan(index)
+        scan.check_centred()
+        image = scan.coil_image(0)
+        for coil in range(1, acquisition.coils):
+            image = xp.hypot(abs(image), abs(scan.coil_image(coil)))
+        items.append(acquisition.cropped(image))
+    whole = xp.stack(items).reshape(*images.lengths(images.batch), *items[0].shape)
+    result: NDArray[Any] = images.restore_image(whole)
+    return result
+
+
+def _arranged(weight: Any, spacing: Any, acquisition: Acquisition) -> tuple[Array, tuple[float, ...]]:
+    """Return the weight and the spacing, with their axes in the order that is solved in."""
+    images = acquisition.images
+    kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+    axes = Axes(images.lengths(kept), None, [kept.index(axis) for axis in images.batch])
+    solved = [kept.index(axis) for axis in images.frames + images.encoded]
+    given = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))
+    weight = None if weight is None else arguments.check_weight(weight, axes)
+    if weight is not None and not isinstance(weight, float):
+        weight = weight.transpose([*axes.batch, *solved])
+    return weight, tuple(given[axis] for axis in solved)

@@ -1,0 +1,63 @@
+"""Fourier transforms at arbitrary points, through FINUFFT or cuFINUFFT."""
+
+import importlib
+import math
+from typing import Any
+
+import numpy as np
+
+from ..kernels.threads import num_threads
+from ..memory import Array, module_of, on_gpu
+
+_DENSITY_ITERATIONS = 8
+
+
+class Nufft:
+    """The centred, unitary transform of (batch, *shape) at (samples, axes) in cycles per pixel."""
+
+    def __init__(self, points: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self._xp, self._dtype, self.shape = module_of(points), np.dtype(dtype), shape
+        self._points, real = points, np.finfo(dtype).dtype
+        self._angles = [(2 * np.pi * each).astype(real, "C") for each in points.T]
+        self._scale = 1 / math.sqrt(math.prod(shape))
+        self._plans: dict[int, Any] = {}
+
+    def forward(self, images: Array) -> Array:
+        """Return (batch, samples)."""
+        return self._run(2, images)
+
+    def adjoint(self, samples: Array) -> Array:
+        """Return (batch, *shape)."""
+        return self._run(1, samples)
+
+    def doubled(self) -> "Nufft":
+        """Return the transform of twice the field of view, which holds every offset of pixels."""
+        return Nufft(self._points, tuple(2 * length for length in self.shape), self._dtype)
+
+    def density_weights(self, taken: Array) -> Array:
+        """Return the share of a grid cell that each sample stands for; none, unless it was `taken`.
+
+        Pipe and Menon's iteration, with the kernel sinc², which leaves a Cartesian grid at one.
+        """
+        xp, doubled, real = self._xp, self.doubled(), np.finfo(self._dtype).dtype
+        window = np.full((), 2.0 ** len(self.shape), real)
+        for length in self.shape:
+            window = np.multiply.outer(window, (1 - abs(np.arange(-length, length)) / length).astype(real))
+        taper, weights = xp.asarray(window), taken[None].astype(real)
+        for _ in range(_DENSITY_ITERATIONS):
+            weights /= xp.maximum(abs(doubled.forward(taper * doubled.adjoint(weights))), 1e-6)
+        return weights[0]
+
+    def _run(self, kind: int, batch: Array) -> Array:
+        if kind not in self._plans:
+            library = importlib.import_module("cufinufft" if on_gpu(batch) else "finufft")
+            # Spreading on several threads adds in an order that changes from run to run.
+            options = {"nthreads": 1 if kind == 1 else num_threads()}
+            if on_gpu(batch):
+                options = {"gpu_stream": self._xp.cuda.get_current_stream().ptr}
+            eps, sign = 1e-5 if self._dtype.itemsize == 8 else 1e-9, 1 if kind == 1 else -1
+            plan = library.Plan(kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options)
+            plan.setpts(*self._angles)
+            self._plans[kind] = plan
+        plan, xp = self._plans[kind], self._xp
+        return xp.stack([plan.execute(xp.ascontiguousarray(own, self._dtype)) for own in batch]) * self._scale

@@ -1,0 +1,113 @@
+"""Sparse wavelet coefficients."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError
+from ..kernels.filter_bank import Shrinkage, shrink_pixel
+from ..kernels.model import Map, with_precision
+from ..kernels.pixels import run_pixels
+from ..memory import Array, module_of
+from ..operators.wavelet import WaveletTransform, filters_of
+from .base import Prior
+from .potentials import lq_potential
+
+_MOST_LEVELS = 4  # Coarser details are too large to be shrunk by much.
+
+
+@dataclass(frozen=True)
+class Wavelet(Prior):
+    """Few large wavelet coefficients: keeps texture and gentle shading, as anatomy needs.
+
+    The term is the sum of the detail coefficients' magnitudes to the `q`, for each channel alone.
+    The image is taken to be periodic, and the spacing plays no part. Solvers average the shrinkage
+    over all shifts of the image, which avoids blocks; the energy that they report is unshifted.
+
+    Parameters
+    ----------
+    name
+        An orthogonal wavelet of PyWavelets, such as haar, db2 or sym8.
+    q
+        From 0 to 1. Below 1, large coefficients lose less, but the problem is no longer convex.
+    levels
+        How many scales are shrunk. ``None`` sets it from the image's size.
+    """
+
+    name: str = "db4"
+    q: float = 1.0
+    levels: int | None = None
+    coupling = "separate"
+    mix = None
+
+    def __post_init__(self) -> None:
+        # The usual names need no import of PyWavelets.
+        if self.name not in ("db4", "db2", "haar") and filters_of(str(self.name)) is None:
+            raise InputError(
+                f"name must be an orthogonal wavelet, such as 'haar', 'db4' or 'sym8', not "
+                f"{self.name!r}."
+            )
+        self._set(q=checks.number("q", self.q, 0, 1))
+        if self.levels is not None:
+            self._set(levels=int(checks.number("levels", checks.count("levels", self.levels), 1, 16)))
+
+    @property
+    def _degree(self) -> float:
+        return self.q
+
+    @property
+    def _complete(self) -> bool:
+        return self.levels is not None
+
+    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
+        levels = min(max(int(math.log2(max(shape) / 8)), 1), _MOST_LEVELS)
+        return self if self._complete else replace(self, levels=levels)
+
+    def _size(self, step: float, pixel: float) -> float:
+        return math.pow(step, self.q)
+
+    def _removed(self, image: Array, weight: float | Array) -> Array:
+        """Return what the prox takes off an image whose values are of about one."""
+        xp, planes = module_of(image), _planes(image)
+        if not (transform := self._transform(planes)):
+            return xp.zeros_like(image)
+        dtype, zero = planes.dtype, np.uint64(0)
+        factor, values = weight, xp.zeros(1, dtype)
+        if given := not isinstance(weight, float):
+            factor, values = 1.0, xp.broadcast_to(weight, image.shape).astype(dtype, "C").ravel()
+        fixed = with_precision(lq_potential(self.q), dtype), dtype.type(factor)
+
+        def shrink(band: Array) -> Array:
+            removed = xp.empty_like(band)
+            parts, results = (tuple(each.reshape(len(band), -1)) for each in (band, removed))
+            model = Shrinkage(parts, results, *fixed, Map(given, values, zero, zero))
+            run_pixels(shrink_pixel, model, 1, image.size)
+            return removed
+
+        removed = transform.averaged(planes, shrink)
+        return removed[0] + 1j * removed[1] if len(removed) == 2 else removed[0]
+
+    def _value(self, image: Array, weight: float | Array) -> float:
+        """Return the weighted term."""
+        planes, total = _planes(image), 0.0
+        transform = self._transform(planes)
+        for band, level in transform.details(planes) if transform else ():
+            squares, own = (band * band).sum(axis=0), weight
+            if not isinstance(weight, float):
+                own = weight[(slice(None), *[slice(None, None, 2**level)] * (image.ndim - 1))]
+            total += float((own * (squares > 0) * squares ** (self.q / 2)).sum(dtype=float))
+        return total
+
+    def _transform(self, planes: Array) -> WaveletTransform | None:
+        axes = tuple(axis for axis in range(2, planes.ndim) if planes.shape[axis] > 1)
+        filters = filters_of(self.name)
+        assert filters is not None
+        return WaveletTransform(filters, self.levels or 1, axes) if axes else None
+
+
+def _planes(image: Array) -> Array:
+    xp = module_of(image)
+    return xp.stack([image.real, image.imag]) if image.dtype.kind == "c" else image[None]

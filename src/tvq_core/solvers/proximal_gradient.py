@@ -1,0 +1,64 @@
+"""The accelerated proximal-gradient method."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..memory import Array, squared_norm
+from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .splitting import Splitting
+
+_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 1e-3, 1e-4, 2000
+
+
+@dataclass(frozen=True)
+class ProximalGradient(Solver):
+    """Gradient steps on the data, each followed by denoising, with momentum (FISTA).
+
+    It suits operators that are costly but well conditioned, such as those of MRI with coils. It
+    needs the `L2` fidelity, and stops on the relative change of the image.
+    """
+
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        if problem.exact:
+            raise InputError("ProximalGradient cannot meet data exactly. Use ADMM() for exact=True.")
+        split = Splitting(problem)
+        tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
+        least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
+        return split.drive(_iterates(split), least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
+
+
+def _default_tol(split: Splitting) -> float:
+    """Return a fifth of what the prior removes in a step. A weak one, for clean data, needs longer."""
+    pull = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
+    typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
+    return min(max(0.2 * pull / typical, _TIGHTEST), _LOOSEST) if pull else _LOOSEST
+
+
+def _iterates(split: Splitting) -> Iterator[Array]:
+    image = ahead = split.start
+    removed: list[Array] = [0.0 for _ in split.terms]
+    pace = 1.0
+    while True:
+        new = split.gradient(ahead)
+        new *= -1
+        new += ahead
+        # Each term denoises what the others leave, which over the iterations gives their joint
+        # prox (Dykstra's algorithm).
+        if len(removed) == 1:
+            new -= split.terms[0].removed(new)
+        else:
+            new -= sum(removed)
+            for index, term in enumerate(split.terms):
+                new += removed[index]
+                removed[index] = term.removed(new)
+                new -= removed[index]
+        step = new - image
+        # The momentum is dropped when it leads uphill. This stays on the array's device.
+        onwards = ((ahead - new).conj() * step).real.sum() <= 0
+        pace, previous = (1 + math.sqrt(1 + 4 * pace * pace)) / 2, pace
+        step *= onwards.astype(step.real.dtype) * ((previous - 1) / pace)
+        step += new
+        image, ahead = new, step
+        yield image

@@ -12,9 +12,10 @@ from typing import Any, Literal, NamedTuple
 
 
 class Parameter(NamedTuple):
-    """A number, a switch, or one of some `choices`. A number's `default` may be ``None``."""
+    """A number, a switch, a word, or one of some `choices`. The `default` may be ``None``."""
 
     name: str
+    kind: type
     default: Any
     choices: tuple[str, ...]
     help: str
@@ -28,8 +29,9 @@ def parameters_of(*kinds: type) -> dict[str, Parameter]:
         for field in dataclasses.fields(kind):
             hint = hints[field.name]
             choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
-            if choices or hint in (bool, float, float | None):
-                described = Parameter(field.name, field.default, choices, _help(kind, field.name))
+            plain = next((own for own in (bool, int, float, str) if hint in (own, own | None)), None)
+            if choices or plain:
+                described = Parameter(field.name, plain or str, field.default, choices, _help(kind, field.name))
                 found.setdefault(field.name, described)
     return found
 

@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError
-from . import denoise, info
+from . import denoise, info, mri
 
-_COMMANDS = (denoise, info)
+_COMMANDS = (denoise, mri, info)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,13 +10,12 @@ import numpy as np
 from ..arrays import Axes
 from ..io.images import check_output, read_image, write_image
 from ..restore.denoise import denoise
-from ..result import Result
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    parser.add_argument("input", type=Path, help="a TIFF, PNG, JPEG or .npy file")
+    parser.add_argument("input", type=Path, help="a TIFF, PNG, JPEG, NIfTI or .npy file")
     parser.add_argument("output", type=Path, help="likewise; .ome.tif gives OME-TIFF")
     parser.add_argument("--series", type=int, help="which image of a TIFF file that has several")
     parser.add_argument(
@@ -42,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     )
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
-        print(f"{options.output}: {_describe(result)}, {time.perf_counter() - started:.1f} s")
+        print(f"{options.output}: {shared.describe(result)}, {time.perf_counter() - started:.1f} s")
 
 
 def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:
@@ -53,9 +52,3 @@ def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:
     parts += [f"{shape[axis]} channels on axis {axis}" for axis in axes.channel]
     parts += [f"{shape[axis]} items on axis {axis}, each solved alone" for axis in axes.batch]
     return ", ".join(parts)
-
-
-def _describe(result: Result) -> str:
-    low, high = np.min(result.weight), np.max(result.weight)
-    weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
-    return f"{type(result.prior).__name__}, weight {weight}, {result.iterations} iterations"

@@ -6,36 +6,35 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..fidelities import FIDELITIES
 from ..io import ImageRecord, read_image
 from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
 from ..priors import PRIORS
-from ..result import Callback, Progress
+from ..result import Callback, Progress, Result
 from ..tasks.devices import DEVICES
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add the options that say what is minimized."""
+def add_model(parser: argparse.ArgumentParser, fidelity: bool = True) -> None:
+    """Add the options that say what is minimized: with or without a `fidelity` and bounds."""
+    form: dict[str, Any]
     group = parser.add_argument_group("model (chosen from the image by default)")
     group.add_argument("--strength", type=float, default=1.0, help="2 is smoother, 0.5 gentler")
     group.add_argument("--weight", help="a number in the file's units, or an image of weights")
-    group.add_argument(
-        "--bounds",
-        nargs=2,
-        type=_or_none(float),
-        metavar=("LOW", "HIGH"),
-        help="either may be none",
-    )
-    for role, kinds in _KINDS.items():
+    if fidelity:
+        form = {"nargs": 2, "type": or_none(float), "metavar": ("LOW", "HIGH")}
+        group.add_argument("--bounds", help="either may be none", **form)
+    for role, kinds in list(_KINDS.items())[: 1 + fidelity]:
         group = parser.add_argument_group(role)
         group.add_argument(f"--{role}", type=str.lower, choices=list(by_name(kinds)))
         for each in parameters_of(*kinds).values():
-            form: dict[str, Any] = {"choices": each.choices} if each.choices else {"type": float}
-            if isinstance(each.default, bool):
+            form = {"choices": each.choices} if each.choices else {"type": each.kind}
+            if each.kind is bool:
                 form = {"action": argparse.BooleanOptionalAction}
             about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
             group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
@@ -45,7 +44,7 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     """Add the options that overrule what a file says of its axes."""
     group = parser.add_argument_group("axes (numbered from 0; taken from the file by default)")
     group.add_argument(
-        "--channel-axis", type=_or_none(int), default=..., metavar="AXIS", help="or none"
+        "--channel-axis", type=or_none(int), default=..., metavar="AXIS", help="or none"
     )
     group.add_argument(
         "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
@@ -66,13 +65,13 @@ def add_running(parser: argparse.ArgumentParser) -> None:
 
 def model(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_model` gave options for."""
-    keywords = {"strength": options.strength, "bounds": options.bounds}
+    keywords = {name: vars(options)[name] for name in ("strength", "bounds") if name in options}
     if options.weight is not None:
         try:
             keywords["weight"] = float(options.weight)
         except ValueError:
             keywords["weight"] = read_image(options.weight).data
-    for role, kinds in _KINDS.items():
+    for role, kinds in ((role, kinds) for role, kinds in _KINDS.items() if role in options):
         values = {name: getattr(options, name) for name in parameters_of(*kinds)}
         given = {name: value for name, value in values.items() if value is not None}
         if getattr(options, role) or given:
@@ -121,11 +120,19 @@ def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
         yield keywords | {"callback": callback}
 
 
+def describe(result: Result) -> str:
+    """Return a result's model and effort in a few words."""
+    low, high = np.min(result.weight), np.max(result.weight)
+    weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
+    return f"{result.prior._label}, weight {weight}, {result.iterations} iterations"
+
+
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:
     return [name for name, kind in by_name(kinds).items() if parameter in parameters_of(kind)]
 
 
-def _or_none(kind: type) -> Callable[[str], Any]:
+def or_none(kind: type) -> Callable[[str], Any]:
+    """Return a parser of a value that may also be "none"."""
     def parse(text: str) -> Any:
         return None if text.lower() == "none" else kind(text)
 

@@ -1,5 +1,6 @@
 """Read and write images in whichever format their name gives."""
 
+import contextlib
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ..arrays import as_numbers
 from ..errors import InputError, warn
 from ..memory import to_host
-from . import files, npy, pictures, tiff
+from . import cfl, files, nifti, npy, pictures, tiff
+from .kspace import KSpaceRecord
 from .record import ImageRecord, guess_axes
 
 _FORMATS: dict[str, tuple[str, Any]] = {
@@ -19,11 +21,13 @@ _FORMATS: dict[str, tuple[str, Any]] = {
     ".png": ("PNG", pictures),
     **dict.fromkeys((".jpg", ".jpeg"), ("JPEG", pictures)),
     ".npy": ("NumPy", npy),
+    **dict.fromkeys((".nii", ".nii.gz"), ("NIfTI", nifti)),
+    **dict.fromkeys((".cfl", ".hdr"), ("BART", cfl)),
 }
 
 
 def read_image(path: str | os.PathLike[str], *, series: int | None = None) -> ImageRecord:
-    """Read a TIFF (plain, ImageJ or OME), PNG, JPEG or .npy file.
+    """Read a TIFF (plain, ImageJ or OME), PNG, JPEG, NIfTI, BART or .npy file.
 
     Parameters
     ----------
@@ -37,7 +41,7 @@ def read_image(path: str | os.PathLike[str], *, series: int | None = None) -> Im
     InputError
         If the file is missing, damaged or of another kind.
     """
-    path = Path(path)
+    path = cfl.completed(Path(path))
     kind, module = _FORMATS[_suffix(path)]
     if series and module is not tiff:
         raise InputError(f"{path} holds one image, so series must be left out.")
@@ -51,7 +55,7 @@ def write_image(
     path: str | os.PathLike[str],
     image: ArrayLike,
     *,
-    like: ImageRecord | None = None,
+    like: ImageRecord | KSpaceRecord | None = None,
     dtype: DTypeLike | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -64,7 +68,7 @@ def write_image(
     image
         The samples. They are never rescaled.
     like
-        The record that `image` was made from, whose axes, voxel size and alpha channel are kept.
+        The record that `image` was made from, whose axes, geometry and alpha channel are kept.
     dtype
         The type to store; values are rounded to an integer one. By default it is that of `image`,
         except that PNG, JPEG and RGB TIFF files take the integer type of `like`.
@@ -77,17 +81,20 @@ def write_image(
         If the file exists, or if its format cannot hold the image.
     """
     path, data = Path(path), to_host(as_numbers("image", image))
+    like = like._describe(data) if isinstance(like, KSpaceRecord) else like
     record = like or ImageRecord(data, guess_axes(data.shape))
-    if data.shape != record.data.shape:
+    if data.shape != record.data.shape or data.ndim != len(record.axes):
         raise InputError(
-            f"image has shape {data.shape}, but like has {record.data.shape}. Leave like out."
+            f"image has shape {data.shape}, which does not fit like. Leave like out."
         )
     stored = check_output(path, record, dtype, overwrite) or data.dtype
     samples = _with_alpha(_converted(data, stored), record)
-    with files.writing(path, overwrite) as partial:
-        _FORMATS[_suffix(path)][1].write(
-            partial, samples, replace(record, data=data), _suffix(path)
-        )
+    record, suffix = replace(record, data=samples if record.alpha is None else data), _suffix(path)
+    with contextlib.ExitStack() as stack:
+        partial, *headers = (stack.enter_context(files.writing(p, overwrite)) for p in _parts(path))
+        _FORMATS[suffix][1].write(partial, samples, record, suffix)
+        for header in headers:
+            cfl.write_header(header, record)
 
 
 def check_output(
@@ -95,7 +102,8 @@ def check_output(
 ) -> np.dtype[Any] | None:
     """Refuse, before any work, what `write_image` would. Return the type to store, if it is set."""
     kind, module = _FORMATS[_suffix(path)]
-    files.check_target(path, overwrite)
+    for each in _parts(path):
+        files.check_target(each, overwrite)
     wanted = (record.data.dtype if dtype is None else np.dtype(dtype)).newbyteorder("=")
     if record.data.dtype.kind == "c" and wanted.kind != "c":
         raise InputError(f"Complex data cannot be stored as {wanted}. Leave dtype out.")
@@ -114,11 +122,17 @@ def check_output(
     return wanted if dtype is not None or is_photograph else None
 
 
+def _parts(path: Path) -> list[Path]:
+    """Return the file of the samples, then that of any header."""
+    is_pair = _FORMATS[_suffix(path)][1] is cfl
+    return [path.with_suffix(".cfl"), path.with_suffix(".hdr")] if is_pair else [path]
+
+
 def _suffix(path: Path) -> str:
     for suffix in _FORMATS:
         if path.name.lower().endswith(suffix):
             return suffix
-    raise InputError(f"{path} has no known format. Its name must end in .tif, .png, .jpg or .npy.")
+    raise InputError(f"{path} has no known format. Its name must end in .tif, .png, .jpg, .nii, .nii.gz, .cfl or .npy.")
 
 
 def _converted(data: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

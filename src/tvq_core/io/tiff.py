@@ -103,6 +103,8 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
     import tifffile
 
     axes = record.axes + "S" * (samples.ndim - len(record.axes))
+    if "nifti" in record._extras and samples.ndim <= 4:
+        samples, axes = samples.T, axes[::-1]
     colours = samples.shape[axes.index("S")] if "S" in axes else 1
     options: dict[str, Any] = {"photometric": "minisblack", **record._extras.get("tiff", {})}
     if colours > 1:

@@ -70,6 +70,11 @@ class Prior(ABC):
         """The plain priors that this one is made of, each with its factor."""
         return ((1.0, self),)
 
+    @property
+    def _label(self) -> str:
+        """The name of each kind of prior in it, for a line of status."""
+        return " + ".join(dict.fromkeys(type(own).__name__ for _, own in self._terms))
+
     def _size(self, step: float, pixel: float) -> float:
         """Return the order of the term at a step in intensity between two pixels."""
         return math.pow(step / pixel, self._degree)

@@ -1,0 +1,96 @@
+"""Reconstruct an image from k-space."""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..io import read_image, read_kspace, write_image
+from ..io.images import check_output
+from ..mri import reconstruct, zero_filled
+from ..mri.trajectories import UNITS
+from . import options as shared
+
+_KEEP_PHASE = (".npy", ".cfl", ".hdr")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("input", type=Path, help="BART, ISMRMRD, fastMRI, MATLAB, NumPy or twix")
+    parser.add_argument(
+        "output", type=Path, help=".nii, .nii.gz or .tif for the magnitude; .npy or .cfl for complex"
+    )
+    parser.add_argument("--complex", action="store_true", help="keep the phase in any format")
+    parser.add_argument("--zero-filled", action="store_true", help="write the plain inverse transform")
+    parser.add_argument("--exact", action="store_true", help="meet the data exactly: for no noise")
+
+    group = parser.add_argument_group("k-space (taken from the file, or inferred, by default)")
+    group.add_argument("--variable", help="the array that holds the k-space")
+    group.add_argument("--trajectory", help="the array or the file that holds it, or none")
+    group.add_argument("--trajectory-units", choices=UNITS)
+    group.add_argument("--mask", type=Path, help="an image that is not zero where to take samples")
+    group.add_argument("--coil-axis", type=shared.or_none(int), default=..., metavar="AXIS", help="or none")
+    for name, about in (("batch", "solved item by item"), ("fft", "encoded; others are time")):
+        group.add_argument(f"--{name}-axes", nargs="*", type=int, metavar="AXIS", help=about)
+    group.add_argument("--shape", nargs="+", type=int, metavar="N", help="the size of the image")
+    group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along each axis")
+
+    group = parser.add_argument_group("coils")
+    group.add_argument("--maps", type=Path, help="a file of coil maps (default: estimated)")
+    group.add_argument("--map-sets", type=int, help="2 if the object exceeds the field of view")
+    group.add_argument("--calibration", help="the width of the centre, or a reference scan's file")
+    group.add_argument("--noise", type=Path, help="a file of noise samples, to whiten the coils")
+    group.add_argument("--virtual-coils", type=int, help="compress to this many coils")
+    shared.add_model(parser, fidelity=False)
+    shared.add_running(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, reconstruct and write."""
+    started, model = time.perf_counter(), shared.model(options)
+    record = read_kspace(
+        options.input,
+        variable=options.variable,
+        trajectory=options.trajectory,
+        trajectory_units=options.trajectory_units,
+        coil_axis="auto" if options.coil_axis is ... else options.coil_axis,
+        batch_axes=() if options.fft_axes and options.batch_axes is None else options.batch_axes,
+    )
+    check_output(options.output, record._describe(np.empty((1, 1), np.float32)), None, options.overwrite)
+    mask = None if options.mask is None else read_image(options.mask).data
+    changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
+    record = record._amended(**{name: own for name, own in changes.items() if own is not None})
+    if record.notes and not options.quiet:
+        print(f"{options.input}: inferred that {'; '.join(record.notes)}", flush=True)
+
+    if options.zero_filled:
+        image, about = zero_filled(record.data, **record.sampling), "zero-filled"
+    else:
+        keywords = record.layout | model | _coils(options)
+        with shared.running(options) as running:
+            result = reconstruct(record.data, exact=options.exact, **keywords, **running)
+        image, about = result.image, shared.describe(result)
+    if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
+        image = abs(image)
+    write_image(options.output, image, like=record, overwrite=options.overwrite)
+    if not options.quiet:
+        size = " x ".join(map(str, image.shape))
+        print(f"{options.output}: {size}, {about}, {time.perf_counter() - started:.1f} s")
+
+
+def _coils(options: argparse.Namespace) -> dict[str, Any]:
+    keywords = {name: getattr(options, name) for name in ("map_sets", "virtual_coils", "spacing")}
+    if options.spacing and len(options.spacing) == 1:
+        keywords["spacing"] = options.spacing[0]
+    if options.calibration:
+        is_width = options.calibration.isdecimal()
+        keywords["calibration"] = int(options.calibration) if is_width else read_image(options.calibration).data
+    if options.noise:
+        keywords["noise"] = read_image(options.noise).data
+    if options.maps:
+        maps = read_image(options.maps)
+        sets = [axis for axis, own in enumerate(maps._extras.get("bart", ())) if own == 4]
+        keywords["maps"] = np.moveaxis(maps.data, sets[0], 0) if sets else maps.data
+    return {name: value for name, value in keywords.items() if value is not None}

@@ -1,0 +1,63 @@
+"""BART's pairs of files: the dimensions in a .hdr, and complex samples by columns in a .cfl."""
+
+import codecs
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .record import ImageRecord
+
+_DIMENSIONS = 16
+# BART's dimensions, as the letters of an image: space, coils, then anything else as a batch.
+_LETTERS = "QQQC" + "T" * (_DIMENSIONS - 4)
+
+
+def completed(path: Path) -> Path:
+    """Return the .cfl file, if `path` is a pair's name without a suffix, as BART takes it."""
+    whole = path.with_name(f"{path.name}.cfl") if path.name else path
+    return whole if not path.exists() and whole.exists() else path
+
+
+def read(path: Path) -> ImageRecord:
+    """Read an array, without its dimensions of length one."""
+    header, samples = path.with_suffix(".hdr"), path.with_suffix(".cfl")
+    for each in (header, samples):
+        if not each.is_file():
+            raise InputError(f"{each} is missing. A BART array needs both its .hdr and its .cfl.")
+    shape = _dimensions(header)
+    if (size := samples.stat().st_size) != 8 * math.prod(shape):
+        raise ValueError(f"its header claims {8 * math.prod(shape)} bytes, but it has {size}")
+    kept = [dimension for dimension, length in enumerate(shape) if length > 1] or [0]
+    data = np.fromfile(samples, "<c8").reshape([shape[each] for each in kept], order="F")
+    return ImageRecord(data, "".join(_LETTERS[each] for each in kept), _extras={"bart": kept})
+
+
+def _dimensions(header: Path) -> list[int]:
+    with header.open("rb") as file:
+        raw = file.read(2**16)
+    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    marks = [n for n, line in enumerate(lines[:-1]) if line.lower().split() == ["#", "dimensions"]]
+    words = lines[marks[0] + 1].split() if marks else []
+    if not words or not all(word.isdecimal() and int(word) for word in words):
+        raise ValueError("its .hdr has no '# Dimensions' line followed by the sizes")
+    return list(map(int, words))
+
+
+def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:
+    """Write the samples."""
+    order = np.argsort(record._extras.get("bart", range(samples.ndim)))
+    np.asarray(samples.transpose(order), "<c8").T.tofile(path)
+
+
+def write_header(path: Path, record: ImageRecord) -> None:
+    """Write the dimensions, each in its place if the data came from BART."""
+    places = record._extras.get("bart", range(record.data.ndim))
+    lengths = dict(zip(places, record.data.shape, strict=True))
+    sizes = " ".join(str(lengths.get(each, 1)) for each in range(_DIMENSIONS))
+    path.write_text(f"# Dimensions\n{sizes}\n", encoding="ascii", newline="\n")

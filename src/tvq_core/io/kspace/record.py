@@ -1,0 +1,112 @@
+"""K-space with what its file says about it."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...mri.layout import Layout
+from ...mri.trajectories import Units
+from ..record import ImageRecord
+
+
+@dataclass(frozen=True, eq=False)
+class KSpaceRecord:
+    """What `read_kspace` returns. Use it as ``mri.reconstruct(record.data, **record.layout)``.
+
+    Attributes
+    ----------
+    data
+        The complex samples, with zero for any that were not taken.
+    coil_axis, batch_axes, fft_axes, mask, trajectory, trajectory_units, shape, noise, calibration
+        As for `tvq_core.mri.reconstruct`.
+    voxel_size
+        In millimetres along each of the image's encoded axes, if the file gives it.
+    affine
+        Takes the indices along readout, phase encoding and slices to RAS millimetres, if the file
+        gives the scanner's geometry.
+    notes
+        What was inferred, for a person to check.
+    """
+
+    data: NDArray[Any] = field(repr=False)
+    coil_axis: int | None = None
+    batch_axes: tuple[int, ...] = ()
+    fft_axes: tuple[int, ...] | None = None
+    mask: NDArray[Any] | None = field(default=None, repr=False)
+    trajectory: NDArray[Any] | None = field(default=None, repr=False)
+    trajectory_units: Units = "cycles/pixel"
+    shape: tuple[int, ...] | None = None
+    noise: NDArray[Any] | None = field(default=None, repr=False)
+    calibration: NDArray[Any] | None = field(default=None, repr=False)
+    voxel_size: tuple[float, ...] | None = None
+    affine: NDArray[Any] | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+    # What each axis holds, in the format's own words; empty if the file does not say.
+    _names: tuple[str | int, ...] = field(default=(), repr=False)
+
+    @property
+    def sampling(self) -> dict[str, Any]:
+        """The keywords for `tvq_core.mri.zero_filled`."""
+        names = ("coil_axis", "batch_axes", "fft_axes", "mask", "trajectory", "trajectory_units")
+        return {name: getattr(self, name) for name in (*names, "shape")}
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keywords for `tvq_core.mri.reconstruct`. A step in time counts as the finest voxel."""
+        spacing = None
+        if self.voxel_size:
+            images = self._images()
+            sizes = dict(zip(images.encoded, self.voxel_size, strict=True))
+            solved = sorted(images.frames + images.encoded)
+            spacing = tuple(sizes.get(axis, min(self.voxel_size)) for axis in solved)
+        return self.sampling | {"noise": self.noise, "calibration": self.calibration, "spacing": spacing}
+
+    def _amended(self, **changes: Any) -> "KSpaceRecord":
+        """Return the record with changes, and without the geometry if they move the voxels."""
+        if "fft_axes" in changes or ("shape" in changes and self.trajectory is not None):
+            changes = {"voxel_size": None, "affine": None} | changes
+        if "fft_axes" in changes:
+            changes = {"shape": None} | changes
+        elif "shape" in changes and self.affine is not None and self.shape is not None:
+            lost = [(old // 2 - new // 2) for old, new in zip(self.shape, changes["shape"], strict=False)]
+            shift = np.eye(4)
+            shift[: len(lost), 3] = lost[::-1]
+            changes = {"affine": self.affine @ shift} | changes
+        return replace(self, **changes)
+
+    def _layout(self) -> Layout:
+        most = None if self.trajectory is None else self.trajectory.ndim - 1
+        return Layout.of(self.data.shape, self.coil_axis, self.batch_axes, self.fft_axes, most)
+
+    def _images(self) -> Layout:
+        """Return the roles of the coil images' axes. Their lengths mean nothing."""
+        layout = self._layout()
+        count = len(layout.encoded) if self.trajectory is None else self.trajectory.shape[-1]
+        return layout.with_encoded((1,) * count)
+
+    def _describe(self, image: NDArray[Any]) -> ImageRecord:
+        """Return the record under which a reconstruction of this k-space is stored."""
+        images, layout = self._images(), self._layout()
+        kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+        others = [axis for axis in range(self.data.ndim) if axis not in layout.encoded + layout.coil]
+        names = iter(self._names[axis] if self._names else None for axis in others)
+        letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
+        own = {axis: next(names) for axis in kept if axis not in letters}
+        for axis, name in own.items():
+            letter = "Z" if name == "slice" else "T"
+            letters[axis] = "Q" if letter in letters.values() else letter
+        axes = "".join(letters[axis] for axis in kept)
+        sizes = dict(zip((letters[a] for a in images.encoded), self.voxel_size or (), strict=False))
+        extras: dict[str, Any] = {}
+        if self.affine is not None:
+            extras["affine"] = self.affine
+            sizes["Z"] = float(np.linalg.norm(self.affine[:3, 2]))
+        if self._names and isinstance(self._names[0], int):
+            encoded = range(3) if self.trajectory is not None else (self._names[a] for a in layout.encoded)
+            dimensions = own | dict(zip(images.encoded, encoded, strict=False))
+            extras["bart"] = [dimensions[axis] for axis in kept]
+        elif self._names:
+            extras["nifti_order"] = sorted(range(len(axes)), key=lambda n: "XYZTQ".index(axes[n]))
+        return ImageRecord(image, axes, sizes, "mm" if sizes else None, _extras=extras)

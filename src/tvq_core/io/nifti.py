@@ -1,0 +1,50 @@
+"""NIfTI files, through nibabel."""
+
+import gzip
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .record import ImageRecord
+
+_MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "µm": 1e-3, "nm": 1e-6}
+
+
+def read(path: Path) -> ImageRecord:
+    """Read an image in the file's own order: x, y, z, then time."""
+    import nibabel
+
+    file: Any = nibabel.load(path)
+    if path.suffix.lower() == ".nii" and np.prod(file.shape, dtype=float) > path.stat().st_size:
+        raise ValueError(f"its header claims shape {file.shape}")
+    data = np.array(file.dataobj)
+    sizes = dict(zip("XYZ", map(float, file.header.get_zooms()), strict=False))
+    extras = {"affine": file.affine, "nifti": file.header}
+    sizes = {name: size for name, size in sizes.items() if size > 0}
+    return ImageRecord(data, "XYZTTTT"[: data.ndim], sizes, "mm", _extras=extras)
+
+
+def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:
+    """Write an image. Axes that a scanner or a microscope named are put in NIfTI's order."""
+    import nibabel
+
+    order, axes = record._extras.get("nifti_order"), record.axes
+    if order is None and record.voxel_size and "nifti" not in record._extras:
+        order = sorted(range(len(axes)), key=lambda n: "XYZ".find(axes[n]) % 4)
+    if order is not None:
+        samples = samples.transpose(order)
+        samples = samples if "Z" in axes else samples[:, :, None]
+    affine = record._extras.get("affine")
+    if affine is None:
+        unit = _MILLIMETRES.get(record.unit or "mm", 1.0)
+        affine = np.diag([*(record.voxel_size.get(name, 1 / unit) * unit for name in "XYZ"), 1])
+    kind: Any = nibabel.Nifti1Image if max(samples.shape) < 2**15 else nibabel.Nifti2Image
+    image = kind(samples, affine, record._extras.get("nifti"), dtype=samples.dtype)
+    if "nifti" not in record._extras and record.voxel_size:
+        image.header.set_xyzt_units("mm")
+        image.set_qform(affine, "scanner")
+        image.set_sform(affine, "scanner")
+    with gzip.open(path, "wb", compresslevel=1) if suffix.endswith(".gz") else path.open("wb") as file:
+        image.to_stream(file)

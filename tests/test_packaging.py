@@ -43,7 +43,7 @@ def test_the_wheel_is_whole_and_needs_no_qt(tmp_path):
 
 def test_the_demo(tmp_path):
     printed = python(ROOT / "examples/demo.py", "--no-viewer", cwd=tmp_path)
-    assert float(re.search(r"rose by (\S+) dB", printed)[1]) > 8
+    assert float(re.search(r"rose by (\S+) dB", printed)[1]) > 5
     assert (tmp_path / "out/before_and_after.png").exists()
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
     from napari.layers import Image
 
+ORIGIN = "tvq_origin"  # The metadata that holds the record which a layer is saved like.
 _COVER = "translucent_no_depth"
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
     from napari.layers import Image
 
-_MARK = "tvq_preview"
+PREVIEW = "tvq_preview"  # The metadata that marks a layer as passing.
 _POLL_MS = 50  # Looking at the view costs less than following every event that can change it.
 
 
@@ -32,7 +32,7 @@ class Request(NamedTuple):
 
 def is_preview(layer: Any) -> bool:
     """Return whether a layer is only a preview."""
-    return _MARK in layer.metadata
+    return PREVIEW in layer.metadata
 
 
 class Preview:
@@ -112,15 +112,15 @@ class Preview:
         for layer, picture, look in zip(self._layers, pictures, looks, strict=True):
             layer.data = picture.data
             for name in ("scale", "translate", "rotate", "shear", "affine", "contrast_limits"):
-                if str(look[name]) != layer.metadata[_MARK].get(name):
+                if str(look[name]) != layer.metadata[PREVIEW].get(name):
                     setattr(layer, name, look[name])
-            layer.metadata[_MARK] = {name: str(value) for name, value in look.items()}
+            layer.metadata[PREVIEW] = {name: str(value) for name, value in look.items()}
 
     def _replace(self, pictures: list[Picture], looks: list[dict[str, Any]]) -> None:
         self._remove()
         selected = list(self._viewer.layers.selection)
         for picture, look in zip(pictures, looks, strict=True):
-            options = {**look, "metadata": {_MARK: {}}}
+            options = {**look, "metadata": {PREVIEW: {}}}
             self._layers.append(self._viewer.add_image(picture.data, **options))
         self._viewer.layers.selection = selected
 

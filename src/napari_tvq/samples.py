@@ -29,6 +29,17 @@ def photograph() -> Sample:
     return [(noisy, {"name": "photograph", "rgb": True}, "image")]
 
 
+def kspace() -> Sample:
+    """Return the k-space of a phantom in 8 coils, with noise and a fifth of its samples."""
+    from tvq_core import io, mri
+
+    from .kspace import as_layer
+
+    data = mri.simulate(mri.shepp_logan(), coils=8, noise=0.005)
+    data *= mri.variable_density_mask(data.shape[1:], 5)
+    return [as_layer(io.KSpaceRecord(data, coil_axis=0), "phantom")]
+
+
 def clean_cells() -> NDArray[np.float32]:
     """Return the grey levels of the cells without noise, as (channel, z, y, x)."""
     from scipy import ndimage, spatial

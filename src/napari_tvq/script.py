@@ -1,6 +1,7 @@
 """Write down a widget's run: as Python that repeats it, and as a layer's metadata."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,23 @@ from .sources import COMPLEX, Source, complex_values
 _FORMAT = 1  # Of the metadata.
 
 
-def python_call(task: str, source: Source, keywords: dict[str, Any]) -> str:
+def call(task: str, statements: list[str], first: str, keywords: dict[str, Any]) -> str:
     """Return code for napari's console that leaves the same result in ``result``."""
+    arguments = "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
+    lines = ["import tvq_core as tvq", *statements, f"result = tvq.{task}({first}{arguments})"]
+    return "\n".join([*lines, ""])
+
+
+def call_on(task: str, source: Source, keywords: dict[str, Any]) -> str:
+    """Return the code of a task that takes an image."""
     arrays = [_array(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
-    arguments = "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
-    lines = ["import numpy as np"] * (len(arrays) > 1) + ["import tvq_core as tvq", ""]
-    return "\n".join([*lines, f"image = {image}", f"result = tvq.{task}(image{arguments})", ""])
+    statements = ["import numpy as np"] * (len(arrays) > 1) + [f"image = {image}"]
+    return call(task, statements, "image", keywords)
 
 
 def provenance(
-    task: str, source: Source, keywords: dict[str, Any], result: tvq_core.Result
+    task: str, layers: Sequence[Any], keywords: dict[str, Any], result: tvq_core.Result, code: str
 ) -> dict[str, Any]:
     """Return the metadata that says how a layer was made, in types that JSON can hold."""
     weight = result.weight
@@ -30,14 +37,13 @@ def provenance(
         "format": _FORMAT,
         "version": tvq_core.__version__,
         "task": task,
-        "sources": [layer.name for layer in source.layers],
-        "level": source.level,
+        "sources": [layer.name for layer in layers],
         "keywords": {name: _plain(value) for name, value in keywords.items()},
         "prior": _plain(result.prior),
         "weight": [float(np.min(weight)), float(np.max(weight))] if np.ndim(weight) else weight,
         "iterations": result.iterations,
         "converged": result.converged,
-        "call": python_call(task, source, keywords),
+        "call": code,
     }
     return {"tvq": record}
 
@@ -64,5 +70,5 @@ def _literal(value: Any) -> str:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {"name": type(value).__name__, **vars(value)}
-    return value
+        return {"kind": type(value).__name__, **{k: _plain(v) for k, v in vars(value).items()}}
+    return [_plain(each) for each in value] if isinstance(value, tuple) else value

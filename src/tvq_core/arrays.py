@@ -51,7 +51,9 @@ class Axes:
 
     def __init__(self, shape: tuple[int, ...], channel_axis: Any, batch_axes: Any) -> None:
         self.shape = shape
-        self.channel = () if channel_axis is None else (axis_number("channel_axis", channel_axis, shape),)
+        self.channel = (
+            () if channel_axis is None else (axis_number("channel_axis", channel_axis, shape),)
+        )
         if not isinstance(batch_axes, Iterable):
             batch_axes = () if batch_axes is None else (batch_axes,)
         self.batch = tuple(sorted(axis_number("batch_axes", axis, shape) for axis in batch_axes))

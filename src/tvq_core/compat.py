@@ -70,7 +70,9 @@ def denoise_tv_chambolle(
     stopping = Stopping(tol, checks.count("max_num_iter", max_num_iter))
 
     def work(xp: Any) -> Solution:
-        return solve_batch(problem.moved(xp), axes, PrimalDual(), stopping, Reporter(None, axes.restore_item))
+        return solve_batch(
+            problem.moved(xp), axes, PrimalDual(), stopping, Reporter(None, axes.restore_item)
+        )
 
     result: NDArray[Any] = move(run_on("auto", data, 1, work).image, module_of(data))
     return result if dtype.kind in "fc" else result.astype(float) / white

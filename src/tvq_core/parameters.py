@@ -29,9 +29,13 @@ def parameters_of(*kinds: type) -> dict[str, Parameter]:
         for field in dataclasses.fields(kind):
             hint = hints[field.name]
             choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
-            plain = next((own for own in (bool, int, float, str) if hint in (own, own | None)), None)
+            plain = next(
+                (own for own in (bool, int, float, str) if hint in (own, own | None)), None
+            )
             if choices or plain:
-                described = Parameter(field.name, plain or str, field.default, choices, _help(kind, field.name))
+                described = Parameter(
+                    field.name, plain or str, field.default, choices, _help(kind, field.name)
+                )
                 found.setdefault(field.name, described)
     return found
 

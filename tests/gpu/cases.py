@@ -4,13 +4,13 @@ import numpy as np
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
-from tvq_core.kernels.measures import change_pixel, measure_pixel
-from tvq_core.kernels.primal_dual import dual_step, primal_step
-from tvq_core.memory import to_host
+from tvq_core import mri
+from tvq_core.memory import move, to_host
+from tvq_core.operators.fourier import centred_fft
+from tvq_core.operators.nufft import Nufft
 from tvq_core.solvers.problem import Problem
 from tvq_core.solvers.run import Run
 
-KERNELS = (dual_step, primal_step, measure_pixel, change_pixel)
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
 
 
@@ -34,11 +34,16 @@ MODELS = {
     "nuclear in 3D": _problem((3, 3, 5, 7), tvq.Huber(0.1, "nuclear"), tvq.Poisson(), 1),
     "TGV in 3D": _problem((2, 3, 5, 7), tvq.TGV(), tvq.L1(), holes=True),
     "complex": _problem((2, 5, 7), tvq.MumfordShah(9), tvq.L1(), dtype=np.complex64),
+    "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
+    "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
 
 
 def iterated(problem, module):
     """Return the fields after three iterations through the real launcher, and the measures."""
+    if isinstance(problem.prior, tvq.Wavelet):
+        data, weight = (move(each, module) for each in (problem.data, problem.weight))
+        return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
     run = Run(problem.moved(module), 3, None)
     run._launcher.iterate(np.array([[0.3, 0.2, 0.9, 1.5], [0.4, 0.15, 0.9, 1.7], [0.5, 0.1, 1, 1]]))
     model, view = run.saddle.model, run.saddle.grid.view
@@ -56,6 +61,12 @@ GREY = noisy(scene()).astype(np.float32)
 COLOUR = noisy(scene()[..., None] * [1, 0.9, 0.8], 0.05).astype(np.float32)
 COUNTS = np.random.default_rng(0).poisson(40 * scene((2, 2, 9, 25, 31))).astype(np.uint16)
 HOLES = np.where(scene() > 0.75, np.nan, GREY)
+KSPACE = mri.simulate(scene((31, 37)), coils=4, noise=0.01).astype(np.complex64)
+MASK = mri.variable_density_mask((31, 37), 2, centre=14)
+SPOKES = mri.radial_trajectory(25, 32)
+RADIAL = Nufft(SPOKES.reshape(-1, 2), (31, 37), KSPACE.dtype).forward(
+    centred_fft(KSPACE, (1, 2), True)
+)
 
 # Each task, with its arrays and its other keywords.
 TASKS = {
@@ -69,6 +80,28 @@ TASKS = {
     "a line": (tvq.denoise, {"image": GREY[20:21]}, {"prior": tvq.TV(q=0.5)}),
     "a mask": (tvq.denoise, {"image": GREY > 0.5}, {"weight": 0.2}),
     "a map": (tvq.denoise, {"image": COLOUR, "weight": abs(COLOUR) / 9}, {"channel_axis": -1}),
+    "a sum": (
+        tvq.denoise,
+        {"image": HOLES},
+        {"prior": tvq.TV() + tvq.Wavelet("haar"), "bounds": (0.2, 1)},
+    ),
+    "coils": (mri.reconstruct, {"kspace": KSPACE * MASK}, {"coil_axis": 0, "map_sets": 2}),
+    "slices": (
+        mri.reconstruct,
+        {
+            "kspace": np.stack([KSPACE, 2 * KSPACE]),
+            "mask": MASK,
+            "calibration": KSPACE,
+            "noise": np.eye(4),
+        },
+        {"coil_axis": 1, "batch_axes": 0, "virtual_coils": 3, "shape": (21, 37)},
+    ),
+    "exact": (mri.reconstruct, {"kspace": KSPACE[0] * MASK}, {"exact": True}),
+    "radial": (
+        mri.reconstruct,
+        {"kspace": RADIAL.reshape(4, 25, 32), "trajectory": SPOKES},
+        {"coil_axis": 0, "shape": (31, 37)},
+    ),
 }
 
 

@@ -13,6 +13,7 @@ from typing import ClassVar
 import cupy as real
 import cupyx.scipy.fft as real_fft
 import cupyx.scipy.ndimage as real_ndimage
+import finufft
 import numpy as np
 import scipy.fft
 import scipy.ndimage
@@ -169,12 +170,23 @@ def _module():
     return _Module(real, np, **own, get_default_memory_pool=lambda: pool)
 
 
+class _Plan:
+    """cuFINUFFT's plan, on FINUFFT's."""
+
+    def __init__(self, kind, shape, *, eps, isign, dtype, gpu_stream):
+        assert gpu_stream == STREAM
+        plan = finufft.Plan(kind, shape, eps=eps, isign=isign, dtype=dtype)
+        self.setpts, self.execute = _lifted(plan.setpts), _lifted(plan.execute)
+
+
 def install(monkeypatch, numba_cuda):
     """Put the double in CuPy's place, and let a stand-in for numba-cuda see its arrays."""
     double = _module()
     monkeypatch.setitem(sys.modules, "cupy", double)
     monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", _Module(real_ndimage, scipy.ndimage))
     monkeypatch.setitem(sys.modules, "cupyx.scipy.fft", _Module(real_fft, scipy.fft))
+
+    monkeypatch.setitem(sys.modules, "cufinufft", types.SimpleNamespace(Plan=_Plan))
 
     def external_stream(pointer):
         assert pointer == STREAM

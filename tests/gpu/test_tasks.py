@@ -81,6 +81,8 @@ def test_helpers_take_cupy_arrays(cupy):
     assert tvq.estimate_noise(image).sigma == pytest.approx(tvq.estimate_noise(cases.GREY).sigma)
     found, expected = (tvq.compat.denoise_tv_chambolle(each) for each in (image, cases.GREY))
     np.testing.assert_allclose(cupy.asnumpy(found), expected, atol=1e-4)
+    plain = tvq.mri.zero_filled(cupy.asarray(cases.KSPACE), coil_axis=0)
+    np.testing.assert_allclose(cupy.asnumpy(plain), tvq.mri.zero_filled(cases.KSPACE, coil_axis=0))
     assert isinstance(tvq.denoise(image, device="cpu").image, cupy.ndarray)
 
 

@@ -77,5 +77,5 @@ def test_compiled_kernels_come_from_the_disk():
 
 def test_importing_loads_nothing_heavy():
     code = "import sys, tvq_core, tvq_core.cli; print(*sys.modules)"
-    heavy = {b"numba", b"scipy", b"tifffile", b"PIL", b"cupy", b"qtpy", b"napari"}
+    heavy = {b"numba", b"scipy", b"tifffile", b"PIL", b"cupy", b"qtpy", b"napari", b"h5py"}
     assert not heavy & set(python(code).split())

@@ -8,10 +8,10 @@ def viewer(make_napari_viewer):
 
 
 @pytest.fixture
-def widget(viewer):
+def widget(viewer, request):
     from napari_tvq.widgets.denoise import DenoiseWidget
 
-    widget = DenoiseWidget(viewer)
+    widget = getattr(request.module, "WIDGET", DenoiseWidget)(viewer)
     viewer.window.add_dock_widget(widget)
     yield widget
     widget.stop()

@@ -35,7 +35,7 @@ def test_run_adds_a_cleaner_layer_that_says_how_it_was_made(viewer, widget, run)
     np.testing.assert_array_equal(pasted(widget, viewer), result.data)
     record = json.loads(json.dumps(result.metadata["tvq"]))
     assert (record["format"], record["keywords"]) == (1, {"strength": 1.2})
-    assert record["prior"]["name"] == "Huber"
+    assert record["prior"]["kind"] == "Huber"
 
 
 @pytest.mark.parametrize(

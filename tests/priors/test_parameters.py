@@ -36,6 +36,8 @@ def test_a_mix_is_hashable_in_any_form():
         (tvq.TGV, {"ratio": 0}),
         (tvq.Huber, {"delta": -1}),
         (tvq.MumfordShah, {"alpha": 0}),
+        (tvq.Wavelet, {"name": "bior2.2"}),
+        (tvq.Wavelet, {"levels": 0}),
         (tvq.Poisson, {"gain": 0}),
         (tvq.Poisson, {"background": -1}),
     ],

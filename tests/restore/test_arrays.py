@@ -1,5 +1,6 @@
 """Awkward arrays."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -9,7 +10,9 @@ import tvq_core as tvq
 from tests.scenes import noisy, scene
 
 PRIORS = [None, tvq.TV(), tvq.TV(q=0.5), tvq.TGV(), tvq.MumfordShah()]
+SPLIT = [tvq.Wavelet(), tvq.Huber() + 0.5 * tvq.Wavelet("haar")]  # These need L2.
 FIDELITIES = [tvq.L2(), tvq.L1(), tvq.Poisson()]
+MODELS = [*itertools.product(PRIORS, FIDELITIES), *((prior, tvq.L2()) for prior in SPLIT)]
 BYTES = (noisy(scene()) * 200 + 25).round().clip(0, 255).astype(np.uint8)
 
 
@@ -19,7 +22,7 @@ def assert_alike(image, expected, prior, span):
     assert errors.max() < 2e-4 if prior is None or prior._convex else errors.mean() < 2e-3
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", PRIORS + SPLIT)
 @pytest.mark.parametrize(
     ("dtype", "scale", "offset"),
     [
@@ -68,8 +71,7 @@ def test_a_saturated_step_stays_in_range():
         assert 0 <= image.min() <= image.max() <= 255
 
 
-@pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize("fidelity", FIDELITIES)
+@pytest.mark.parametrize(("prior", "fidelity"), MODELS)
 @pytest.mark.parametrize("weight", [None, 0, 0.3])
 def test_degenerate_images_come_back_whole(prior, fidelity, weight):
     for data in (np.full((9, 13), 7, "u1"), np.zeros((5, 1, 6), "f4"), np.float32([[3.5]])):
@@ -84,14 +86,13 @@ def test_degenerate_images_come_back_whole(prior, fidelity, weight):
             np.testing.assert_allclose(image, data, rtol=1e-5)
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", PRIORS + SPLIT)
 def test_axes_of_length_one_change_nothing(prior):
     image = tvq.denoise(BYTES[None, :, None], prior, spacing=(0.01, 1, 50, 1)).image
     assert_alike(image[0, :, 0], tvq.denoise(BYTES, prior).image, prior, 255)
 
 
-@pytest.mark.parametrize("prior", PRIORS)
-@pytest.mark.parametrize("fidelity", FIDELITIES)
+@pytest.mark.parametrize(("prior", "fidelity"), MODELS)
 def test_missing_data_stays_missing_and_does_not_spread(prior, fidelity):
     data = BYTES.astype(np.float32)
     whole = tvq.denoise(data, prior, fidelity=fidelity).image

@@ -78,6 +78,28 @@ def test_unrolled_kernels_agree_with_those_that_read_tables(case, monkeypatch):
     assert result.energy == pytest.approx(expected.energy, rel=1e-5)
 
 
+@pytest.mark.parametrize("solver", [tvq.solvers.ADMM(), tvq.solvers.ProximalGradient()])
+@pytest.mark.parametrize(
+    "case", ["3D spaced", "nuclear mixed", "bounds", "channel map", "Huber", "TGV"]
+)
+def test_the_splitting_solvers_reach_the_same_minimum(case, solver):
+    shape, channels, prior, keywords = CASES[case]
+    data, keywords = image(shape, channels), {"weight": 0.1, **keywords}
+    best, minimum = reference.minimize(data, prior, **keywords)
+    result = tvq.denoise(data, prior, channel_axis=-1, solver=solver, tol=1e-8, **keywords)
+    assert result.energy == pytest.approx(minimum, rel=1e-4)
+    np.testing.assert_allclose(result.image, best, atol=1e-3)
+
+
+@pytest.mark.parametrize("solver", [None, tvq.solvers.ADMM()])
+def test_priors_add_and_scale(solver):
+    data, prior = image((7, 9), 1), tvq.TV(isotropic=False) + 2 * tvq.Huber(0.1)
+    best, minimum = reference.minimize(data, prior, 0.03)
+    result = tvq.denoise(data, prior, weight=0.03, channel_axis=-1, solver=solver, tol=1e-8)
+    assert result.energy == pytest.approx(minimum, rel=1e-4)
+    np.testing.assert_allclose(result.image, best, atol=1e-3)
+
+
 @pytest.mark.parametrize("fidelity", [tvq.L2(), tvq.L1()])
 def test_complex_data(fidelity):
     data = image((5, 7), 2) * np.exp(1j * noisy(np.zeros((5, 7, 2)), 0.5, seed=1))

@@ -69,11 +69,11 @@ class DenoiseWidget(Panel):
 
     def python_call(self) -> str:
         """Return code that does what `run` would."""
-        return script.python_call("denoise", *self._settings())
+        return script.call_on("denoise", *self._settings())
 
     def run(self) -> None:
         """Denoise in the background, and add the result."""
-        source, keywords = self._settings()
+        (source, keywords), call = self._settings(), self.python_call()
         residual, phase, started = self.residual.value, self.phase.value, time.perf_counter()
 
         def work(callback: Callback) -> tuple[tvq_core.Result, list[Picture]]:
@@ -88,21 +88,19 @@ class DenoiseWidget(Panel):
 
         def done(outcome: tuple[tvq_core.Result, list[Picture]]) -> None:
             result, pictures = outcome
-            metadata = script.provenance("denoise", source, keywords, result)
+            metadata = script.provenance("denoise", source.layers, keywords, result, call)
             layers.show(self.viewer, source, pictures, metadata)
-            seconds = time.perf_counter() - started
-            ending = "Done" if result.converged else "Stopped short of the optimum"
+            self.say_done(result, time.perf_counter() - started)
             if not np.any(result.weight):
                 self.say("Nothing changed: no noise was found, or the strength is 0.")
-                return
-            self.say(f"{ending} in {seconds:.1f} s, with {type(result.prior).__name__}.")
 
         self._end_preview()
         self.start(source.layers, work, done)
 
     def _settings(self) -> tuple[Source, dict[str, Any]]:
         source = self.sources.source()
-        return source, self.model.keywords(source) | source.layout
+        coupling = "nuclear" if source.layers[0].rgb else "separate" if source.layers[1:] else None
+        return source, self.model.keywords(coupling) | source.layout
 
     def _end_preview(self) -> None:
         self.live.value = False

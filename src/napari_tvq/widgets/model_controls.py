@@ -11,8 +11,6 @@ from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
 from tvq_core.tasks.devices import DEVICES
 
-from ..sources import Source
-
 _AUTOMATIC = "Automatic"
 _Q_HELP = (
     "1 is the safe choice. Lower values keep edges crisper and make regions flatter,\n"
@@ -49,7 +47,7 @@ class KindControls:
         """Return the object, with `automatic` values for the choices that were left so."""
         if self.kind.value == _AUTOMATIC:
             return None
-        values = {name: _read(self.parameters[name]) for name in self._names()}
+        values = {name: read(self.parameters[name]) for name in self._names()}
         values = {name: automatic.get(name) if own is None else own for name, own in values.items()}
         return self.kind.value(**{name: own for name, own in values.items() if own is not None})
 
@@ -58,9 +56,9 @@ class KindControls:
 
 
 class ModelControls:
-    """Prior, q and strength as `main` controls, and all else as `more`."""
+    """Prior, q and strength as `main` controls, and the rest, with any `fidelity`, as `more`."""
 
-    def __init__(self) -> None:
+    def __init__(self, fidelity: bool = True) -> None:
         about = "What the clean image looks like.\nAutomatic: chosen from the image. Start here."
         self.prior = KindControls("Prior", about, PRIORS, automatic=True)
         about = "The kind of noise. L2 serves nearly always, shot noise included."
@@ -73,11 +71,19 @@ class ModelControls:
             label="Strength", value=1, min=0, max=4, step=0.05, tooltip=_STRENGTH_HELP
         )
         self.numbers = {
-            "weight": _number("Weight", "automatic", "A fixed weight, in the layer's own units."),
-            "low": _number("Lowest value", "none", "No pixel of the result falls below this."),
-            "high": _number("Highest value", "none", "No pixel of the result rises above this."),
-            "tol": _number("Tolerance", "automatic", "How near the optimum to stop, such as 1e-4."),
-            "max_iter": _number("Most iterations", "automatic", "Stop after this many at most."),
+            "weight": number_field(
+                "Weight", "automatic", "A fixed weight, in the layer's own units."
+            ),
+            "low": number_field("Lowest value", "none", "No pixel of the result falls below this."),
+            "high": number_field(
+                "Highest value", "none", "No pixel of the result rises above this."
+            ),
+            "tol": number_field(
+                "Tolerance", "automatic", "How near the optimum to stop, such as 1e-4."
+            ),
+            "max_iter": number_field(
+                "Most iterations", "automatic", "Stop after this many at most.", int
+            ),
         }
         self.device = widgets.ComboBox(
             label="Device",
@@ -92,35 +98,38 @@ class ModelControls:
             *self.numbers.values(),
         ]
         self.more.append(self.device)
+        if not fidelity:
+            unused = [self.fidelity.kind, *self.fidelity.parameters.values()]
+            unused += [self.numbers["low"], self.numbers["high"]]
+            self.more = [each for each in self.more if not any(each is own for own in unused)]
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 
     def refresh(self) -> None:
         """Show the controls that apply. Moving q is a way to leave the automatic prior."""
         self.prior.refresh()
-        self.fidelity.refresh()
+        if any(each is self.fidelity.kind for each in self.more):
+            self.fidelity.refresh()
         kind = self.prior.kind.value
         self.q.enabled = kind == _AUTOMATIC or "q" in parameters_of(kind)
         if kind == _AUTOMATIC:
             self.q.value = 1
 
-    def keywords(self, source: Source) -> dict[str, Any]:
-        """Return the task's keywords that are not at their defaults."""
-        numbers = {name: _read(control) for name, control in self.numbers.items()}
-        coupling = "separate" if len(source.layers) > 1 else None
-        if source.layers[0].rgb and self.prior.parameters["isotropic"].value:
-            coupling = "nuclear"
+    def keywords(self, coupling: str | None = None) -> dict[str, Any]:
+        """Return the keywords that are not at their defaults. `coupling` is the automatic one."""
+        numbers = {name: read(control) for name, control in self.numbers.items()}
+        if coupling == "nuclear" and not self.prior.parameters["isotropic"].value:
+            coupling = None
         bounds, fidelity = (numbers["low"], numbers["high"]), self.fidelity.value()
-        most = numbers["max_iter"]
         keywords = {
             "prior": self.prior.value(coupling=coupling),
             "weight": numbers["weight"],
-            "strength": None if _read(self.strength) == 1 else _read(self.strength),
+            "strength": None if read(self.strength) == 1 else read(self.strength),
             "fidelity": None if fidelity == L2() else fidelity,
             "bounds": None if bounds == (None, None) else bounds,
             "device": None if self.device.value == "auto" else self.device.value,
             "tol": numbers["tol"],
-            "max_iter": int(most) if most is not None and most.is_integer() else most,
+            "max_iter": numbers["max_iter"],
         }
         return {name: value for name, value in keywords.items() if value is not None}
 
@@ -138,25 +147,35 @@ def _control(parameter: Parameter) -> Any:
         )
     if isinstance(parameter.default, bool):
         return widgets.CheckBox(text=label, value=parameter.default, tooltip=tooltip)
-    hint = "automatic" if parameter.default is None else f"{parameter.default:g}"
-    return _number(label, hint, tooltip)
+    hint = "automatic" if parameter.default is None else str(parameter.default)
+    return number_field(label, hint, tooltip, parameter.kind)
 
 
-def _number(label: str, hint: str, tooltip: str) -> widgets.LineEdit:
-    """Return a field for a number of any size, which may be left empty."""
-    field = widgets.LineEdit(label=label, tooltip=tooltip)
+class Field(widgets.LineEdit):
+    """A value of some `kind`, typed in. Unlike a spin box, it takes any size and may be empty."""
+
+    kind: type
+
+
+def number_field(label: str, hint: str, tooltip: str, kind: type = float) -> Field:
+    """Return an empty field, which shows a `hint` of what that means."""
+    field = Field(label=label, tooltip=tooltip)
+    field.kind = kind
     field.native.setPlaceholderText(hint)
     return field
 
 
-def _read(control: Any) -> Any:
+def read(control: Any) -> Any:
     """Return a control's value, or ``None`` if it is left empty or automatic."""
     value = control.value
-    if not isinstance(control, widgets.LineEdit):
+    if not isinstance(control, Field):
         return None if value == _AUTOMATIC else round(value, 6) if type(value) is float else value
+    if control.kind is str or not value.strip():
+        return value.strip() or None
     try:
-        return float(value) if value.strip() else None
+        number = float(value)
     except ValueError:
         raise InputError(
-            f"{control.label} must be a number such as 0.5, not '{value}'. Or leave it empty."
+            f"{control.label} must be a number such as 2 or 0.5, not '{value}'. Or leave it empty."
         ) from None
+    return int(number) if control.kind is int and number.is_integer() else number

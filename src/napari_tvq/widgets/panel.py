@@ -18,7 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from tvq_core import InputError
+from tvq_core import InputError, Result
 from tvq_core.result import Callback
 
 from ..runner import Runner, notify
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Panel(QScrollArea):
-    """A dock widget that runs one task. A subclass calls `lay_out`, and fills in the last three."""
+    """A dock widget that runs one task. Subclasses call `lay_out`, and fill in the last methods."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
@@ -88,6 +88,11 @@ class Panel(QScrollArea):
         """Show a line under the buttons."""
         self.status.setText(text)
 
+    def say_done(self, result: Result, seconds: float) -> None:
+        """Say how a run ended."""
+        ending = "Done" if result.converged else "Stopped short of the optimum"
+        self.say(f"{ending} in {seconds:.1f} s, with {result.prior._label}.")
+
     def stop(self) -> None:
         """Drop all work that is under way."""
         if self.runner.busy:
@@ -141,6 +146,7 @@ class Panel(QScrollArea):
         self.run_button.text = "Run" if fraction is None else "Cancel"
         self.progress.visible = fraction is not None
         self.progress.value = round(100 * (fraction or 0))
+        self.progressed(fraction)
 
     def _layers_changed(self, _: Any) -> None:
         if any(layer not in self.viewer.layers for layer in self._inputs):
@@ -150,6 +156,9 @@ class Panel(QScrollArea):
 
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
+
+    def progressed(self, fraction: float | None) -> None:
+        """Follow a run, which is over when `fraction` is ``None``."""
 
     def run(self) -> None:
         """Read the controls, and call `start`."""

@@ -20,10 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.add_argument("input", type=Path, help="BART, ISMRMRD, fastMRI, MATLAB, NumPy or twix")
     parser.add_argument(
-        "output", type=Path, help=".nii, .nii.gz or .tif for the magnitude; .npy or .cfl for complex"
+        "output",
+        type=Path,
+        help=".nii, .nii.gz or .tif for the magnitude; .npy or .cfl for complex",
     )
     parser.add_argument("--complex", action="store_true", help="keep the phase in any format")
-    parser.add_argument("--zero-filled", action="store_true", help="write the plain inverse transform")
+    parser.add_argument(
+        "--zero-filled", action="store_true", help="write the plain inverse transform"
+    )
     parser.add_argument("--exact", action="store_true", help="meet the data exactly: for no noise")
 
     group = parser.add_argument_group("k-space (taken from the file, or inferred, by default)")
@@ -31,7 +35,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--trajectory", help="the array or the file that holds it, or none")
     group.add_argument("--trajectory-units", choices=UNITS)
     group.add_argument("--mask", type=Path, help="an image that is not zero where to take samples")
-    group.add_argument("--coil-axis", type=shared.or_none(int), default=..., metavar="AXIS", help="or none")
+    group.add_argument(
+        "--coil-axis", type=shared.or_none(int), default=..., metavar="AXIS", help="or none"
+    )
     for name, about in (("batch", "solved item by item"), ("fft", "encoded; others are time")):
         group.add_argument(f"--{name}-axes", nargs="*", type=int, metavar="AXIS", help=about)
     group.add_argument("--shape", nargs="+", type=int, metavar="N", help="the size of the image")
@@ -58,7 +64,9 @@ def run(options: argparse.Namespace) -> None:
         coil_axis="auto" if options.coil_axis is ... else options.coil_axis,
         batch_axes=() if options.fft_axes and options.batch_axes is None else options.batch_axes,
     )
-    check_output(options.output, record._describe(np.empty((1, 1), np.float32)), None, options.overwrite)
+    check_output(
+        options.output, record._describe(np.empty((1, 1), np.float32)), None, options.overwrite
+    )
     mask = None if options.mask is None else read_image(options.mask).data
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
     record = record._amended(**{name: own for name, own in changes.items() if own is not None})
@@ -86,7 +94,9 @@ def _coils(options: argparse.Namespace) -> dict[str, Any]:
         keywords["spacing"] = options.spacing[0]
     if options.calibration:
         is_width = options.calibration.isdecimal()
-        keywords["calibration"] = int(options.calibration) if is_width else read_image(options.calibration).data
+        keywords["calibration"] = (
+            int(options.calibration) if is_width else read_image(options.calibration).data
+        )
     if options.noise:
         keywords["noise"] = read_image(options.noise).data
     if options.maps:

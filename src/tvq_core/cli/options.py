@@ -133,6 +133,7 @@ def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:
 
 def or_none(kind: type) -> Callable[[str], Any]:
     """Return a parser of a value that may also be "none"."""
+
     def parse(text: str) -> Any:
         return None if text.lower() == "none" else kind(text)
 

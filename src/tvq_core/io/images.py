@@ -84,9 +84,7 @@ def write_image(
     like = like._describe(data) if isinstance(like, KSpaceRecord) else like
     record = like or ImageRecord(data, guess_axes(data.shape))
     if data.shape != record.data.shape or data.ndim != len(record.axes):
-        raise InputError(
-            f"image has shape {data.shape}, which does not fit like. Leave like out."
-        )
+        raise InputError(f"image has shape {data.shape}, which does not fit like. Leave like out.")
     stored = check_output(path, record, dtype, overwrite) or data.dtype
     samples = _with_alpha(_converted(data, stored), record)
     record, suffix = replace(record, data=samples if record.alpha is None else data), _suffix(path)
@@ -132,7 +130,7 @@ def _suffix(path: Path) -> str:
     for suffix in _FORMATS:
         if path.name.lower().endswith(suffix):
             return suffix
-    raise InputError(f"{path} has no known format. Its name must end in .tif, .png, .jpg, .nii, .nii.gz, .cfl or .npy.")
+    raise InputError(f"{path} has no known format. Its name must end in {', '.join(_FORMATS)}.")
 
 
 def _converted(data: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

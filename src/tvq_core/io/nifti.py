@@ -46,5 +46,9 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
         image.header.set_xyzt_units("mm")
         image.set_qform(affine, "scanner")
         image.set_sform(affine, "scanner")
-    with gzip.open(path, "wb", compresslevel=1) if suffix.endswith(".gz") else path.open("wb") as file:
+    with (
+        gzip.open(path, "wb", compresslevel=1)
+        if suffix.endswith(".gz")
+        else path.open("wb") as file
+    ):
         image.to_stream(file)

@@ -11,8 +11,8 @@ from . import wavefront
 from .grid import SPAN, Grid
 from .jit import compiled
 from .measures import Measures, change_pixel, measure_pixel
-from .primal_dual import dual_step, primal_step
 from .model import Model, scratch_cells, variant
+from .primal_dual import dual_step, primal_step
 from .threads import num_threads, run_together
 from .wavefront import Tiling, Zone
 
@@ -54,7 +54,9 @@ class CpuLauncher:
         self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
         is_large = grid.rows * grid.width >= _UNROLLED_PIXELS
-        self._unrolled = _KERNELS if is_large and len(model.forward.factors) <= _UNROLLED_TAPS else {}
+        self._unrolled = (
+            _KERNELS if is_large and len(model.forward.factors) <= _UNROLLED_TAPS else {}
+        )
         self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:

@@ -79,7 +79,9 @@ def _build(pixel: Callable[..., Any], model: Any) -> Kernel:
 class Launch:
     """A kernel that is bound to a model of CuPy arrays, and to CuPy's current stream."""
 
-    def __init__(self, pixel: Callable[..., Any], model: Any, xp: Any, rows: int, columns: int) -> None:
+    def __init__(
+        self, pixel: Callable[..., Any], model: Any, xp: Any, rows: int, columns: int
+    ) -> None:
         kernel, self._xp = kernel_for(pixel, model), xp
         threads = 2 * SPAN if columns > SPAN else SPAN
         across = min(-(-columns // threads), _MOST_BLOCKS)
@@ -112,7 +114,9 @@ class CudaLauncher:
 
     def __init__(self, model: Model, grid: Grid) -> None:
         self._dtype = grid.dtype
-        self._bound = functools.cache(lambda own: Launch(own, model, grid.xp, grid.rows, grid.pitch))
+        self._bound = functools.cache(
+            lambda own: Launch(own, model, grid.xp, grid.rows, grid.pitch)
+        )
 
     def iterate(self, steps: NDArray[Any]) -> None:
         """Queue an iteration for each ``(dual step, primal step, momentum, relaxation)``."""

@@ -44,7 +44,10 @@ def compiled(
 
 
 def _compile(
-    driver: Callable[..., None], unrolled: dict[str, Callable[..., Any]], model: Any, *arguments: Any
+    driver: Callable[..., None],
+    unrolled: dict[str, Callable[..., Any]],
+    model: Any,
+    *arguments: Any,
 ) -> Any:
     _register_marked()
     signature = tuple(numba.typeof(argument) for argument in (model, *arguments))

@@ -84,7 +84,9 @@ class Acquisition:
     def cropped(self, array: Array) -> Array:
         """Return the middle of an array whose last axes are the encoded ones."""
         pairs = zip(array.shape[-len(self.shape) :], self.shape, strict=True)
-        return array[(..., *(slice(n // 2 - own // 2, n // 2 - own // 2 + own) for n, own in pairs))]
+        return array[
+            (..., *(slice(n // 2 - own // 2, n // 2 - own // 2 + own) for n, own in pairs))
+        ]
 
     def _crop(self, shape: Any) -> tuple[int, ...]:
         full = self.layout.lengths(self.layout.encoded)

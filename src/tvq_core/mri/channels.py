@@ -14,7 +14,9 @@ _MOST_COILS = 16  # More than this add time, and next to no information.
 _SAMPLES = 200_000
 
 
-def coil_transform(arranged: Array, axis: int, noise: Any, virtual_coils: Any) -> NDArray[Any] | None:
+def coil_transform(
+    arranged: Array, axis: int, noise: Any, virtual_coils: Any
+) -> NDArray[Any] | None:
     """Return the matrix that takes real coils to virtual ones, or ``None`` if it does nothing."""
     coils = arranged.shape[axis]
     kept = _MOST_COILS if virtual_coils is None else checks.count("virtual_coils", virtual_coils)
@@ -40,7 +42,9 @@ def transformed(matrix: NDArray[Any] | None, array: Array, axis: int = 0) -> Arr
     if matrix is None:
         return array
     xp = module_of(array)
-    return xp.moveaxis(xp.tensordot(xp.asarray(matrix, array.dtype), array, ((1,), (axis,))), 0, axis)
+    return xp.moveaxis(
+        xp.tensordot(xp.asarray(matrix, array.dtype), array, ((1,), (axis,))), 0, axis
+    )
 
 
 def _whitening(noise: NDArray[Any], coils: int) -> NDArray[Any]:

@@ -58,7 +58,7 @@ def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
     patches = cut_patches(centre, (coils, *kernel), (coils, *[1] * dimensions), 10**5)
     patches = patches.reshape(len(patches), -1) / (float(abs(centre).max()) or 1.0)
     powers, basis = xp.linalg.eigh(patches.T @ patches.conj())
-    basis = basis[:, -int((powers >= _SIGNAL ** 2 * powers[-1]).sum()) :]
+    basis = basis[:, -int((powers >= _SIGNAL**2 * powers[-1]).sum()) :]
 
     matrices = (basis @ basis.conj().T).reshape(coils, *kernel, coils, *kernel)
     for axis, (length, side) in enumerate(zip(shape, kernel, strict=True)):

@@ -50,7 +50,7 @@ class Job:
     def run(
         self, acquisition: Acquisition, sensitivities: Sensitivities, transform: NDArray[Any] | None
     ) -> tuple[Solution, Model, Array | None]:
-        """Return the arranged image and its diagnostics, the model, and the arranged sets of maps."""
+        """Return the arranged image with its diagnostics, the model, and the sets of maps."""
         xp, items, layout = module_of(acquisition.kspace), acquisition.items, acquisition.images
         batch, shape = layout.lengths(layout.batch), layout.lengths(layout.frames + layout.encoded)
         image, outcomes, found = xp.zeros((*batch, *shape), acquisition.dtype), [], []
@@ -61,9 +61,13 @@ class Job:
             maps = sensitivities.of(scan, index, transform)
             coils = Coils(maps, math.prod(shape))
             if model is None:
-                spread = np.unique(np.linspace(0, len(items) - 1, _MEASURED_ITEMS).round().astype(int))
+                spread = np.unique(
+                    np.linspace(0, len(items) - 1, _MEASURED_ITEMS).round().astype(int)
+                )
                 scans = (acquisition.scan(items[n], transform) if n else scan for n in spread)
-                model = self._model(lambda scans=scans: measure_levels(scans), coils.gain, shape, xp)
+                model = self._model(
+                    lambda scans=scans: measure_levels(scans), coils.gain, shape, xp
+                )
             solution = self._solve(scan, coils, model, index, (done / len(items), 1 / len(items)))
             image[index] = combined(solution.image)
             outcomes.append(solution._replace(image=None))
@@ -87,20 +91,29 @@ class Job:
         return Model(prior, weight if self.exact else move(weight, xp) * self.strength)
 
     def _solve(
-        self, scan: Scan, coils: Coils, model: Model, index: tuple[int, ...], span: tuple[float, float]
+        self,
+        scan: Scan,
+        coils: Coils,
+        model: Model,
+        index: tuple[int, ...],
+        span: tuple[float, float],
     ) -> Solution:
         observation = scan.observation(coils)
         data, weight = observation.adjoint(), model.weight
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
         arguments.check_mix(model.prior, len(data), 1)
         free = -math.inf, math.inf
-        problem = Problem(data, model.prior, weight, L2(), self.spacing, free, observation, self.exact)
+        problem = Problem(
+            data, model.prior, weight, L2(), self.spacing, free, observation, self.exact
+        )
 
         def watcher(fraction: float, state: Solution) -> bool:
             return self.reporter(span[0] + span[1] * fraction, state)
 
         solver = self.solver or fastest(problem)
-        solution = solver._solve(problem, self.stopping, watcher if self.reporter.listening else None)
+        solution = solver._solve(
+            problem, self.stopping, watcher if self.reporter.listening else None
+        )
         watcher(1.0, solution)
         return solution
 
@@ -113,7 +126,9 @@ def combined(sets: Array) -> Array:
     return image
 
 
-def _stacked(found: list[Any], batch: tuple[int, ...], transform: NDArray[Any] | None) -> Array | None:
+def _stacked(
+    found: list[Any], batch: tuple[int, ...], transform: NDArray[Any] | None
+) -> Array | None:
     """Return the items' maps for the real coils, as (set, *batch, coil, *space)."""
     if found[0] is None:
         return None

@@ -29,7 +29,12 @@ class Layout:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], coil_axis: Any, batch_axes: Any, fft_axes: Any, most: int | None
+        cls,
+        shape: tuple[int, ...],
+        coil_axis: Any,
+        batch_axes: Any,
+        fft_axes: Any,
+        most: int | None,
     ) -> "Layout":
         """Check a task's keywords. By default, at `most` so many of the last axes are encoded."""
 
@@ -77,7 +82,9 @@ class Layout:
 
     def restore_image(self, arranged: Array) -> Array:
         """Undo `arrange` for an array that lacks the coil axis."""
-        return arranged.transpose(np.argsort([a for a in self._order if a not in self.coil]).tolist())
+        return arranged.transpose(
+            np.argsort([a for a in self._order if a not in self.coil]).tolist()
+        )
 
     def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for an image of one item of the batch."""

@@ -40,10 +40,16 @@ def variable_density_mask(
             f"A centre of {centre} alone has more than the {count} samples that acceleration "
             f"{acceleration:g} allows. Lower either."
         )
-    offsets = np.meshgrid(*((np.arange(n) - n // 2) / (n / 2) for n in shape), indexing="ij", sparse=True)
+    offsets = np.meshgrid(
+        *((np.arange(n) - n // 2) / (n / 2) for n in shape), indexing="ij", sparse=True
+    )
     radius = np.sqrt(sum(each**2 for each in offsets) / max(sum(n > 1 for n in shape), 1))
     ranks = np.random.default_rng(seed).random(shape) / (1.01 - radius) ** 2
-    ranks[tuple(slice(n // 2 - k // 2, n // 2 - k // 2 + k) for n, k in zip(shape, sides, strict=True))] = -1
+    ranks[
+        tuple(
+            slice(n // 2 - k // 2, n // 2 - k // 2 + k) for n, k in zip(shape, sides, strict=True)
+        )
+    ] = -1
     mask = np.zeros(shape, bool)
     mask.flat[np.argsort(ranks, None, "stable")[:count]] = True
     return mask

@@ -93,7 +93,9 @@ class GridScan(Scan):
 
     def radii(self) -> Array:
         xp = module_of(self.kspace)
-        lines = (xp.asarray(((np.arange(n) - n // 2) / (n / 2)).astype(np.float32)) for n in self.plane)
+        lines = (
+            xp.asarray(((np.arange(n) - n // 2) / (n / 2)).astype(np.float32)) for n in self.plane
+        )
         return xp.sqrt(sum(each**2 for each in xp.meshgrid(*lines, indexing="ij", sparse=True)))
 
     def areas(self) -> Array:
@@ -121,7 +123,12 @@ class TrajectoryScan(Scan):
     """Samples at `points`, which are (*frames or ones, *encoded, axes) in cycles per pixel."""
 
     def __init__(
-        self, kspace: Array, mask: Array, points: Array, frames: tuple[int, ...], plane: tuple[int, ...]
+        self,
+        kspace: Array,
+        mask: Array,
+        points: Array,
+        frames: tuple[int, ...],
+        plane: tuple[int, ...],
     ) -> None:
         self.kspace, self.mask, self.frames, self.plane = kspace, mask, frames, plane
         self._points, self._xp = points, module_of(kspace)
@@ -162,7 +169,9 @@ class TrajectoryScan(Scan):
         return 2 * self._xp.sqrt((self._points**2).sum(axis=-1))
 
     def areas(self) -> Array:
-        return self._xp.stack([own.weights for own in self._samplings]).reshape(self.kspace.shape[1:])
+        return self._xp.stack([own.weights for own in self._samplings]).reshape(
+            self.kspace.shape[1:]
+        )
 
     def _dense_side(self) -> int:
         """Return the width of the centre that all frames together sample nearly in full."""
@@ -187,11 +196,16 @@ def _block(shape: tuple[int, ...], sides: list[int]) -> tuple[slice, ...]:
 
 def _full_block(mask: NDArray[Any]) -> tuple[slice, ...]:
     """Grow a block from the centre, a face at a time, for as long as it stays within the mask."""
-    block = [slice(length // 2, length // 2 + int(mask[tuple(n // 2 for n in mask.shape)])) for length in mask.shape]
+    block = [
+        slice(length // 2, length // 2 + int(mask[tuple(n // 2 for n in mask.shape)]))
+        for length in mask.shape
+    ]
     for _ in range(max(mask.shape) * bool(mask[tuple(block)].size)):
         for axis, length in enumerate(mask.shape):
             for before, after in ((1, 0), (0, 1)):
-                wider = slice(max(block[axis].start - before, 0), min(block[axis].stop + after, length))
+                wider = slice(
+                    max(block[axis].start - before, 0), min(block[axis].stop + after, length)
+                )
                 if mask[(*block[:axis], wider, *block[axis + 1 :])].all():
                     block[axis] = wider
     return tuple(block)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
@@ -28,24 +27,30 @@ class Sensitivities:
             raise InputError(f"map_sets is {sets}, but there are only {self._coils} coils.")
         self._given = None if maps is None else self._fitted_maps(as_numbers("maps", maps))
         self._side, self._reference = _CENTRE, None
-        if calibration is not None and not getattr(calibration, "ndim", isinstance(calibration, list)):
+        if calibration is not None and not getattr(
+            calibration, "ndim", isinstance(calibration, list)
+        ):
             self._side = checks.count("calibration", calibration)
         elif calibration is not None:
             self._reference = self._fitted_reference(as_numbers("calibration", calibration))
 
-    def of(self, scan: Scan, index: tuple[int, ...], transform: NDArray[Any] | None) -> Array | None:
+    def of(
+        self, scan: Scan, index: tuple[int, ...], transform: NDArray[Any] | None
+    ) -> Array | None:
         """Return one item's maps for the virtual coils, or ``None`` for one uniform coil."""
         xp, dtype = module_of(scan.kspace), scan.kspace.dtype
         if self._given is not None:
-            sets = [move(item_of(each, index), xp) for each in self._given]
-            maps = sets[0][None] if len(sets) == 1 else xp.stack(sets)
+            given = [move(item_of(each, index), xp) for each in self._given]
+            maps = given[0][None] if len(given) == 1 else xp.stack(given)
             return transformed(transform, maps.astype(dtype, copy=False), 1)
         if len(scan.kspace) == 1:
             return None
         source = scan
         if self._reference is not None:
             data = move(item_of(self._reference, index), xp).astype(dtype)
-            source = GridScan(transformed(transform, data), (data != 0).any(axis=0), len(scan.plane))
+            source = GridScan(
+                transformed(transform, data), (data != 0).any(axis=0), len(scan.plane)
+            )
         sets = self._sets and min(self._sets, len(scan.kspace))
         if not isinstance(scan, GridScan):  # Only a grid folds the object over.
             sets = sets or 1
@@ -59,12 +64,12 @@ class Sensitivities:
         absences = ((), images.batch, images.frames, images.batch + images.frames)
         wanted = (self._coils, *images.lengths(images.encoded))
         for sets in ([maps], maps if maps.ndim > 1 and len(maps) <= self._coils else []):
-            fitted = [images.fit(each, *absences) for each in sets]
-            if fitted and (first := fitted[0]) is not None:
-                if (first.shape[len(images.batch)], *first.shape[-len(images.encoded) :]) == wanted:
-                    if not module_of(maps).isfinite(maps).all() or not maps.any():
-                        raise InputError("maps must be finite, and not all zero.")
-                    return fitted
+            fitted: list[Array] = [images.fit(each, *absences) for each in sets]
+            found = () if not fitted or fitted[0] is None else fitted[0].shape[len(images.batch) :]
+            if found[:1] + found[-len(images.encoded) :] == wanted:
+                if not module_of(maps).isfinite(maps).all() or not maps.any():
+                    raise InputError("maps must be finite, and not all zero.")
+                return fitted
         raise InputError(
             f"maps has shape {maps.shape}, but the coil images have {images.shape}, with the coils "
             f"on axis {images.coil[0] if images.coil else None}. Give maps the same axes; several "

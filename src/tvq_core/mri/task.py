@@ -166,7 +166,9 @@ def reconstruct(
     image = images.restore_image(acquisition.cropped(move(solution.image, home)))
     return Reconstruction(
         prior=used.prior,
-        weight=used.weight if isinstance(used.weight, float) else move(images.restore_image(used.weight), home),
+        weight=used.weight
+        if isinstance(used.weight, float)
+        else move(images.restore_image(used.weight), home),
         maps=found,
         **solution._replace(image=home.ascontiguousarray(image))._asdict(),
     )
@@ -203,7 +205,9 @@ def zero_filled(
     return result
 
 
-def _arranged(weight: Any, spacing: Any, acquisition: Acquisition) -> tuple[Array, tuple[float, ...]]:
+def _arranged(
+    weight: Any, spacing: Any, acquisition: Acquisition
+) -> tuple[Array, tuple[float, ...]]:
     """Return the weight and the spacing, with their axes in the order that is solved in."""
     images = acquisition.images
     kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]

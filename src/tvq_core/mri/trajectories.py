@@ -72,8 +72,8 @@ def _resolved_shape(points: NDArray[Any]) -> tuple[int, ...]:
     steps = (np.linalg.norm(np.diff(points, axis=axis), axis=-1) for axis in axes)
     moving = [each for each in steps if np.median(each) > 0]
     readout = min(moving, key=lambda each: each.std() / each.mean(), default=1.0)
-    side = round(1 / float(np.median(readout)))
+    side: int = round(1 / float(np.median(readout)))
     side += side + 1 in points.shape  # The readout has a sample at each edge.
     if side < 8 or side ** points.shape[-1] > _LARGEST_GUESS:
         raise InputError("The image's size cannot be told from this trajectory. Pass shape.")
-    return (side,) * points.shape[-1]
+    return (side,) * int(points.shape[-1])

@@ -48,14 +48,16 @@ class Levels(NamedTuple):
             return 0.0
         share = math.sqrt(self.noise / (self.detail + self.noise / 4)) * self.coverage
         # Even without noise, aliasing needs some threshold to be cleared in a few iterations.
-        threshold = 1.55 * math.sqrt(self.noise) * math.pow(share, 0.42) + 1.4e-3 * math.sqrt(self.signal)
+        threshold = 1.55 * math.sqrt(self.noise) * math.pow(share, 0.42) + 1.4e-3 * math.sqrt(
+            self.signal
+        )
         return threshold * self.step / prior._size(self.step / scale, pixel)
 
 
 def measure_levels(scans: Iterable[Scan]) -> Levels:
     """Return the mean levels of those scans that are not empty."""
     found = [_levels(scan) for scan in scans if scan.mask.any()]
-    return Levels(*np.mean(found or [[0.0] * 4], axis=0).tolist())
+    return Levels(*np.mean(found or [Levels(0, 0, 0, 0)], axis=0).tolist())
 
 
 def _levels(scan: Scan) -> Levels:

@@ -22,7 +22,9 @@ class Cartesian:
     def adjoint(self) -> Array:
         """Return ``Aᴴ f``."""
         return self._coils.combine(
-            lambda some: centred_fft(self._kspace[some] * self._mask, self.fourier_axes, inverse=True)
+            lambda some: centred_fft(
+                self._kspace[some] * self._mask, self.fourier_axes, inverse=True
+            )
         )
 
     def normal(self, image: Array) -> Array:

@@ -26,7 +26,10 @@ class Coils:
         if maps is not None:
             # Gershgorin's bound on the sets' Gram matrix, which is exact if they are orthogonal.
             rows = (
-                sum(abs(sum(a.conj() * b for a, b in zip(own, other, strict=True))) for other in maps)
+                sum(
+                    abs(sum(a.conj() * b for a, b in zip(own, other, strict=True)))
+                    for other in maps
+                )
                 for own in maps
             )
             self.gain = max(float(row.max()) for row in rows)  # type: ignore[union-attr]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.threads import num_threads
 from ..memory import Array, module_of, on_gpu
+from .fourier import fft
 
 _DENSITY_ITERATIONS = 8
 
@@ -42,7 +43,9 @@ class Nufft:
         xp, doubled, real = self._xp, self.doubled(), np.finfo(self._dtype).dtype
         window = np.full((), 2.0 ** len(self.shape), real)
         for length in self.shape:
-            window = np.multiply.outer(window, (1 - abs(np.arange(-length, length)) / length).astype(real))
+            window = np.multiply.outer(
+                window, (1 - abs(np.arange(-length, length)) / length).astype(real)
+            )
         taper, weights = xp.asarray(window), taken[None].astype(real)
         for _ in range(_DENSITY_ITERATIONS):
             weights /= xp.maximum(abs(doubled.forward(taper * doubled.adjoint(weights))), 1e-6)
@@ -50,14 +53,21 @@ class Nufft:
 
     def _run(self, kind: int, batch: Array) -> Array:
         if kind not in self._plans:
+            if on_gpu(batch):  # This loads cuFFT, which cuFINUFFT links to but does not look for.
+                fft(self._xp.zeros(2, self._dtype), (0,))
             library = importlib.import_module("cufinufft" if on_gpu(batch) else "finufft")
             # Spreading on several threads adds in an order that changes from run to run.
             options = {"nthreads": 1 if kind == 1 else num_threads()}
             if on_gpu(batch):
                 options = {"gpu_stream": self._xp.cuda.get_current_stream().ptr}
             eps, sign = 1e-5 if self._dtype.itemsize == 8 else 1e-9, 1 if kind == 1 else -1
-            plan = library.Plan(kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options)
+            plan = library.Plan(
+                kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options
+            )
             plan.setpts(*self._angles)
             self._plans[kind] = plan
         plan, xp = self._plans[kind], self._xp
-        return xp.stack([plan.execute(xp.ascontiguousarray(own, self._dtype)) for own in batch]) * self._scale
+        return (
+            xp.stack([plan.execute(xp.ascontiguousarray(own, self._dtype)) for own in batch])
+            * self._scale
+        )

@@ -19,7 +19,7 @@ from ..memory import Array, module_of
 
 @functools.cache
 def filters_of(name: str) -> NDArray[Any] | None:
-    """Return the low and the high pass as (tap, 2), or ``None`` unless the wavelet is orthogonal."""
+    """Return an orthogonal wavelet's low and high pass as (tap, 2), or else ``None``."""
     import pywt
 
     if name not in pywt.wavelist(kind="discrete") or name == "dmey":  # That one is only nearly so.
@@ -66,14 +66,21 @@ class WaveletTransform:
     def _decimated(self, band: Array, axis: int) -> list[Array]:
         if band.shape[axis] % 2:  # As in PyWavelets, an odd length repeats its last sample.
             band = module_of(band).pad(band, _along(band, axis, 0, 1), mode="edge")
-        return [half[(slice(None),) * axis + (slice(None, None, 2),)] for half in self._split(band, axis, 1)]
+        return [
+            half[(slice(None),) * axis + (slice(None, None, 2),)]
+            for half in self._split(band, axis, 1)
+        ]
 
     def _split(self, band: Array, axis: int, spread: int) -> list[Array]:
-        return _filtered([band], self._filters[::-1, :, None], axis, spread, len(self._filters) // 2 - 1)
+        return _filtered(
+            [band], self._filters[::-1, :, None], axis, spread, len(self._filters) // 2 - 1
+        )
 
     def _merged(self, bands: list[Array], axis: int, spread: int) -> Array:
         # Half of the adjoint: the mean over the even and the odd samples' reconstructions.
-        return _filtered(bands, self._filters[:, None] / 2, axis, spread, len(self._filters) // 2)[0]
+        return _filtered(bands, self._filters[:, None] / 2, axis, spread, len(self._filters) // 2)[
+            0
+        ]
 
 
 def _along(array: Array, axis: int, before: int, after: int) -> list[tuple[int, int]]:
@@ -90,8 +97,11 @@ def _filtered(
     before, after = behind * spread, (len(filters) - 1 - behind) * spread
     sources = tuple(_wrapped(band.reshape(-1, length, inner), before, after) for band in bands)
     targets = tuple(xp.empty(math.prod(shape), dtype) for _ in range(filters.shape[1]))
-    distances = (np.uint64(each * inner) for each in (spread, before + length + after, length))
-    bank = Bank(sources, targets, np.array(filters, dtype, order="C"), *distances, taps=len(filters))  # type: ignore[misc]
+    stride, longer, pitch = (
+        np.uint64(n * inner) for n in (spread, before + length + after, length)
+    )
+    taps = np.array(filters, dtype, order="C")
+    bank = Bank(sources, targets, taps, stride, longer, pitch, len(taps))
     run_pixels(filter_pixel, bank, math.prod(shape[:axis]), length * inner)
     return [target.reshape(shape) for target in targets]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import ONE, TWO, ZERO, Real, kernel
-from .base import Geometry, Penalty, DifferencePrior
+from .base import DifferencePrior, Geometry, Penalty
 from .channels import Channels, gradient
 
 

@@ -15,7 +15,9 @@ class Sum(Prior):
     mix = None
 
     def __repr__(self) -> str:
-        return " + ".join(f"{factor!r} * " * (factor != 1) + repr(own) for factor, own in self.terms)
+        return " + ".join(
+            f"{factor!r} * " * (factor != 1) + repr(own) for factor, own in self.terms
+        )
 
     @property
     def _terms(self) -> tuple[tuple[float, Prior], ...]:

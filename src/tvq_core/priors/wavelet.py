@@ -52,7 +52,9 @@ class Wavelet(Prior):
             )
         self._set(q=checks.number("q", self.q, 0, 1))
         if self.levels is not None:
-            self._set(levels=int(checks.number("levels", checks.count("levels", self.levels), 1, 16)))
+            self._set(
+                levels=int(checks.number("levels", checks.count("levels", self.levels), 1, 16))
+            )
 
     @property
     def _degree(self) -> float:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
-from ..errors import InputError
 from ..fidelities import L2, Fidelity
 from ..memory import Array, module_of, move
 from ..priors import TV, Prior

@@ -19,8 +19,9 @@ _DATA_STEP = 4  # Of the prior's, where a multiplier has to enforce the data.
 class ADMM(Solver):
     """Alternates shrinking the prior's coefficients with solving for the image by an FFT.
 
-    The threshold starts near the image's peak and falls geometrically, so that the strongest edges are found first.
-    For a nonconvex prior that takes two thirds of ``max_iter``, so more iterations recover more.
+    The threshold starts near the image's peak and falls geometrically, so that the strongest edges
+    are found first. For a nonconvex prior that takes two thirds of ``max_iter``, if it is given, so
+    more iterations recover more.
 
     It suits operators that the FFT diagonalizes, such as that of MRI with one coil; any other is
     linearized, which is slower. It needs the `L2` fidelity, and stops on the relative change.

@@ -22,15 +22,19 @@ class ProximalGradient(Solver):
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         if problem.exact:
-            raise InputError("ProximalGradient cannot meet data exactly. Use ADMM() for exact=True.")
+            raise InputError(
+                "ProximalGradient cannot meet data exactly. Use ADMM() for exact=True."
+            )
         split = Splitting(problem)
         tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
         least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
-        return split.drive(_iterates(split), least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
+        return split.drive(
+            _iterates(split), least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher
+        )
 
 
 def _default_tol(split: Splitting) -> float:
-    """Return a fifth of what the prior removes in a step. A weak one, for clean data, needs longer."""
+    """Return a fifth of what the prior removes in a step, as a weak one needs longer."""
     pull = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
     return min(max(0.2 * pull / typical, _TIGHTEST), _LOOSEST) if pull else _LOOSEST

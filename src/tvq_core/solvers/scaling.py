@@ -74,9 +74,7 @@ class ScaledData:
         data, xp = self._problem.data, self._grid.xp
         image = xp.empty(data.shape, working_dtype(data.dtype))
         limits = self._ranges if within_range else self._bounds
-        rows = zip(
-            real_planes(image), self._grid.view(primal), self._origins, limits, strict=False
-        )
+        rows = zip(real_planes(image), self._grid.view(primal), self._origins, limits, strict=False)
         for plane, scaled, origin, (low, high) in rows:
             xp.multiply(scaled, self.unit, out=plane)
             plane += float(origin)

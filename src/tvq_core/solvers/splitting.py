@@ -79,7 +79,9 @@ class Splitting:
             if change <= tol and (count >= min(least, most) or not change):
                 return self._solution(image, count, True)
             first = first or change
-            closed = math.log(first / max(change, tol)) / math.log(first / tol) if first > tol else 1
+            closed = (
+                math.log(first / max(change, tol)) / math.log(first / tol) if first > tol else 1
+            )
             fraction = max(min(closed**2, count / max(least, 1)), count / most)
             if watcher and watcher(fraction, self._solution(image, count, False)):
                 break

@@ -88,7 +88,9 @@ class DifferenceTerm:
 
     def __init__(self, problem: Problem, unit: float) -> None:
         self._shape, self._dtype = problem.data.shape, problem.data.dtype
-        self._saddle = saddle = Saddle(replace(problem, fidelity=L2(), bounds=(-math.inf, math.inf)))
+        self._saddle = saddle = Saddle(
+            replace(problem, fidelity=L2(), bounds=(-math.inf, math.inf))
+        )
         saddle.model.limits[:] = -HUGE, HUGE, -HUGE, HUGE  # Later data has another range.
         self._launcher = launcher_for(saddle.model, saddle.grid)
         self._scale, self.degree = unit / saddle.unit, problem.prior._degree

@@ -28,7 +28,9 @@ class Reporter:
     `restore` lays a solver's image out as the caller does, and `home` is the caller's array module.
     """
 
-    def __init__(self, callback: Callback | None, restore: Callable[[Array], Array], home: Any = np) -> None:
+    def __init__(
+        self, callback: Callback | None, restore: Callable[[Array], Array], home: Any = np
+    ) -> None:
         self._callback, self._restore, self._home = callback, restore, home
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
         self.cancelled = False
@@ -120,7 +122,9 @@ def _solve_item(
         if reporter.cancelled:
             outcomes.append(Solution(out, 0, False, math.nan, None))
             continue
-        solution = (solver or fastest(part))._solve(part, stopping, report if reporter.listening else None)
+        solution = (solver or fastest(part))._solve(
+            part, stopping, report if reporter.listening else None
+        )
         out[channels] = solution.image
         if reporter.listening:
             report(1.0, solution)

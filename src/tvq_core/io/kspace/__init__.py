@@ -59,8 +59,10 @@ def read_kspace(
         found = _read(path)
     if isinstance(found, KSpaceRecord):
         record = found
-        if variable is not None or named not in (None, "none") and not outside:
-            raise InputError(f"{path} has no named arrays, and no file is named {variable or named}.")
+        if variable is not None or (named not in (None, "none") and not outside):
+            raise InputError(
+                f"{path} has no named arrays, and no file is named {variable or named}."
+            )
     else:
         record = choose_arrays(path, found, variable, "none" if outside else named)
     if outside and named:

@@ -26,7 +26,7 @@ def read(path: Path) -> KSpaceRecord:
 
 
 def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
-    """Add a trajectory, which BART stores as (3, samples, spokes, ...) in cycles per field of view."""
+    """Add a trajectory, which BART stores as (3, samples, spokes, ...) within ±N/2."""
     image = cfl.read(path)
     names, points = image._extras["bart"], np.moveaxis(image.data.real, 0, -1)
     if names[0] != 0 or points.shape[-1] != 3:

@@ -42,9 +42,13 @@ def choose_arrays(
         found = [name for name in found if name not in paths] or found
         found = list(filter(_USUAL_NAME.fullmatch, found)) or found
         if not found:
-            raise InputError(f"{path} has no complex array, so no k-space. It has {listed(arrays)}.")
+            raise InputError(
+                f"{path} has no complex array, so no k-space. It has {listed(arrays)}."
+            )
         if len(found) > 1:
-            raise Ambiguity(f"{path} may have k-space in any of {listed(found)}.", "variable", found)
+            raise Ambiguity(
+                f"{path} may have k-space in any of {listed(found)}.", "variable", found
+            )
         variable = found[0]
         notes += [f"k-space is '{variable}'"] * (len(arrays) > 1)
     record = KSpaceRecord(arrays[variable])
@@ -52,7 +56,9 @@ def choose_arrays(
     if trajectory is None:
         found = [name for name in paths if name != variable and _fitted(arrays[name], record.data)]
         if len(found) > 1:
-            raise Ambiguity(f"{path} may have a trajectory in {listed(found)}.", "trajectory", found)
+            raise Ambiguity(
+                f"{path} may have a trajectory in {listed(found)}.", "trajectory", found
+            )
         trajectory = found[0] if found else "none"
         notes += [f"the trajectory is '{trajectory}'"] * len(found)
     if trajectory != "none":
@@ -80,9 +86,15 @@ def _is_path(array: NDArray[Any]) -> bool:
     """Return whether an array is points around zero that move on smoothly, as no signal does."""
     for points in _coordinates(array) if 16 <= array.size < 2**25 else ():
         length = np.linalg.norm(points, axis=-1)
-        if np.median(length) > 0.15 * length.max() > abs(points.reshape(-1, points.shape[-1]).mean(0)).max() / 2:
+        if (
+            np.median(length)
+            > 0.15 * length.max()
+            > abs(points.reshape(-1, points.shape[-1]).mean(0)).max() / 2
+        ):
             for axis in (axis for axis in range(points.ndim - 1) if points.shape[axis] > 4):
-                step, bend = (np.median(np.linalg.norm(np.diff(points, n, axis), axis=-1)) for n in (1, 2))
+                step, bend = (
+                    np.median(np.linalg.norm(np.diff(points, n, axis), axis=-1)) for n in (1, 2)
+                )
                 if bend < 0.5 * step:
                     return True
     return False
@@ -100,7 +112,7 @@ def _fitted(array: NDArray[Any], data: NDArray[Any]) -> tuple[NDArray[Any], tupl
 
 
 def infer_axes(path: Path, record: KSpaceRecord, coil_axis: Any, batch_axes: Any) -> KSpaceRecord:
-    """Return the record with a role for each axis. An axis that the caller names changes its role."""
+    """Return the record with a role for each axis. What the caller names overrules the file."""
     shape, notes = record.data.shape, list(record.notes)
     is_auto = isinstance(coil_axis, str) and coil_axis == "auto"
     coil = None if is_auto or coil_axis is None else axis_number("coil_axis", coil_axis, shape)
@@ -156,4 +168,6 @@ def _not_encoded(record: KSpaceRecord) -> list[int]:
 def _may_be_coils(data: NDArray[Any], axis: int) -> bool:
     """Return whether the same samples are taken all along an axis, dead coils aside."""
     taken = [each for each in np.moveaxis(data != 0, axis, 0)[:_MOST_COILS] if each.any()]
-    return data.shape[axis] <= _MOST_COILS and all((each != taken[0]).mean() < 0.02 for each in taken)
+    return data.shape[axis] <= _MOST_COILS and all(
+        (each != taken[0]).mean() < 0.02 for each in taken
+    )

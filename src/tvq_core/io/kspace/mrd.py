@@ -61,7 +61,9 @@ def _centres(encoding: ElementTree.Element, acquisitions: list[Any], index: int)
     centres = []
     for step, axis in ((2, "z"), (1, "y")):
         size = Space.from_xml(encoding, axis).size
-        given = encoding.findtext(f"{{*}}encodingLimits/{{*}}kspace_encoding_step_{step}/{{*}}center")
+        given = encoding.findtext(
+            f"{{*}}encodingLimits/{{*}}kspace_encoding_step_{step}/{{*}}center"
+        )
         own = (each.idx for each in acquisitions if each.encoding_space_ref == index)
         last = max((getattr(each, f"kspace_encode_step_{step}") for each in own), default=0)
         is_unset = given is None or (int(given) == 0 and last >= size - size // 2)
@@ -92,5 +94,7 @@ def _with_units(record: KSpaceRecord) -> KSpaceRecord:
     if record.trajectory is None or record.shape is None:
         return record
     if 0.45 < abs(record.trajectory).max() / max(record.shape) < 0.501:
-        return replace(record, trajectory_units="cycles/fov", notes=("the trajectory is in cycles/fov",))
+        return replace(
+            record, trajectory_units="cycles/fov", notes=("the trajectory is in cycles/fov",)
+        )
     return record

@@ -69,11 +69,16 @@ def assemble(
         (data, trajectory), calibration = _listed(image, places), None
         encoded, axes = ["readout", "sample"], list(range(3 - trajectory.shape[-1], 3))
 
-    names = [*(name * (n > 1) for name, n in zip((*COUNTERS, "coil"), lengths, strict=True)), *encoded]
+    names = [
+        *(name * (n > 1) for name, n in zip((*COUNTERS, "coil"), lengths, strict=True)),
+        *encoded,
+    ]
     dropped, names = tuple(n for n, name in enumerate(names) if not name), list(filter(None, names))
     shown = [spaces[n] for n in axes]
     # Frames that lack a centre of their own get their coil maps together.
-    frames = {"phase"} | ({"repetition"} if calibration is None and _is_interleaved(image) else set())
+    frames = {"phase"} | (
+        {"repetition"} if calibration is None and _is_interleaved(image) else set()
+    )
     if trajectory is not None:
         trajectory = trajectory.squeeze(tuple(n for n in dropped if n < len(COUNTERS)))
     noise = [each for each in noise if len(each) == coils and each.any()]
@@ -106,7 +111,11 @@ def _gridded(
         if each.is_reversed:
             samples, before, after = samples[:, ::-1], after, before
             # Writers differ on whether the centre is counted before or after the reversal.
-            centre = length - 1 - centre if length - 1 - centre == forward.get(length, length // 2) else centre
+            centre = (
+                length - 1 - centre
+                if length - 1 - centre == forward.get(length, length // 2)
+                else centre
+            )
         if centre == 0 and length > grid[2] - grid[2] // 2:  # It was left unset.
             centre = length // 2
         start = grid[2] // 2 - centre
@@ -115,9 +124,11 @@ def _gridded(
             raise ValueError(f"line {y} of partition {z} is outside its grid of {grid}")
         first, stop = max(before, -start), min(length - after, grid[2] - start)
         if stop - first < length - before - after - 1:
-            raise ValueError(f"a readout of {length} with centre {centre} exceeds its grid of {grid}")
+            raise ValueError(
+                f"a readout of {length} with centre {centre} exceeds its grid of {grid}"
+            )
         item = tuple(place[value] for place, value in zip(places, each.counters, strict=True))
-        where = (*item, slice(None), z, y, slice(start + first, start + stop))
+        where: Any = (*item, slice(None), z, y, slice(start + first, start + stop))
         data[where] += samples[:, first:stop]
         counts[where] += 1
     data /= np.maximum(counts, 1)
@@ -135,12 +146,18 @@ def _calibration(
     if len(firsts) < len(places[-1]):
         return None
     blank = (0,) * (len(COUNTERS) - 1)
-    chosen = [r._replace(counters=(*blank, r.counters[-1])) for r in readouts if r.counters in firsts.values()]
+    chosen = [
+        r._replace(counters=(*blank, r.counters[-1]))
+        for r in readouts
+        if r.counters in firsts.values()
+    ]
     grid = data.shape[-3:]
     reference = _gridded(chosen, [*({0: 0} for _ in blank), places[-1]], grid)
     offsets = np.array([each.offsets for each in chosen]) + np.array(grid[:2]) // 2
-    box = (..., *map(slice, offsets.min(axis=0), offsets.max(axis=0) + 1), slice(None))
-    reference[box] = np.where(reference[box] != 0, reference[box], data[(slice(1),) * len(blank)][box])
+    box: Any = (..., *map(slice, offsets.min(axis=0), offsets.max(axis=0) + 1), slice(None))
+    reference[box] = np.where(
+        reference[box] != 0, reference[box], data[(slice(1),) * len(blank)][box]
+    )
     return reference
 
 
@@ -192,4 +209,6 @@ def _affine(first: Readout, spaces: Sequence[Space], step: NDArray[Any]) -> NDAr
     corner = first.geometry[0] - np.array([space.crop // 2 for space in spaces[::-1]]) @ steps
     if spaces[0].size == 1 and step.any():
         steps[2] = step
-    return np.diag([-1, -1, 1, 1]) @ np.vstack([np.column_stack([*steps, corner]), [0, 0, 0, 1]])
+    affine = np.eye(4)
+    affine[:3] = np.column_stack([*steps, corner]) * [[-1], [-1], [1]]  # From LPS to RAS.
+    return affine

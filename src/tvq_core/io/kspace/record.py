@@ -54,14 +54,18 @@ class KSpaceRecord:
 
     @property
     def layout(self) -> dict[str, Any]:
-        """The keywords for `tvq_core.mri.reconstruct`. A step in time counts as the finest voxel."""
+        """The keywords for `tvq_core.mri.reconstruct`. A frame's step is the finest voxel's."""
         spacing = None
         if self.voxel_size:
             images = self._images()
             sizes = dict(zip(images.encoded, self.voxel_size, strict=True))
             solved = sorted(images.frames + images.encoded)
             spacing = tuple(sizes.get(axis, min(self.voxel_size)) for axis in solved)
-        return self.sampling | {"noise": self.noise, "calibration": self.calibration, "spacing": spacing}
+        return self.sampling | {
+            "noise": self.noise,
+            "calibration": self.calibration,
+            "spacing": spacing,
+        }
 
     def _amended(self, **changes: Any) -> "KSpaceRecord":
         """Return the record with changes, and without the geometry if they move the voxels."""
@@ -70,7 +74,10 @@ class KSpaceRecord:
         if "fft_axes" in changes:
             changes = {"shape": None} | changes
         elif "shape" in changes and self.affine is not None and self.shape is not None:
-            lost = [(old // 2 - new // 2) for old, new in zip(self.shape, changes["shape"], strict=False)]
+            lost = [
+                (old // 2 - new // 2)
+                for old, new in zip(self.shape, changes["shape"], strict=False)
+            ]
             shift = np.eye(4)
             shift[: len(lost), 3] = lost[::-1]
             changes = {"affine": self.affine @ shift} | changes
@@ -90,7 +97,9 @@ class KSpaceRecord:
         """Return the record under which a reconstruction of this k-space is stored."""
         images, layout = self._images(), self._layout()
         kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
-        others = [axis for axis in range(self.data.ndim) if axis not in layout.encoded + layout.coil]
+        others = [
+            axis for axis in range(self.data.ndim) if axis not in layout.encoded + layout.coil
+        ]
         names = iter(self._names[axis] if self._names else None for axis in others)
         letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
         own = {axis: next(names) for axis in kept if axis not in letters}
@@ -104,7 +113,11 @@ class KSpaceRecord:
             extras["affine"] = self.affine
             sizes["Z"] = float(np.linalg.norm(self.affine[:3, 2]))
         if self._names and isinstance(self._names[0], int):
-            encoded = range(3) if self.trajectory is not None else (self._names[a] for a in layout.encoded)
+            encoded = (
+                range(3)
+                if self.trajectory is not None
+                else (self._names[a] for a in layout.encoded)
+            )
             dimensions = own | dict(zip(images.encoded, encoded, strict=False))
             extras["bart"] = [dimensions[axis] for axis in kept]
         elif self._names:

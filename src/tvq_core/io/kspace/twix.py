@@ -18,7 +18,7 @@ _RAID_ENTRY = np.dtype([("ids", "<u4", 2), ("start", "<u8"), ("length", "<u8"), 
 
 
 def read(path: Path) -> KSpaceRecord:
-    """Read the last measurement of a file. Those before it are adjustments, such as a noise scan."""
+    """Read a file's last measurement. Those before it are adjustments, such as a noise scan."""
     import twixtools
 
     _check_whole(path)
@@ -29,13 +29,21 @@ def read(path: Path) -> KSpaceRecord:
     if not blocks or not blocks[-1].is_flag_set("ACQEND"):
         raise ValueError("it ends before the measurement does")
     if header["MeasYaps"]["sKSpace"].get("ucTrajectory", _CARTESIAN) != _CARTESIAN:
-        raise InputError(f"{path} is not Cartesian, and stores no trajectory. Convert it to ISMRMRD.")
+        raise InputError(
+            f"{path} is not Cartesian, and stores no trajectory. Convert it to ISMRMRD."
+        )
     if any(each.is_flag_set("PHASCOR") and each.is_flag_set("REFLECT") for each in blocks):
         raise InputError(f"{path} is an EPI scan, whose ghost correction is not done here.")
 
     image = [each for each in blocks if each.is_image_scan()]
-    if any(getattr(each.mdh.Counter, f"Id{n}") != getattr(image[0].mdh.Counter, f"Id{n}") for each in image for n in "abcde"):
-        raise InputError(f"{path} uses the free loop counters, whose meaning only its sequence knows.")
+    if any(
+        getattr(each.mdh.Counter, f"Id{n}") != getattr(image[0].mdh.Counter, f"Id{n}")
+        for each in image
+        for n in "abcde"
+    ):
+        raise InputError(
+            f"{path} uses the free loop counters, whose meaning only its sequence knows."
+        )
     wanted = [each for each in blocks if each.is_image_scan() or _is_reference(each)]
     noise = [b.data for scan in scans for b in scan["mdb"] if b.is_flag_set("NOISEADJSCAN")]
     return assemble(list(map(_readout, wanted)), noise, _spaces(header, image))
@@ -61,7 +69,9 @@ def _readout(block: Any) -> Readout:
     from twixtools.geometry import quat_to_rotmat
 
     head, counter, place = block.mdh, block.mdh.Counter, block.mdh.SliceData
-    phase, read, normal = quat_to_rotmat(*place.Quaternion).T if any(place.Quaternion) else np.zeros((3, 3))
+    phase, read, normal = (
+        quat_to_rotmat(*place.Quaternion).T if any(place.Quaternion) else np.zeros((3, 3))
+    )
     centre = [getattr(place.SlicePos, name) for name in ("Sag", "Cor", "Tra")]
     return Readout(
         block.data,
@@ -82,14 +92,27 @@ def _spaces(header: dict[str, Any], image: list[Any]) -> list[Space]:
 
     def size(name: str, counter: str) -> int:
         """Return the protocol's size, or a little more where the lines need it."""
-        offsets = [int(getattr(b.mdh.Counter, counter)) - int(getattr(b.mdh, f"Center{counter}")) for b in image]
+        offsets = [
+            int(getattr(b.mdh.Counter, counter)) - int(getattr(b.mdh, f"Center{counter}"))
+            for b in image
+        ]
         return max(int(protocol.get(name, 1)), -2 * min(offsets), 2 * max(offsets) + 1)
 
     depth, height = slab["dThickness"], slab["dPhaseFOV"]
     z = Space(1, depth, 1, depth)
     if protocol.get("ucDimension") == _VOLUME:
         wider = 1 + protocol.get("dSliceOversamplingForDialog", 0)
-        z = Space(size("lPartitions", "Par"), depth * wider, int(protocol.get("lImagesPerSlab", 0)), depth)
-    wider = 1 + (header.get("Dicom", {}).get("flPhaseOS") or protocol.get("dPhaseOversamplingForDialog", 0))
-    y = Space(size("lPhaseEncodingLines", "Lin"), height * wider, round(columns * height / width), height)
-    return [z, y, Space(_READOUT_OVERSAMPLING * columns, _READOUT_OVERSAMPLING * width, columns, width)]
+        z = Space(
+            size("lPartitions", "Par"), depth * wider, int(protocol.get("lImagesPerSlab", 0)), depth
+        )
+    wider = 1 + (
+        header.get("Dicom", {}).get("flPhaseOS") or protocol.get("dPhaseOversamplingForDialog", 0)
+    )
+    y = Space(
+        size("lPhaseEncodingLines", "Lin"), height * wider, round(columns * height / width), height
+    )
+    return [
+        z,
+        y,
+        Space(_READOUT_OVERSAMPLING * columns, _READOUT_OVERSAMPLING * width, columns, width),
+    ]

@@ -27,9 +27,13 @@ def from_matlab(path: Path) -> dict[str, NDArray[Any]]:
     from scipy.io import loadmat
 
     def flattened(values: dict[str, Any], prefix: str) -> dict[str, Any]:
-        found = {}
+        found: dict[str, Any] = {}
         for name, own in values.items():
-            found |= flattened(own, f"{prefix}{name}.") if isinstance(own, dict) else {prefix + name: own}
+            found |= (
+                flattened(own, f"{prefix}{name}.")
+                if isinstance(own, dict)
+                else {prefix + name: own}
+            )
         return found
 
     return _numeric(flattened(loadmat(path, simplify_cells=True), ""))

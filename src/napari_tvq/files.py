@@ -1,0 +1,64 @@
+"""The reader of k-space, and the writer that keeps complex values."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .kspace import LayerData, as_layer
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """Offer to read k-space. A .npy file of real numbers is left to other readers."""
+    first = path if isinstance(path, str) else path[0]
+    if first.lower().endswith(".npy"):
+        try:
+            return _read if np.lib.format.open_memmap(first, mode="r").dtype.kind == "c" else None
+        except (OSError, ValueError):
+            return None
+    return _read
+
+
+def _read(path: str | list[str]) -> list[LayerData]:
+    paths = [path] if isinstance(path, str) else path
+    return [layer for each in paths for layer in _layers(Path(each), {})]
+
+
+def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
+    """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
+    from napari.utils import notifications
+
+    from tvq_core.io import read_kspace
+    from tvq_core.io.kspace.inference import Ambiguity
+
+    try:
+        record = read_kspace(path, **choices)
+    except Ambiguity as doubt:
+        if doubt.option != "coil_axis":
+            options = (choices | {doubt.option: each} for each in doubt.candidates)
+            return [layer for own in options for layer in _layers(path, own)]
+        notifications.show_warning(
+            f"It is not clear which axis of {path.name} holds the coils. Set it under More options "
+            "in the Reconstruct MRI widget."
+        )
+        return _layers(path, choices | {"coil_axis": None})
+    if record.notes:
+        notifications.show_info(f"{path.name}: inferred that {'; '.join(record.notes)}.")
+    return [as_layer(record, " ".join([path.stem, *filter(None, choices.values())]))]
+
+
+def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Save a layer: with its phase, if it shows a complex image, and with a scanner's geometry."""
+    from tvq_core.io import write_image
+
+    from .layers import ORIGIN
+    from .sources import COMPLEX
+
+    metadata = attributes["metadata"]
+    magnitude, values = metadata.get(COMPLEX, (None, None))
+    like = metadata.get(ORIGIN) if magnitude is data else None
+    data = data[0] if attributes.get("multiscale") else values if magnitude is data else data
+    # napari's dialog has already asked about replacing the file.
+    write_image(path, data, like=like, overwrite=True)
+    return [path]

@@ -1,0 +1,112 @@
+"""Turn a reconstruction, finished or not, into layers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvq_core.io import KSpaceRecord
+
+from .kspace import LayerData
+from .layers import ORIGIN
+from .preview import PREVIEW
+from .sources import COMPLEX
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Image
+
+
+class Outputs:
+    """Makes layers of one record's images, with the encoded axes last and in millimetres."""
+
+    def __init__(self, name: str, record: KSpaceRecord) -> None:
+        self._name, self._record, self._images = name, record, record._images()
+
+    def image(self, values: NDArray[Any], suffix: str) -> LayerData:
+        """Return the magnitude. Complex values stay in the metadata, in the task's own order."""
+        images = self._images
+        kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+        order = [kept.index(axis) for axis in images.batch + images.frames + images.encoded]
+        data, options, kind = self._layer(abs(values).transpose(order), suffix)
+        if values.dtype.kind == "c":
+            # A copy without the samples describes the image, and does not keep them in memory.
+            blank = np.broadcast_to(np.complex64(0), self._record.data.shape)
+            origin = replace(self._record, data=blank, calibration=None, noise=None, mask=None)
+            options["metadata"] = {COMPLEX: (data, values.transpose(order))}
+            if order == sorted(order):
+                options["metadata"][ORIGIN] = origin
+        return data, options, kind
+
+    def phase(self, angles: NDArray[Any]) -> LayerData:
+        """Return the phase."""
+        data, options, kind = self.image(angles + np.pi, "phase")
+        return (
+            data - np.pi,
+            options | {"colormap": "twilight", "contrast_limits": (-np.pi, np.pi)},
+            kind,
+        )
+
+    def maps(self, maps: NDArray[Any]) -> LayerData:
+        """Return the magnitude of the first set, with the coils on the first axis."""
+        images = self._images
+        first = maps[0] if maps.ndim > len(images.shape) else maps
+        arranged: Any = abs(first).transpose(
+            images.coil + images.batch + images.frames + images.encoded
+        )
+        if shape := self._record.shape:
+            pairs = zip(arranged.shape[-len(shape) :], shape, strict=True)
+            arranged = arranged[
+                (..., *(slice(n // 2 - k // 2, n // 2 - k // 2 + k) for n, k in pairs))
+            ]
+        return self._layer(arranged, "coil maps")
+
+    def iterate(self, item: NDArray[Any]) -> LayerData:
+        """Return the magnitude of one item of the batch."""
+        solved = self._images.frames + self._images.encoded
+        return self._layer(abs(item).transpose(np.argsort(np.argsort(solved))), "converging")
+
+    def _layer(self, data: NDArray[Any], suffix: str) -> LayerData:
+        data, sizes = np.atleast_2d(data), self._record.voxel_size or ()
+        bright = float(np.quantile(data.flat[:: 1 + data.size // 100_003], 0.999)) or 1.0
+        options = {
+            "name": f"{self._name} {suffix}",
+            "rgb": False,
+            "scale": (1.0,) * (data.ndim - len(sizes)) + tuple(sizes),
+            "contrast_limits": (0, bright),
+        }
+        return data, options, "image"
+
+
+class Converging:
+    """A layer that shows the latest iterate while a reconstruction runs."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer, self._latest = viewer, list[LayerData]()
+        self._layer: Image | None = None
+
+    def watcher(self, outputs: Outputs) -> Callable[[NDArray[Any]], None]:
+        """Return a function that any thread may give iterates to. Earlier ones now do nothing."""
+        latest = self._latest = []
+
+        def watch(item: NDArray[Any]) -> None:
+            latest[:] = [outputs.iterate(item)]
+
+        return watch
+
+    def update(self, is_running: bool) -> None:
+        """Show the latest iterate, or remove the layer once the run is over."""
+        if not is_running:
+            layer, self._layer, self._latest = self._layer, None, []
+            if layer is not None and layer in self._viewer.layers:
+                self._viewer.layers.remove(layer)
+        elif self._latest:
+            data, options, _ = self._latest.pop()
+            if self._layer is None:
+                self._layer = self._viewer.add_image(data, metadata={PREVIEW: {}}, **options)
+            else:
+                self._layer.data, self._layer.contrast_limits = data, options["contrast_limits"]

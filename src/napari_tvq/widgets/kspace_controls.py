@@ -1,0 +1,146 @@
+"""The controls that say which k-space is reconstructed, and which of its samples."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from magicgui import widgets
+from napari.layers import Image, Labels
+
+from tvq_core import InputError, mri
+from tvq_core.io import KSpaceRecord
+
+from ..kspace import KSPACE, describe, record_of, shown_order
+from ..preview import is_preview
+from .model_controls import number_field, read
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+_NONE = "None"
+_PATTERNS = {"Random points": "variable_density_mask", "Random lines": "line_mask"}
+_PATTERNS |= {"Radial lines": "radial_mask"}
+
+
+class KSpaceControls:
+    """A k-space layer, a mask layer, a pattern to undersample with, and the roles of the axes."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self.layer = widgets.ComboBox(
+            label="K-space", choices=self._kspaces, tooltip="Drop a k-space file on the window."
+        )
+        self.summary = widgets.Label()
+        self.mask = widgets.ComboBox(
+            label="Mask",
+            choices=self._masks,
+            tooltip="A layer over the k-space. Samples where it is zero are left out.",
+        )
+        self.pattern = widgets.ComboBox(
+            label="Undersample",
+            choices=[_NONE, *_PATTERNS],
+            tooltip="Leave samples out, to see what a faster scan would have given.",
+        )
+        self.acceleration = widgets.FloatSlider(
+            label="Acceleration", value=4, min=1, max=16, step=0.5, tooltip="How many times faster."
+        )
+        self.coil_axis = number_field("Coil axis", "as read", "Counted from 0, in the file.", int)
+        self.batch_axes = widgets.LineEdit(
+            label="Batch axes", tooltip="Axes of slices that are solved one by one, such as: 0 1"
+        )
+        self.batch_axes.native.setPlaceholderText("as read")
+        self.main = [self.layer, self.summary, self.mask, self.pattern, self.acceleration]
+        self.more = [self.coil_axis, self.batch_axes]
+        for control in (self.layer, self.pattern):
+            control.changed.connect(self.refresh)
+
+    def refresh(self, *_: Any) -> None:
+        """Offer what is in the viewer now."""
+        with self.layer.changed.blocked():
+            self.layer.reset_choices()
+        self.mask.reset_choices()
+        record = self.layer.value and record_of(self.layer.value)
+        self.summary.value = (
+            describe(record).replace(", ", ",\n") if record else "Open a file, or a sample."
+        )
+        self.acceleration.visible = self.pattern.value != _NONE
+
+    def record(self) -> KSpaceRecord:
+        """Return the k-space as the controls amend it. The code that is shown is what is run."""
+        scope: dict[str, Any] = {"viewer": self._viewer, "np": np, "replace": replace, "mri": mri}
+        exec("\n".join(self._statements()), scope)
+        record: KSpaceRecord = scope["record"]
+        return record
+
+    def code(self) -> tuple[list[str], str]:
+        """Return statements that make ``record``, and the task's first arguments."""
+        lines = self._statements()
+        imports = {"replace(": "from dataclasses import replace", "np.": "import numpy as np"}
+        imports |= {"mri.": "from tvq_core import mri"}
+        needed = [own for word, own in imports.items() if any(word in line for line in lines[1:])]
+        return needed + lines, "record.data, **record.layout"
+
+    def _statements(self) -> list[str]:
+        if self.layer.value is None or (record := record_of(self.layer.value)) is None:
+            raise InputError("There is no k-space. Open a file, or try File > Open Sample > TVq.")
+        lines = [f"record = viewer.layers[{self.layer.value.name!r}].metadata[{KSPACE!r}]"]
+        order, roles = shown_order(record), self._roles(record)
+        if roles:
+            record = replace(record, **roles)
+            lines.append(
+                f"record = replace(record, {', '.join(f'{k}={v}' for k, v in roles.items())})"
+            )
+        masks = [self._pattern(record)] if self.pattern.value != _NONE else []
+        if self.mask.value != _NONE:
+            lacking = tuple(range(len(order) - self.mask.value.ndim))
+            text = f"np.expand_dims(viewer.layers[{self.mask.value.name!r}].data != 0, {lacking})"
+            masks.append(f"{text}.transpose({np.argsort(order).tolist()})")
+        if masks:
+            taken = "(record.data != 0)"
+            taken += f".any({record.coil_axis}, keepdims=True)" * (record.coil_axis is not None)
+            lines.append(f"record = replace(record, mask={' & '.join([taken, *masks])})")
+        return lines
+
+    def _roles(self, record: KSpaceRecord) -> dict[str, Any]:
+        coil, words = read(self.coil_axis), self.batch_axes.value.replace(",", " ").split()
+        if coil is None and not words:
+            return {}
+        if not all(word.removeprefix("-").isdecimal() for word in words):
+            raise InputError("Batch axes must be whole numbers, such as: 0 1. Or leave it empty.")
+        coil = record.coil_axis if coil is None else coil
+        batch = tuple(map(int, words)) or record.batch_axes
+        taken = {axis % record.data.ndim for axis in (coil, *batch) if axis is not None}
+        if not words:
+            batch = tuple(axis for axis in batch if coil is None or axis != coil % record.data.ndim)
+        encoded = record.fft_axes and tuple(axis for axis in record.fft_axes if axis not in taken)
+        return {"coil_axis": coil, "batch_axes": batch, "fft_axes": encoded}
+
+    def _pattern(self, record: KSpaceRecord) -> str:
+        """Return code for a pattern over the first two encoded axes: a volume's phase encodings."""
+        layout, factor = record._layout(), read(self.acceleration)
+        if record.trajectory is not None or len(layout.encoded) < 2:
+            raise InputError("Only k-space on a grid can be undersampled here. Use a mask layer.")
+        axes = layout.encoded[:2]
+        plane, name = layout.lengths(axes), _PATTERNS[self.pattern.value]
+        shape = tuple(length if axis in axes else 1 for axis, length in enumerate(layout.shape))
+        if name == "radial_mask":
+            return f"mri.{name}({plane}, {max(round(min(plane) / factor), 1)}).reshape({shape})"
+        widest = plane[0] / factor if name == "line_mask" else (np.prod(plane) / factor) ** 0.5
+        centre = min(24, int(widest * 2 / 3))
+        return f"mri.{name}({plane}, {factor:g}, centre={centre}).reshape({shape})"
+
+    def _kspaces(self, _: Any) -> list[tuple[str, Image]]:
+        return [(layer.name, layer) for layer in self._viewer.layers if record_of(layer)]
+
+    def _masks(self, _: Any) -> list[tuple[str, Any]]:
+        shape = () if self.layer.value is None else self.layer.value.data.shape
+
+        def fits(layer: Any) -> bool:
+            if not isinstance(layer, Labels | Image) or layer.multiscale or is_preview(layer):
+                return False
+            is_ours = "tvq" in layer.metadata or KSPACE in layer.metadata
+            return not is_ours and layer.data.shape == shape[-layer.ndim :]
+
+        return [(_NONE, _NONE), *((each.name, each) for each in self._viewer.layers if fits(each))]

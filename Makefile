@@ -21,9 +21,10 @@ lint: .venv/test.done  ## Check style and types
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/test.done  ## Measure speed and quality beside the peers
+bench: .venv/bench.done  ## Measure speed and quality beside the peers
 	$(BIN)/python benchmarks/denoise_speed.py
 	$(BIN)/python benchmarks/denoise_quality.py
+	$(BIN)/python benchmarks/mri_peers.py
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -27,7 +27,8 @@ def header(encoded, shown, centre=None, trajectory="cartesian"):
             "".join(f"<{a}>{n}</{a}>" for a, n in zip("xyz", own, strict=True))
             for own in (sizes, fovs)
         )
-        return f"<{name}><matrixSize>{matrix}</matrixSize><fieldOfView_mm>{fov}</fieldOfView_mm></{name}>"
+        fov = f"<fieldOfView_mm>{fov}</fieldOfView_mm>"
+        return f"<{name}><matrixSize>{matrix}</matrixSize>{fov}</{name}>"
 
     step = "kspace_encoding_step_1"
     limits = "" if centre is None else f"<{step}><center>{centre}</center></{step}>"

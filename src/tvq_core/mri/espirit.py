@@ -15,7 +15,7 @@ from ..memory import Array, module_of, to_host
 from ..tuning.sampling import cut_patches
 
 _KERNEL, _LARGEST_MATRIX, _GRID = 6, 1800, 24
-_SIGNAL = 0.025  # The least singular value, as a share of the largest, that is taken for signal.
+_SIGNAL = 0.02  # The least singular value, as a share of the largest, that is taken for signal.
 _FOLDED = 0.8  # The least eigenvalue at which a further set of maps is used.
 
 
@@ -52,7 +52,7 @@ def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Ar
 def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
     """Return the projection in image space, as (*coarse grid, coil, coil)."""
     xp, coils, dimensions = module_of(centre), len(centre), len(shape)
-    kernel = [min(_KERNEL, -(-length // 2)) for length in centre.shape[1:]]
+    kernel = [min(_KERNEL, length // 3 + 1) for length in centre.shape[1:]]
     while coils * math.prod(kernel) > _LARGEST_MATRIX and max(kernel) > 3:
         kernel[np.argmax(kernel)] -= 1
     patches = cut_patches(centre, (coils, *kernel), (coils, *[1] * dimensions), 10**5)

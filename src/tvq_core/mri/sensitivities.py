@@ -54,7 +54,7 @@ class Sensitivities:
         sets = self._sets and min(self._sets, len(scan.kspace))
         if not isinstance(scan, GridScan):  # Only a grid folds the object over.
             sets = sets or 1
-        if not source.mask.any():  # An empty slice.
+        if not (source.mask.any() and source.kspace.any()):  # An empty slice.
             return xp.zeros((1, len(scan.kspace), *[1] * len(scan.frames), *scan.plane), dtype)
         maps = estimate_maps(source.centre(self._side), scan.plane, sets)
         return maps[(slice(None), slice(None), *[None] * len(scan.frames))]

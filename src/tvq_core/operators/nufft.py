@@ -60,7 +60,9 @@ class Nufft:
             options = {"nthreads": 1 if kind == 1 else num_threads()}
             if on_gpu(batch):
                 options = {"gpu_stream": self._xp.cuda.get_current_stream().ptr}
-            eps, sign = 1e-5 if self._dtype.itemsize == 8 else 1e-9, 1 if kind == 1 else -1
+            # Rounding the points already costs an error that grows with the grid.
+            eps = max(float(np.finfo(self._dtype).eps) * max(*self.shape, 50), 1e-9)
+            sign = 1 if kind == 1 else -1
             plan = library.Plan(
                 kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options
             )

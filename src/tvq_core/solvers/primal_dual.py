@@ -14,6 +14,7 @@ from .steps import Steps, primal_gap
 _GAMMA, _CONVEX_GAMMA = 0.45, 0.75
 _RELAXATION = 1.75  # Saves over a third of the iterations of a convex problem. The limit is 2.
 _MOST_ITERATIONS = 20_000
+_BOLD, _CIRCLING = 300, 1500  # Iterations after which steps adapt less, and no longer overshoot.
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
 _CONVEX_START = 100  # Iterations.
@@ -111,7 +112,9 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         else:
             count = 6 + run.iterations // 10
         if not steps.gamma:
-            steps.balance(measures)
+            steps.balance(measures, min(_BOLD / run.iterations, 1))
+            if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
+                steps.relaxation = 1.0
     return False
 
 

@@ -1,0 +1,159 @@
+"""Compare MRI reconstruction with BART and SigPy. BART's columns need its `bart` command."""
+
+import argparse
+import functools
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import sigpy.mri
+from common import DATA, header, heading, in_new_process, psnr, row, seconds
+
+import tvq_core as tvq
+from tvq_core import mri
+
+
+def score(image, truth):
+    """Return the PSNR of the magnitude over the tissue, after a least-squares scale."""
+    tissue = truth > 0.1 * truth.max()
+    found, wanted = abs(image)[tissue].astype(float), truth[tissue]
+    return psnr(found * (found @ wanted) / (found @ found), wanted, truth.max())
+
+
+class Bart:
+    """BART on k-space that is (coil, y, x), with its files in memory where that is possible."""
+
+    def __init__(self, kspace):
+        self._folder = tempfile.TemporaryDirectory(
+            dir="/dev/shm" if Path("/dev/shm").is_dir() else None
+        )
+        tvq.io.write_image(f"{self._folder.name}/k.cfl", np.moveaxis(kspace, 0, -1)[None])
+
+    def run(self, command):
+        subprocess.run(
+            ["bart", *command.split()], cwd=self._folder.name, check=True, capture_output=True
+        )
+
+    def pics(self, prior, weight, iterations):
+        self.run(f"pics -S -i{iterations} -R {prior}:7:0:{weight} k maps out")
+        return tvq.io.read_image(f"{self._folder.name}/out.cfl").data
+
+    def quickest(self):
+        self.run("ecalib -m1 k maps")
+        return self.pics("W", 0.005, 30)
+
+    def best(self, truth, weights):
+        self.run("ecalib -m1 k maps")
+        return max(
+            score(self.pics(prior, weight, 100), truth) for prior in "WT" for weight in weights
+        )
+
+
+def with_sigpy(kspace, weights, iterations):
+    maps = sigpy.mri.app.EspiritCalib(kspace, calib_width=24, show_pbar=False).run()
+    options = {"max_iter": iterations, "show_pbar": False}
+    return [sigpy.mri.app.L1WaveletRecon(kspace, maps, each, **options).run() for each in weights]
+
+
+@functools.cache
+def brain():
+    """Return the k-space of the brain, scaled to a peak of one, and a six-fold mask."""
+    full = np.moveaxis(tvq.io.read_kspace(DATA / "mri/brain_8coil.cfl").data, -1, 0)
+    return full / mri.zero_filled(full, coil_axis=0).max(), mri.variable_density_mask(
+        full.shape[1:], 6
+    )
+
+
+def phantoms(reconstruct):
+    header("Shepp-Logan, exact=True", "Samples", "PSNR, dB", "With q = 1", "Iterations", "Seconds")
+    random = np.random.default_rng(0).random((64, 64)) < 0.2
+    random[32, 32] = True
+    for name, mask, q, most in [
+        ("256², 10 lines, q = 0.5", mri.radial_mask((256, 256), 10), 0.5, None),
+        ("256², 9 lines, q = 0.5, max_iter=3000", mri.radial_mask((256, 256), 9), 0.5, 3000),
+        ("64², random points, q = 0.75", random, 0.75, None),
+    ]:
+        truth = mri.shepp_logan(mask.shape)
+        run = functools.partial(
+            reconstruct, mri.simulate(truth), mask=mask, exact=True, max_iter=most
+        )
+        result, convex = run(tvq.TV(q=q)), run(tvq.TV())
+        qualities = (f"{psnr(abs(each.image), truth):.1f}" for each in (result, convex))
+        taken = seconds(functools.partial(run, tvq.TV(q=q)))
+        row(name, f"{mask.mean():.2%}", *qualities, result.iterations, f"{taken:.1f}")
+
+
+def quality(reconstruct):
+    header(
+        "Six-fold, 8 coils; PSNR in dB", "Defaults", "Best strength", "BART's best", "SigPy's best"
+    )
+    full, mask = brain()
+    noise = mri.simulate(np.zeros(mask.shape, "f4"), coils=8, noise=1.0)
+    cleaned = reconstruct(full, coil_axis=0, strength=2)
+    cleaner = np.stack([mri.simulate(each * cleaned.image) for each in cleaned.maps])
+    for name, clean, added, level in [
+        ("The real brain", full, 0, 0.008),
+        ("With noise of 3 % added", full, 0.03, 0.03),
+        ("Denoised, then with noise of 0.2 %", cleaner, 0.002, 0.002),
+    ]:
+        truth, kspace = mri.zero_filled(clean, coil_axis=0), (clean + added * noise) * mask
+        ours = [
+            score(reconstruct(kspace, coil_axis=0, strength=k).image, truth)
+            for k in (1, 0.5, 0.7, 1.4)
+        ]
+        weights = level * np.geomspace(0.1, 3.2, 11)
+        bart = f"{Bart(kspace).best(truth, weights):.2f}" if shutil.which("bart") else "absent"
+        other = max(score(each, truth) for each in with_sigpy(kspace, weights[::2], 100))
+        row(name, f"{ours[0]:.2f}", f"{max(ours):.2f}", bart, f"{other:.2f}")
+
+
+def speed(reconstruct):
+    header("The real brain, coil maps included", "Seconds", "PSNR, dB")
+    full, mask = brain()
+    truth, kspace = mri.zero_filled(full, coil_axis=0), full * mask
+    runs = {"tvq_core, defaults": lambda: reconstruct(kspace, coil_axis=0).image}
+    if shutil.which("bart"):
+        runs["BART: ecalib -m1, pics with wavelets, 30 iterations"] = Bart(kspace).quickest
+    runs["SigPy: wavelets, 30 iterations"] = lambda: with_sigpy(kspace, [0.003], 30)[0]
+    for name, run in runs.items():
+        found = score(run(), truth)
+        row(name, f"{seconds(run, 5):.2f}", f"{found:.2f}")
+
+
+MEMORY = """
+import numpy as np, re
+from tvq_core import mri
+def status(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def scan(side):
+    image = mri.shepp_logan((side, side)) * np.hanning(side // 2).astype("f4")[:, None, None]
+    kspace = mri.simulate(image, coils=8, noise=0.005)
+    kspace *= mri.variable_density_mask((side // 2, side, 1), 4)
+    return kspace
+mri.reconstruct(scan(72), coil_axis=0, device="cpu")
+idle, kspace = status("VmRSS"), scan(256)
+open("/proc/self/clear_refs", "w").write("5")
+mri.reconstruct(kspace, coil_axis=0, tol=0.02, device="cpu")
+print((status("VmHWM") - idle) / kspace.nbytes)
+"""
+
+
+def memory(_):
+    header("Peak memory", "Above idle, in k-spaces (the k-space included)")
+    row("128 x 256 x 256, 8 coils", f"{in_new_process(MEMORY):.1f}")
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (phantoms, quality, speed, memory)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
+    options = parser.parse_args()
+    for name in options.only:
+        heading(f"MRI: {name}, on {options.device}")
+        if DATA is None and name in ("quality", "speed"):
+            print("Skipped, as TVQ_DATA is not set.")
+        else:
+            parts[name](functools.partial(mri.reconstruct, device=options.device))

@@ -1,0 +1,51 @@
+"""Make the manual's pictures of the widgets. Run it from the repository's root."""
+
+import time
+
+import napari
+from qtpy.QtWidgets import QApplication
+
+
+def settle(widget):
+    """Let the widget finish, and the window repaint."""
+    end = time.monotonic() + 1
+    while time.monotonic() < end:
+        end = time.monotonic() + 1 if widget.runner.busy else end
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+def picture(sample, name, prepare, path):
+    viewer = napari.Viewer()
+    viewer.window.resize(1300, 700)
+    viewer.open_sample("napari-tvq", sample)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-tvq", name)
+    prepare(viewer, widget)
+    for _ in range(2):  # The first run may compile.
+        count = len(viewer.layers)
+        widget.run_button.native.click()
+        settle(widget)
+        added = list(viewer.layers[count:])
+    for layer in list(viewer.layers[count - len(added) : count]):
+        viewer.layers.remove(layer)
+    for layer in added:
+        layer.name = layer.name.removesuffix(" [1]")
+    for layer in viewer.layers:
+        layer.visible = True
+    viewer.grid.enabled, viewer.grid.shape = True, (1, -1)
+    settle(widget)
+    viewer.reset_view()
+    viewer.screenshot(path, canvas_only=False, flash=False)
+    viewer.close()
+
+
+def one_stain(viewer, widget):
+    del viewer.layers["nuclei"]
+
+
+def with_comparison(viewer, widget):
+    widget.extras["zero_filled"].value = True
+
+
+picture("cells", "Denoise", one_stain, "docs/images/denoise.png")
+picture("kspace", "Reconstruct MRI", with_comparison, "docs/images/mri.png")

@@ -48,20 +48,27 @@ class WaveletTransform:
 
         The bands are walked depth first, so that few exist at a time.
         """
+        return self._walk([planes], change, 0, 0, True)
 
-        def walk(pending: list[Array], level: int, done: int, is_low: bool) -> Array:
-            if done < len(self._axes):
-                axis, spread = self._axes[done], 2**level
-                bands = self._split(pending.pop(), axis, spread)[::-1]
-                low = walk(bands, level, done + 1, is_low)
-                return self._merged([low, walk(bands, level, done + 1, False)], axis, spread)
-            if not is_low:
-                return change(pending.pop())
-            if level + 1 < self._levels:
-                return walk(pending, level + 1, 0, True)
-            return module_of(planes).zeros_like(pending.pop())
-
-        return walk([planes], 0, 0, True)
+    def _walk(
+        self,
+        pending: list[Array],
+        change: Callable[[Array], Array],
+        level: int,
+        done: int,
+        low: bool,
+    ) -> Array:
+        """Take a band off `pending`, which has been split along so many axes of a level."""
+        if done < len(self._axes):
+            axis, spread = self._axes[done], 2**level
+            bands = self._split(pending.pop(), axis, spread)[::-1]
+            changed = [self._walk(bands, change, level, done + 1, own) for own in (low, False)]
+            return self._merged(changed, axis, spread)
+        if not low:
+            return change(pending.pop())
+        if level + 1 < self._levels:
+            return self._walk(pending, change, level + 1, 0, True)
+        return module_of(pending[0]).zeros_like(pending.pop())
 
     def _decimated(self, band: Array, axis: int) -> list[Array]:
         if band.shape[axis] % 2:  # As in PyWavelets, an odd length repeats its last sample.

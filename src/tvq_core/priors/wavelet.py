@@ -93,14 +93,14 @@ class Wavelet(Prior):
         return removed[0] + 1j * removed[1] if len(removed) == 2 else removed[0]
 
     def _value(self, image: Array, weight: float | Array) -> float:
-        """Return the weighted term."""
+        """Return the weighted term. For a small q, mere rounding would count as much as detail."""
         planes, total = _planes(image), 0.0
-        transform = self._transform(planes)
+        transform, rounding = self._transform(planes), (8 * float(np.finfo(planes.dtype).eps)) ** 2
         for band, level in transform.details(planes) if transform else ():
             squares, own = (band * band).sum(axis=0), weight
             if not isinstance(weight, float):
                 own = weight[(slice(None), *[slice(None, None, 2**level)] * (image.ndim - 1))]
-            total += float((own * (squares > 0) * squares ** (self.q / 2)).sum(dtype=float))
+            total += float((own * (squares > rounding) * squares ** (self.q / 2)).sum(dtype=float))
         return total
 
     def _transform(self, planes: Array) -> WaveletTransform | None:

@@ -56,6 +56,7 @@ def _iterates(split: Splitting) -> Iterator[Array]:
             new -= sum(removed)
             for index, term in enumerate(split.terms):
                 new += removed[index]
+                removed[index] = None  # Makes room.
                 removed[index] = term.removed(new)
                 new -= removed[index]
         step = new - image

@@ -59,17 +59,18 @@ def speed(denoise):
 
 def iterations(denoise):
     header("One iteration at 1024 x 1024", "ns a pixel", "Against TV")
-    data, costs = noisy(camera((1024, 1024))), []
-    for prior in [*(tvq.TV(q=q) for q in (1, 0.9, 0.5, 0.1, 0)), tvq.TGV()]:
-        run = functools.partial(denoise, data, prior, weight=WEIGHT, tol=0)
-        run(max_iter=1)
-        long, short = (seconds(functools.partial(run, max_iter=n)) for n in (1200, 200))
-        costs.append((long - short) / 1000 / data.size * 1e9)
-        row(
-            f"{type(prior).__name__}(q={prior.q:g})",
-            f"{costs[-1]:.2f}",
-            f"{costs[-1] / costs[0]:.2f}",
-        )
+    data = noisy(camera((1024, 1024)))
+    priors = [*(tvq.TV(q=q) for q in (1, 0.9, 0.5, 0.1, 0)), tvq.TGV()]
+    runs = [
+        functools.partial(denoise, data, prior, weight=WEIGHT, tol=0, max_iter=count)
+        for prior in priors
+        for count in (550, 50)
+    ]
+    # Taking turns spreads any slow spell of the machine over all of them.
+    times = np.min([[seconds(run, most=1) for run in runs] for _ in range(8)], axis=0)
+    costs = (times[::2] - times[1::2]) / 500 / data.size * 1e9
+    for prior, cost in zip(priors, costs, strict=True):
+        row(f"{type(prior).__name__}(q={prior.q:g})", f"{cost:.2f}", f"{cost / costs[0]:.2f}")
 
 
 def sizes(denoise):

@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import itertools
 import shutil
 import subprocess
 import tempfile
@@ -46,9 +47,8 @@ class Bart:
 
     def best(self, truth, weights):
         self.run("ecalib -m1 k maps")
-        return max(
-            score(self.pics(prior, weight, 100), truth) for prior in "WT" for weight in weights
-        )
+        settings = itertools.product("WT", weights, (30, 100))
+        return max(score(self.pics(*each), truth) for each in settings)
 
 
 def with_sigpy(kspace, weights, iterations):

@@ -1,6 +1,6 @@
 """The functions that kernel code may use, besides operators, `abs`, `min` and `max`.
 
-The first four are defined here for one value, and in `lanes` for many. So are `math.sqrt`,
+The first five are defined here for one value, and in `lanes` for many. So are `math.sqrt`,
 `math.log` and `math.pow`, of which only the first is fast.
 """
 
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .marking import ONE, Real, kernel
+from .marking import ONE, TWO, Real, kernel
 
 
 def where(condition: Any, yes: Real, no: Real) -> Real:
@@ -28,27 +28,31 @@ def octave(value: Real) -> Real:
     return np.float32(math.frexp(value)[1] - 1)
 
 
+def mantissa(value: Real) -> Real:
+    """Return a positive value over two to its `octave`, which lies from 1 up to 2."""
+    return np.float32(math.frexp(value)[0]) * TWO
+
+
 def shift_octaves(value: Real, octaves: Real) -> Real:
     """Multiply by two to a whole power. The value and the product must be normal numbers."""
     return value * np.float32(math.ldexp(ONE, int(octaves)))
 
 
-def _interpolate(function: Callable[[Any], Any], degree: int) -> tuple[Real, ...]:
-    """Return the coefficients, constant first, of a Chebyshev interpolant between 0 and 1."""
-    nodes = np.sin(np.pi / 2 * (np.arange(degree + 1) + 0.5) / (degree + 1)) ** 2
+def _interpolate(function: Callable[[Any], Any], start: int, degree: int) -> tuple[Real, ...]:
+    """Return the coefficients, constant first, of a Chebyshev interpolant over a unit interval."""
+    nodes = start + np.sin(np.pi / 2 * (np.arange(degree + 1) + 0.5) / (degree + 1)) ** 2
     return tuple(np.polyfit(nodes, function(nodes), degree)[::-1].astype(np.float32))
 
 
-_LOG2, _EXP2 = _interpolate(lambda x: np.log2(1 + x), 5), _interpolate(np.exp2, 4)
+_LOG2, _EXP2 = _interpolate(np.log2, 1, 5), _interpolate(np.exp2, 0, 4)
 
 
 @kernel
 def power(base: Real, exponent: Real) -> Real:
     """Return ``base ** exponent`` to 2e-5, many times faster than `math.pow`."""
-    whole = octave(base)
-    x = shift_octaves(base, -whole) - ONE
+    x = mantissa(base)
     a, b, c, d, e, f = _LOG2
-    logarithm = exponent * (whole + a + x * (b + x * (c + x * (d + x * (e + x * f)))))
+    logarithm = exponent * (octave(base) + a + x * (b + x * (c + x * (d + x * (e + x * f)))))
     whole = floor(logarithm)
     x = logarithm - whole
     a, b, c, d, e = _EXP2

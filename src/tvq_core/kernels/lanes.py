@@ -168,6 +168,14 @@ def _octave(builder: Any, value: Any) -> Any:
     return builder.sitofp(builder.sub(biased, integers(bias)), value.type)
 
 
+def _mantissa(builder: Any, value: Any) -> Any:
+    integers, width, bias = _bits(value.type)
+    fraction = builder.and_(
+        builder.bitcast(value, integers), builder.sub(builder.shl(integers(1), width), integers(1))
+    )
+    return builder.bitcast(builder.or_(fraction, builder.shl(integers(bias), width)), value.type)
+
+
 def _shift_octaves(builder: Any, value: Any, octaves: Any) -> Any:
     integers, mantissa, _ = _bits(value.type)
     shift = builder.shl(builder.fptosi(octaves, integers), mantissa)
@@ -221,6 +229,7 @@ _elementwise(math.log, 1, _intrinsic("log"))
 _elementwise(math.pow, 2, _intrinsic("pow"))
 _elementwise(arithmetic.floor, 1, _intrinsic("floor"))
 _elementwise(arithmetic.octave, 1, _octave)
+_elementwise(arithmetic.mantissa, 1, _mantissa)
 _elementwise(arithmetic.shift_octaves, 2, _shift_octaves)
 _define(arithmetic.where, _selected, _select, (Lanes, types.Any, types.Any))
 _define(

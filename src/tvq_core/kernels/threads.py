@@ -38,6 +38,9 @@ def num_threads() -> int:
 
 def run_together(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> None:
     """Call `function` with each tuple of arguments, the first of them on this thread."""
+    if len(jobs) == 1:
+        function(*jobs[0])
+        return
     pending = [_pool(os.getpid()).submit(function, *job) for job in jobs[1:]]
     try:
         function(*jobs[0])

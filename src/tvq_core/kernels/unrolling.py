@@ -23,7 +23,8 @@ from .rotations import Cells
 _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "and": "&"}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
 PRIMITIVES = {
-    name: getattr(arithmetic, name) for name in ("where", "floor", "octave", "shift_octaves")
+    name: getattr(arithmetic, name)
+    for name in ("where", "floor", "octave", "mantissa", "shift_octaves")
 }
 
 

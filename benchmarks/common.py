@@ -29,7 +29,7 @@ def header(*names):
     row(*["---"] * len(names))
 
 
-def seconds(call, budget=2.0, most=30):
+def seconds(call, budget=2.0, most=200):
     """Return the shortest time of a call, repeated for about `budget` seconds."""
     times = []
     while len(times) < most and sum(times) < budget:

@@ -9,7 +9,8 @@ from ..memory import Array, squared_norm
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
-_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 1e-3, 1e-4, 2000
+_STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
+_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 2e-3, 1e-4, 2000
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class ProximalGradient(Solver):
             raise InputError(
                 "ProximalGradient cannot meet data exactly. Use ADMM() for exact=True."
             )
-        split = Splitting(problem)
+        split = Splitting(problem, _STEP if problem.observation else 1.0)
         tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
         least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
         return split.drive(
@@ -34,16 +35,16 @@ class ProximalGradient(Solver):
 
 
 def _default_tol(split: Splitting) -> float:
-    """Return a fifth of what the prior removes in a step, as a weak one needs longer."""
+    """Return a third of what the prior removes in a step, as a weak one needs longer."""
     pull = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
-    return min(max(0.2 * pull / typical, _TIGHTEST), _LOOSEST) if pull else _LOOSEST
+    return min(max(0.32 * pull / typical, 2 * _TIGHTEST), _LOOSEST) if pull else _LOOSEST
 
 
 def _iterates(split: Splitting) -> Iterator[Array]:
     image = ahead = split.start
     removed: list[Array] = [0.0 for _ in split.terms]
-    pace = 1.0
+    pace = 3.0  # Starting with some momentum saves a few iterations.
     while True:
         new = split.gradient(ahead)
         new *= -1

@@ -15,22 +15,24 @@ from .problem import Problem, Solution, Watcher
 from .scaling import fill_holes
 from .terms import DifferenceTerm, DirectTerm, Term
 
-_CHECK_EVERY = 5
+_CHECK_EVERY = 4
 _LARGE = 2_000_000  # With more samples, every iteration is long enough to be reported.
 
 
 class Splitting:
-    """A problem in a unit in which the image is of about one, and its energy over `gain`.
+    """A problem in a unit in which the image is of about one, with its energy scaled for a step of one.
+
+    That step is `step` times the inverse of the fidelity's Lipschitz constant.
 
     Attributes
     ----------
     target, start
-        ``Aᴴ f`` over the observation's gain, and a first image.
+        ``Aᴴ f`` in that scale, and a first image.
     terms
         Those of the prior, then any bounds.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, step: float = 1.0) -> None:
         if problem.fidelity != L2():
             raise InputError(
                 f"fidelity {problem.fidelity} needs the PrimalDual solver, and so one prior of "
@@ -45,10 +47,11 @@ class Splitting:
             for channel, known in zip(data, identity.spectrum, strict=True):
                 fill_holes(channel, known)
         self.observation: Observation = problem.observation or identity
-        self._gain = self.observation.gain or 1.0
+        self._gain = (self.observation.gain or 1.0) / step
         self._unit = float(abs(data).max()) / self._gain or 1.0
         self.start = data / (self._unit * self._gain)
         self.target = self.start if problem.observation else target / self._unit
+        self.start = self.start if step == 1 else self.start / step
         weights = ((own, problem.weight * (k / self._gain)) for k, own in problem.prior._terms)
         self.terms = [self._term(own, weight) for own, weight in weights]
         if problem.bounds != (-math.inf, math.inf):
@@ -57,7 +60,7 @@ class Splitting:
             self.terms.append(DirectTerm(lambda u, _: u - xp.clip(u, low, high), lambda _: 0, 1, 0))
 
     def gradient(self, image: Array) -> Array:
-        """Return the gradient of the fidelity, whose Lipschitz constant is one."""
+        """Return the gradient of the fidelity."""
         gradient = self.observation.normal(image)
         if self._gain != 1:
             gradient /= self._gain

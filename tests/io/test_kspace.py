@@ -269,3 +269,32 @@ def test_nifti_keeps_its_affine_through_denoising(tmp_path):
     np.testing.assert_array_equal(written.affine, affine)
     expected = tvq.denoise(read_image(tmp_path / "a.nii").data, weight=5, spacing=(1, 2, 3)).image
     np.testing.assert_array_equal(written.get_fdata(), expected)
+
+
+def test_a_bart_mask_is_matched_by_dimension_and_frames_keep_their_meaning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    square, rows = KSPACE[:, :, 3:34], np.arange(31) % 3 > 0
+    write_image(
+        "k.cfl", np.moveaxis(np.stack([square] * 2, -1), 0, 2).reshape(31, 31, 1, 4, *[1] * 6, 2)
+    )
+    write_image("m.cfl", rows[:, None])
+    for name in ("out.tif", "out.nii"):
+        assert main(["mri", "k.cfl", name, "--mask", "m.cfl", "--zero-filled"]) == 0
+    expected = mri.zero_filled(square * rows[:, None], coil_axis=0)
+    np.testing.assert_allclose(tifffile.imread("out.tif"), [expected] * 2, atol=1e-5)
+    np.testing.assert_allclose(nibabel.load("out.nii").get_fdata()[:, :, 0, 1], expected, atol=1e-5)
+
+
+@pytest.mark.parametrize(("name", "shape"), [("b.nii", (11, 9, 1, 3, 2)), ("b.cfl", (11, 9, 2, 3))])
+def test_named_axes_move_to_their_places_in_another_format(tmp_path, name, shape):
+    stack = scene((3, 2, 9, 11)).astype("f4")
+    tifffile.imwrite(tmp_path / "a.tif", stack, imagej=True, metadata={"axes": "TCYX"})
+    write_image(tmp_path / name, stack, like=read_image(tmp_path / "a.tif"))
+    assert read_image(tmp_path / name).data.shape == shape
+
+
+def test_alpha_is_in_a_bart_header(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((9, 11, 4), "u1"))
+    record = read_image(tmp_path / "a.tif")
+    write_image(tmp_path / "b.cfl", record.data, like=record)
+    assert read_image(tmp_path / "b.cfl").layout["channel_axis"] == 2

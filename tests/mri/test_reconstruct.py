@@ -71,7 +71,9 @@ def test_every_prior_works_at_any_scale_and_can_be_repeated(prior):
     result = mri.reconstruct(KSPACE, prior, coil_axis=0)
     assert quality(result.image) > quality(mri.zero_filled(KSPACE, coil_axis=0)) + 8
     assert result.image.dtype == np.complex64
-    for scale in (1e-6, 1e6) if prior is None or len(prior._terms) == 1 else ():
+    for scale in (
+        (1e-6, 1e6, 1e20)[: 2 + (prior is None)] if prior is None or len(prior._terms) == 1 else ()
+    ):
         scaled = mri.reconstruct(KSPACE * np.float32(scale), prior, coil_axis=0, spacing=1 / scale)
         assert abs(scaled.image / scale - result.image).mean() < (
             1e-4 if result.prior._convex else 2e-3
@@ -125,6 +127,11 @@ def test_axes_may_be_anywhere_and_slices_are_independent():
     result = mri.reconstruct(stack, coil_axis=-1, batch_axes=1, mask=MASK, **keywords)
     np.testing.assert_allclose(result.image.swapaxes(0, 1), [*expected, 0 * expected[0]], atol=1e-4)
     assert result.maps.shape == stack.shape
+
+
+def test_a_small_clean_image_from_one_coil_is_not_smoothed_away():
+    truth = mri.shepp_logan((32, 40))
+    assert gain(mri.simulate(truth, noise=0.003), truth) > 0
 
 
 def test_a_volume():

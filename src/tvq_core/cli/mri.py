@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import warn
 from ..io import read_image, read_kspace, write_image
 from ..io.images import check_output
+from ..io.kspace.bart import aligned
 from ..mri import reconstruct, zero_filled
 from ..mri.trajectories import UNITS
 from . import options as shared
@@ -26,7 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--complex", action="store_true", help="keep the phase in any format")
     parser.add_argument(
-        "--zero-filled", action="store_true", help="write the plain inverse transform"
+        "--zero-filled",
+        action="store_true",
+        help="write the plain inverse transform; a magnitude, with coils",
     )
     parser.add_argument("--exact", action="store_true", help="meet the data exactly: for no noise")
 
@@ -67,7 +71,7 @@ def run(options: argparse.Namespace) -> None:
     check_output(
         options.output, record._describe(np.empty((1, 1), np.float32)), None, options.overwrite
     )
-    mask = None if options.mask is None else read_image(options.mask).data
+    mask = None if options.mask is None else aligned(read_image(options.mask), record)
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
     record = record._amended(**{name: own for name, own in changes.items() if own is not None})
     if record.notes and not options.quiet:
@@ -75,6 +79,8 @@ def run(options: argparse.Namespace) -> None:
 
     if options.zero_filled:
         image, about = zero_filled(record.data, **record.sampling), "zero-filled"
+        if options.complex and image.dtype.kind != "c":
+            warn("The zero-filled image of several coils is a root sum of squares, with no phase.")
     else:
         keywords = record.layout | model | _coils(options)
         with shared.running(options) as running:

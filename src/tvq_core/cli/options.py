@@ -70,7 +70,8 @@ def model(options: argparse.Namespace) -> dict[str, Any]:
         try:
             keywords["weight"] = float(options.weight)
         except ValueError:
-            keywords["weight"] = read_image(options.weight).data
+            weight = read_image(options.weight).data  # BART stores even real numbers as complex.
+            keywords["weight"] = weight if weight.imag.any() else weight.real
     for role, kinds in ((role, kinds) for role, kinds in _KINDS.items() if role in options):
         values = {name: getattr(options, name) for name in parameters_of(*kinds)}
         given = {name: value for name, value in values.items() if value is not None}

@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .record import ImageRecord
 
-_DIMENSIONS = 16
-# BART's dimensions, as the letters of an image: space, coils, then anything else as a batch.
-_LETTERS = "QQQC" + "T" * (_DIMENSIONS - 4)
+_DIMENSIONS, COIL, TIME, SLICE = 16, 3, 10, 13
 
 
 def completed(path: Path) -> Path:
@@ -33,7 +31,9 @@ def read(path: Path) -> ImageRecord:
         raise ValueError(f"its header claims {8 * math.prod(shape)} bytes, but it has {size}")
     kept = [dimension for dimension, length in enumerate(shape) if length > 1] or [0]
     data = np.fromfile(samples, "<c8").reshape([shape[each] for each in kept], order="F")
-    return ImageRecord(data, "".join(_LETTERS[each] for each in kept), _extras={"bart": kept})
+    space = "ZYX"[3 - sum(each < COIL for each in kept) :]
+    axes = space + "".join("C" if each == COIL else "T" for each in kept[len(space) :])
+    return ImageRecord(data, axes, _extras={"bart": kept})
 
 
 def _dimensions(header: Path) -> list[int]:
@@ -51,13 +51,25 @@ def _dimensions(header: Path) -> list[int]:
 
 def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:
     """Write the samples."""
-    order = np.argsort(record._extras.get("bart", range(samples.ndim)))
+    order = np.argsort(_places(record))
     np.asarray(samples.transpose(order), "<c8").T.tofile(path)
 
 
+def _places(record: ImageRecord) -> list[int]:
+    """Return BART's dimension for each axis."""
+    if "bart" in record._extras or not (roles := record._by_meaning()):
+        return list(record._extras.get("bart", range(record.data.ndim)))
+    places, spare = {axis: n for n, axis in enumerate(roles[0])}, [TIME, 11, 5, 14, 15, 12]
+    if record._extras.get("slices") in places:
+        places[record._extras["slices"]] = SLICE
+    for axis in roles[1]:
+        is_coil = record.axes[axis] in "CS" and COIL not in places.values()
+        places[axis] = COIL if is_coil else spare.pop(0)
+    return [places[axis] for axis in range(len(record.axes))]
+
+
 def write_header(path: Path, record: ImageRecord) -> None:
-    """Write the dimensions, each in its place if the data came from BART."""
-    places = record._extras.get("bart", range(record.data.ndim))
-    lengths = dict(zip(places, record.data.shape, strict=True))
+    """Write the dimensions."""
+    lengths = dict(zip(_places(record), record.data.shape, strict=True))
     sizes = " ".join(str(lengths.get(each, 1)) for each in range(_DIMENSIONS))
     path.write_text(f"# Dimensions\n{sizes}\n", encoding="ascii", newline="\n")

@@ -87,7 +87,8 @@ def write_image(
         raise InputError(f"image has shape {data.shape}, which does not fit like. Leave like out.")
     stored = check_output(path, record, dtype, overwrite) or data.dtype
     samples = _with_alpha(_converted(data, stored), record)
-    record, suffix = replace(record, data=samples if record.alpha is None else data), _suffix(path)
+    axes, suffix = record.axes + "S" * (samples.ndim - data.ndim), _suffix(path)
+    record = replace(record, data=samples, axes=axes)
     with contextlib.ExitStack() as stack:
         partial, *headers = (stack.enter_context(files.writing(p, overwrite)) for p in _parts(path))
         _FORMATS[suffix][1].write(partial, samples, record, suffix)
@@ -111,7 +112,7 @@ def check_output(
         if wanted.name not in allowed:
             raise InputError(
                 f"{path} can hold {' or '.join(allowed)} samples, not {wanted}. Write a .tif or "
-                ".npy file, or round them with --dtype uint8 (dtype= in Python)."
+                ".npy file, or round an image's samples with dtype."
             )
         return wanted
     if module is tiff and record.data.ndim < 2:

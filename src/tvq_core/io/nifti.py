@@ -30,12 +30,10 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
     """Write an image. Axes that a scanner or a microscope named are put in NIfTI's order."""
     import nibabel
 
-    order, axes = record._extras.get("nifti_order"), record.axes
-    if order is None and record.voxel_size and "nifti" not in record._extras:
-        order = sorted(range(len(axes)), key=lambda n: "XYZ".find(axes[n]) % 4)
-    if order is not None:
-        samples = samples.transpose(order)
-        samples = samples if "Z" in axes else samples[:, :, None]
+    if "nifti" not in record._extras and (roles := record._by_meaning()):
+        space, others = roles
+        absent = range(len(space), 3) if others or "affine" in record._extras else ()
+        samples = np.expand_dims(samples.transpose(space + others), tuple(absent))
     affine = record._extras.get("affine")
     if affine is None:
         unit = _MILLIMETRES.get(record.unit or "mm", 1.0)

@@ -52,6 +52,19 @@ class ImageRecord:
             spacing = tuple(self.voxel_size.get(self.axes[axis], finest) for axis in spatial)
         return {"channel_axis": channel_axis, "batch_axes": batch_axes, "spacing": spacing}
 
+    def _by_meaning(self) -> tuple[list[int], list[int]] | None:
+        """Return the axes of space, from x on, and then the others, from time to channels.
+
+        A bare array gives ``None``: nothing says that its axes should move.
+        """
+        if not self._extras:
+            return None
+        order = sorted(range(len(self.axes)), key=lambda axis: "XYZQT".find(self.axes[axis]) % 6)
+        space = [axis for axis in order if self.axes[axis] in "XYZQ"][:3]
+        if "bart" in self._extras:
+            space.sort(key=self._extras["bart"].__getitem__)
+        return space, [axis for axis in order if axis not in space]
+
 
 def guess_axes(shape: tuple[int, ...]) -> str:
     """Name the axes of a bare array. A short last axis after two long ones holds channels."""

@@ -102,9 +102,10 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
     """Write OME if the name or the source says so, else ImageJ's form where that can hold it."""
     import tifffile
 
-    axes = record.axes + "S" * (samples.ndim - len(record.axes))
-    if "nifti" in record._extras and samples.ndim <= 4:
-        samples, axes = samples.T, axes[::-1]
+    axes = record.axes
+    if record._extras.keys() & {"nifti", "bart"}:  # Those have their planes first.
+        order = sorted(range(len(axes)), key=lambda axis: "TQZCYX".index(axes[axis]))
+        samples, axes = samples.transpose(order), "".join(axes[axis] for axis in order)
     colours = samples.shape[axes.index("S")] if "S" in axes else 1
     options: dict[str, Any] = {"photometric": "minisblack", **record._extras.get("tiff", {})}
     if colours > 1:

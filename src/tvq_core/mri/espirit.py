@@ -24,7 +24,7 @@ def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Ar
 
     With `sets` at ``None``, there is a second set if the object is folded over.
     """
-    xp = module_of(centre)
+    xp, centre = module_of(centre), centre / (float(abs(centre).max()) or 1.0)
     values, vectors = xp.linalg.eigh(_pixel_matrices(centre, shape))
     values = to_host(values)
     if sets is None:
@@ -56,7 +56,7 @@ def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
     while coils * math.prod(kernel) > _LARGEST_MATRIX and max(kernel) > 3:
         kernel[np.argmax(kernel)] -= 1
     patches = cut_patches(centre, (coils, *kernel), (coils, *[1] * dimensions), 10**5)
-    patches = patches.reshape(len(patches), -1) / (float(abs(centre).max()) or 1.0)
+    patches = patches.reshape(len(patches), -1)
     powers, basis = xp.linalg.eigh(patches.T @ patches.conj())
     basis = basis[:, -int((powers >= _SIGNAL**2 * powers[-1]).sum()) :]
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..memory import module_of, squared_norm, to_host
 from ..priors import Prior
+from ..tuning.noise import fit_curves
 from .scans import Scan
 
 _MOST_SAMPLES = 50_000
@@ -88,6 +89,9 @@ def _levels(scan: Scan) -> Levels:
         # An image's power falls at least as the square of the frequency. That of noise is level.
         fall = float((radii[outer] ** -2).mean() / (radii[middle] ** -2).mean())
         noise = max((far - fall * near) / (1 - fall), 0.02 * far)
+        if covered > 0.9 * pixels:  # Then the flat parts of the image tell it better.
+            (curve,) = fit_curves(scan.coil_image(0)[None], len(scan.frames + scan.plane))
+            noise = min(noise, curve.sigma**2)
     averaging = float((areas * areas).sum(dtype=float)) / covered
     detail = coils * max(near - noise, 0.05 * noise)
     return Levels(noise * averaging, detail, signal, covered / pixels)

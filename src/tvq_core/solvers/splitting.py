@@ -20,7 +20,7 @@ _LARGE = 2_000_000  # With more samples, every iteration is long enough to be re
 
 
 class Splitting:
-    """A problem in a unit in which the image is of about one, with its energy scaled for a step of one.
+    """A problem, scaled so that its image is of about one and a gradient step is one.
 
     That step is `step` times the inverse of the fidelity's Lipschitz constant.
 

@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError
 from .. import cfl
+from ..record import ImageRecord
 from .record import KSpaceRecord
 
-_COIL, _TIME = 3, 10
+_ON_GRID = "the samples lie on a grid, as no trajectory is given"
 
 
 def read(path: Path) -> KSpaceRecord:
@@ -18,9 +21,12 @@ def read(path: Path) -> KSpaceRecord:
     names = tuple(image._extras["bart"])
     return KSpaceRecord(
         image.data,
-        coil_axis=names.index(_COIL) if _COIL in names else None,
-        batch_axes=tuple(axis for axis, own in enumerate(names) if own > _COIL and own != _TIME),
-        fft_axes=tuple(axis for axis, own in enumerate(names) if own < _COIL),
+        coil_axis=names.index(cfl.COIL) if cfl.COIL in names else None,
+        batch_axes=tuple(
+            axis for axis, own in enumerate(names) if own > cfl.COIL and own != cfl.TIME
+        ),
+        fft_axes=tuple(axis for axis, own in enumerate(names) if own < cfl.COIL),
+        notes=() if 0 in names else (_ON_GRID,),
         _names=names,
     )
 
@@ -31,11 +37,20 @@ def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
     names, points = image._extras["bart"], np.moveaxis(image.data.real, 0, -1)
     if names[0] != 0 or points.shape[-1] != 3:
         raise InputError(f"{path} is no trajectory: its first dimension must have length 3.")
+    record = replace(record, notes=tuple(each for each in record.notes if each != _ON_GRID))
     points = points if points[..., 2].any() else points[..., :2]
     if not record._names:
         return replace(record, trajectory=points, trajectory_units="cycles/fov")
-    wanted = [own for own in record._names if own != _COIL]
+    wanted = [own for own in record._names if own != cfl.COIL]
     if not set(names[1:]) <= set(wanted):
         raise InputError(f"The dimensions of {path} do not match those of the k-space.")
     points = np.expand_dims(points, [axis for axis, own in enumerate(wanted) if own not in names])
     return replace(record, trajectory=points, trajectory_units="cycles/fov")
+
+
+def aligned(array: ImageRecord, record: KSpaceRecord) -> NDArray[Any]:
+    """Return an array with the k-space's axes if both are BART's, and else as it was stored."""
+    if (own := array._extras.get("bart")) is None:
+        return array.data
+    names = record._names if set(own) <= set(record._names) else range(max(*own, 1) + 1)
+    return np.expand_dims(array.data, [axis for axis, name in enumerate(names) if name not in own])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ...mri.layout import Layout
 from ...mri.trajectories import Units
+from ..cfl import SLICE
 from ..record import ImageRecord
 
 
@@ -104,7 +105,7 @@ class KSpaceRecord:
         letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
         own = {axis: next(names) for axis in kept if axis not in letters}
         for axis, name in own.items():
-            letter = "Z" if name == "slice" else "T"
+            letter = "Z" if name in ("slice", SLICE) and "Z" not in letters.values() else "T"
             letters[axis] = "Q" if letter in letters.values() else letter
         axes = "".join(letters[axis] for axis in kept)
         sizes = dict(zip((letters[a] for a in images.encoded), self.voxel_size or (), strict=False))
@@ -121,5 +122,5 @@ class KSpaceRecord:
             dimensions = own | dict(zip(images.encoded, encoded, strict=False))
             extras["bart"] = [dimensions[axis] for axis in kept]
         elif self._names:
-            extras["nifti_order"] = sorted(range(len(axes)), key=lambda n: "XYZTQ".index(axes[n]))
+            extras["slices"] = next((kept.index(a) for a in own if own[a] == "slice"), None)
         return ImageRecord(image, axes, sizes, "mm" if sizes else None, _extras=extras)

@@ -11,10 +11,10 @@ from skimage import data, restoration
 import tvq_core as tvq
 
 
-def tuned(method, low, high, truth, peak=1.0):
+def tuned(method, low, high, truth):
     """Return the best PSNR that a method of one parameter reaches."""
     found = minimize_scalar(
-        lambda x: -psnr(method(np.exp(x)), truth, peak),
+        lambda x: -psnr(method(np.exp(x)), truth),
         bounds=np.log([low, high]),
         options={"xatol": 0.03},
     )
@@ -40,7 +40,9 @@ def confocal(name, device):
         return 255 * restoration.denoise_tv_chambolle(image, weight)
 
     ours = psnr(tvq.denoise(image, device=device).image, truth, 255)
-    return name, ours, psnr(rival(), truth, 255), tuned(rival, 0.01, 1, truth, 255)
+    # Its early stop makes the curve jagged, so every weight on a fine grid is tried.
+    best = max(psnr(rival(each), truth, 255) for each in np.geomspace(0.02, 0.5, 100))
+    return name, ours, psnr(rival(), truth, 255), best
 
 
 def photograph(name, pixels, device):

@@ -1,6 +1,10 @@
 """Total-variation restoration of images, with the prior and the weight chosen from the data."""
 
-from . import compat, io, mri, solvers
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import compat, solvers
 from .errors import ConvergenceWarning, DeviceError, InputError
 from .fidelities import L1, L2, Poisson
 from .kernels.threads import set_num_threads
@@ -8,6 +12,9 @@ from .priors import TGV, TV, Huber, MumfordShah, Wavelet
 from .restore.denoise import denoise
 from .result import Progress, Result
 from .tuning.noise import NoiseCurve, estimate_noise
+
+if TYPE_CHECKING:
+    from . import io, mri
 
 __version__ = "0.1.0"
 
@@ -34,3 +41,10 @@ __all__ = [
     "set_num_threads",
     "solvers",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the larger subpackages at first use."""
+    if name in ("io", "mri"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

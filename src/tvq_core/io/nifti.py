@@ -16,10 +16,10 @@ def read(path: Path) -> ImageRecord:
     """Read an image in the file's own order: x, y, z, then time."""
     import nibabel
 
-    file: Any = nibabel.load(path)
+    file: Any = nibabel.load(path, mmap=False)
     if path.suffix.lower() == ".nii" and np.prod(file.shape, dtype=float) > path.stat().st_size:
         raise ValueError(f"its header claims shape {file.shape}")
-    data = np.array(file.dataobj)
+    data = np.asarray(file.dataobj)
     sizes = dict(zip("XYZ", map(float, file.header.get_zooms()), strict=False))
     extras = {"affine": file.affine, "nifti": file.header}
     sizes = {name: size for name, size in sizes.items() if size > 0}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.extending import overload_method, register_jitable
 
 from .lanes import lane_count
@@ -18,6 +19,10 @@ from .unrolling import structure, unroll
 
 # Kernels allocate nothing, so they need not pay for counting references.
 _OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+# glibc gives freed memory back to the system until a block this large has been freed, and faulting
+# it in again would double the time of a 512 x 512 solve. These pages are never touched.
+np.empty(30_000_000, np.uint8)
+
 _lock = threading.Lock()
 _code: dict[Hashable, Callable[..., Any]] = {}
 _registered: set[Callable[..., Any] | str] = set()

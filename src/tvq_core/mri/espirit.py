@@ -3,8 +3,6 @@
 Patches of a fully sampled k-space centre span a subspace. Projecting onto it is, in image space,
 a small matrix at each pixel, whose eigenvectors of eigenvalue one are the coils' sensitivities.
 That matrix is a trigonometric polynomial of low degree, so it is decomposed on a coarse grid.
-
-Uecker and others, ESPIRiT: an eigenvalue approach to autocalibrating parallel MRI, 2014.
 """
 
 import math

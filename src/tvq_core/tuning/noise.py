@@ -2,8 +2,8 @@
 
 Small blocks are taken into the cosine basis. Their lowest frequencies tell how flat each block is,
 and the highest ones of the flat blocks tell the noise. The two sets are independent, so preferring
-flat blocks does not bias the estimate (Ponomarenko and others, 2007). All choices are soft, so a
-change of units, which only changes rounding, cannot tip them.
+flat blocks does not bias the estimate. All choices are soft, so a change of units, which only
+changes rounding, cannot tip them.
 """
 
 import math

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core.io import KSpaceRecord
+from tvq_core.operators.fourier import central_block
 
 from .kspace import LayerData
 from .layers import ORIGIN
@@ -30,7 +31,7 @@ class Outputs:
     def image(self, values: NDArray[Any], suffix: str) -> LayerData:
         """Return the magnitude. Complex values stay in the metadata, in the task's own order."""
         images = self._images
-        kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+        kept = images.image_axes
         order = [kept.index(axis) for axis in images.batch + images.frames + images.encoded]
         data, options, kind = self._layer(abs(values).transpose(order), suffix)
         if values.dtype.kind == "c":
@@ -59,10 +60,7 @@ class Outputs:
             images.coil + images.batch + images.frames + images.encoded
         )
         if shape := self._record.shape:
-            pairs = zip(arranged.shape[-len(shape) :], shape, strict=True)
-            arranged = arranged[
-                (..., *(slice(n // 2 - k // 2, n // 2 - k // 2 + k) for n, k in pairs))
-            ]
+            arranged = arranged[central_block(arranged.shape, shape)]
         return self._layer(arranged, "coil maps")
 
     def iterate(self, item: NDArray[Any]) -> LayerData:

@@ -43,24 +43,40 @@ def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
     return array if array.shape == shape else module_of(array).broadcast_to(array, shape)
 
 
-class Axes:
-    """The roles of an image's axes.
+class Arrangement:
+    """An *arranged* array has the batch axes, then one channel axis, then the `solved` axes."""
 
-    An *arranged* array has the batch axes, then one channel axis, then the spatial axes.
-    """
+    def __init__(
+        self, batch: tuple[int, ...], channel: tuple[int, ...], solved: tuple[int, ...]
+    ) -> None:
+        self.batch, self._channel = batch, channel
+        self._order = batch + channel + solved
+
+    def arrange(self, array: Array) -> Array:
+        """Return an arranged view of an array that has all of the axes."""
+        ordered = array.transpose(self._order)
+        return ordered if self._channel else module_of(array).expand_dims(ordered, len(self.batch))
+
+    def restore(self, arranged: Array) -> Array:
+        """Undo `arrange`."""
+        ordered = arranged if self._channel else arranged.squeeze(len(self.batch))
+        return ordered.transpose(np.argsort(self._order).tolist())
+
+
+class Axes(Arrangement):
+    """The roles of an image's axes: batch, channel and space."""
 
     def __init__(self, shape: tuple[int, ...], channel_axis: Any, batch_axes: Any) -> None:
         self.shape = shape
         self.channel = (
             () if channel_axis is None else (axis_number("channel_axis", channel_axis, shape),)
         )
-        if not isinstance(batch_axes, Iterable):
-            batch_axes = () if batch_axes is None else (batch_axes,)
-        self.batch = tuple(sorted(axis_number("batch_axes", axis, shape) for axis in batch_axes))
-        named = self.batch + self.channel
+        batch = axis_numbers("batch_axes", batch_axes, shape)
+        named = batch + self.channel
         if len(set(named)) < len(named):
+            listed = batch_axes if isinstance(batch_axes, Iterable) else (batch_axes,)
             raise InputError(
-                f"channel_axis={channel_axis} and batch_axes={batch_axes} name an axis twice. "
+                f"channel_axis={channel_axis} and batch_axes={listed} name an axis twice. "
                 "Give each axis one role."
             )
         self.spatial = tuple(axis for axis in range(len(shape)) if axis not in named)
@@ -69,22 +85,18 @@ class Axes:
                 f"image of shape {shape} has no spatial axis. At least one axis must be "
                 "outside channel_axis and batch_axes."
             )
-        self.items = math.prod(shape[axis] for axis in self.batch)
-        self._order = named + self.spatial
-
-    def arrange(self, array: Array) -> Array:
-        """Return an arranged view of an array that has all of the image's axes."""
-        ordered = array.transpose(self._order)
-        return ordered if self.channel else module_of(array).expand_dims(ordered, len(self.batch))
-
-    def restore(self, arranged: Array) -> Array:
-        """Undo `arrange`."""
-        ordered = arranged if self.channel else arranged.squeeze(len(self.batch))
-        return ordered.transpose(np.argsort(self._order).tolist())
+        self.items = math.prod(shape[axis] for axis in batch)
+        super().__init__(batch, self.channel, self.spatial)
 
     def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for one item of the batch."""
         return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)
+
+
+def axis_numbers(name: str, axes: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return no axis, one or several, counted from the front and in order."""
+    axes = axes if isinstance(axes, Iterable) else () if axes is None else (axes,)
+    return tuple(sorted(axis_number(name, axis, shape) for axis in axes))
 
 
 def axis_number(name: str, value: Any, shape: tuple[int, ...]) -> int:

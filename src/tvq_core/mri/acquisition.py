@@ -10,6 +10,7 @@ from .. import checks
 from ..arrays import as_numbers, working_dtype
 from ..errors import InputError, warn
 from ..memory import Array, module_of, move, to_host
+from ..operators.fourier import central_block
 from .channels import transformed
 from .layout import Layout, item_of
 from .scans import GridScan, Scan, TrajectoryScan
@@ -83,10 +84,7 @@ class Acquisition:
 
     def cropped(self, array: Array) -> Array:
         """Return the middle of an array whose last axes are the encoded ones."""
-        pairs = zip(array.shape[-len(self.shape) :], self.shape, strict=True)
-        return array[
-            (..., *(slice(n // 2 - own // 2, n // 2 - own // 2 + own) for n, own in pairs))
-        ]
+        return array[central_block(array.shape, self.shape)]
 
     def _crop(self, shape: Any) -> tuple[int, ...]:
         full = self.layout.lengths(self.layout.encoded)
@@ -105,8 +103,8 @@ class Acquisition:
 
     def _fitted_mask(self, mask: Array) -> Array:
         layout = self.layout
-        free = [axis for axis in range(len(layout.shape)) if axis not in layout.coil]
-        leading = layout.coil + tuple(free[: max(len(free) - mask.ndim, 0)])
+        free = layout.image_axes
+        leading = layout.coil + free[: max(len(free) - mask.ndim, 0)]
         fitted = layout.fit(mask != 0, (), layout.coil + layout.batch, leading)
         if fitted is None:
             raise InputError(

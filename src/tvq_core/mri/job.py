@@ -1,6 +1,7 @@
 """Solve the items of an acquisition one by one, with one prior and one weight."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ from .channels import transformed
 from .layout import item_of
 from .scans import Scan
 from .sensitivities import Sensitivities
-from .weight import Levels, measure_levels
+from .weight import measure_levels
 
 # Haar's steps suit edges, and the other's slopes suit shading.
 _DEFAULT = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
@@ -65,9 +66,7 @@ class Job:
                     np.linspace(0, len(items) - 1, _MEASURED_ITEMS).round().astype(int)
                 )
                 scans = (acquisition.scan(items[n], transform) if n else scan for n in spread)
-                model = self._model(
-                    lambda scans=scans: measure_levels(scans), coils.gain, shape, xp
-                )
+                model = self._model(scans, coils.gain, shape, xp)
             solution = self._solve(scan, coils, model, index, (done / len(items), 1 / len(items)))
             image[index] = combined(solution.image)
             outcomes.append(solution._replace(image=None))
@@ -79,12 +78,12 @@ class Job:
         whole = whole._replace(converged=whole.converged and len(outcomes) == len(items))
         return whole, model, _stacked(found, batch, transform)
 
-    def _model(self, measure: Any, gain: float, shape: tuple[int, ...], xp: Any) -> Model:
+    def _model(self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any) -> Model:
         prior = self.prior or (TV() if self.exact else _DEFAULT)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight = 1.0 if self.exact else self.weight
         if weight is None or not prior._complete:
-            levels: Levels = measure()
+            levels = measure_levels(scans)
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
             prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
             weight = levels.weight(prior, scale, pixel) if weight is None else weight

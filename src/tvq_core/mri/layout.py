@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import axis_number
+from ..arrays import Arrangement, axis_number, axis_numbers
 from ..errors import InputError
 from ..memory import Array, module_of
 
 
-class Layout:
+class Layout(Arrangement):
     """An *arranged* array has the batch axes, one coil axis, the frame axes, then the encoded ones.
 
     Frame axes, such as time, are regularized but not transformed.
@@ -23,9 +23,10 @@ class Layout:
         batch: tuple[int, ...],
         encoded: tuple[int, ...],
     ) -> None:
-        self.shape, self.coil, self.batch, self.encoded = shape, coil, batch, encoded
+        self.shape, self.coil, self.encoded = shape, coil, encoded
         self.frames = tuple(a for a in range(len(shape)) if a not in coil + batch + encoded)
-        self._order = batch + coil + self.frames + encoded
+        self.image_axes = tuple(axis for axis in range(len(shape)) if axis not in coil)
+        super().__init__(batch, coil, self.frames + encoded)
 
     @classmethod
     def of(
@@ -37,13 +38,9 @@ class Layout:
         most: int | None,
     ) -> "Layout":
         """Check a task's keywords. By default, at `most` so many of the last axes are encoded."""
-
-        def numbers(name: str, axes: Any) -> tuple[int, ...]:
-            axes = axes if isinstance(axes, Iterable) else () if axes is None else (axes,)
-            return tuple(sorted(axis_number(name, axis, shape) for axis in axes))
-
         coil = () if coil_axis is None else (axis_number("coil_axis", coil_axis, shape),)
-        batch, encoded = numbers("batch_axes", batch_axes), numbers("fft_axes", fft_axes)
+        batch = axis_numbers("batch_axes", batch_axes, shape)
+        encoded = axis_numbers("fft_axes", fft_axes, shape)
         if fft_axes is None:
             encoded = tuple(a for a in range(len(shape)) if a not in coil + batch)[-(most or 0) :]
         if len({*coil, *batch, *encoded}) < len(coil + batch + encoded) or not encoded:
@@ -69,16 +66,6 @@ class Layout:
         shape = (*self.shape[:first], *lengths, *self.lengths(others[first:]))
         coil, batch = (tuple(moved[axis] for axis in own) for own in (self.coil, self.batch))
         return Layout(shape, coil, batch, tuple(range(first, first + len(lengths))))
-
-    def arrange(self, array: Array) -> Array:
-        """Return an arranged view of an array that has all of the axes."""
-        ordered = array.transpose(self._order)
-        return ordered if self.coil else module_of(array).expand_dims(ordered, len(self.batch))
-
-    def restore(self, arranged: Array) -> Array:
-        """Undo `arrange`."""
-        ordered = arranged if self.coil else arranged.squeeze(len(self.batch))
-        return ordered.transpose(np.argsort(self._order).tolist())
 
     def restore_image(self, arranged: Array) -> Array:
         """Undo `arrange` for an array that lacks the coil axis."""

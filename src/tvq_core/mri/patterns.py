@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..errors import InputError
+from ..operators.fourier import central_block
 
 
 def variable_density_mask(
@@ -45,11 +46,7 @@ def variable_density_mask(
     )
     radius = np.sqrt(sum(each**2 for each in offsets) / max(sum(n > 1 for n in shape), 1))
     ranks = np.random.default_rng(seed).random(shape) / (1.01 - radius) ** 2
-    ranks[
-        tuple(
-            slice(n // 2 - k // 2, n // 2 - k // 2 + k) for n, k in zip(shape, sides, strict=True)
-        )
-    ] = -1
+    ranks[central_block(shape, sides)] = -1
     mask = np.zeros(shape, bool)
     mask.flat[np.argsort(ranks, None, "stable")[:count]] = True
     return mask

@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..memory import Array, module_of, to_host
 from ..operators.cartesian import Cartesian
 from ..operators.coils import Coils
-from ..operators.fourier import centred_fft
+from ..operators.fourier import central_block, centred_fft
 from ..operators.nufft import Nufft
 from ..operators.scattered import Sampling, Scattered
 
@@ -75,11 +75,14 @@ class GridScan(Scan):
         return centred_fft(self.kspace[coil : coil + 1] * self.mask, self._axes, inverse=True)[0]
 
     def centre(self, most: int) -> Array:
-        xp, widest = module_of(self.kspace), _block(self.plane, [min(most, n) for n in self.plane])
-        mask = xp.broadcast_to(self.mask, self.kspace.shape[1:])[(..., *widest)]
+        xp, widest = (
+            module_of(self.kspace),
+            central_block(self.plane, [min(most, n) for n in self.plane]),
+        )
+        mask = xp.broadcast_to(self.mask, self.kspace.shape[1:])[widest]
         frames = tuple(range(len(self.frames)))
         counts = mask.sum(frames) if frames else mask
-        sums = self.kspace[(..., *widest)] * mask
+        sums = self.kspace[widest] * mask
         sums = sums.sum(tuple(1 + axis for axis in frames)) if frames else sums
         inner = _full_block(to_host(counts) > 0)
         sides = [each.stop - each.start for each in inner]
@@ -152,7 +155,8 @@ class TrajectoryScan(Scan):
     def centre(self, most: int) -> Array:
         """Fit small coil images to the central samples, and return their k-space."""
         xp, (points, mask) = self._xp, self._everywhere()
-        sides = [min(most, self._dense_side(), length) for length in self.plane]
+        widest = min(most, self._dense_side())
+        sides = [min(widest, length) for length in self.plane]
         small = tuple(min(side + 8, length) for side, length in zip(sides, self.plane, strict=True))
         points = points * xp.asarray(np.divide(self.plane, small))
         near = mask & (abs(points) <= 0.5).all(axis=-1)
@@ -163,7 +167,7 @@ class TrajectoryScan(Scan):
         images = target / sampling.gain
         for _ in range(_GRIDDING_ITERATIONS):
             images += (target - sampling.normal(images)) / sampling.gain
-        return centred_fft(images, range(1, images.ndim))[(..., *_block(small, sides))]
+        return centred_fft(images, range(1, images.ndim))[central_block(small, sides)]
 
     def radii(self) -> Array:
         return 2 * self._xp.sqrt((self._points**2).sum(axis=-1))
@@ -186,12 +190,6 @@ class TrajectoryScan(Scan):
     def _everywhere(self) -> tuple[Array, Array]:
         shape, spread = self.kspace.shape[1:], self._xp.broadcast_to
         return spread(self._points, (*shape, len(self.plane))), spread(self.mask, shape)
-
-
-def _block(shape: tuple[int, ...], sides: list[int]) -> tuple[slice, ...]:
-    """Return the index of a block around the centre."""
-    starts = (length // 2 - side // 2 for length, side in zip(shape, sides, strict=True))
-    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
 
 
 def _full_block(mask: NDArray[Any]) -> tuple[slice, ...]:

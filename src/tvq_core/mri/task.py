@@ -210,7 +210,7 @@ def _arranged(
 ) -> tuple[Array, tuple[float, ...]]:
     """Return the weight and the spacing, with their axes in the order that is solved in."""
     images = acquisition.images
-    kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+    kept = images.image_axes
     axes = Axes(images.lengths(kept), None, [kept.index(axis) for axis in images.batch])
     solved = [kept.index(axis) for axis in images.frames + images.encoded]
     given = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))

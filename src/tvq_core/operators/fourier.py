@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Sequence
+from typing import Any
 
 from ..kernels.threads import num_threads
 from ..memory import Array, module_of, on_gpu
@@ -25,3 +26,9 @@ def centred_fft(array: Array, axes: Sequence[int], inverse: bool = False) -> Arr
     """Transform with both origins at index ``N // 2``."""
     shifts, axes = module_of(array).fft, tuple(axes)
     return shifts.fftshift(fft(shifts.ifftshift(array, axes), axes, inverse, spend=True), axes)
+
+
+def central_block(shape: Sequence[int], sides: Sequence[int]) -> tuple[Any, ...]:
+    """Return the index of a block around ``N // 2``, along the last axes of an array."""
+    pairs = zip(shape[-len(sides) :], sides, strict=True)
+    return (..., *(slice(n // 2 - side // 2, n // 2 - side // 2 + side) for n, side in pairs))

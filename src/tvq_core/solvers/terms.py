@@ -95,6 +95,7 @@ class DifferenceTerm:
         self._launcher = launcher_for(saddle.model, saddle.grid)
         self._scale, self.degree = unit / saddle.unit, problem.prior._degree
         self.typical_weight = saddle.typical_weight * self._scale ** (self.degree - 2)
+        self._auxiliary_bound = float(self._bounds(())[int(saddle.model.measured) :].max(initial=0))
         self._steps, self._is_fresh = Steps(saddle.norm, 0.5, 0.45), True
         if problem.prior._convex:
             self._steps.least, self._steps.relaxation = 0.08, 1.75
@@ -114,8 +115,7 @@ class DifferenceTerm:
         for field in (model.primal, model.data):
             view(field)[: int(model.measured)] = 0
         # Auxiliary planes take this step as their own.
-        bounds = self._bounds(())[int(model.measured) :]
-        tau = 1 / (step * float(bounds.max())) if len(bounds) else 1.0
+        tau = 1 / (step * self._auxiliary_bound) if self._auxiliary_bound else 1.0
         self._launcher.iterate(np.array([[step, tau, 1, 1]]))
         return self._load(-(1 + tau) / tau)
 

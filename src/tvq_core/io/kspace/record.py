@@ -97,7 +97,7 @@ class KSpaceRecord:
     def _describe(self, image: NDArray[Any]) -> ImageRecord:
         """Return the record under which a reconstruction of this k-space is stored."""
         images, layout = self._images(), self._layout()
-        kept = [axis for axis in range(len(images.shape)) if axis not in images.coil]
+        kept = images.image_axes
         others = [
             axis for axis in range(self.data.ndim) if axis not in layout.encoded + layout.coil
         ]

@@ -98,7 +98,7 @@ class Launch:
         if not self._sums[0]:
             self._launch(*self._fixed, *options)
             return []
-        sums = self._xp.empty(self._sums)
+        sums = self._xp.zeros(self._sums)  # A launch that fails silently must not leave garbage.
         self._launch(*self._fixed, *options, self._share(sums))
         return [float(total) for total in to_host(sums.sum(axis=(1, 2)))]
 

@@ -8,13 +8,13 @@ from . import compat, solvers
 from .errors import ConvergenceWarning, DeviceError, InputError
 from .fidelities import L1, L2, Poisson
 from .kernels.threads import set_num_threads
-from .priors import TGV, TV, Huber, MumfordShah, Wavelet
+from .priors import TGV, TV, Hessian, Huber, MumfordShah, Wavelet
 from .restore.denoise import denoise
 from .result import Progress, Result
 from .tuning.noise import NoiseCurve, estimate_noise
 
 if TYPE_CHECKING:
-    from . import io, mri
+    from . import dti, fields, io, mri
 
 __version__ = "0.1.0"
 
@@ -25,6 +25,7 @@ __all__ = [
     "TV",
     "ConvergenceWarning",
     "DeviceError",
+    "Hessian",
     "Huber",
     "InputError",
     "MumfordShah",
@@ -35,7 +36,9 @@ __all__ = [
     "Wavelet",
     "compat",
     "denoise",
+    "dti",
     "estimate_noise",
+    "fields",
     "io",
     "mri",
     "set_num_threads",
@@ -45,6 +48,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import the larger subpackages at first use."""
-    if name in ("io", "mri"):
+    if name in ("dti", "fields", "io", "mri"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

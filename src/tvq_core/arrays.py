@@ -88,6 +88,10 @@ class Axes(Arrangement):
         self.items = math.prod(shape[axis] for axis in batch)
         super().__init__(batch, self.channel, self.spatial)
 
+    def each_item(self) -> list[tuple[int, ...]]:
+        """Return the index of each item of the batch in an arranged array."""
+        return list(np.ndindex(*(self.shape[axis] for axis in self.batch)))
+
     def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for one item of the batch."""
         return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)

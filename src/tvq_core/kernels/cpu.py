@@ -9,19 +9,17 @@ from numpy.typing import NDArray
 
 from . import wavefront
 from .grid import SPAN, Grid
+from .iteration import kernels_of
 from .jit import compiled
-from .measures import Measures, change_pixel, measure_pixel
+from .measures import Measures
 from .model import Model, scratch_cells, variant
-from .primal_dual import dual_step, primal_step
 from .threads import num_threads, run_together
 from .wavefront import Tiling, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
 _UNROLLED_PIXELS, _UNROLLED_TAPS = 100_000, 24
-_KERNELS: dict[str, Callable[..., Any]] = {
-    each.__name__: each for each in (dual_step, primal_step, measure_pixel, change_pixel)
-}
+_UNROLLED_POINTS = 300_000  # On a manifold, where it gains less and takes longer.
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
 
@@ -40,23 +38,26 @@ class CpuLauncher:
         fields = (model.data, model.primal, model.extrapolated, model.dual)
         row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
         cached_rows = _CACHE_BYTES // row_bytes
-        self._depth = int(np.clip(cached_rows - 2, 2, 16)) if thickness == 1 else 4
-        lean = grid.strides[1] // grid.pitch if thickness > 1 else 0
-        self._rows = Tiling(thickness, max(cached_rows // (self._depth + 2) - 2, 4 * lean, 1), lean)
+        lag = grid.reach
+        self._depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
+        lean, front = (
+            (lag * grid.strides[1] // grid.pitch if thickness > 1 else 0),
+            lag * self._depth,
+        )
+        self._rows = Tiling(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
 
         worthwhile = model.dual.size // _SAMPLES_PER_THREAD
-        threads = max(min(num_threads(), worthwhile, grid.slabs // (2 * self._depth + 2)), 1)
+        threads = max(min(num_threads(), worthwhile, grid.slabs // (2 * (front + lag))), 1)
         cuts = [grid.slabs * thread // threads for thread in range(threads + 1)]
         self._zones = [
-            Zone(start, stop, int(start > 0), int(stop < grid.slabs))
+            Zone(start, stop, lag * (start > 0), lag * (stop < grid.slabs), lag)
             for start, stop in itertools.pairwise(cuts)
         ]
-        self._wedges = [Zone(cut, cut, -1, -1) for cut in cuts[1:-1]]
+        self._wedges = [Zone(cut, cut, -lag, -lag, lag) for cut in cuts[1:-1]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
-        is_large = grid.rows * grid.width >= _UNROLLED_PIXELS
-        self._unrolled = (
-            _KERNELS if is_large and len(model.forward.factors) <= _UNROLLED_TAPS else {}
-        )
+        is_large = grid.rows * grid.width >= (_UNROLLED_POINTS if model.joint else _UNROLLED_PIXELS)
+        self._kernels = kernels_of(model)._asdict()
+        self._unroll = is_large and len(model.forward.factors) <= _UNROLLED_TAPS
         self._code: dict[Callable[..., None], Callable[..., None]] = {}
 
     def iterate(self, steps: NDArray[Any]) -> None:
@@ -87,5 +88,7 @@ class CpuLauncher:
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
         jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
         if driver not in self._code:
-            self._code[driver] = compiled(driver, self._unrolled, variant(self._model), *jobs[0])
+            self._code[driver] = compiled(
+                driver, self._kernels, self._unroll, variant(self._model), *jobs[0]
+            )
         run_together(self._code[driver], jobs)

@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 
 from ..memory import move, to_host
 from .grid import SPAN, Grid
-from .measures import Measures, change_pixel, measure_pixel
+from .iteration import kernels_of
+from .measures import Measures
 from .model import Model
-from .primal_dual import dual_step, primal_step
 from .unrolling import PRIMITIVES, structure, trace
 
 _MOST_BLOCKS = 4096  # Enough to fill any GPU. More would only lengthen the sums.
@@ -113,7 +113,7 @@ class CudaLauncher:
     """Iterates and measures one primal-dual model."""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self._dtype = grid.dtype
+        self._dtype, self._kernels = grid.dtype, kernels_of(model)
         self._bound = functools.cache(
             lambda own: Launch(own, model, grid.xp, grid.rows, grid.pitch)
         )
@@ -121,14 +121,14 @@ class CudaLauncher:
     def iterate(self, steps: NDArray[Any]) -> None:
         """Queue an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
         for sigma, tau, theta, rho in steps.astype(self._dtype):
-            self._bound(dual_step)(sigma, rho)
-            self._bound(primal_step)(tau, rho, theta)
+            self._bound(self._kernels.dual_step)(sigma, rho)
+            self._bound(self._kernels.primal_step)(tau, rho, theta)
 
     def measure(self, holes: bool = True) -> Measures:
         """Return the energy and the parts of the duality gap, with or without missing pixels'."""
-        return Measures(*self._bound(measure_pixel)(self._dtype.type(holes)))
+        return Measures(*self._bound(self._kernels.measure_pixel)(self._dtype.type(holes)))
 
     def change(self) -> tuple[float, float]:
         """Return the squared norms of the last extrapolation and of the residual."""
-        change, residual = self._bound(change_pixel)()
+        change, residual = self._bound(self._kernels.change_pixel)()
         return change, residual

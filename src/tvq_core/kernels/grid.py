@@ -38,10 +38,14 @@ class Grid:
         The distance between rows, and between planes.
     origin
         Where the first plane's first row starts.
+    reach
+        The most pixels ahead that a difference may read.
     """
 
-    def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, xp: Any = np) -> None:
-        self.xp = xp
+    def __init__(
+        self, shape: tuple[int, ...], dtype: DTypeLike, xp: Any = np, reach: int = 1
+    ) -> None:
+        self.xp, self.reach = xp, reach
         axes = [axis for axis, length in enumerate(shape) if length > 1] or [0]
         waste = {axis: _whole_spans(shape[axis]) / shape[axis] for axis in reversed(axes)}
         row = axes[-1] if waste[axes[-1]] < 1.3 else min(waste, key=waste.__getitem__)
@@ -57,7 +61,7 @@ class Grid:
         self._padded = (*self.shape[:-1], self.pitch)
         self.strides = tuple(math.prod(self._padded[axis + 1 :]) for axis in range(len(self.axes)))
         # The odd extra keeps the planes of a power-of-two image out of each other's cache sets.
-        self.origin = (self.strides[0] if self.rows > 1 else 0) + 5 * _LINE
+        self.origin = (reach * self.strides[0] if self.rows > 1 else 0) + 5 * _LINE
         self.plane = self.origin + self.rows * self.pitch
 
     def zeros(self, size: int) -> Array:

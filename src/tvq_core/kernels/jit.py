@@ -30,27 +30,29 @@ _registered: set[Callable[..., Any] | str] = set()
 
 def compiled(
     driver: Callable[..., None],
-    unrolled: dict[str, Callable[..., Any]],
+    kernels: dict[str, Callable[..., Any]],
+    unrolled: bool,
     variant: Hashable,
     model: Any,
     *arguments: Any,
 ) -> Callable[..., None]:
     """Return machine code for `driver`, for all arguments whose types `variant` stands for.
 
-    The driver's calls of the names in `unrolled` go to those kernels, unrolled for the model. The
+    The driver's calls of the names in `kernels` go to those, perhaps `unrolled` for the model. The
     code releases the GIL and checks no types, which would take longer than a small sweep.
     """
-    key = driver, variant, *unrolled.values(), structure(model) if unrolled else None
+    key = driver, variant, *kernels.values(), structure(model) if unrolled else None
     if key not in _code:
         with _lock:
             if key not in _code:
-                _code[key] = _compile(driver, unrolled, model, *arguments)
+                _code[key] = _compile(driver, kernels, unrolled, model, *arguments)
     return _code[key]
 
 
 def _compile(
     driver: Callable[..., None],
-    unrolled: dict[str, Callable[..., Any]],
+    kernels: dict[str, Callable[..., Any]],
+    unrolled: bool,
     model: Any,
     *arguments: Any,
 ) -> Any:
@@ -62,9 +64,11 @@ def _compile(
     files = {inspect.getfile(each) for each in (kernel, lane_count, unroll, driver, *MARKED)}  # type: ignore[arg-type]
     for file in sorted(files):
         digest.update(Path(file).read_bytes())
-    for name in sorted(unrolled.keys() & driver.__code__.co_names):
-        scope[name], source = unroll(unrolled[name], model, "span" in driver.__code__.co_names)
-        register_jitable(forceinline=True, **_OPTIONS)(scope[name])
+    for name in sorted(kernels.keys() & driver.__code__.co_names):
+        scope[name], source = kernels[name], kernels[name].__name__
+        if unrolled:
+            scope[name], source = unroll(kernels[name], model, "span" in driver.__code__.co_names)
+            register_jitable(forceinline=True, **_OPTIONS)(scope[name])
         digest.update(source.encode())
     copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"

@@ -31,7 +31,7 @@ def measure_pixel(model: Model, row: Index, j: Index, holes: Real, scratch: Cell
     """Return one pixel's measures. Where data is missing, its gaps count `holes` times."""
     layout, primal, data = model.layout, model.primal, model.data
     pixel = row * layout.pitch + j
-    energy, prior_gap = _measure_prior(model, row, j, scratch)
+    energy, prior_gap = measure_prior(model, row, j, scratch)
     data_gap, auxiliary, imbalance, counted = ZERO, ZERO, ZERO, holes
     for plane in range(np.uint64(len(model.adjoint.reach))):
         own = layout.origin + plane * layout.plane + pixel
@@ -66,7 +66,8 @@ def measure_pixel(model: Model, row: Index, j: Index, holes: Real, scratch: Cell
 
 
 @kernel
-def _measure_prior(model: Model, row: Index, j: Index, scratch: Cells) -> tuple[Real, Real]:
+def measure_prior(model: Model, row: Index, j: Index, scratch: Cells) -> tuple[Real, Real]:
+    """Return the prior's energy and its part of the gap."""
     layout, groups = model.layout, model.groups
     here = layout.origin + row * layout.pitch + j
     energy, gap = ZERO, ZERO

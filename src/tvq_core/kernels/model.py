@@ -81,6 +81,37 @@ class Groups(NamedTuple):
     pairs: NDArray[np.uint64]  # The rotations that find the singular values.
 
 
+class Constraint(NamedTuple):
+    """A set of matrices, each `count` vectors of one `length`, that a pixel's first planes lie in.
+
+    The vectors are orthonormal, unless the matrix is `symmetric`. Then it has no negative
+    eigenvalue, and its planes are its lower triangle, with those off the diagonal times root two.
+    """
+
+    count: Index
+    length: Index
+    pairs: NDArray[np.uint64]  # The rotations that find its singular values.
+    oriented: bool  # Whether the determinant is positive.
+    symmetric: bool
+    rank_one: bool  # Whether a symmetric one is the projection onto a line.
+    root_half: Real = 0.5**0.5  # In the model's precision, which no constant could follow.
+
+    @property
+    def is_cone(self) -> bool:
+        """Whether this is the one set that is convex, and holds all multiples of its points."""
+        return self.symmetric and not self.rank_one
+
+
+class Joint(NamedTuple):
+    """What ties a pixel's planes together: a constraint, and perhaps a matrix in the fidelity."""
+
+    constraint: Constraint
+    metric: Map  # The lower triangle of A, for the term ``(u - data)ᵀ A (u - data) / 2``.
+    normal: Flat  # The constraint's multiplier.
+    horizon: Real  # The fidelity's part of the gap is what a step this long would gain.
+    looseness: Real  # One lifts the constraint, and zero enforces it.
+
+
 class Model(NamedTuple):
     """Everything that an iteration reads and writes."""
 
@@ -92,7 +123,9 @@ class Model(NamedTuple):
     term: Term
     weight: Map
     gains: Map  # Scales each channel's differences. The dual is stored multiplied by it.
-    known: Map  # One, or zero where data is missing.
+    known: Map  # Multiplies the term: zero where data is missing. It bounds a metric from below.
+    links: Map  # One, or zero where a difference would leave the mask.
+    joint: Any  # A `Joint`, or an empty tuple.
     limits: NDArray[Any]  # For each plane of data: the bounds, then the range the minimizer is in.
     measured: Index  # The planes that have data. Auxiliary ones follow them.
     parts: Index  # Planes for each channel of data: 2 if it is complex.
@@ -105,18 +138,24 @@ class Model(NamedTuple):
 # The fields that decide which way kernel code goes, and so may not depend on an image's size.
 STRUCTURE = frozenset(
     {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}
-    | {"channels", "vectors", "lengths", "turns", "pairs", "taps"}
+    | {"channels", "vectors", "lengths", "turns", "pairs", "taps", "link"}
+    | {"count", "length", "oriented", "symmetric", "rank_one"}
 )
 
 
 def variant(model: Model) -> tuple[Any, ...]:
     """Return all that code which reads the tables depends on."""
-    return type(model.potential), type(model.term), model.data.dtype
+    return type(model.potential), type(model.term), type(model.joint), model.data.dtype
 
 
 def scratch_cells(model: Model) -> int:
     """Return how many values of scratch space one pixel needs."""
-    return int(np.diff(model.groups.starts).max() + 2 * np.diff(model.groups.turns).max())
+    cells = int(np.diff(model.groups.starts).max() + 2 * np.diff(model.groups.turns).max())
+    if not model.joint:
+        return cells
+    constraint, planes = model.joint.constraint, int(model.measured)
+    projecting = 2 * (int(constraint.count * constraint.length) + len(constraint.pairs))
+    return max(cells, planes + max(projecting, planes**2 * model.joint.metric.given))
 
 
 def with_precision(value: Any, dtype: np.dtype[Any]) -> Any:

@@ -38,4 +38,4 @@ def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) 
     if rows <= columns < threads * SPAN:
         boxes = [(0, rows, 0, columns)]
     jobs = [(model, *box, sample) for box in boxes]
-    run_together(compiled(driver, {"pixel": pixel}, sample.dtype, *jobs[0]), jobs)
+    run_together(compiled(driver, {"pixel": pixel}, True, sample.dtype, *jobs[0]), jobs)

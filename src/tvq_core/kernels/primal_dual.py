@@ -47,7 +47,7 @@ def dual_step(
 
 @kernel
 def primal_step(
-    model: Model, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real
+    model: Model, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real, scratch: Cells
 ) -> None:
     """Descend along the adjoint of the dual, apply the fidelity's prox, and extrapolate."""
     layout, primal, data = model.layout, model.primal, model.data
@@ -55,8 +55,7 @@ def primal_step(
     across = ZERO
     for plane in range(np.uint64(len(model.adjoint.reach))):
         own = layout.origin + plane * layout.plane + pixel
-        old = primal[own]
-        new = old + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
+        new = primal[own] + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
         if plane < model.measured:
             sample = data[own]
             if model.parts == PAIR and not plane & NEXT:
@@ -68,19 +67,28 @@ def primal_step(
             new = min(max(new, model.limits[plane, FIRST]), model.limits[plane, NEXT])
             if model.parts == PAIR:
                 across = along
-        primal[own] = new + (relaxation - ONE) * (new - old)
-        model.extrapolated[own] = new + momentum * (new - old)
+        advance(model, own, new, relaxation, momentum)
+
+
+@kernel
+def advance(model: Model, own: Index, new: Real, relaxation: Real, momentum: Real) -> None:
+    """Move one sample of the image to its `new` value and beyond, and extrapolate."""
+    old = model.primal[own]
+    model.primal[own] = new + (relaxation - ONE) * (new - old)
+    model.extrapolated[own] = new + momentum * (new - old)
 
 
 @kernel
 def difference(model: Model, plane: Index, source: Flat, row: Index, j: Index, scale: Real) -> Real:
-    """Return `scale` times one of the prior's differences, or zero where it crosses the border."""
+    """Return `scale` times one of the prior's differences, or zero across a border or a mask."""
     layout, stencil = model.layout, model.forward
     if stencil.blocked[plane]:
         scale *= layout.borders[row] & stencil.blocked[plane] == FIRST
     value = apply_stencil(stencil, plane, source, row * layout.pitch + j, scale)
     if stencil.reach[plane]:
         value *= layout.masks[stencil.reach[plane] * layout.pitch + j]
+    if model.links.given:
+        value *= look_up(model.links, stencil.link[plane], row, j)
     return value
 
 

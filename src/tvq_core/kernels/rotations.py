@@ -87,6 +87,12 @@ def cell(cells: Cells, index: Index) -> Index:
 
 
 @kernel
+def skip(cells: Cells, count: Index) -> Cells:
+    """Return the cells after the first `count`."""
+    return Cells(cells.array, cell(cells, count), cells.stride)
+
+
+@kernel
 def _rotate(vectors: Vectors, turn: Index, cosine: Real, sine: Real) -> None:
     array = vectors.cells.array
     for entry in range(vectors.length):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from ..memory import Array
 from .grid import Grid
 from .marking import FIRST, NEXT, ZERO, Flat, Index, Real, kernel
 
@@ -16,8 +17,8 @@ class Differences(Protocol):
     """One output plane of an operator."""
 
     @property
-    def taps(self) -> tuple[tuple[int, int | None, float], ...]:
-        """The ``(plane, axis, factor)`` of each term."""
+    def taps(self) -> tuple[tuple[int, int | None, float, int | None], ...]:
+        """The ``(plane, axis, factor, ahead)`` of each term."""
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -33,6 +34,7 @@ class Stencil(NamedTuple):
     subtracts: NDArray[np.bool_]  # For each tap: false if it has no sample behind.
     blocked: NDArray[np.uint64]  # For each output: the bits of `row_borders` that make it zero.
     reach: NDArray[np.uint64]  # For each output: its row of `column_masks`.
+    link: NDArray[np.uint64]  # For each output: its plane of `mask_links`.
 
 
 def stencils(outputs: Sequence[Differences], planes: int, grid: Grid) -> tuple[Stencil, Stencil]:
@@ -43,9 +45,10 @@ def stencils(outputs: Sequence[Differences], planes: int, grid: Grid) -> tuple[S
     forward: list[list[tuple[int, int, float, bool]]] = [[] for _ in outputs]
     adjoint: list[list[tuple[int, int, float, bool]]] = [[] for _ in range(planes)]
     for index, output in enumerate(outputs):
-        for plane, axis, factor in output.taps:
-            shift = 0 if axis is None else grid.strides[axis]
-            source, target = (grid.origin + each * grid.plane for each in (plane, index))
+        for plane, axis, factor, ahead in output.taps:
+            shift, lead = (0 if each is None else grid.strides[each] for each in (axis, ahead))
+            source = grid.origin + plane * grid.plane + lead
+            target = grid.origin + index * grid.plane - lead
             forward[index].append((source + shift, source, factor, axis is not None))
             adjoint[plane].append((target - shift, target, factor, axis is not None))
     reaches = [output.reach for output in outputs]
@@ -68,6 +71,7 @@ def _tabulate(
         np.array([tap[3] for tap in taps], bool),
         np.array(blocked, np.uint64),
         np.array([reach.count(last) for reach in reaches], np.uint64),
+        np.array([sorted(set(reaches)).index(reach) for reach in reaches], np.uint64),
     )
 
 
@@ -90,6 +94,18 @@ def column_masks(grid: Grid) -> Flat:
     for reach, mask in enumerate(masks.reshape(-1, grid.pitch)):
         mask[: max(grid.width - reach, 0)] = 1
     return masks
+
+
+def mask_links(outputs: Sequence[Differences], mask: Array, grid: Grid) -> Array:
+    """Return, for each way of reaching ahead, where that stays inside a mask of one channel."""
+    planes = []
+    for reach in sorted({output.reach for output in outputs}):
+        inside = mask[0].copy()
+        for axis in reach:
+            line = inside.swapaxes(0, grid.axes[axis])
+            line[:-1] = line[:-1] & line[1:]
+        planes.append(inside)
+    return grid.xp.stack(planes)
 
 
 @kernel

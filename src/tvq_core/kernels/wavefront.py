@@ -1,9 +1,9 @@
 """The loops that carry kernel code over an image on the CPU.
 
-Several iterations share one pass over memory. Iteration ``k`` trails the one before it by a
-slab, and tiles lean back by one neighbour per iteration, so that each row is updated after those
-that it reads and before they are updated again, while all of them are still in the cache. The
-arithmetic is that of whole-image iterations, whatever the tiles.
+Several iterations share one pass over memory. Iteration ``k`` trails the one before it by as
+many slabs as a difference reaches, and tiles lean back likewise, so that each row is updated after
+those that it reads and before they are updated again, while all of them are still in the cache.
+The arithmetic is that of whole-image iterations, whatever the tiles.
 """
 
 from typing import Any, NamedTuple
@@ -29,12 +29,13 @@ class Tiling(NamedTuple):
 
 
 class Zone(NamedTuple):
-    """A range of slabs, each of whose ends moves inwards (1), outwards (-1) or stays (0)."""
+    """A range of slabs, each of whose ends moves inwards (`lag`), outwards or stays (0)."""
 
     start: int
     stop: int
     start_moves: int
     stop_moves: int
+    lag: int  # The slabs by which an iteration trails the one before.
 
 
 def sweep(
@@ -46,15 +47,15 @@ def sweep(
     cells = Cells(scratch, span(FIRST, scratch), lanes)
     for column_tile in range(_tiles(columns)):
         for row_tile in range(_tiles(rows)):
-            for front in range(zone.start - depth, zone.stop + 2 * depth):
+            for front in range(zone.start - depth * zone.lag, zone.stop + 2 * depth * zone.lag):
                 for k in range(depth):
-                    slab = front - k
+                    slab = front - k * zone.lag
                     sigma, tau, theta, rho = steps[k, 0], steps[k, 1], steps[k, 2], steps[k, 3]
                     start, stop = zone.start + k * zone.start_moves, zone.stop - k * zone.stop_moves
-                    # The primal half reads the dual one slab back, so a moving start delays it.
+                    # The primal half reads the dual further back, so a moving start delays it.
                     do_dual = start <= slab < stop
                     do_primal = (
-                        start + (zone.start_moves > 0) <= slab < stop + (zone.stop_moves < 0)
+                        start + max(zone.start_moves, 0) <= slab < stop - min(zone.stop_moves, 0)
                     )
                     left, right = _extent(columns, column_tile, k)
                     top, bottom = _extent(rows, row_tile, k)
@@ -63,7 +64,7 @@ def sweep(
                         for j in range(left, right if do_dual else left, lanes):
                             dual_step(model, row, span(j, scratch), sigma, rho, cells)
                         for j in range(left, right if do_primal else left, lanes):
-                            primal_step(model, row, span(j, scratch), tau, rho, theta)
+                            primal_step(model, row, span(j, scratch), tau, rho, theta, cells)
     swap_float_mode(mode)
 
 

@@ -11,11 +11,15 @@ import numpy as np
 
 
 class Tap(NamedTuple):
-    """`factor` times one plane's forward difference along `axis`, or its value if that is None."""
+    """`factor` times one plane's forward difference along `axis`, or its value if that is None.
+
+    It is taken one pixel further along the axis `ahead`, if there is one.
+    """
 
     plane: int
     axis: int | None
     factor: float
+    ahead: int | None = None
 
 
 class Component(NamedTuple):
@@ -31,5 +35,6 @@ def operator_norm(components: Sequence[Component], planes: int) -> float:
     symbol = np.zeros((len(components), planes))
     for row, component in enumerate(components):
         for tap in component.taps:
-            symbol[row, tap.plane] += tap.factor * (1 if tap.axis is None else -2)
+            sign = 1 if tap.ahead is None else -1
+            symbol[row, tap.plane] += sign * tap.factor * (1 if tap.axis is None else -2)
     return float(np.linalg.norm(symbol, 2))

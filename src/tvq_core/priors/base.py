@@ -23,6 +23,7 @@ class Geometry(NamedTuple):
     parts: int  # Planes per channel: 2 for complex data.
     spacing: tuple[float, ...]
     unit: float
+    pixel: float  # The smallest spacing, in the data's units.
 
 
 class Group(NamedTuple):
@@ -132,6 +133,8 @@ class Prior(ABC):
 
 class DifferencePrior(Prior):
     """A prior that is a potential of finite differences, and so runs in the primal-dual kernels."""
+
+    _reach: ClassVar[int] = 1  # The most pixels ahead that one of its differences reads.
 
     @abstractmethod
     def _penalty(self, geometry: Geometry) -> Penalty:

@@ -75,11 +75,11 @@ class Channels:
     def _spread(self, component: Component, channel: int, part: int) -> Component:
         mixed, measured = self._mix.shape
         taps = []
-        for plane, axis, factor in component.taps:
+        for plane, axis, factor, ahead in component.taps:
             auxiliary = measured + (plane - 1) * mixed + channel
             sources = [(auxiliary, 1.0)] if plane else list(enumerate(self._mix[channel]))
             taps += [
-                Tap(source * self._geometry.parts + part, axis, factor * share)
+                Tap(source * self._geometry.parts + part, axis, factor * share, ahead)
                 for source, share in sources
                 if share
             ]

@@ -1,6 +1,5 @@
 """Denoising: the model with the identity as its operator."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_numbers
 from ..fidelities import L2, Fidelity
 from ..memory import Array, module_of, move
 from ..priors import TV, Prior
@@ -47,8 +46,8 @@ def denoise(
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
         samples are missing: they come back as NaN and affect nothing else.
     prior
-        What a clean image looks like: `TV`, `TGV`, `Huber`, `MumfordShah`, `Wavelet`, or a sum of
-        them. ``None`` chooses one from the image, or is ``TV()`` if a `weight` is given.
+        What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `MumfordShah`, `Wavelet`, or
+        a sum. ``None`` chooses one from the image, or is ``TV()`` if a `weight` is given.
     weight
         A number, or a map with the image's axes, from which channel and batch axes may be left
         out. Larger smooths more. ``None`` chooses it from the noise in the image.
@@ -183,18 +182,10 @@ def _tune(
     problem: Problem, prior: Prior | None, strength: float, axes: Axes, reporter: Reporter
 ) -> Problem:
     """Fill in the prior and the weight from the data."""
-    first = problem.data[(0,) * len(axes.batch)]
     # Choosing takes about as long as solving this many samples.
-    share = min(4e6 / (4e6 + problem.data.size), 0.5)
-
-    def keep_going(fraction: float) -> bool:
-        if not reporter.listening:
-            return True
-        state = Solution(first.astype(working_dtype(first.dtype)), 0, False, math.nan, None)
-        return not reporter(share * fraction, state)
-
-    recipe = choose_recipe(problem, prior, keep_going)
-    reporter.start = share
+    first = problem.data[(0,) * len(axes.batch)]
+    with reporter.choosing(first, min(4e6 / (4e6 + problem.data.size), 0.5)) as keep_going:
+        recipe = choose_recipe(problem, prior, keep_going)
     return replace(problem, prior=recipe.model.prior, weight=recipe.weight(problem.data, strength))
 
 

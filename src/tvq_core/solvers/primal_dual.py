@@ -17,7 +17,8 @@ _MOST_ITERATIONS = 20_000
 _BOLD, _CIRCLING = 300, 1500  # Iterations after which steps adapt less, and no longer overshoot.
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
-_CONVEX_START = 100  # Iterations.
+_CONVEX_START, _LOOSE_START = 100, 20  # Iterations.
+_TURN = 1.0  # The longest step on a curved manifold, times the weight.
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
 _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
@@ -80,7 +81,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     """Iterate on a convex problem until its relative duality gap is within the tolerance."""
     saddle, is_default = run.saddle, tol is None
     is_easy = run.problem.fidelity._term.convexity > 0 and not saddle.has_auxiliary
-    tol = tol or (1e-4 if is_easy else 1e-3)
+    tol = tol or (1e-4 if is_easy else 1e-3) * (5 if is_easy and saddle.model.joint else 1)
     spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
 
     steps, growth = Steps(saddle.norm, 0.3), 4
@@ -94,7 +95,13 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         if accelerated and not saddle.has_holes:
             steps.tau, steps.gamma = 0.7, _CONVEX_GAMMA * saddle.convexity
 
-    count, next_flattening = 10 if steps.gamma else 6, _PATIENCE
+    is_curved = run.problem.constraint is not None and not run.problem.constraint.is_cone
+    if is_curved and saddle.typical_weight:
+        # On the manifold, a value opposite to its neighbours would find no way round to them.
+        _start_convex(run, Steps(saddle.norm, 0.3), 0.0, _LOOSE_START)
+        steps.most = _TURN / saddle.typical_weight
+
+    count, next_flattening, energy = 10 if steps.gamma else 6, _PATIENCE, math.inf
     while run.advance(steps, count):
         if run.iterations >= next_flattening and run.problem.prior._flattens:
             _flatten(run, [_RIPPLE])
@@ -103,7 +110,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         measures = run.measure(holes=not is_default or run.iterations < _PATIENCE)
         gap = max(measures.prior_gap + primal_gap(measures) - saddle.rounding, 0.0)
         excess = gap / max(tol * measures.energy, 1e-300)
-        if excess <= (_TIGHTENING if run.iterations < spare and not run.exhausted else 1):
+        if excess <= (_TIGHTENING if run.iterations < spare and run.left else 1):
             return True
         needed = max(run.iterations * min(excess, 1e9) ** (1 / 3), spare)  # The gap goes as n**-3.
         run.report(run.iterations / needed)
@@ -115,7 +122,19 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
             steps.balance(measures, min(_BOLD / run.iterations, 1))
             if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
                 steps.relaxation = 1.0
+            if is_curved and run.iterations > _PATIENCE:  # Shorter steps end any cycle.
+                if abs(energy - measures.energy) <= 0.02 * tol * measures.energy:
+                    return True
+                steps.most, energy = 0.8 * min(steps.most, 2 * steps.tau), measures.energy
     return False
+
+
+def _start_convex(run: Run, steps: Steps, least_weight: float, iterations: int) -> None:
+    """Iterate on the nearest convex problem, but leave one iteration for the real one."""
+    with run.convexified(least_weight):
+        while count := min(iterations - run.iterations, run.left - 1, 10):
+            run.advance(steps, count)
+            steps.balance(run.measure(holes=False))
 
 
 def _rung(iterations: float) -> int:
@@ -132,9 +151,7 @@ def _settle(run: Run, tol: float) -> bool:
     else:
         # Nothing would pull an outlier or a hole across an edge, so let convex TV do that first.
         steps = Steps(saddle.norm, 0.3)
-        with run.convexified(0.0 if curvature else _SPECK_WEIGHT):
-            while run.iterations < _CONVEX_START and run.advance(steps, 10):
-                steps.balance(run.measure(holes=False))
+        _start_convex(run, steps, 0.0 if curvature else _SPECK_WEIGHT, _CONVEX_START)
         steps.tau = min(steps.tau, 0.05)
         steps.gamma = curvature * _GAMMA or 0.2 / steps.tau
 

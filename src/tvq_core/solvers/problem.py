@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ..fidelities import Fidelity
+from ..kernels.model import Constraint
 from ..memory import Array, move
 from ..operators.base import Observation
 from ..priors import Prior
@@ -23,6 +24,11 @@ class Problem:
 
     With an `observation`, that is the fidelity, and `data` is its ``Aᴴ f``. An `exact` problem
     minimizes the prior among the images that meet the observation.
+
+    With a `constraint`, each pixel's channels are one point that must meet it, and the fidelity is
+    of their distance from the data. `precision` then multiplies it: a map with one channel, or one
+    of matrices, as their lower triangles and then a bound on their eigenvalues from below. No
+    difference reaches a pixel outside the `mask`, which has one channel.
     """
 
     data: Array
@@ -33,13 +39,25 @@ class Problem:
     bounds: Bounds
     observation: Observation | None = None
     exact: bool = False
+    constraint: Constraint | None = None
+    precision: Array = None
+    mask: Array = None
+
+    def with_maps(self, change: Callable[[Array], Array]) -> "Problem":
+        """Return the problem with a function applied to the data and to each per-pixel map."""
+        maps = {name: getattr(self, name) for name in ("data", "weight", "precision", "mask")}
+        return replace(
+            self, **{name: change(own) for name, own in maps.items() if getattr(own, "ndim", 0)}
+        )
 
     def moved(self, module: Any) -> "Problem":
         """Return the problem with its arrays in the memory of NumPy or of CuPy."""
-        return replace(self, data=move(self.data, module), weight=move(self.weight, module))
+        return self.with_maps(lambda own: move(own, module))
 
     def independent_parts(self) -> list[tuple[slice, "Problem"]]:
         """Return each run of channels that shares nothing with the others, as its own problem."""
+        if self.constraint:
+            return [(slice(None), self)]
         parts = []
         for channels, prior in self.prior._split(len(self.data)):
             weight = self.weight

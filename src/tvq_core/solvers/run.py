@@ -47,13 +47,13 @@ class Run:
         self._measures: Measures | None = None
 
     @property
-    def exhausted(self) -> bool:
-        """Whether all allowed iterations are spent."""
-        return self.iterations >= self._max_iter
+    def left(self) -> int:
+        """How many more iterations are allowed."""
+        return self._max_iter - self.iterations
 
     def advance(self, steps: Steps, count: int) -> bool:
         """Run up to `count` iterations, and return whether any were still allowed."""
-        if self.exhausted:
+        if not self.left:
             return False
         stop = min(self.iterations + count, self._max_iter)
         chunk = (

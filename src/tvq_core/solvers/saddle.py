@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import broadcast, working_dtype
 from ..kernels.grid import Grid
 from ..kernels.marking import HUGE
-from ..kernels.model import Groups, Layout, Map, Model, with_precision
+from ..kernels.model import Groups, Joint, Layout, Map, Model, with_precision
 from ..kernels.rotations import rotation_order
-from ..kernels.stencil import column_masks, row_borders, stencils
+from ..kernels.stencil import column_masks, mask_links, row_borders, stencils
 from ..memory import Array, module_of
 from ..operators.differences import Component, operator_norm
 from ..priors.base import DifferencePrior, Geometry, Group
@@ -44,12 +44,13 @@ class Saddle:
         prior, fidelity = problem.prior, problem.fidelity
         assert isinstance(prior, DifferencePrior)
         precision = np.finfo(working_dtype(problem.data.dtype)).dtype
-        self.grid = grid = Grid(problem.data.shape[1:], precision, module_of(problem.data))
+        xp = module_of(problem.data)
+        self.grid = grid = Grid(problem.data.shape[1:], precision, xp, prior._reach)
         self._data = data = ScaledData(problem, grid)
         finest = min(problem.spacing[axis] for axis in grid.axes)
         spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
         penalty = prior._penalty(
-            Geometry(len(problem.data), data.parts, spacing, data.unit / finest)
+            Geometry(len(problem.data), data.parts, spacing, data.unit / finest, finest)
         )
         components = [
             each for group in penalty.groups for vector in group.vectors for each in vector
@@ -61,14 +62,15 @@ class Saddle:
 
         self.components, self.unit = components, data.unit
         self.norm = operator_norm(components, planes) or 1.0
-        self.energy_unit = fidelity._scale(data.unit)
-        self.convexity = fidelity._term.convexity if data.known is None else 0.0
-        self.has_holes = data.known is not None
+        known, joint, typical = self._data_term(problem)
+        self.energy_unit = fidelity._scale(data.unit) * typical
+        self.convexity = 0.0 if known.given else fidelity._term.convexity
+        self.has_holes = known.given
         self.has_auxiliary = planes > measured
-        self._within_range = prior._keeps_range
+        self._within_range = prior._keeps_range and not joint
         self.certified = (
             prior._convex
-            and not self.has_auxiliary
+            and not (self.has_auxiliary or joint)
             and (data.parts == 1 or fidelity._splits_complex)
             and (self._within_range or self.convexity > 0)
         )
@@ -80,9 +82,13 @@ class Saddle:
         # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
         noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
         self.rounding = noise if self.has_auxiliary else 0.0
+        if joint:  # Projecting rounds, even where the weight is zero.
+            self.rounding = noise + 1e4 * float(np.finfo(grid.dtype).eps) ** 2 * problem.data.size
+            # An endless step would give the true gap, which is infinite in a hole.
+            joint = joint._replace(horizon=grid.dtype.type(20 / max(self.typical_weight, 1e-4)))
         primal = grid.field(planes)
         primal[: data.field.size] = data.field
-        if self.has_auxiliary:
+        if self.has_auxiliary and problem.mask is None:
             _start_at_mean_slope(grid.view(primal), components, grid.axes)
         extrapolated = grid.field(planes)
         extrapolated[:] = primal
@@ -92,10 +98,14 @@ class Saddle:
             *stencils(components, planes, grid),
             groups=_tabulate(penalty.groups, factor, grid.dtype),
             potential=with_precision(penalty.potential, grid.dtype),
-            term=fidelity._term,
+            term=with_precision(fidelity._term, grid.dtype),
             weight=weight,
             gains=gains,
-            known=self._map(data.known),
+            known=known,
+            links=self._map(
+                None if problem.mask is None else mask_links(components, problem.mask, grid)
+            ),
+            joint=joint,
             limits=self._limits(),
             measured=np.uint64(measured),
             parts=np.uint64(data.parts),
@@ -106,12 +116,13 @@ class Saddle:
         )
 
     def convexified(self, least_weight: float) -> Model:
-        """Return the model with the convex potential ``t``, on the same arrays."""
-        groups = self.model.groups
+        """Return the model with the convex potential ``t`` and no manifold, on the same arrays."""
+        groups, joint = self.model.groups, self.model.joint
         boost = max(least_weight / (self.typical_weight or 1.0), 1.0)
         return self.model._replace(
             potential=with_precision(lq_potential(1.0), self.grid.dtype),
             groups=groups._replace(factors=groups.factors * boost),
+            joint=joint and joint._replace(looseness=self.grid.dtype.type(1)),
         )
 
     def planes(self) -> Array:
@@ -125,7 +136,24 @@ class Saddle:
     def release(self) -> None:
         """Free all that `image` does not need, so that the result adds nothing to peak memory."""
         nothing = np.empty(0)
-        self.model = self.model._replace(extrapolated=nothing, dual=nothing)
+        self.model = self.model._replace(extrapolated=nothing, dual=nothing, joint=())
+
+    def _data_term(self, problem: Problem) -> tuple[Map, Joint | tuple[()], float]:
+        """Return what multiplies the term, scaled to be typically one, and that scale."""
+        known, precision, typical = self._data.known, problem.precision, 1.0
+        if problem.constraint is None:
+            return self._map(known), (), typical
+        known, metric = None if known is None else known[:1], self._map(None)
+        if precision is not None:
+            typical = typical_precision(problem)
+            known = precision[-1:] / typical * (1 if known is None else known)
+            if len(precision) > 1:
+                metric = self._map(precision[:-1])
+                metric = metric._replace(values=metric.values * (1 / typical))
+        constraint, zero = problem.constraint, self.grid.dtype.type(0)
+        constraint = constraint._replace(root_half=self.grid.dtype.type(constraint.root_half))
+        joint = Joint(constraint, metric, self.grid.field(len(problem.data)), zero, zero)
+        return self._map(known), joint, typical
 
     def _weights(self, problem: Problem, separate: bool) -> tuple[Map, Map, float]:
         """Split the weight into a map, the channels' gains within one norm, and a number."""
@@ -167,13 +195,26 @@ class Saddle:
         return np.asarray(np.clip(np.hstack([bounds, reach]), -HUGE, HUGE), self.grid.dtype)
 
 
+def typical_precision(problem: Problem) -> float:
+    """Return the median, over the pixels that count, of the precision or of its first entry."""
+    if problem.precision is None:
+        return 1.0
+    first = problem.precision[(..., slice(1), *[slice(None)] * len(problem.spacing))]
+    counted = first[(first > 0) if problem.mask is None else (first > 0) & problem.mask]
+    return (
+        float(module_of(first).median(counted[:: 1 + counted.size // 9973]))
+        if counted.size
+        else 1.0
+    )
+
+
 def _start_at_mean_slope(planes: Array, components: list[Component], axes: tuple[int, ...]) -> None:
     """Give each auxiliary plane the constant that best cancels its component: exact for a ramp."""
     for component in components:
         *slopes, own = component.taps
         if own.axis is None:
             mean = 0.0
-            for plane, axis, factor in slopes:
+            for plane, axis, factor, _ in slopes:
                 line = planes[plane].swapaxes(axes[axis or 0], 0)
                 mean += factor * float((line[-1] - line[0]).mean()) / max(len(line) - 1, 1)
             planes[own.plane] = -mean / own.factor

@@ -48,6 +48,9 @@ class ScaledData:
             self._ranges = np.maximum(self._ranges, floor)
             self._origins[:] = floor
             spans = self._ranges - floor
+        if problem.constraint:  # No manifold allows a shift, and only a cone a change of scale.
+            self._origins[:] = 0
+            spans = abs(self._ranges) if problem.constraint.is_cone else np.ones(1)
         self.unit = float(spans.max()) or 1.0
 
         self.field = grid.field(len(planes))
@@ -57,8 +60,7 @@ class ScaledData:
             exact = np.result_type(plane.dtype, grid.dtype)
             grid.xp.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
         if self.known is not None:
-            for scaled, known in zip(view, self.known, strict=True):
-                fill_holes(scaled, known)
+            fill_holes(view, self.known, problem.mask)
         if floor is not None:
             grid.xp.maximum(self.field, 0, out=self.field)
         self.field /= self.unit
@@ -83,18 +85,32 @@ class ScaledData:
         return image
 
 
-def fill_holes(plane: Array, known: Array) -> None:
-    """Copy samples into the holes next to them, over distances that double."""
-    xp, known, distance = module_of(plane), known.copy(), 1
-    xp.copyto(plane, 0, where=~known)
-    while distance < max(plane.shape) and not known.all():
-        near, far = slice(None, -distance), slice(distance, None)
-        for axis in (axis for axis, length in enumerate(plane.shape) if length > distance):
-            values, filled = plane.swapaxes(0, axis), known.swapaxes(0, axis)
-            for target, source in ((near, far), (far, near)):
-                values[target] = xp.where(filled[target], values[target], values[source])
-                filled[target] = filled[target] | filled[source]
-        distance *= 2
+def fill_holes(planes: Array, known: Array, mask: Array = None) -> Array:
+    """Copy samples into the holes next to them, over distances that double, within a `mask`.
+
+    All three have their channels first. Return where there is a value now.
+    """
+    xp, known = module_of(planes), known.copy()
+    xp.copyto(planes, False, where=~known)
+    count = -1
+    while count < (count := int(xp.count_nonzero(known))) < known.size:
+        # Along each axis, where the next `distance` pixels all lie inside the mask.
+        clear: dict[int, Array] = dict.fromkeys(range(1, planes.ndim), mask)
+        for distance in 2 ** np.arange((max(planes.shape[1:]) - 1).bit_length()):
+            near, far = slice(None, -int(distance)), slice(int(distance), None)
+            for axis in (axis for axis in clear if planes.shape[axis] > distance):
+                values, filled, is_clear = planes.swapaxes(0, axis), known.swapaxes(0, axis), True
+                if mask is not None:
+                    line, half = clear[axis].swapaxes(0, axis), max(int(distance) // 2, 1)
+                    is_clear = line[:-half] & line[half:]
+                    clear[axis] = is_clear.swapaxes(0, axis)
+                for target, source in ((near, far), (far, near)):
+                    fresh = filled[source] & ~filled[target] & is_clear
+                    values[target] = xp.where(fresh, values[source], values[target])
+                    filled[target] = filled[target] | fresh
+            if known.all():
+                break
+    return known
 
 
 def _levels(plane: Array) -> tuple[float, float, float]:

@@ -33,6 +33,11 @@ class Splitting:
     """
 
     def __init__(self, problem: Problem, step: float = 1.0) -> None:
+        if problem.constraint:
+            raise InputError(
+                "A field on a manifold needs the PrimalDual solver, and so one prior of finite "
+                "differences, such as TV(), TGV() or Hessian()."
+            )
         if problem.fidelity != L2():
             raise InputError(
                 f"fidelity {problem.fidelity} needs the PrimalDual solver, and so one prior of "
@@ -44,8 +49,7 @@ class Splitting:
             data, self._origin = _centred(data)
             identity = Identity(data)
             target, data = identity.data, identity.data.copy()
-            for channel, known in zip(data, identity.spectrum, strict=True):
-                fill_holes(channel, known)
+            fill_holes(data, identity.spectrum)
         self.observation: Observation = problem.observation or identity
         self._gain = (self.observation.gain or 1.0) / step
         self._unit = float(abs(data).max()) / self._gain or 1.0

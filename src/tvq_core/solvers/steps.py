@@ -23,7 +23,7 @@ class Steps:
         gamma: float = 0.0,
     ) -> None:
         self.norm, self.tau, self.gamma = norm, tau, gamma
-        self.least, self.relaxation = 1e-7, 1.0
+        self.least, self.most, self.relaxation = 1e-7, 1e3, 1.0
 
     @property
     def sigma(self) -> float:
@@ -52,7 +52,7 @@ class Steps:
         if (primal := primal_gap(measures)) > 0 or measures.prior_gap > 0:
             ratio = 0.5 * primal / max(measures.prior_gap, 1e-30)
             self.tau = min(
-                max(self.tau * min(max(ratio**0.3, 0.5), 2) ** boldness, self.least), 1e3
+                max(self.tau * min(max(ratio**0.3, 0.5), 2) ** boldness, self.least), self.most
             )
 
 

@@ -139,7 +139,7 @@ class DifferenceTerm:
         waves = np.meshgrid(*(np.arange(n) / n for n in lengths), indexing="ij", sparse=True)
         shares: dict[int | None, NDArray[Any]] = {}
         for component in saddle.components:
-            for plane, axis, factor in component.taps:
+            for plane, axis, factor, _ in component.taps:
                 own = shares.setdefault(axis, np.zeros(len(saddle.model.adjoint.reach)))
                 own[plane] += len(component.taps) * factor**2
         bounds = np.zeros(())

@@ -1,8 +1,9 @@
 """Solve the independent parts of an image one by one, and gather them in one result."""
 
+import contextlib
 import math
-from collections.abc import Callable
-from dataclasses import replace
+import operator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -29,16 +30,36 @@ class Reporter:
     """
 
     def __init__(
-        self, callback: Callback | None, restore: Callable[[Array], Array], home: Any = np
+        self,
+        callback: Callback | None,
+        restore: Callable[[Array], Array] = lambda image: image,
+        home: Any = np,
     ) -> None:
-        self._callback, self._restore, self._home = callback, restore, home
+        self._callback, self.restore, self._home = callback, restore, home
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
+        self.energy: Callable[[float], float] = float  # Gives the caller's for a solver's.
         self.cancelled = False
 
     @property
     def listening(self) -> bool:
         """Whether anybody would see a report."""
         return self._callback is not None
+
+    @contextlib.contextmanager
+    def choosing(self, first: Array, share: float) -> Iterator[Callable[[float], bool]]:
+        """Yield what a tuner tells its progress to, which takes this `share` of the whole call.
+
+        Meanwhile the callback is shown `first`, the data of the first item.
+        """
+
+        def keep_going(fraction: float) -> bool:
+            if not self.listening:
+                return True
+            state = Solution(first.astype(working_dtype(first.dtype)), 0, False, math.nan, None)
+            return not self(share * fraction, state)
+
+        yield keep_going
+        self.start = share
 
     def __call__(self, fraction: float, state: Solution) -> bool:
         """Report the state of one item, and return whether to stop."""
@@ -47,9 +68,9 @@ class Reporter:
             progress = Progress(
                 fraction=self._fraction,
                 iteration=state.iterations,
-                energy=state.energy,
+                energy=self.energy(state.energy),
                 # An image leaves the GPU only if the callback looks at it.
-                _fetch=lambda: move(self._restore(state.image), self._home),
+                _fetch=lambda: move(self.restore(state.image), self._home),
             )
             try:
                 self.cancelled = bool(self._callback(progress))
@@ -65,19 +86,13 @@ def solve_batch(
 
     What a cancelled solve did not reach is returned as it came.
     """
-    items = list(np.ndindex(whole.data.shape[: len(axes.batch)]))
-    weight = whole.weight
-    if not isinstance(weight, float):
-        shape = whole.data.shape[: len(axes.batch)] + weight.shape[len(axes.batch) :]
-        weight = broadcast(weight, shape)
+    items = axes.each_item()
+    batch = whole.data.shape[: len(axes.batch)]
+    whole = whole.with_maps(lambda own: broadcast(own, batch + own.shape[len(batch) :]))
     image = module_of(whole.data).empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):
-        own = weight if isinstance(weight, float) else weight[index]
-        problem, out = (
-            replace(whole, data=whole.data[index], weight=own),
-            axes.arrange(image)[index],
-        )
+        problem, out = whole.with_maps(operator.itemgetter(index)), axes.arrange(image)[index]
         span = (done / len(items), (done + 1) / len(items))
         outcomes.append(_solve_item(problem, out, solver, stopping, reporter, span))
     return gather(image, outcomes, max)
@@ -113,7 +128,7 @@ def _solve_item(
         if len(parts) > 1:
             image = out.copy()
             image[parts[len(outcomes)][0]] = state.image
-        _mark_missing(image, problem.data)
+        _mark_missing(image, problem)
         share = (len(outcomes) + fraction) / len(parts)
         whole = gather(image, [*outcomes, state], sum)
         return reporter(span[0] + share * (span[1] - span[0]), whole)
@@ -129,7 +144,7 @@ def _solve_item(
         if reporter.listening:
             report(1.0, solution)
         outcomes.append(solution._replace(image=out))
-    _mark_missing(out, problem.data)
+    _mark_missing(out, problem)
     return gather(out, outcomes, sum)
 
 
@@ -145,6 +160,9 @@ def gather(image: Array, parts: list[Solution], energy: Callable[..., float]) ->
     )
 
 
-def _mark_missing(image: Array, data: Array) -> None:
+def _mark_missing(image: Array, problem: Problem) -> None:
+    if problem.constraint:  # A field is filled in.
+        return
+    data = problem.data
     if data.dtype.kind in "fc" and not (known := module_of(data).isfinite(data)).all():
         image[~known] = np.nan

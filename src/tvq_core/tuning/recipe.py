@@ -121,7 +121,7 @@ def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> 
     shape = problem.data.shape[-len(problem.spacing) :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
-    return prior._completed((unit * float(noise) or 1.0) / _pixel(problem)[0], shape)
+    return prior._completed((unit * float(noise) or 1.0) / finest_pixel(problem)[0], shape)
 
 
 def _search(
@@ -129,7 +129,7 @@ def _search(
 ) -> Recipe:
     """Find the factor of channels that share one norm."""
     prior, channels = problem.prior, len(curves)
-    q, (pixel, dimensions) = prior._degree, _pixel(problem)
+    q, (pixel, dimensions) = prior._degree, finest_pixel(problem)
     gains = np.linalg.norm(_mix(prior, channels), axis=1)
     if not (gains.any() and dimensions and any(curve.sigma for curve in curves)):
         return Recipe(problem, curves, (0.0,) * channels)
@@ -153,7 +153,7 @@ def _search(
     return Recipe(problem, curves, (guess * trial.best_factor(keep_going),) * channels)
 
 
-def _pixel(problem: Problem) -> tuple[float, float]:
+def finest_pixel(problem: Problem) -> tuple[float, float]:
     """Return the size of a pixel, and how many axes are that fine, in a soft count."""
     shape = problem.data.shape[-len(problem.spacing) :]
     steps = [step for step, length in zip(problem.spacing, shape, strict=True) if length > 1]

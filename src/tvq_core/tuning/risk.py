@@ -23,6 +23,28 @@ _REACH = 6  # The most steps of that ratio, either way.
 _STOPPING = Stopping(tol=1e-3, max_iter=400)
 
 
+def best_factor(
+    error: Callable[[float], float], keep_going: Callable[[float], bool]
+) -> tuple[float, float]:
+    """Walk downhill from a factor of one, and return the best and the least error that was met.
+
+    `keep_going` is told the fraction done.
+    """
+    errors: dict[int, float] = {}
+    best, untried = 0, [0]
+    while untried and abs(untried[0]) <= _REACH and keep_going(1 - 0.7 ** len(errors)):
+        errors[untried[0]] = error(_RATIO ** untried[0])
+        best = min(errors, key=errors.__getitem__)
+        untried = [step for step in (best + 1, best - 1) if step not in errors]
+    factor = 1.0
+    if not untried:
+        # The error rises faster below the best weight. Against its inverse, it is a parabola.
+        rises = [errors[best + side] - errors[best] for side in (1, 0, -1)]
+        square, linear, _ = np.polyfit([1 / _RATIO, 1, _RATIO], rises, 2)
+        factor = -2 * square / linear if square > 0 else 1.0
+    return float(factor * _RATIO**best), errors.get(best, math.inf)
+
+
 class Trial:
     """Some tiles of an image, with and against a probe, laid end to end as one small problem."""
 
@@ -56,20 +78,8 @@ class Trial:
         )
 
     def best_factor(self, keep_going: Callable[[float], bool]) -> float:
-        """Walk downhill from a factor of one. `keep_going` is told the fraction done."""
-        errors: dict[int, float] = {}
-        best, untried = 0, [0]
-        while untried and abs(untried[0]) <= _REACH and keep_going(1 - 0.7 ** len(errors)):
-            errors[untried[0]] = self._error(_RATIO ** untried[0])
-            best = min(errors, key=errors.__getitem__)
-            untried = [step for step in (best + 1, best - 1) if step not in errors]
-        factor = 1.0
-        if not untried:
-            # The error rises faster below the best weight. Against its inverse, it is a parabola.
-            rises = [errors[best + side] - errors[best] for side in (1, 0, -1)]
-            square, linear, _ = np.polyfit([1 / _RATIO, 1, _RATIO], rises, 2)
-            factor = -2 * square / linear if square > 0 else 1.0
-        return float(factor * _RATIO**best / math.hypot(1, _PROBE))  # The probe added noise.
+        """Return the best multiple of the weight, allowing for the noise that the probe added."""
+        return best_factor(self._error, keep_going)[0] / math.hypot(1, _PROBE)
 
     def _error(self, factor: float) -> float:
         """Return the squared error at `factor` times the weight, less a constant."""

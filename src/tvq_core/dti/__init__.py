@@ -1,0 +1,22 @@
+"""Fit diffusion tensors with a spatial prior, and measure them."""
+
+from .measures import (
+    axial_diffusivity,
+    color_fa,
+    fractional_anisotropy,
+    mean_diffusivity,
+    principal_direction,
+    radial_diffusivity,
+)
+from .task import TensorFit, fit
+
+__all__ = [
+    "TensorFit",
+    "axial_diffusivity",
+    "color_fa",
+    "fit",
+    "fractional_anisotropy",
+    "mean_diffusivity",
+    "principal_direction",
+    "radial_diffusivity",
+]

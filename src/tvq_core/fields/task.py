@@ -1,0 +1,247 @@
+"""Regularization of a field: denoising, with each value held to a manifold."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Axes, as_numbers, axis_numbers, working_dtype
+from ..errors import InputError
+from ..fidelities import L2, Fidelity
+from ..manifolds import Manifold
+from ..memory import Array, module_of, move
+from ..priors import TGV, TV, Hessian, Prior
+from ..result import Callback, Result
+from ..solvers import PrimalDual
+from ..solvers.problem import Problem, Solver, Stopping
+from ..solvers.scaling import fill_holes
+from ..tasks import arguments, joint
+from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
+from ..tasks.devices import Device, run_on
+from ..tuning.joint import completed, measure_noise, tune
+
+_LEAST_SQUARES = L2()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FieldResult(Result):
+    """A `Result` whose ``image`` is a field, and the `manifold` with its parameters filled in."""
+
+    manifold: Manifold
+
+
+def regularize(
+    field: ArrayLike,
+    manifold: Manifold,
+    prior: Prior | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    confidence: ArrayLike | None = None,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = _LEAST_SQUARES,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> FieldResult:
+    """Remove noise from a field whose values lie on a manifold, and fill in its gaps.
+
+    This minimizes ``confidence * fidelity(u, field) + weight * prior(u)`` with `u` on the
+    manifold. Both terms measure the Euclidean distance of the manifold's embedding.
+
+    Parameters
+    ----------
+    field
+        The axes of the grid, then those of each value: none for angles, one for vectors and two
+        for matrices. Values may be slightly off the manifold.
+    manifold
+        ``Circle(period)``, ``Sphere(axial)``, ``SO()``, ``SE()``, ``SPD()`` or ``Stiefel()``.
+    prior
+        `TV`, `TGV`, `Hessian`, `Huber` or `MumfordShah`. ``None`` takes whichever of the first
+        three predicts the field best, or is ``TV()`` if a `weight` is given.
+    mask
+        True where the field is wanted. Inside, NaN is filled in. What is outside comes back as it
+        is, and has no effect. By default, pixels without a value (NaN, or a vector or matrix of
+        zeros) are outside, unless their `confidence` is 0.
+    confidence
+        How much each pixel's value counts, from 0 up: ideally, the inverse of its variance.
+        Pixels with 0 are filled in from the others.
+    fidelity
+        `L2`, or `L1` for outliers.
+    weight, strength, batch_axes, spacing, solver, max_iter, device, callback
+        As for `denoise`, over the axes of the grid.
+    tol
+        How far from stationary the result may be, as a share of its energy.
+
+    Returns
+    -------
+    FieldResult
+        Its ``image`` has the shape of `field`. A part of the mask that is cut off from all values
+        comes back as it is.
+
+    Examples
+    --------
+    >>> from tvq_core.fields import Circle
+    >>> regularize([179, -179, 179, -179], Circle(360), weight=1).image.round() % 360
+    array([180., 180., 180., 180.], dtype=float32)
+    """
+    values = as_numbers("field", field)
+    manifold = arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
+    is_free, prior = prior is None, joint.check_prior(prior)
+    fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
+    if fidelity._floor is not None:
+        raise InputError(f"fidelity {fidelity} is for counts, not fields. Use L2() or L1().")
+    grid = _grid(values, manifold, batch_axes)
+    shape, home = values.shape[len(grid.shape) :], module_of(values)
+    constraint, dimension = manifold._constraint(shape), manifold._dimension(shape)
+    given = 1.0 if weight is None else arguments.check_weight(weight, grid)
+    blank = Problem(
+        None,
+        prior,
+        given if isinstance(given, float) else grid.arrange(given),
+        fidelity,
+        arguments.check_spacing(spacing, grid),
+        (-math.inf, math.inf),
+        constraint=constraint,
+        precision=None if confidence is None else grid.arrange(_confidence(confidence, grid)),
+        mask=None if mask is None else grid.arrange(joint.check_map("mask", mask, grid.shape) != 0),
+    )
+    strength = checks.number("strength", strength, 0)
+    stopping, method = arguments.check_stopping(tol, max_iter), arguments.check_solver(solver)
+    arguments.check_callback(callback)
+    reporter = Reporter(callback, home=home)
+
+    def work(xp: Any) -> FieldResult:
+        field = _Field(move(values, xp), manifold, blank.moved(xp), grid)
+        problem, reporter.restore = field.problem, field.item
+        arguments.check_mix(prior, field.axes.shape[-1], 1)
+        factor = strength
+        if weight is None or not prior._complete:
+            noise = measure_noise(problem, dimension)
+            problem = completed(problem, noise[0], dimension)
+        if weight is None:
+            with reporter.choosing(problem.data[grid.each_item()[0]], 0.5) as keep_going:
+                priors = _candidates(problem) if is_free else [problem.prior]
+                best, own = tune(problem, priors, dimension, noise, keep_going)
+            problem, factor = replace(problem, prior=best), factor * own
+        problem = replace(problem, weight=problem.weight * factor)
+        solution = solve_batch(problem, field.axes, method, stopping, reporter)
+        if not reporter.cancelled:
+            warn_unless_converged(solution)
+        return FieldResult(
+            prior=problem.prior,
+            manifold=field.manifold,
+            weight=move(given * factor, home),
+            **solution._replace(image=move(field.whole(solution.image), home))._asdict(),
+        )
+
+    return run_on(device, values, grid.items, work)
+
+
+def _candidates(problem: Problem) -> list[Prior]:
+    """Return the priors to choose from. TGV takes too long in a volume, or against outliers."""
+    is_flat = sum(length > 1 for length in problem.data.shape[-len(problem.spacing) :]) < 3
+    return [TV(), Hessian(), *[TGV()] * (is_flat and not problem.fidelity._resists_outliers)]
+
+
+class _Field:
+    """A field as the `problem` of its points, and the way back from points to values."""
+
+    def __init__(self, values: Array, manifold: Manifold, blank: Problem, grid: Axes) -> None:
+        self._values = values = values.astype(working_dtype(values.dtype), copy=False)
+        self._blank, self._grid = blank, grid
+        self.manifold = manifold._completed(
+            values, lambda points, dimension: measure_noise(self._pose(points), dimension)[0]
+        )
+        points = self.manifold._points(values)
+        self.axes, self.problem = Axes(points.shape, -1, grid.batch), self._pose(points)
+        xp, data = module_of(points), self.problem.data
+        assert blank.constraint is not None
+        if blank.constraint.count > 1 and not blank.constraint.symmetric:
+            missing = ~xp.isfinite(data)
+            self._project(data)
+            data[missing] = math.nan
+
+    def whole(self, points: Array) -> Array:
+        """Return the values of a solution, and the given ones outside the mask."""
+        self._project(self.axes.arrange(points))
+        values, mask = self.manifold._values(points, self._values), self.problem.mask
+        xp = module_of(values)
+        if mask is not None:
+            inside = self._grid.restore(mask)[(..., *[None] * self.manifold._axes)]
+            values = xp.where(inside, values, self._values)
+        return xp.ascontiguousarray(values)
+
+    def item(self, planes: Array) -> Array:
+        """Return the values of one item's iterate."""
+        first = tuple(
+            0 if axis in self._grid.batch else slice(None) for axis in range(len(self._grid.shape))
+        )
+        return self.manifold._values(self.axes.restore_item(planes), self._values[first])
+
+    def _project(self, points: Array) -> None:
+        """Move arranged points to the nearest on the manifold: one iteration with no weight."""
+        blank = self._blank
+        plain = Problem(
+            None, TV(), 0.0, L2(), blank.spacing, blank.bounds, constraint=blank.constraint
+        )
+        for item in self.axes.each_item():
+            own = replace(plain, data=points[item])
+            points[item] = PrimalDual()._solve(own, Stopping(max_iter=1), None).image
+
+    def _pose(self, points: Array) -> Problem:
+        """Return the problem, with NaN where a value is to be filled in."""
+        xp, axes, blank = module_of(points), Axes(points.shape, -1, self._grid.batch), self._blank
+        data = axes.arrange(points)
+        known = xp.isfinite(data).all(axis=len(axes.batch), keepdims=True)
+        mask, precision = known if blank.mask is None else blank.mask, blank.precision
+        if precision is not None:
+            mask = mask | (precision == 0) if blank.mask is None else mask
+            known, precision = known & (precision > 0), xp.where(precision > 0, precision, 0)
+        known = known & mask
+        if not known.any():
+            raise InputError(
+                "field has no value that counts: each is NaN, all zeros, outside the mask or of "
+                "no confidence. Check the mask and the confidence."
+            )
+        if known.all():
+            return replace(blank, data=data, precision=precision, mask=None)
+        reached = xp.empty_like(known)
+        for item in axes.each_item():
+            reached[item] = fill_holes(known[item].copy(), known[item], mask[item])
+        # Outside the mask, any point will do that stays where it is.
+        channels_last = xp.moveaxis(data, len(axes.batch), -1)
+        anywhere = channels_last[known.squeeze(len(axes.batch))][0]
+        anywhere = anywhere.reshape(-1, *[1] * len(axes.spatial))
+        data = xp.where(known, data, xp.where(reached, math.nan, anywhere).astype(data.dtype))
+        return replace(
+            blank, data=data, precision=precision, mask=None if reached.all() else reached
+        )
+
+
+def _grid(values: Array, manifold: Manifold, batch_axes: Any) -> Axes:
+    if values.dtype.kind == "c":
+        raise InputError("field must be real. For phases, pass np.angle(field) and Circle().")
+    if values.ndim <= manifold._axes:
+        raise InputError(
+            f"field of shape {values.shape} has no grid: each value on {manifold} takes its last "
+            f"{manifold._axes} axes. Stack the values along further axes in front."
+        )
+    shape = values.shape[: values.ndim - manifold._axes]
+    return Axes(shape, None, axis_numbers("batch_axes", batch_axes, shape))
+
+
+def _confidence(confidence: Any, grid: Axes) -> Array:
+    """Return the map, with -1 where it is not finite: no value counts there, and none is wanted."""
+    given = as_numbers("confidence", confidence)
+    checked, xp = joint.check_map("confidence", given, grid.shape), module_of(given)
+    if checked.min() < 0:
+        raise InputError("confidence must be at least 0 everywhere. Clip the map.")
+    return xp.where(xp.isfinite(given), checked.astype(working_dtype(given.dtype)), -1)

@@ -1,0 +1,55 @@
+"""Total variation of second order."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from ..operators.differences import Component, Tap
+from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
+from .channels import Channels, check_channels
+from .potentials import lq_potential
+
+
+@dataclass(frozen=True)
+class Hessian(DifferencePrior):
+    """Smooth slopes that may have creases, but no jumps: for blobs, filaments and smooth fields.
+
+    The term is the Frobenius norm of the second differences. No difference crosses the border, so
+    a ramp costs nothing right up to it.
+
+    Parameters
+    ----------
+    coupling, mix
+        As for `TV`.
+
+    References
+    ----------
+    Rosman, Wang, Tai, Kimmel and Bruckstein, Fast regularization of matrix-valued images, 2014.
+    """
+
+    coupling: Coupling = "frobenius"
+    mix: Mix | None = None
+    _reach = 2
+
+    def __post_init__(self) -> None:
+        self._set(**check_channels(self.coupling, self.mix))
+
+    @property
+    def _degree(self) -> float:
+        return 1.0
+
+    @property
+    def _keeps_range(self) -> bool:
+        return False
+
+    def _size(self, step: float, pixel: float) -> float:
+        return 2 * step / pixel**2
+
+    def _penalty(self, geometry: Geometry) -> Penalty:
+        channels, spacing = Channels(geometry, self.coupling, self.mix), geometry.spacing
+        bends = []
+        for a, b in itertools.combinations_with_replacement(range(len(spacing)), 2):
+            # An entry off the diagonal stands for two.
+            factor = (1 if a == b else math.sqrt(2)) / (spacing[a] * spacing[b])
+            bends.append(Component((Tap(0, a, factor, b), Tap(0, a, -factor)), (a, b), 0))
+        return Penalty(channels.couple(bends), lq_potential(1.0), channels.unit / geometry.pixel)

@@ -1,0 +1,34 @@
+"""What the tasks on manifolds share: checks of their arguments."""
+
+from typing import Any
+
+from ..arrays import as_numbers
+from ..errors import InputError
+from ..memory import Array, module_of
+from ..priors import TV
+from ..priors.base import DifferencePrior, Prior
+from . import arguments
+
+
+def check_prior(prior: Any) -> Prior:
+    """Return a prior that can be laid over a manifold."""
+    checked = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TGV()")
+    (_, first), *others = checked._terms
+    if others or not isinstance(first, DifferencePrior):
+        raise InputError(
+            f"prior {checked} cannot be used on a manifold. Use one prior of finite differences, "
+            "such as TV(), TGV() or Hessian()."
+        )
+    return checked
+
+
+def check_map(name: str, value: Any, shape: tuple[int, ...]) -> Array:
+    """Return a real map of the grid's shape, in which what is not finite has become zero."""
+    given = as_numbers(name, value)
+    if given.shape != shape or given.dtype.kind == "c":
+        raise InputError(
+            f"{name} must be real, with the grid's shape {shape}, but it is {given.dtype} with "
+            f"shape {given.shape}. Give one value for each pixel."
+        )
+    xp = module_of(given)
+    return xp.where(xp.isfinite(given), given, 0)

@@ -1,0 +1,202 @@
+"""Choose the weight for a field on a manifold.
+
+The noise is taken to be alike in all directions along the manifold, with a variance of
+``sigma**2`` over the pixel's precision. A weight is judged by how well it predicts samples that
+were held back. Unlike Stein's estimate, that also holds for outliers, for noise that wraps round
+the manifold, and in the gaps between sparse samples.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..memory import Array, module_of, ndimage_of, to_host
+from ..priors import Prior
+from ..solvers.choice import fastest
+from ..solvers.problem import Problem, Stopping
+from ..solvers.saddle import typical_precision
+from ..solvers.scaling import fill_holes
+from .recipe import finest_pixel
+from .risk import best_factor
+
+_SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
+_STOPPING = Stopping(tol=4e-3, max_iter=400)
+_DENSE, _HELD_BACK = 0.6, 0.2  # Shares of the pixels.
+_SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.
+_LEAST_NOISE = 1e-3  # Of the field's size. Holes need some weight, however clean the rest is.
+
+
+def measure_noise(problem: Problem, dimension: int) -> tuple[float, int]:
+    """Return ``sigma``, and the distance in pixels beyond which the noise is independent.
+
+    Differences over a growing distance stay level for independent noise, level off for noise that
+    was smoothed, as by a structure tensor, and keep rising for a clean field.
+    """
+    sample = _sample(problem, 2 * _SAMPLES)
+    if _is_sparse(sample):
+        hidden, trial = _hold_back(sample)
+        filled = trial.data.copy()
+        fill_holes(filled, module_of(filled).isfinite(filled), trial.mask)
+        squares = _in_metric(sample, filled - sample.data)[hidden[0]] / 2
+        return typical_sigma(squares, dimension), 1
+    levels = [_roughness(sample, lag, dimension) for lag in (1, 2, 4, 8)]
+    for lag, (near, far) in zip((1, 2, 4), itertools.pairwise(levels), strict=True):
+        if 0 < far < 1.5 * near and (lag == 1 or near > 4.5 * levels[0]):
+            return near, lag
+    return levels[0], 1
+
+
+def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
+    """Set what the prior leaves at ``None``, from the noise."""
+    step = sigma * math.sqrt(dimension / typical_precision(problem)) or 1.0
+    shape = problem.data.shape[-len(problem.spacing) :]
+    return replace(problem, prior=problem.prior._completed(step / finest_pixel(problem)[0], shape))
+
+
+def tune(
+    problem: Problem,
+    priors: Sequence[Prior],
+    dimension: int,
+    noise: tuple[float, int],
+    keep_going: Callable[[float], bool],
+) -> tuple[Prior, float]:
+    """Return the best of some complete `priors` for a whole batch, and its weight's factor."""
+    (sigma, lag), spatial = noise, len(problem.spacing)
+    thinned = problem.with_maps(lambda own: own[(..., *[slice(None, None, lag)] * spatial)])
+    sample = _sample(replace(thinned, spacing=tuple(lag * h for h in problem.spacing)), _SAMPLES)
+    xp, precision = module_of(sample.data), typical_precision(sample)
+    size, pixel, axes = sigma / math.sqrt(precision), *finest_pixel(sample)
+    if not xp.isfinite(problem.data).all():
+        size = max(size, _LEAST_NOISE * float(abs(xp.nan_to_num(sample.data)).max()))
+    if not (size and axes):
+        return priors[0], 0.0
+    step = size * math.sqrt(dimension)
+    pull = precision * (1.0 if problem.fidelity._resists_outliers else step) * math.sqrt(2 / axes)
+    guesses = [
+        0.8 * 3 ** (1 - own._degree) * pull * step / own._size(step, pixel) for own in priors
+    ]
+    if not sigma:
+        return priors[0], guesses[0]
+    error, found = _held_back_error(sample), list[tuple[float, float]]()
+    for prior, guess in zip(priors, guesses, strict=True):
+        factor, least = best_factor(
+            functools.partial(error, prior, guess),
+            lambda done: keep_going((len(found) + done) / len(priors)),
+        )
+        found.append((least, guess * factor))
+    best = found.index(min(found))
+    return priors[best], found[best][1]
+
+
+def _held_back_error(sample: Problem) -> Callable[[Prior, float, float], float]:
+    # Neighbours that share a sample's noise would predict that too, so they are held back with it.
+    is_shared = not _is_sparse(sample) and (
+        _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
+    )
+    hidden, trial = _hold_back(sample, int(is_shared))
+
+    def error(prior: Prior, guess: float, factor: float) -> float:
+        problem = replace(trial, prior=prior, weight=trial.weight * guess * factor)
+        image = fastest(problem)._solve(problem, _STOPPING, None).image
+        squares = _in_metric(sample, image - sample.data)[hidden[0]]
+        return float((squares**0.5).sum(dtype=float))
+
+    return error
+
+
+def _hold_back(sample: Problem, margin: int = 0) -> tuple[Array, Problem]:
+    """Return some pixels, and the problem without them and a `margin` around them."""
+    xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.mask.shape]
+    share = _HELD_BACK * (1 + margin) / math.prod(window)
+    drawn = xp.asarray(np.random.default_rng(0).random(sample.mask.shape) < share)
+    judged = drawn & sample.mask & xp.isfinite(sample.data[:1])
+    hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.mask
+    return judged, replace(sample, data=xp.where(hidden, np.nan, sample.data))
+
+
+def _is_sparse(sample: Problem) -> bool:
+    known = module_of(sample.data).isfinite(sample.data[:1]) & sample.mask
+    return int(known.sum()) < _DENSE * int(sample.mask.sum())
+
+
+def _in_metric(sample: Problem, field: Array) -> Array:
+    """Return the squared lengths of a field, times the precision."""
+    product = (field * field).sum(axis=0)
+    return product if sample.precision is None else product * sample.precision[0]
+
+
+def _roughness(sample: Problem, lag: int, dimension: int) -> float:
+    """Return the noise that mixed second differences over a distance would be put down to."""
+    xp, shape = module_of(sample.data), sample.data.shape
+    long = [axis for axis in range(1, len(shape)) if shape[axis] > 1 + lag + (axis == 1)]
+    differences = xp.where(sample.mask, sample.data, np.nan)
+    variances = xp.ones_like(differences[:1])
+    if sample.precision is not None:
+        variances = 1 / xp.maximum(sample.precision, 1e-6 * typical_precision(sample))
+    for axis in (long * 2)[-2:]:
+        near, far = ((slice(None),) * axis + (cut,) for cut in (slice(-lag), slice(lag, None)))
+        differences, variances = (
+            differences[far] - differences[near],
+            variances[far] + variances[near],
+        )
+    squares = (differences**2).sum(axis=0) / variances[0] / (1.5 if len(long) == 1 else 1)
+    return typical_sigma(squares, dimension) if long else 0.0
+
+
+def typical_sigma(squares: Array, dimension: int) -> float:
+    """Return the sigma of squared lengths, from their median. Rounding errors count as none."""
+    xp = module_of(squares)
+    squares = squares[xp.isfinite(squares)]
+    median = dimension * (1 - 2 / (9 * dimension)) ** 3  # That of the chi-squared distribution.
+    return math.sqrt(float(xp.median(squares)) / median) if squares.size else 0.0
+
+
+def _sample(problem: Problem, samples: int) -> Problem:
+    """Return tiles from where the data is, end to end, with a slice outside the mask after each."""
+    xp, spatial = module_of(problem.data), len(problem.spacing)
+    *batch, channels = problem.data.shape[:-spatial]
+    shape = problem.data.shape[-spatial:]
+    mask = xp.ones((*batch, 1, *shape), bool) if problem.mask is None else problem.mask
+    problem = replace(problem, mask=mask).with_maps(
+        lambda own: xp.broadcast_to(own, (*batch, own.shape[len(batch)], *shape))
+    )
+    counted = to_host(xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.mask)
+    size = _tile_shape(shape, max(samples // channels // 4, 1024))
+    starts = (
+        np.linspace(0, n - own, -(-n // own)).astype(int)
+        for n, own in zip(shape, size, strict=True)
+    )
+    boxes = [
+        (*item, slice(None), *(slice(at, at + own) for at, own in zip(corner, size, strict=True)))
+        for item, corner in itertools.product(np.ndindex(*batch), list(itertools.product(*starts)))
+    ]
+    totals = np.cumsum([float(counted[box].sum()) ** 2 + 1e-9 for box in boxes])
+    # Where samples are sparse, it takes more tiles to hold enough of them.
+    density = max(counted.sum() / max(int(problem.mask.sum()), 1), 0.25)
+    count = max(round(samples / (density * channels * math.prod(size))), 2)
+    chosen = np.unique(np.searchsorted(totals, (np.arange(count) + 0.382) / count * totals[-1]))
+    sample = problem.with_maps(functools.partial(_end_to_end, [boxes[n] for n in chosen]))
+    sample.mask[:, size[0] :: size[0] + 1] = False
+    return sample
+
+
+def _end_to_end(boxes: list[tuple[int | slice, ...]], array: Array) -> Array:
+    tiles = [array[box] for box in boxes]
+    return module_of(array).concatenate([part for own in tiles for part in (own, own[:, -1:])], 1)
+
+
+def _tile_shape(shape: tuple[int, ...], pixels: int) -> tuple[int, ...]:
+    """Return a shape of about so many pixels, whose longest axis fills the kernels' rows."""
+    size, order = list(shape), sorted(range(len(shape)), key=lambda axis: (shape[axis], axis))
+    if sum(length > 1 for length in shape) > 1:
+        row = order.pop()
+        size[row] = min(shape[row], 64)
+        pixels //= size[row]
+    for left, axis in zip(range(len(order), 0, -1), order, strict=True):
+        size[axis] = min(shape[axis], max(round(pixels ** (1 / left)), 8))
+        pixels = max(pixels // size[axis], 1)
+    return tuple(size)

@@ -25,6 +25,7 @@ bench: .venv/bench.done  ## Measure speed and quality beside the peers
 	$(BIN)/python benchmarks/denoise_speed.py
 	$(BIN)/python benchmarks/denoise_quality.py
 	$(BIN)/python benchmarks/mri_peers.py
+	$(BIN)/python benchmarks/fields_peers.py
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -45,6 +45,10 @@ def prior_terms(u, shape, prior, spacing, gains=1.0):
     if isinstance(prior, tvq.TV):
         bundles = [slopes] if prior.isotropic else [[slope] for slope in slopes]
         return sum(_norms(bundle, prior) for bundle in bundles)
+    if isinstance(prior, tvq.Hessian):
+        pairs = np.ndindex(len(shape), len(shape))
+        bends = [cp.multiply(_inside(shape, a, b), matrices[a] @ slopes[b]) for a, b in pairs]
+        return _norms(bends, prior)
     v, axes = [cp.Variable(mixed.shape) for _ in shape], range(len(shape))
     steps = [slopes[a] - cp.multiply(_inside(shape, a), v[a]) for a in axes]
     bends = [

@@ -1,1 +1,1 @@
-"""The napari plugin. It has no public names: programs use `tvq_core`."""
+"""The napari plugin. Programs use `tvq_core`; only `vectors.Gridded` is public, for copied code."""

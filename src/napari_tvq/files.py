@@ -1,4 +1,4 @@
-"""The reader of k-space, and the writer that keeps complex values."""
+"""The reader of k-space, and the writers that keep complex values and a scanner's geometry."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -54,11 +54,36 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
     from .layers import ORIGIN
     from .sources import COMPLEX
+    from .volumes import PLACEMENT
 
     metadata = attributes["metadata"]
     magnitude, values = metadata.get(COMPLEX, (None, None))
     like = metadata.get(ORIGIN) if magnitude is data else None
     data = data[0] if attributes.get("multiscale") else values if magnitude is data else data
+    if placement := metadata.get(PLACEMENT):
+        voxels_first = data if attributes.get("rgb") else np.moveaxis(data, (-3, -2, -1), (0, 1, 2))
+        if voxels_first.shape[:3] == placement.shape:
+            data, like = placement.stored(voxels_first), placement.volume
     # napari's dialog has already asked about replacing the file.
     write_image(path, data, like=like, overwrite=True)
+    return [path]
+
+
+def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    """Save the whole field behind a thinned layer. A scan's directions are the scanner's."""
+    from tvq_core import InputError
+    from tvq_core.io import write_image
+
+    from .vectors import whole_field
+    from .volumes import PLACEMENT
+
+    field, like = whole_field(attributes["metadata"], data), None
+    if field is None:
+        raise InputError(
+            f"'{attributes['name']}' holds no field, but arrows alone. Save it as CSV."
+        )
+    if placement := attributes["metadata"].get(PLACEMENT):
+        back = placement.along_axes(np.eye(3, dtype=field.dtype)).T
+        field, like = placement.stored(field @ back), placement.volume
+    write_image(path, field, like=like, overwrite=True)
     return [path]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .sources import COMPLEX, Source
+from .sources import COMPLEX, Source, steps_of
+from .volumes import PLACEMENT, placement_of
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -81,6 +82,8 @@ def show(
     for picture in pictures:
         options = appearance(source, picture)
         options["metadata"] = {**metadata, **options.get("metadata", {})}
+        if is_whole and (placement := placement_of(picture.origin)):
+            options["metadata"][PLACEMENT] = placement
         if is_whole and picture.origin.blending == "additive" and "blending" not in picture.style:
             # In a composite, the result takes its source's place, or the two would add up.
             options["blending"], picture.origin.visible = "additive", False
@@ -105,6 +108,18 @@ def appearance(source: Source, picture: Picture) -> dict[str, Any]:
         **_hue(layer, layer.colormap),
         **picture.style,
     }
+
+
+def placed_like(layer: Any, axes: Sequence[int]) -> dict[str, Any]:
+    """Return the keywords that lay a new layer over some of this one's axes."""
+    (origin, steps), own = steps_of(layer), list(axes)
+    origin, steps = origin[own], steps[np.ix_(own, own)]
+    names = {
+        name: [getattr(layer, name)[axis] for axis in own] for name in ("units", "axis_labels")
+    }
+    if np.array_equal(steps, np.diag(steps.diagonal())):
+        return {"scale": steps.diagonal().copy(), "translate": origin, **names}
+    return {"affine": np.block([[steps.T, origin[:, None]], [0 * origin, 1]]), **names}
 
 
 def _hue(layer: Image, colormap: Any) -> dict[str, Any]:

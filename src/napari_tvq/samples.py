@@ -40,6 +40,29 @@ def kspace() -> Sample:
     return [as_layer(io.KSpaceRecord(data, coil_axis=0), "phantom")]
 
 
+def diffusion() -> Sample:
+    """Return a simulated scan of curved bundles, with 12 directions and a tilt."""
+    from scipy.spatial.transform import Rotation
+
+    from tvq_core import io
+    from tvq_core.dti.phantom import curved_bundles
+
+    from .volumes import as_layer
+
+    scan, affine = curved_bundles(), np.diag([2.0, 2, 2, 1])
+    turn = Rotation.from_euler("x", 10, degrees=True).as_matrix()
+    affine[:3, :3] = 2 * turn
+    return [as_layer(io.DwiRecord(scan.dwi, affine, scan.bvals, scan.bvecs @ turn.T), "bundles")]
+
+
+def phase() -> Sample:
+    """Return a wrapped phase of hills and a step, with noise of 0.6 radians."""
+    y, x = np.mgrid[-1:1:240j, -1.3:1.3:312j]
+    hills = 14 * np.exp(-3 * (x + 0.4) ** 2 - 3 * y**2) + 3 * x * y + 2 * (x - 0.3 * y > 0.6)
+    wrapped = np.angle(np.exp(1j * np.random.default_rng(0).normal(hills, 0.6))).astype(np.float32)
+    return [(wrapped, {"name": "phase", "colormap": "twilight"}, "image")]
+
+
 def clean_cells() -> NDArray[np.float32]:
     """Return the grey levels of the cells without noise, as (channel, z, y, x)."""
     from scipy import ndimage, spatial

@@ -1,16 +1,74 @@
 """Write down a widget's run: as Python that repeats it, and as a layer's metadata."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import tvq_core
+from tvq_core.result import Callback
 
+from .kspace import LayerData
 from .sources import COMPLEX, Source, complex_values
 
 _FORMAT = 1  # Of the metadata.
+_HOMES = ("", "fields", "solvers")  # The modules that export the classes of arguments.
+
+
+class Argument(NamedTuple):
+    """A value that any thread may `read`, and the `code` that gives it in napari's console."""
+
+    read: Callable[[], Any]
+    code: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Call:
+    """A `task` of the core, by its name, with its arguments, of which any may be an `Argument`.
+
+    Attributes
+    ----------
+    inputs
+        The layers that it reads.
+    layers
+        Turns its result into layers, in the background.
+    statements
+        What the arguments' code needs to have run.
+    """
+
+    task: str
+    first: Argument
+    keywords: dict[str, Any]
+    inputs: Sequence[Any]
+    layers: Callable[[Any], list[LayerData]]
+    statements: Sequence[str] = ()
+
+    @property
+    def code(self) -> str:
+        """Python that does the same."""
+        return call(self.task, list(self.statements), self.first.code, self.keywords)
+
+    def __call__(self, callback: Callback) -> Any:
+        """Read the arguments, and return the task's result."""
+        keywords = {
+            name: own.read() if isinstance(own, Argument) else own
+            for name, own in self.keywords.items()
+        }
+        return _found(self.task)(self.first.read(), **keywords, callback=callback)
+
+
+def name_of(layer: Any) -> str:
+    """Return the code of a layer."""
+    return f"viewer.layers[{layer.name!r}]"
+
+
+def data_of(layer: Any) -> Argument:
+    """Return all of a layer's data, at its finest."""
+    is_multiscale = getattr(layer, "multiscale", False)
+    data = layer.data[0] if is_multiscale else layer.data
+    return Argument(lambda: np.asanyarray(data), f"{name_of(layer)}.data" + "[0]" * is_multiscale)
 
 
 def call(task: str, statements: list[str], first: str, keywords: dict[str, Any]) -> str:
@@ -49,7 +107,7 @@ def provenance(
 
 
 def _array(source: Source, layer: Any) -> str:
-    text = f"viewer.layers[{layer.name!r}]"
+    text = name_of(layer)
     text += ".data" if complex_values(layer) is None else f".metadata[{COMPLEX!r}][1]"
     text += f"[{source.level}]" * layer.multiscale
     cuts = [
@@ -61,14 +119,24 @@ def _array(source: Source, layer: Any) -> str:
 
 
 def _literal(value: Any) -> str:
+    if isinstance(value, Argument):
+        return value.code
     if not dataclasses.is_dataclass(value):
         return repr(value)
     fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
     given = [f"{field.name}={own!r}" for field, own in fields if own != field.default]
-    return f"tvq.{type(value).__name__}({', '.join(given)})"
+    name = type(value).__name__
+    home = next(own for own in _HOMES if hasattr(_found(own), name))
+    return f"{'.'.join(['tvq', *home.split(), name])}({', '.join(given)})"
+
+
+def _found(name: str) -> Any:
+    return functools.reduce(getattr, name.split(".") if name else [], tvq_core)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Argument):
+        return value.code
     if dataclasses.is_dataclass(value):
         return {"kind": type(value).__name__, **{k: _plain(v) for k, v in vars(value).items()}}
     return [_plain(each) for each in value] if isinstance(value, tuple) else value

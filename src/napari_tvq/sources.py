@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from napari.layers import Image
 
 COMPLEX = "tvq_complex"  # The metadata of a magnitude layer that holds its complex values.
-_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels", "position"}
+_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels", "position", "volume"}
 _MARGIN = 8  # Pixels around a preview, past which the border has next to no effect.
 
 
@@ -127,7 +127,7 @@ class Source:
             keywords["channel_axis"] = -1
         if batch := tuple(axis for axis in range(first.ndim) if axis not in self.spatial):
             keywords["batch_axes"] = batch
-        spacing = tuple(float(f"{size:.10g}") for size in self._spacing())
+        spacing = spacing_of(first, self.spatial, self.factors)
         if set(spacing) != {1.0}:
             keywords["spacing"] = spacing
         return keywords
@@ -152,17 +152,20 @@ class Source:
         position = np.round((finest + 0.5) / self.factors - 0.5)
         return [int(each) for each in np.clip(position, 0, first.level_shapes[self.level] - 1)]
 
-    def _spacing(self) -> list[float]:
-        """Return the distance between neighbours in the world, in the last axis's unit."""
-        first, sizes = self.layers[0], []
-        origin = np.asarray(first.data_to_world(np.zeros(first.ndim)))
-        for axis in self.spatial:
-            size = np.linalg.norm(first.data_to_world(np.diag(self.factors)[axis]) - origin)
-            unit, common = first.units[axis], first.units[self.spatial[-1]]
-            sizes.append(
-                float((size * unit).m_as(common) if unit.is_compatible_with(common) else size)
-            )
-        return sizes
+
+def steps_of(layer: Any) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Return the place of a layer's first pixel in the world, and each axis's step as a row."""
+    origin = np.asarray(layer.data_to_world(np.zeros(layer.ndim)))
+    return origin, np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)]) - origin
+
+
+def spacing_of(layer: Any, axes: Sequence[int], factors: Any = 1.0) -> tuple[float, ...]:
+    """Return the distance between neighbours in the world, in the last axis's unit."""
+    lengths, sizes = np.linalg.norm(steps_of(layer)[1], axis=1) * factors, []
+    for axis in axes:
+        size, unit, common = lengths[axis], layer.units[axis], layer.units[axes[-1]]
+        sizes.append((size * unit).m_as(common) if unit.is_compatible_with(common) else size)
+    return tuple(float(f"{size:.10g}") for size in sizes)
 
 
 def complex_values(layer: Image, default: Any = None) -> Any:

@@ -43,6 +43,11 @@ def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
     return array if array.shape == shape else module_of(array).broadcast_to(array, shape)
 
 
+def bounding_box(mask: Array) -> tuple[slice, ...]:
+    """Return the index of the smallest box that holds all of a mask, which is not empty."""
+    return tuple(slice(int(own.min()), int(own.max()) + 1) for own in module_of(mask).nonzero(mask))
+
+
 class Arrangement:
     """An *arranged* array has the batch axes, then one channel axis, then the `solved` axes."""
 

@@ -1,10 +1,14 @@
 """The one list of what is checked on the GPU path. Tests fail if it lacks a kernel or a task."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import tvq_core as tvq
+from tests import rotations
 from tests.scenes import noisy, scene
-from tvq_core import mri
+from tvq_core import dti, fields, mri
+from tvq_core.dti.phantom import curved_bundles
 from tvq_core.memory import move, to_host
 from tvq_core.operators.fourier import centred_fft
 from tvq_core.operators.nufft import Nufft
@@ -27,7 +31,20 @@ def _problem(shape, prior, fidelity, weight_channels=0, holes=False, dtype=np.fl
     return Problem(data, prior, weight, fidelity, spacing, (-np.inf, np.inf))
 
 
+def _field(manifold, value, planes, prior, fidelity, metric=False):
+    problem = _problem((planes, 4, 5), prior, fidelity, holes=not metric)
+    precision, mask = np.ones((1, 4, 5), np.float32), np.arange(20).reshape(1, 4, 5) != 7
+    if metric:
+        matrix = np.append((np.eye(planes) + 0.2)[np.tril_indices(planes)], 1)
+        precision = precision * matrix[:, None, None].astype(np.float32)
+    data = problem.data + np.eye(planes, 1, dtype=np.float32)[..., None]
+    constraint = manifold._constraint(value)
+    return replace(problem, data=data, constraint=constraint, precision=precision, mask=mask)
+
+
 MODELS = {
+    "rigid motions": _field(fields.SE(), (3, 3), 6, tvq.Hessian(), tvq.L1()),
+    "a tensor fit": _field(fields.SPD(), (2, 2), 3, tvq.TV(), tvq.L2(), metric=True),
     "TV": _problem((2, 5, 131), tvq.TV(), tvq.L2()),
     "a line in double precision": _problem((1, 199), tvq.Huber(0.1), tvq.L2(), dtype=float),
     "nuclear TV^q": _problem((3, 5, 7), tvq.TV(0.5, "nuclear", mix=MIX), tvq.L2(), 3),
@@ -68,6 +85,9 @@ RADIAL = Nufft(SPOKES.reshape(-1, 2), (31, 37), KSPACE.dtype).forward(
     centred_fft(KSPACE, (1, 2), True)
 )
 
+SCAN = curved_bundles((20, 22, 4))
+MOTIONS = rotations.field("SE3", (9, 11))[1].astype(np.float32)
+
 # Each task, with its arrays and its other keywords.
 TASKS = {
     "defaults": (tvq.denoise, {"image": GREY}, {}),
@@ -84,6 +104,17 @@ TASKS = {
         tvq.denoise,
         {"image": HOLES},
         {"prior": tvq.TV() + tvq.Wavelet("haar"), "bounds": (0.2, 1)},
+    ),
+    "tensors": (dti.fit, {"dwi": SCAN.dwi}, {"bvals": SCAN.bvals, "bvecs": SCAN.bvecs}),
+    "angles": (
+        fields.regularize,
+        {"field": HOLES, "confidence": 1.0 * (GREY > 0.1)},
+        {"manifold": fields.Circle(), "prior": tvq.TV()},
+    ),
+    "rigid motions": (
+        fields.regularize,
+        {"field": MOTIONS},
+        {"manifold": fields.SE(), "weight": 0.1},
     ),
     "coils": (mri.reconstruct, {"kspace": KSPACE * MASK}, {"coil_axis": 0, "map_sets": 2}),
     "slices": (

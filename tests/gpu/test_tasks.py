@@ -83,6 +83,10 @@ def test_helpers_take_cupy_arrays(cupy):
     np.testing.assert_allclose(cupy.asnumpy(found), expected, atol=1e-4)
     plain = tvq.mri.zero_filled(cupy.asarray(cases.KSPACE), coil_axis=0)
     np.testing.assert_allclose(cupy.asnumpy(plain), tvq.mri.zero_filled(cases.KSPACE, coil_axis=0))
+    for measure in (tvq.dti.color_fa, tvq.dti.radial_diffusivity):
+        found = measure(cupy.asarray(cases.SCAN.tensors))
+        np.testing.assert_allclose(cupy.asnumpy(found), measure(cases.SCAN.tensors))
+    assert isinstance(tvq.fields.orientation(image).angles, cupy.ndarray)
     assert isinstance(tvq.denoise(image, device="cpu").image, cupy.ndarray)
 
 

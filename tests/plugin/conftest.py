@@ -43,3 +43,15 @@ def notices(monkeypatch):
             lambda text, name=name: seen.append((name, text, threading.current_thread().name)),
         )
     return seen
+
+
+@pytest.fixture
+def copied(widget, viewer):
+    """Run the code that the widget offers to copy, and return its result."""
+
+    def execute():
+        scope = {"viewer": viewer}
+        exec(widget.python_call(), scope)
+        return scope["result"]
+
+    return execute

@@ -38,6 +38,8 @@ CASES = {
     "TGV": ((7, 9), 1, tvq.TGV(ratio=0.7), {"spacing": (2.0, 0.5)}),
     "TGV 3D": ((4, 5, 4), 2, tvq.TGV(ratio=1), {}),
     "TGV nuclear": ((4, 5), 3, tvq.TGV(ratio=1, coupling="nuclear", mix=MIX), {}),
+    "Hessian": ((7, 9), 1, tvq.Hessian(), {"spacing": (2.0, 0.5), "weight": 0.03}),
+    "Hessian 3D": ((4, 5, 4), 2, tvq.Hessian(), {"weight": 0.03}),
     "L1": ((7, 9), 1, tvq.TV(), {"fidelity": tvq.L1(), "weight": 0.6}),
     "L1 TGV": ((7, 9), 2, tvq.TGV(), {"fidelity": tvq.L1(), "weight": 0.8}),
     "Poisson": ((7, 9), 1, tvq.TV(), {"fidelity": tvq.Poisson(0.05, 0.1, 0.2), "weight": 2.0}),
@@ -67,7 +69,9 @@ def test_single_precision_stays_within_its_tolerance_and_gap(case):
     assert -1e-5 <= 1 - minimum / result.energy <= bound + 1e-5
 
 
-@pytest.mark.parametrize("case", ["2D", "3D spaced", "channel map nuclear", "TGV", "Poisson"])
+@pytest.mark.parametrize(
+    "case", ["2D", "3D spaced", "channel map nuclear", "TGV", "Hessian", "Poisson"]
+)
 def test_unrolled_kernels_agree_with_those_that_read_tables(case, monkeypatch):
     shape, channels, prior, keywords = CASES[case]
     data, keywords = image(shape, channels).astype(np.float32), {"weight": 0.1, **keywords}
@@ -80,7 +84,7 @@ def test_unrolled_kernels_agree_with_those_that_read_tables(case, monkeypatch):
 
 @pytest.mark.parametrize("solver", [tvq.solvers.ADMM(), tvq.solvers.ProximalGradient()])
 @pytest.mark.parametrize(
-    "case", ["3D spaced", "nuclear mixed", "bounds", "channel map", "Huber", "TGV"]
+    "case", ["3D spaced", "nuclear mixed", "bounds", "channel map", "Huber", "TGV", "Hessian"]
 )
 def test_the_splitting_solvers_reach_the_same_minimum(case, solver):
     shape, channels, prior, keywords = CASES[case]

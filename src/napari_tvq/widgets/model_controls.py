@@ -5,10 +5,11 @@ from typing import Any
 
 from magicgui import widgets
 
-from tvq_core import L2, TV, InputError
+from tvq_core import L2, TV, InputError, Poisson
 from tvq_core.fidelities import FIDELITIES
 from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
+from tvq_core.priors.base import DifferencePrior
 from tvq_core.tasks.devices import DEVICES
 
 _AUTOMATIC = "Automatic"
@@ -29,14 +30,22 @@ _COUPLING_HELP = (
 
 
 class KindControls:
-    """A choice among classes, and a control for each parameter that the chosen one has."""
+    """A choice among classes, and a control for each parameter that the chosen one has.
 
-    def __init__(self, label: str, about: str, kinds: Sequence[type], automatic: bool) -> None:
-        choices = [(_AUTOMATIC, _AUTOMATIC)] * automatic + [(k.__name__, k) for k in kinds]
+    `none` is the text of a first choice that stands for no class.
+    """
+
+    def __init__(self, label: str, about: str, kinds: Sequence[type], none: str = "") -> None:
+        choices = [(none, _AUTOMATIC)] * bool(none) + [(kind.__name__, kind) for kind in kinds]
         tooltip = "\n".join([about, *(f"{kind.__name__}: {summary(kind)}" for kind in kinds)])
         self.kind = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
         self.parameters = {name: _control(each) for name, each in parameters_of(*kinds).items()}
         self.kind.changed.connect(self.refresh)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether no class is chosen."""
+        return bool(self.kind.value == _AUTOMATIC)
 
     def refresh(self) -> None:
         """Show the chosen class's parameters."""
@@ -45,24 +54,28 @@ class KindControls:
 
     def value(self, **automatic: Any) -> Any:
         """Return the object, with `automatic` values for the choices that were left so."""
-        if self.kind.value == _AUTOMATIC:
+        if self.is_automatic:
             return None
         values = {name: read(self.parameters[name]) for name in self._names()}
         values = {name: automatic.get(name) if own is None else own for name, own in values.items()}
         return self.kind.value(**{name: own for name, own in values.items() if own is not None})
 
     def _names(self) -> list[str]:
-        return [] if self.kind.value == _AUTOMATIC else list(parameters_of(self.kind.value))
+        return [] if self.is_automatic else list(parameters_of(self.kind.value))
 
 
 class ModelControls:
-    """Prior, q and strength as `main` controls, and the rest, with any `fidelity`, as `more`."""
+    """Prior, q and strength as `main` controls, and the rest that a task has as `more`."""
 
-    def __init__(self, fidelity: bool = True) -> None:
+    def __init__(
+        self, fidelity: bool = True, bounds: bool = True, on_manifold: bool = False
+    ) -> None:
+        priors = [own for own in PRIORS if not on_manifold or issubclass(own, DifferencePrior)]
+        kinds = [own for own in FIDELITIES if not (on_manifold and own is Poisson)]
         about = "What the clean image looks like.\nAutomatic: chosen from the image. Start here."
-        self.prior = KindControls("Prior", about, PRIORS, automatic=True)
+        self.prior = KindControls("Prior", about, priors, _AUTOMATIC)
         about = "The kind of noise. L2 serves nearly always, shot noise included."
-        self.fidelity = KindControls("Noise", about, FIDELITIES, automatic=False)
+        self.fidelity = KindControls("Noise", about, kinds)
         self.q = self.prior.parameters["q"] = widgets.FloatSlider(
             label="q", value=1, min=0, max=1, step=0.05, tooltip=_Q_HELP
         )
@@ -92,16 +105,11 @@ class ModelControls:
         )
         self.main = [self.prior.kind, self.q, self.strength]
         self.more = [each for each in self.prior.parameters.values() if each is not self.q]
+        self.more += [self.fidelity.kind, *self.fidelity.parameters.values()] * fidelity
         self.more += [
-            self.fidelity.kind,
-            *self.fidelity.parameters.values(),
-            *self.numbers.values(),
+            own for name, own in self.numbers.items() if bounds or name not in ("low", "high")
         ]
         self.more.append(self.device)
-        if not fidelity:
-            unused = [self.fidelity.kind, *self.fidelity.parameters.values()]
-            unused += [self.numbers["low"], self.numbers["high"]]
-            self.more = [each for each in self.more if not any(each is own for own in unused)]
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 
@@ -139,7 +147,7 @@ class ModelControls:
 
 
 def _control(parameter: Parameter) -> Any:
-    label = parameter.name.capitalize()
+    label = parameter.name.capitalize().replace("_", " ")
     tooltip = parameter.help.replace(". ", ".\n")
     if parameter.choices:
         return widgets.ComboBox(
@@ -147,7 +155,11 @@ def _control(parameter: Parameter) -> Any:
         )
     if isinstance(parameter.default, bool):
         return widgets.CheckBox(text=label, value=parameter.default, tooltip=tooltip)
-    hint = "automatic" if parameter.default is None else str(parameter.default)
+    hint = (
+        "automatic"
+        if parameter.default is None
+        else format(parameter.default, "" if parameter.kind is str else ".4g")
+    )
     return number_field(label, hint, tooltip, parameter.kind)
 
 

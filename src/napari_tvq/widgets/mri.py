@@ -32,7 +32,8 @@ class MriWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.sources, self.model = KSpaceControls(napari_viewer), ModelControls(fidelity=False)
+        self.sources = KSpaceControls(napari_viewer)
+        self.model = ModelControls(fidelity=False, bounds=False)
         self.live = widgets.CheckBox(
             text="Show it as it converges", value=True, tooltip="Follow the iterations."
         )

@@ -53,7 +53,7 @@ class Panel(QScrollArea):
     def lay_out(self, main: Sequence[Any], more: Sequence[Any]) -> None:
         """Show the `main` controls and the buttons, and fold `more` away below them."""
         self.main, self.more = widgets.Container[Any](), widgets.Container[Any]()
-        self.main.extend(main)  # Unlike the constructor, this lines the labels up.
+        self.main.extend(main)
         self.more.extend(more)
         buttons = [self.run_button, self.copy_button]
         self._buttons = widgets.Container(widgets=buttons, layout="horizontal", labels=False)
@@ -106,6 +106,8 @@ class Panel(QScrollArea):
                 dock.installEventFilter(self)
             elif dock is None:
                 self.stop()
+        elif event is not None and event.type() == QEvent.Type.Show:
+            self._align_labels()
         return super().event(event)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
@@ -113,6 +115,14 @@ class Panel(QScrollArea):
         if event is not None and event.type() == QEvent.Type.Close:
             self.stop()
         return super().eventFilter(watched, event)
+
+    def _align_labels(self) -> None:
+        """Give all labels one width. magicgui measures them before napari has set the font."""
+        texts = {own.label for part in (self.main, self.more) for own in part if own.label}
+        labels = [label for label in self.findChildren(QLabel) if label.text() in texts]
+        width = max(label.sizeHint().width() for label in labels)
+        for label in labels:
+            label.setMinimumWidth(width)
 
     def _unfold(self, is_open: bool) -> None:
         self.fold.setText("Fewer options" if is_open else "More options")

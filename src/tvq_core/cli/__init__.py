@@ -8,9 +8,9 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError
-from . import denoise, info, mri
+from . import denoise, dti, field, info, mri
 
-_COMMANDS = (denoise, mri, info)
+_COMMANDS = (denoise, mri, dti, field, info)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -41,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     )
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
-        print(f"{options.output}: {shared.describe(result)}, {time.perf_counter() - started:.1f} s")
+    shared.report(options, started, shared.describe(result))
 
 
 def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:

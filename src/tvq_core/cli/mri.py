@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--calibration", help="the width of the centre, or a reference scan's file")
     group.add_argument("--noise", type=Path, help="a file of noise samples, to whiten the coils")
     group.add_argument("--virtual-coils", type=int, help="compress to this many coils")
-    shared.add_model(parser, fidelity=False)
+    shared.add_model(parser, fidelity=False, bounds=False)
     shared.add_running(parser)
 
 
@@ -89,9 +89,7 @@ def run(options: argparse.Namespace) -> None:
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
     write_image(options.output, image, like=record, overwrite=options.overwrite)
-    if not options.quiet:
-        size = " x ".join(map(str, image.shape))
-        print(f"{options.output}: {size}, {about}, {time.perf_counter() - started:.1f} s")
+    shared.report(options, started, f"{' x '.join(map(str, image.shape))}, {about}")
 
 
 def _coils(options: argparse.Namespace) -> dict[str, Any]:

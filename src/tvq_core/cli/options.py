@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -20,24 +21,28 @@ from ..tasks.devices import DEVICES
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 
 
-def add_model(parser: argparse.ArgumentParser, fidelity: bool = True) -> None:
-    """Add the options that say what is minimized: with or without a `fidelity` and bounds."""
-    form: dict[str, Any]
+def add_model(parser: argparse.ArgumentParser, fidelity: bool = True, bounds: bool = True) -> None:
+    """Add the options that say what is minimized: with or without a `fidelity` and `bounds`."""
     group = parser.add_argument_group("model (chosen from the image by default)")
     group.add_argument("--strength", type=float, default=1.0, help="2 is smoother, 0.5 gentler")
     group.add_argument("--weight", help="a number in the file's units, or an image of weights")
-    if fidelity:
-        form = {"nargs": 2, "type": or_none(float), "metavar": ("LOW", "HIGH")}
+    if bounds:
+        form: dict[str, Any] = {"nargs": 2, "type": or_none(float), "metavar": ("LOW", "HIGH")}
         group.add_argument("--bounds", help="either may be none", **form)
     for role, kinds in list(_KINDS.items())[: 1 + fidelity]:
-        group = parser.add_argument_group(role)
-        group.add_argument(f"--{role}", type=str.lower, choices=list(by_name(kinds)))
-        for each in parameters_of(*kinds).values():
-            form = {"choices": each.choices} if each.choices else {"type": each.kind}
-            if each.kind is bool:
-                form = {"action": argparse.BooleanOptionalAction}
-            about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
-            group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
+        add_kinds(parser, role, kinds)
+
+
+def add_kinds(parser: argparse.ArgumentParser, role: str, kinds: Sequence[type]) -> None:
+    """Add an option that names one of some classes, and one for each of their parameters."""
+    group = parser.add_argument_group(role)
+    group.add_argument(f"--{role}", type=str.lower, choices=list(by_name(kinds)))
+    for each in parameters_of(*kinds).values():
+        form: dict[str, Any] = {"choices": each.choices} if each.choices else {"type": each.kind}
+        if each.kind is bool:
+            form = {"action": argparse.BooleanOptionalAction}
+        about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
+        group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
 
 
 def add_layout(parser: argparse.ArgumentParser) -> None:
@@ -72,17 +77,24 @@ def model(options: argparse.Namespace) -> dict[str, Any]:
         except ValueError:
             weight = read_image(options.weight).data  # BART stores even real numbers as complex.
             keywords["weight"] = weight if weight.imag.any() else weight.real
-    for role, kinds in ((role, kinds) for role, kinds in _KINDS.items() if role in options):
-        values = {name: getattr(options, name) for name in parameters_of(*kinds)}
-        given = {name: value for name, value in values.items() if value is not None}
-        if getattr(options, role) or given:
-            # A parameter alone, such as --q, implies the first class that has it.
-            name = getattr(options, role) or _owners(next(iter(given)), kinds)[0]
-            for stray in given.keys() - parameters_of(by_name(kinds)[name]):
-                owners = " or ".join(_owners(stray, kinds))
-                raise InputError(f"--{stray} does not apply to {name}. It needs --{role} {owners}.")
-            keywords[role] = by_name(kinds)[name](**given)
+    for role, kinds in _KINDS.items():
+        if role in options and (chosen := chosen_kind(options, role, kinds)) is not None:
+            keywords[role] = chosen
     return keywords
+
+
+def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:
+    """Return the object that `add_kinds` gave options for, or ``None`` if none was used."""
+    values = {name: getattr(options, name) for name in parameters_of(*kinds)}
+    given = {name: value for name, value in values.items() if value is not None}
+    if not (getattr(options, role) or given):
+        return None
+    # A parameter alone, such as --q, implies the first class that has it.
+    name = getattr(options, role) or _owners(next(iter(given)), kinds)[0]
+    for stray in given.keys() - parameters_of(by_name(kinds)[name]):
+        owners, option = " or ".join(_owners(stray, kinds)), stray.replace("_", "-")
+        raise InputError(f"--{option} does not apply to {name}. It needs --{role} {owners}.")
+    return by_name(kinds)[name](**given)
 
 
 def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
@@ -92,7 +104,7 @@ def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
     if options.batch_axes is not None:
         batch = tuple(options.batch_axes)
         channel = None if channel in [axis % ndim for axis in batch] else channel
-    if options.channel_axis is not ...:
+    if getattr(options, "channel_axis", ...) is not ...:
         channel = options.channel_axis
         if options.batch_axes is None and channel is not None:
             batch = tuple(axis for axis in batch if axis != channel % ndim)
@@ -126,6 +138,12 @@ def describe(result: Result) -> str:
     low, high = np.min(result.weight), np.max(result.weight)
     weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
     return f"{result.prior._label}, weight {weight}, {result.iterations} iterations"
+
+
+def report(options: argparse.Namespace, started: float, about: str) -> None:
+    """Say what was written, and how long it took since `started`."""
+    if not options.quiet:
+        print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from ..arrays import bounding_box
 from ..errors import InputError
 from ..fidelities import L2
 from ..manifolds import SPD
@@ -45,7 +46,7 @@ class Brain:
         if not (mask := mask & lit).any():
             raise InputError("dwi has no signal above 0 inside the mask. Check both.")
         self.mask, self._design, self._spacing, self._rician = mask, design, spacing, rician
-        self._box = tuple(slice(int(own.min()), int(own.max()) + 1) for own in xp.nonzero(mask))
+        self._box = bounding_box(mask)
         self._inside, self._dwi = mask[self._box], dwi[self._box]
         first = self._dwi[..., int(design.volumes[design.bvals.argmin()])][self._inside]
         self.unit = float(abs(xp.nan_to_num(first.astype(float), posinf=0, neginf=0)).mean()) or 1.0

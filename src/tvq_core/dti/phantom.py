@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..manifolds.tensors import pack
+
 
 class Phantom(NamedTuple):
     """A scan, its table, and the tensors that it was made from, which are zero outside."""
@@ -20,7 +22,7 @@ def curved_bundles(
 ) -> Phantom:
     """Return a ring, an arch, a wavy bundle and a pool of fluid, in tissue, with Rician noise."""
     x, y, z = np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij")
-    tensors: Any = np.zeros((*shape, 3, 3))
+    tensors: NDArray[np.float64] = np.zeros((*shape, 3, 3))
     tensors[x**2 + y**2 < 0.92] = 0.8e-3 * np.eye(3)
     tensors[(x - 0.1) ** 2 + y**2 + (z / 3 + 0.1) ** 2 < 0.04] = 2.5e-3 * np.eye(3)
     depth, none, wave = shape[2] / shape[0] * (z + 1), np.zeros(shape), 0.15 * np.sin(2.5 * z)
@@ -35,11 +37,9 @@ def curved_bundles(
         tensors[inside] = 0.3e-3 * np.eye(3) + 1.4e-3 * along[:, :, None] * along[:, None, :]
 
     bvecs = np.vstack([np.zeros(3), _spread_directions(directions)])
-    bvals = 1000.0 * bvecs.any(axis=1)
-    decay = np.einsum(
-        "...ab,nab->...n", tensors, bvals[:, None, None] * bvecs[:, :, None] * bvecs[:, None]
-    )
-    clean = (1000 * np.exp(-decay) * tensors.any(axis=(-2, -1))[..., None]).astype(np.float32)
+    bvals = np.where(bvecs.any(axis=1), 1000.0, 0.0)
+    decay = pack(tensors) @ (bvals * pack(bvecs[:, :, None] * bvecs[:, None]).T)
+    clean = (1000 * np.exp(-decay) * (tensors[..., 0, :1] > 0)).astype(np.float32)
     return Phantom(with_rician_noise(clean, 1000 / snr), bvals, bvecs, tensors)
 
 

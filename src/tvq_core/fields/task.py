@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, axis_numbers, working_dtype
+from ..arrays import Axes, as_numbers, axis_numbers, bounding_box, working_dtype
 from ..errors import InputError
 from ..fidelities import L2, Fidelity
 from ..manifolds import Manifold
@@ -152,17 +152,29 @@ def _candidates(problem: Problem) -> list[Prior]:
 
 
 class _Field:
-    """A field as the `problem` of its points, and the way back from points to values."""
+    """A field as the `problem` of its points, in the box around its mask, and the way back."""
 
     def __init__(self, values: Array, manifold: Manifold, blank: Problem, grid: Axes) -> None:
         self._values = values = values.astype(working_dtype(values.dtype), copy=False)
-        self._blank, self._grid = blank, grid
+        self._blank, self._grid, xp = blank, grid, module_of(values)
+        values = xp.where(xp.isfinite(values), values, math.nan)  # Files may hold signalling NaNs.
         self.manifold = manifold._completed(
             values, lambda points, dimension: measure_noise(self._pose(points), dimension)[0]
         )
         points = self.manifold._points(values)
-        self.axes, self.problem = Axes(points.shape, -1, grid.batch), self._pose(points)
-        xp, data = module_of(points), self.problem.data
+        problem = self._pose(points)
+        self._mask, self._shape, spatial = problem.mask, problem.data.shape, len(grid.spatial)
+        self._box = (slice(None),) * spatial
+        if self._mask is not None:
+            self._box = bounding_box(self._mask)[-spatial:]
+            problem = problem.with_maps(
+                lambda own: xp.broadcast_to(own, own.shape[:-spatial] + self._shape[-spatial:])[
+                    (..., *self._box)
+                ]
+            )
+        self.problem, data = problem, problem.data
+        self._whole = Axes(points.shape, -1, grid.batch)
+        self.axes = Axes(self._whole.restore(data).shape, -1, grid.batch)
         assert blank.constraint is not None
         if blank.constraint.count > 1 and not blank.constraint.symmetric:
             missing = ~xp.isfinite(data)
@@ -171,11 +183,11 @@ class _Field:
 
     def whole(self, points: Array) -> Array:
         """Return the values of a solution, and the given ones outside the mask."""
-        self._project(self.axes.arrange(points))
-        values, mask = self.manifold._values(points, self._values), self.problem.mask
+        self._project(arranged := self.axes.arrange(points))
+        values = self.manifold._values(self._whole.restore(self._padded(arranged)), self._values)
         xp = module_of(values)
-        if mask is not None:
-            inside = self._grid.restore(mask)[(..., *[None] * self.manifold._axes)]
+        if self._mask is not None:
+            inside = self._grid.restore(self._mask)[(..., *[None] * self.manifold._axes)]
             values = xp.where(inside, values, self._values)
         return xp.ascontiguousarray(values)
 
@@ -184,7 +196,15 @@ class _Field:
         first = tuple(
             0 if axis in self._grid.batch else slice(None) for axis in range(len(self._grid.shape))
         )
-        return self.manifold._values(self.axes.restore_item(planes), self._values[first])
+        points = self._whole.restore_item(self._padded(planes))
+        return self.manifold._values(points, self._values[first])
+
+    def _padded(self, boxed: Array) -> Array:
+        if self._mask is None:
+            return boxed
+        whole = module_of(boxed).full(self._shape[-boxed.ndim :], math.nan, boxed.dtype)
+        whole[(..., *self._box)] = boxed
+        return whole
 
     def _project(self, points: Array) -> None:
         """Move arranged points to the nearest on the manifold: one iteration with no weight."""

@@ -1,7 +1,19 @@
 """Read and write files. The format comes from the file's name."""
 
+from .diffusion import DwiRecord, TensorRecord, read_dwi, read_tensors, write_tensors
 from .images import read_image, write_image
 from .kspace import KSpaceRecord, read_kspace
 from .record import ImageRecord
 
-__all__ = ["ImageRecord", "KSpaceRecord", "read_image", "read_kspace", "write_image"]
+__all__ = [
+    "DwiRecord",
+    "ImageRecord",
+    "KSpaceRecord",
+    "TensorRecord",
+    "read_dwi",
+    "read_image",
+    "read_kspace",
+    "read_tensors",
+    "write_image",
+    "write_tensors",
+]

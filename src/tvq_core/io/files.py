@@ -46,6 +46,21 @@ def check_target(path: Path, overwrite: bool) -> None:
 
 
 @contextlib.contextmanager
+def folder(path: Path) -> Iterator[None]:
+    """Make a folder if there is none, and take it away again if nothing comes of it."""
+    is_new = not path.exists()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be a folder ({error.strerror}). Choose another.") from None
+    try:
+        yield
+    finally:
+        if is_new and not any(path.iterdir()):
+            path.rmdir()
+
+
+@contextlib.contextmanager
 def writing(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path, whose file takes the place of `path` once it is whole."""
     check_target(path, overwrite)

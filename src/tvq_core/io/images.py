@@ -13,6 +13,7 @@ from ..arrays import as_numbers
 from ..errors import InputError, warn
 from ..memory import to_host
 from . import cfl, files, nifti, npy, pictures, tiff
+from .diffusion.space import Volume
 from .kspace import KSpaceRecord
 from .record import ImageRecord, guess_axes
 
@@ -21,7 +22,7 @@ _FORMATS: dict[str, tuple[str, Any]] = {
     ".png": ("PNG", pictures),
     **dict.fromkeys((".jpg", ".jpeg"), ("JPEG", pictures)),
     ".npy": ("NumPy", npy),
-    **dict.fromkeys((".nii", ".nii.gz"), ("NIfTI", nifti)),
+    **dict.fromkeys(nifti.SUFFIXES, ("NIfTI", nifti)),
     **dict.fromkeys((".cfl", ".hdr"), ("BART", cfl)),
 }
 
@@ -55,7 +56,7 @@ def write_image(
     path: str | os.PathLike[str],
     image: ArrayLike,
     *,
-    like: ImageRecord | KSpaceRecord | None = None,
+    like: ImageRecord | KSpaceRecord | Volume | None = None,
     dtype: DTypeLike | None = None,
     overwrite: bool = False,
 ) -> None:
@@ -81,7 +82,7 @@ def write_image(
         If the file exists, or if its format cannot hold the image.
     """
     path, data = Path(path), to_host(as_numbers("image", image))
-    like = like._describe(data) if isinstance(like, KSpaceRecord) else like
+    like = like._describe(data) if isinstance(like, KSpaceRecord | Volume) else like
     record = like or ImageRecord(data, guess_axes(data.shape))
     if data.shape != record.data.shape or data.ndim != len(record.axes):
         raise InputError(f"image has shape {data.shape}, which does not fit like. Leave like out.")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .record import ImageRecord
 
+SUFFIXES = (".nii", ".nii.gz")
 _MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "µm": 1e-3, "nm": 1e-6}
 
 
@@ -19,11 +20,29 @@ def read(path: Path) -> ImageRecord:
     file: Any = nibabel.load(path, mmap=False)
     if path.suffix.lower() == ".nii" and np.prod(file.shape, dtype=float) > path.stat().st_size:
         raise ValueError(f"its header claims shape {file.shape}")
-    data = np.asarray(file.dataobj)
+    stored, is_scaled = file.get_data_dtype(), (file.dataobj.slope, file.dataobj.inter) != (1, 0)
+    fits_single = is_scaled and np.can_cast(stored, np.float32)
+    data = np.asarray(file.dataobj, np.float32 if fits_single else None)
     sizes = dict(zip("XYZ", map(float, file.header.get_zooms()), strict=False))
     extras = {"affine": file.affine, "nifti": file.header}
     sizes = {name: size for name, size in sizes.items() if size > 0}
     return ImageRecord(data, "XYZTTTT"[: data.ndim], sizes, "mm", _extras=extras)
+
+
+def geometry_alone(header: Any, affine: NDArray[Any]) -> Any:
+    """Return a header that says where the voxels lie, as `header` does, and nothing else."""
+    import nibabel
+
+    fresh: Any = nibabel.Nifti1Header()  # type: ignore[no-untyped-call]
+    fresh.set_data_shape((1, 1, 1))
+    fresh.set_xyzt_units("mm")
+    if header is None:
+        fresh.set_qform(affine, "scanner")
+        fresh.set_sform(affine, "scanner")
+    else:
+        fresh.set_qform(*header.get_qform(coded=True))
+        fresh.set_sform(*header.get_sform(coded=True))
+    return fresh
 
 
 def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:

@@ -100,8 +100,8 @@ class SE(Manifold):
 
     def _points(self, values: Array) -> Array:
         size = values.shape[-1] - 1
-        last = to_host(some(values[..., size:, :size], 2))
-        if (abs(last) > 0.5).mean() > 0.1 if last.size else False:
+        last = to_host(some(values, 2)[:, size:, :size])
+        if last.size and (abs(last) > 0.5).mean() > 0.1:
             raise InputError(
                 f"{self} needs the translation in the last column, over a last row of "
                 "(0, ..., 0, 1). Transpose the matrices."

@@ -62,8 +62,26 @@ def unpack(points: Array) -> Array:
 
 def positive(matrices: Array) -> Array:
     """Lift projected matrices, in place, by the rounding error that a zero eigenvalue may have."""
-    diagonal = [matrices[..., a, a] for a in range(matrices.shape[-1])]
-    lift = 8 * float(np.finfo(matrices.dtype).eps) * abs(sum(diagonal))
-    for entry in diagonal:
-        entry += lift
+    xp, size, eps = module_of(matrices), matrices.shape[-1], float(np.finfo(matrices.dtype).eps)
+    diagonal = sum(abs(matrices[..., a, a]) for a in range(size))
+    doubtful = ~_is_clearly_positive(matrices, diagonal) & (matrices != 0).any(axis=(-2, -1))
+    doubtful &= xp.isfinite(diagonal)
+    if doubtful.any():
+        values = xp.linalg.eigvalsh(matrices[doubtful].astype(float))
+        lift = xp.maximum(8 * eps * abs(values).sum(axis=1) - values[:, 0], 0)
+        matrices[doubtful] += (lift[:, None, None] * xp.eye(size)).astype(matrices.dtype)
     return matrices
+
+
+def _is_clearly_positive(matrices: Array, scale: Array) -> Array:
+    """Return where no pivot of Gaussian elimination is small beside `scale`."""
+    xp = module_of(matrices)
+    is_clear = scale > 0
+    while matrices.shape[-1]:
+        is_clear = is_clear & (matrices[..., 0, 0] > 0.01 * scale)
+        ratios = (
+            matrices[..., 1:, :1]
+            / xp.where(is_clear, matrices[..., 0, 0], math.inf)[..., None, None]
+        )
+        matrices = matrices[..., 1:, 1:] - ratios * matrices[..., :1, 1:]
+    return is_clear

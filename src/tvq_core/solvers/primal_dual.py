@@ -100,6 +100,8 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         # On the manifold, a value opposite to its neighbours would find no way round to them.
         _start_convex(run, Steps(saddle.norm, 0.3), 0.0, _LOOSE_START)
         steps.most = _TURN / saddle.typical_weight
+    if saddle.model.joint and not saddle.model.term.convexity:
+        steps.most = min(steps.most, 0.3)  # The constraint's multiplier takes the inverse step.
 
     count, next_flattening, energy = 10 if steps.gamma else 6, _PATIENCE, math.inf
     while run.advance(steps, count):

@@ -82,10 +82,13 @@ def tune(
     if not sigma:
         return priors[0], guesses[0]
     error, found = _held_back_error(sample), list[tuple[float, float]]()
+    # Filling a hole smooths by itself, so in a dense field too low a weight would go unpunished.
+    down = 9 if _is_sparse(sample) else 2
     for prior, guess in zip(priors, guesses, strict=True):
         factor, least = best_factor(
             functools.partial(error, prior, guess),
             lambda done: keep_going((len(found) + done) / len(priors)),
+            down,
         )
         found.append((least, guess * factor))
     best = found.index(min(found))

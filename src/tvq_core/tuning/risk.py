@@ -19,20 +19,20 @@ from .sampling import Tiles, local_level
 
 _PROBE = 0.25  # Of the noise's size.
 _RATIO = 1.4  # Between the weights that are tried.
-_REACH = 6  # The most steps of that ratio, either way.
+_REACH = 6  # The most steps of that ratio.
 _STOPPING = Stopping(tol=1e-3, max_iter=400)
 
 
 def best_factor(
-    error: Callable[[float], float], keep_going: Callable[[float], bool]
+    error: Callable[[float], float], keep_going: Callable[[float], bool], down: int = _REACH
 ) -> tuple[float, float]:
     """Walk downhill from a factor of one, and return the best and the least error that was met.
 
-    `keep_going` is told the fraction done.
+    `keep_going` is told the fraction done. The walk lowers the factor `down` times at most.
     """
     errors: dict[int, float] = {}
     best, untried = 0, [0]
-    while untried and abs(untried[0]) <= _REACH and keep_going(1 - 0.7 ** len(errors)):
+    while untried and -down <= untried[0] <= _REACH and keep_going(1 - 0.7 ** len(errors)):
         errors[untried[0]] = error(_RATIO ** untried[0])
         best = min(errors, key=errors.__getitem__)
         untried = [step for step in (best + 1, best - 1) if step not in errors]

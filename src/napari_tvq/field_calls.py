@@ -1,0 +1,130 @@
+"""The call of `fields.regularize` for each kind of layer, and the layers of its result."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from tvq_core import InputError, fields
+from tvq_core.manifolds import Manifold
+
+from .kspace import LayerData
+from .layers import placed_like
+from .script import Argument, Call, data_of, name_of
+from .sources import COMPLEX, complex_values, is_space, spacing_of
+from .vectors import FIELD, Gridded, as_vectors, whole_field
+from .volumes import PLACEMENT, placement_of
+
+_TASK = "fields.regularize"
+
+
+def of_structures(layer: Any, sigma: float) -> Call:
+    """Return the call for the orientation of an image's stripes."""
+    image, axes = data_of(layer), range(layer.ndim)
+    if layer.rgb:
+        colours = image
+        image = Argument(
+            lambda: colours.read()[..., :3].mean(-1), f"{image.code}[..., :3].mean(-1)"
+        )
+    spacing, geometry = spacing_of(layer, axes), placed_like(layer, axes)
+    found = functools.cache(lambda: fields.orientation(image.read(), sigma, spacing=spacing))
+
+    def layers(result: fields.FieldResult) -> list[LayerData]:
+        options, coherence = geometry | {"name": f"{layer.name} directions"}, found().coherence
+        lines = as_vectors(result.image, spacing, options, wanted=coherence > 0.01)
+        if layer.ndim > 2:
+            return [lines]
+        look = {"colormap": "hsv", "contrast_limits": (-np.pi / 2, np.pi / 2), "opacity": 0.4}
+        angles = fields.Orientation(result.image, coherence).angles
+        return [(angles, geometry | look | {"name": f"{layer.name} angles"}, "image"), lines]
+
+    keywords = {
+        "manifold": fields.Sphere(axial=True),
+        "confidence": Argument(lambda: found().coherence, "found.coherence"),
+        "spacing": spacing,
+    }
+    statement = f"found = tvq.fields.orientation({image.code}, {sigma}, spacing={spacing})"
+    first = Argument(lambda: found().directions, "found.directions")
+    return Call(_TASK, first, keywords, [layer], layers, [statement])
+
+
+def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
+    """Return the call for a Vectors layer: on all that it was thinned from, or on its arrows."""
+    axes, field = range(layer.ndim), whole_field(layer.metadata, layer.data)
+    spacing = spacing_of(layer, axes)
+    options = placed_like(layer, axes) | {"name": f"{layer.name} regularized"}
+    if field is not None:
+        options["metadata"] = {key: own for key, own in layer.metadata.items() if key == PLACEMENT}
+        return Call(
+            _TASK,
+            Argument(lambda: field, f"{name_of(layer)}.metadata[{FIELD!r}][1]"),
+            {"manifold": manifold, "spacing": spacing},
+            [layer],
+            lambda result: [as_vectors(result.image, spacing, options, axial=manifold.axial)],
+        )
+    grid = Gridded(layer.data, spacing, manifold.axial)
+    options |= {name: getattr(layer, name) for name in ("edge_width", "length", "vector_style")}
+    keywords = {
+        "manifold": manifold,
+        "confidence": Argument(lambda: grid.confidence, "grid.confidence"),
+        "spacing": grid.spacing,
+    }
+    statements = [
+        "from napari_tvq.vectors import Gridded",
+        f"grid = Gridded({name_of(layer)}.data, {spacing}, {manifold.axial})",
+    ]
+    return Call(
+        _TASK,
+        Argument(lambda: grid.field, "grid.field"),
+        keywords,
+        [layer],
+        lambda result: [
+            (grid.vectors(result.image), options | {"edge_color": "yellow"}, "vectors")
+        ],
+        statements,
+    )
+
+
+def of_image(layer: Any, manifold: Manifold) -> Call:
+    """Return the call for an image that has a value's axes, if any, at its shorter end."""
+    given, count = data_of(layer), manifold._axes
+    shape = (*layer.level_shapes[0], *[layer.data.shape[-1]] * layer.rgb)
+    if isinstance(manifold, fields.Circle) and (values := complex_values(layer)) is not None:
+        code = f"np.angle({name_of(layer)}.metadata[{COMPLEX!r}][1])"
+        given = Argument(lambda: np.angle(values), code)
+    if layer.rgb and not count:
+        raise InputError(f"'{layer.name}' is in colour, but angles are grey. Split its channels.")
+    is_leading = 0 < count < len(shape) and max(shape[:count]) < max(shape[-count:])
+    ends = tuple(range(count)), tuple(range(-count, 0))
+    first, axes = given, range(len(shape) - count)
+    if is_leading:
+        code = f"np.moveaxis({given.code}, {ends[0]}, {ends[1]})"
+        first, axes = (
+            Argument(lambda: np.moveaxis(given.read(), *ends), code),
+            range(count, len(shape)),
+        )
+    spatial = [axis for axis in axes if is_space(layer, axis)][-3:]
+    spacing, placement = spacing_of(layer, spatial), placement_of(layer)
+    keywords: dict[str, Any] = {"manifold": manifold, "spacing": spacing}
+    if batch := tuple(place for place, axis in enumerate(axes) if axis not in spatial):
+        keywords["batch_axes"] = batch
+    options = placed_like(layer, range(layer.ndim)) | {"name": f"{layer.name} regularized"}
+    options |= {"rgb": layer.rgb, "metadata": {PLACEMENT: placement} if placement else {}}
+    if not layer.rgb:
+        options["colormap"] = (
+            layer.colormap if count or layer.colormap.name != "gray" else "twilight"
+        )
+    arrows = placed_like(layer, axes) | {"name": f"{layer.name} directions"}
+
+    def layers(result: fields.FieldResult) -> list[LayerData]:
+        image = np.moveaxis(result.image, *ends[::-1]) if is_leading else result.image
+        found = [(image, options, "image")]
+        # A file's components are in a frame that it does not name, so they cannot be drawn.
+        is_drawn = result.image.shape[-1] == len(spatial) == len(axes) and not placement
+        if isinstance(manifold, fields.Sphere) and is_drawn:
+            found.append(as_vectors(result.image, spacing, arrows, axial=manifold.axial))
+        return found
+
+    return Call(
+        _TASK, first, keywords, [layer], layers, ["import numpy as np"] * ("np." in first.code)
+    )

@@ -1,0 +1,67 @@
+"""The reader of NIfTI files, which knows scans and tensors, and the writers of tensors."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .kspace import LayerData
+from .volumes import Placement, as_layer
+
+if TYPE_CHECKING:
+    from tvq_core.io.diffusion.tensors import Convention
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
+    """Offer to read NIfTI files."""
+    return lambda paths: [
+        layer
+        for each in ([paths] if isinstance(paths, str) else paths)
+        for layer in _read(Path(each))
+    ]
+
+
+def _read(path: Path) -> list[LayerData]:
+    """Read a file as all that it can be: tensors, a scan with its table, or else a plain volume."""
+    from napari.utils import notifications
+
+    from tvq_core import InputError
+    from tvq_core.io.diffusion import dwi, space, tensors
+
+    from .tensor_layers import tensor_layers
+
+    volume, name = space.read_volume(path), re.sub(r"(?i)\.nii(\.gz)?$", "", path.name)
+    placement = Placement(volume)
+    if placement.tilt > 2:
+        notifications.show_info(f"{name} is shown without its tilt of {placement.tilt:.0f}°.")
+    try:
+        if tensors.holds_tensors(volume):
+            record = tensors.as_tensors(volume, path, None)
+            notifications.show_info(f"{name} is read as {record.convention} tensors.")
+            return tensor_layers(record, name, placement.geometry(), ("colour FA",))
+        if volume.data.ndim > 3 and volume.data.shape[-1] > 6 and dwi.tables_beside(path):
+            volume = dwi.with_table(volume, path, None, None, None)
+    except InputError as error:
+        notifications.show_warning(f"{name} is opened as a plain image. {error}")
+    return [as_layer(volume, name)]
+
+
+def _write(convention: Convention, path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+    from tvq_core import InputError, io
+
+    from .tensor_layers import TENSORS
+
+    if (record := attributes["metadata"].get(TENSORS)) is None:
+        raise InputError(
+            f"'{attributes['name']}' holds no tensors. Save a result of the DTI widget."
+        )
+    io.write_tensors(path, record.data, convention, like=record, overwrite=True)
+    return [path]
+
+
+write_standard, write_fsl, write_mrtrix = (
+    functools.partial(_write, name) for name in ("nifti", "fsl", "mrtrix")
+)

@@ -1,0 +1,85 @@
+"""A widget that is described by the one call that it makes."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from magicgui import widgets
+from napari.layers import Layer
+
+from tvq_core import InputError
+from tvq_core.result import Callback
+
+from .. import script
+from ..kspace import LayerData
+from ..preview import is_preview
+from ..script import Call
+from .panel import Panel
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class CallPanel(Panel):
+    """Subclasses fill in `call`, and take their choices of layers from `chooser`."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__(viewer)
+        self._choosers: list[widgets.ComboBox] = []
+
+    def chooser(
+        self, label: str, tooltip: str, accepts: Callable[[Any], bool], none: str | None = None
+    ) -> widgets.ComboBox:
+        """Return a list of the layers that it `accepts`, after any `none` for no layer."""
+
+        def choices(_: Any) -> list[tuple[Any, Any]]:
+            layers = (own for own in self.viewer.layers if accepts(own) and not is_preview(own))
+            return [(none, "")] * (none is not None) + [(own.name, own) for own in layers]
+
+        box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
+        if none is None and self.viewer.layers.selection.active in box.choices:
+            box.value = self.viewer.layers.selection.active
+        self._choosers.append(box)
+        return box
+
+    def refresh(self) -> None:
+        """Offer the layers that are in the viewer now."""
+        for box in self._choosers:
+            with box.changed.blocked():
+                box.reset_choices()
+
+    def call(self) -> Call:
+        """Read the controls."""
+        raise NotImplementedError
+
+    def python_call(self) -> str:
+        """Return code that does what `run` would."""
+        return self.call().code
+
+    def run(self) -> None:
+        """Make the call in the background, and add its layers."""
+        call, started = self.call(), time.perf_counter()
+
+        def work(callback: Callback) -> tuple[Any, list[LayerData]]:
+            result = call(callback)
+            return result, call.layers(result)
+
+        def done(outcome: tuple[Any, list[LayerData]]) -> None:
+            result, layers = outcome
+            record = script.provenance(call.task, call.inputs, call.keywords, result, call.code)
+            for data, options, kind in layers:
+                metadata = record | options.get("metadata", {})
+                self.viewer.add_layer(Layer.create(data, options | {"metadata": metadata}, kind))
+            self.say_done(result, time.perf_counter() - started)
+
+        self.start(call.inputs, work, done)
+
+
+def chosen(box: widgets.ComboBox, sample: str = "") -> Any:
+    """Return the layer of a chooser that may not be left empty."""
+    if not isinstance(box.value, Layer):
+        advice = f", or try File > Open Sample > TVq > {sample}" if sample else ""
+        raise InputError(f"There is no layer for '{box.label}'. Open or add one{advice}.")
+    return box.value

@@ -1,0 +1,101 @@
+"""Regularize a stored field of angles, directions, rotations, rigid motions or tensors."""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..fields import SPD, regularize
+from ..io import ImageRecord, nifti, read_image, write_image, write_tensors
+from ..io.diffusion import tensors
+from ..io.diffusion.space import Volume, read_volume
+from ..io.images import check_output
+from ..manifolds import MANIFOLDS, Manifold
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument(
+        "input", type=Path, help="a .npy, NIfTI or TIFF file, with each value in its last axes"
+    )
+    parser.add_argument("output", type=Path, help="likewise")
+    parser.add_argument("--mask", type=Path, help="an image that is not zero where to work")
+    parser.add_argument("--confidence", type=Path, help="an image of how much each value counts")
+    parser.add_argument(
+        "--tensor-format",
+        choices=list(tensors.CONVENTIONS),
+        help="that of a NIfTI file of 6 components, and of the output (default: inferred)",
+    )
+    parser.add_argument(
+        "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
+    )
+    parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
+    shared.add_kinds(parser, "manifold", MANIFOLDS)
+    shared.add_model(parser, bounds=False)
+    shared.add_running(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, regularize and write."""
+    started, model = time.perf_counter(), shared.model(options)
+    manifold = shared.chosen_kind(options, "manifold", MANIFOLDS)
+    is_nifti = options.input.name.lower().endswith(nifti.SUFFIXES)
+    volume = read_volume(options.input) if is_nifti else None
+    if volume and tensors.holds_tensors(volume) and manifold in (None, SPD()):
+        found = tensors.as_tensors(volume, options.input, options.tensor_format)
+        record, manifold = found._describe(found.data), SPD()
+    elif manifold is None or options.tensor_format:
+        raise InputError(
+            f"{options.input} is no NIfTI file of tensors. Say what its values are with "
+            "--manifold, and leave --tensor-format out."
+        )
+    else:
+        found, record = None, read_image(options.input)
+    check_output(options.output, record, np.float32, options.overwrite)
+    order, layout = _layout(options, record, manifold)
+    field = record.data.transpose(order)
+    grid = field.shape[: field.ndim - manifold._axes]
+    maps = {name: _map(getattr(options, name), volume, grid) for name in ("mask", "confidence")}
+    with shared.running(options) as running:
+        result = regularize(field, manifold, **maps, **layout, **model, **running)
+    image = result.image.transpose(np.argsort(order))
+    if found and options.output.name.lower().endswith(nifti.SUFFIXES):
+        write_tensors(
+            options.output, image, found.convention, like=found, overwrite=options.overwrite
+        )
+    else:
+        write_image(
+            options.output, image, like=record, dtype=image.dtype, overwrite=options.overwrite
+        )
+    about = f"{found.convention} tensors" if found else result.manifold
+    shared.report(options, started, f"{about}, {shared.describe(result)}")
+
+
+def _layout(
+    options: argparse.Namespace, record: ImageRecord, manifold: Manifold
+) -> tuple[list[int], dict[str, Any]]:
+    """Return the order that puts a value's axes last, and the keywords for the grid's."""
+    order = list(range(record.data.ndim))
+    if manifold._axes == 1:  # A microscope's file has the components as its channels.
+        order.sort(key=lambda axis: record.axes[axis] in "CS")
+    names = "".join(record.axes[axis] for axis in order[: len(order) - manifold._axes])
+    if not names:
+        return order, {}
+    grid = np.broadcast_to(0, [record.data.shape[axis] for axis in order[: len(names)]])
+    if not (record._extras or record.voxel_size):
+        names = "Q" * len(names)
+    described = ImageRecord(grid, names.replace("C", "T").replace("S", "T"), record.voxel_size)
+    layout = shared.layout(options, described)
+    return order, {name: layout[name] for name in ("batch_axes", "spacing")}
+
+
+def _map(path: Path | None, volume: Volume | None, grid: tuple[int, ...]) -> Any:
+    if path is None:
+        return None
+    if volume and len(grid) > 2 and path.name.lower().endswith(nifti.SUFFIXES):
+        return np.broadcast_to(volume._aligned(path)[(..., *[None] * (len(grid) - 3))], grid)
+    return read_image(path).data

@@ -1,0 +1,6 @@
+"""Diffusion scans and tensors in NIfTI files. In memory, all directions are the scanner's."""
+
+from .dwi import DwiRecord, read_dwi
+from .tensors import TensorRecord, read_tensors, write_tensors
+
+__all__ = ["DwiRecord", "TensorRecord", "read_dwi", "read_tensors", "write_tensors"]

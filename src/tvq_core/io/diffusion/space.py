@@ -1,0 +1,86 @@
+"""Where a volume lies in the scanner, and the frames that tools give directions in."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import InputError, warn
+from .. import files, nifti
+from ..record import ImageRecord
+
+Frame = Literal["scanner", "voxel", "bvec"]
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """An array whose first three axes are those of the `affine`, which leads to RAS millimetres."""
+
+    data: NDArray[Any] = field(repr=False)
+    affine: NDArray[np.float64] = field(repr=False)
+    _header: Any = field(default=None, repr=False, kw_only=True)
+
+    @property
+    def spacing(self) -> tuple[float, ...]:
+        """The size of a voxel along each axis."""
+        return tuple(float(f"{size:.6g}") for size in np.linalg.norm(self.affine[:3, :3], axis=0))
+
+    def _axes(self, frame: Frame) -> NDArray[np.float64]:
+        """Return a frame's unit vectors in the scanner's coordinates, as columns."""
+        if frame == "scanner":
+            return np.eye(3)
+        left, _, right = np.linalg.svd(self.affine[:3, :3] / self.spacing)
+        axes: NDArray[np.float64] = left @ right
+        if frame == "bvec" and np.linalg.det(axes) > 0:
+            axes[:, 0] *= -1
+        return axes
+
+    def _describe(self, image: NDArray[Any]) -> ImageRecord:
+        """Return the record of another image on the same voxels."""
+        if image.shape[:3] != self.data.shape[:3]:
+            raise InputError(
+                f"The shape {image.shape} does not start with that of like, {self.data.shape[:3]}. "
+                "Pass the record that it was made from."
+            )
+        header = nifti.geometry_alone(self._header, self.affine)
+        sizes = dict(zip("XYZ", self.spacing, strict=True))
+        extras = {"affine": self.affine, "nifti": header}
+        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, "mm", _extras=extras)
+
+    def _aligned(self, path: Path) -> NDArray[Any]:
+        """Read a map, such as a mask, and turn it to this volume's order of voxels."""
+        from nibabel import orientations
+
+        other = read_volume(path)
+        if other.data.size == np.prod(other.data.shape[:3]):
+            steps = np.linalg.solve(self.affine, other.affine)
+            turn = orientations.io_orientation(steps)  # type: ignore[no-untyped-call]
+            data = other.data.reshape(other.data.shape[:3])
+            steps = steps @ orientations.inv_ornt_aff(turn, data.shape)  # type: ignore[no-untyped-call]
+            data = orientations.apply_orientation(data, turn)  # type: ignore[no-untyped-call]
+            if data.shape == self.data.shape[:3]:
+                corners = np.vstack([np.diag(data.shape), np.ones(3)])
+                if abs(steps @ corners - corners).max() > 1:
+                    warn(f"{path} lies elsewhere in the scanner. It is laid voxel on voxel.")
+                return np.asarray(data)
+        raise InputError(
+            f"{path} has shape {other.data.shape}, but the scan has {self.data.shape[:3]} voxels. "
+            "Resample it to the scan."
+        )
+
+
+def read_volume(path: Path) -> Volume:
+    """Read a NIfTI file with at least three axes."""
+    if not path.name.lower().endswith(nifti.SUFFIXES):
+        raise InputError(
+            f"{path} must be a .nii or .nii.gz file. Convert it with dcm2niix or mrconvert."
+        )
+    with files.reading(path, "NIfTI"):
+        record = nifti.read(path)
+    affine, data = record._extras["affine"], record.data
+    if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
+        raise InputError(f"{path} has no valid orientation in its header. Export it again.")
+    data = data.reshape(data.shape + (1,) * (3 - data.ndim))
+    return Volume(data, affine, _header=record._extras["nifti"])

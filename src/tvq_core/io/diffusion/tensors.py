@@ -1,0 +1,189 @@
+"""Volumes of six-component tensors, in the order and the frame of each tool."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...arrays import working_dtype
+from ...dti.measures import check_tensors
+from ...errors import InputError
+from ...memory import to_host
+from .. import files, nifti
+from .space import Frame, Volume, read_volume
+
+Convention = Literal["nifti", "fsl", "mrtrix", "dipy"]
+_SYMMETRIC_MATRIX = 1005  # NIfTI's intent code.
+_MARK = "tensor convention: "  # Starts the description in the header of a file of ours.
+
+
+class _Layout(NamedTuple):
+    order: str
+    frame: Frame
+    axes: tuple[int, ...]  # After those of the voxels.
+
+    @property
+    def entries(self) -> tuple[list[int], ...]:
+        """The row of each component, and its column."""
+        return tuple(["xyz".index(name[side]) for name in self.order.split()] for side in (0, 1))
+
+
+CONVENTIONS: dict[Convention, _Layout] = {
+    "nifti": _Layout("xx xy yy xz yz zz", "voxel", (1, 6)),
+    "fsl": _Layout("xx xy xz yy yz zz", "bvec", (6,)),
+    "mrtrix": _Layout("xx yy zz xy xz yz", "scanner", (6,)),
+    "dipy": _Layout("xx xy yy xz yz zz", "bvec", (1, 6)),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class TensorRecord(Volume):
+    """What `read_tensors` returns.
+
+    Attributes
+    ----------
+    data
+        The tensors, as (x, y, z, 3, 3) in the scanner's frame.
+    affine, spacing
+        From voxels to the scanner's RAS millimetres, and the size of a voxel.
+    convention
+        The one that the file was read in.
+    """
+
+    convention: Convention
+
+
+def read_tensors(
+    path: str | os.PathLike[str], convention: Convention | None = None
+) -> TensorRecord:
+    """Read a NIfTI file of tensors, and turn them into the scanner's frame.
+
+    Parameters
+    ----------
+    path
+        The .nii or .nii.gz file.
+    convention
+        ``"nifti"``, ``"fsl"``, ``"mrtrix"`` or ``"dipy"``. ``None`` takes the one order in which
+        the tensors are positive. DIPY's files look like the standard's, and must be named.
+    """
+    return as_tensors(read_volume(Path(path)), Path(path), convention)
+
+
+def as_tensors(volume: Volume, path: Path, convention: Convention | None) -> TensorRecord:
+    """Unpack the volume that was read from `path`."""
+    if not holds_tensors(volume):
+        raise InputError(
+            f"{path} has shape {volume.data.shape}, but tensors have 6 real components in each "
+            "voxel. To fit a scan, read it with read_dwi, or use tvq dti."
+        )
+    data = volume.data.reshape(*volume.data.shape[:3], 6)
+    data = data.astype(working_dtype(data.dtype), copy=False)
+    convention = _choose(volume, data, path, convention)
+    layout = CONVENTIONS[convention]
+    tensors = _turned(_matrices(data, layout), volume._axes(layout.frame))
+    return TensorRecord(tensors, volume.affine, convention, _header=volume._header)
+
+
+def holds_tensors(volume: Volume) -> bool:
+    """Return whether a volume has the shape of tensors."""
+    return volume.data.shape[3:] in ((6,), (1, 6)) and volume.data.dtype.kind in "iuf"
+
+
+def write_tensors(
+    path: str | os.PathLike[str],
+    tensors: ArrayLike,
+    convention: Convention = "nifti",
+    *,
+    like: Volume | ArrayLike,
+    overwrite: bool = False,
+) -> None:
+    """Write tensors that are in the scanner's frame, in the order and the frame of a convention.
+
+    Parameters
+    ----------
+    path
+        The .nii or .nii.gz file.
+    tensors
+        As (x, y, z, 3, 3): a fit of what `read_dwi` gives, or what `read_tensors` does.
+    convention
+        ``"nifti"`` (also for ANTs), ``"fsl"``, ``"mrtrix"`` or ``"dipy"``.
+    like
+        The record that they were made from, or a 4 x 4 affine.
+    overwrite
+        Whether an existing file may be replaced.
+    """
+    path, given, layout = Path(path), to_host(check_tensors(tensors)), _layout(convention)
+    if given.ndim != 5 or not path.name.lower().endswith(nifti.SUFFIXES):
+        raise InputError(
+            f"Tensors must have shape (x, y, z, 3, 3), and go to a .nii or .nii.gz file, but they "
+            f"have {given.shape} and go to {path}. Give a single slice an axis of length 1."
+        )
+    if not isinstance(like, Volume):
+        if np.shape(like) != (4, 4) or np.linalg.matrix_rank(np.asarray(like)) < 4:
+            raise InputError("like must be a record of read_dwi or read_tensors, or an affine.")
+        like = Volume(given, np.asarray(like, float))
+    rows, columns = layout.entries
+    data = _turned(given, like._axes(layout.frame).T)[..., rows, columns]
+    record = like._describe(data.reshape(*given.shape[:3], *layout.axes))
+    record._extras["nifti"]["descrip"] = _MARK + convention
+    if layout.axes == (1, 6):
+        record._extras["nifti"].set_intent(_SYMMETRIC_MATRIX, (3,))
+    with files.writing(path, overwrite) as partial:
+        nifti.write(partial, record.data, record, path.name.lower())
+
+
+def directions_for(convention: Convention, directions: NDArray[Any], like: Volume) -> NDArray[Any]:
+    """Turn directions from the scanner's frame into that of a convention."""
+    return np.asarray(directions @ like._axes(_layout(convention).frame), directions.dtype)
+
+
+def _layout(convention: Convention) -> _Layout:
+    if not isinstance(convention, str) or convention not in CONVENTIONS:
+        raise InputError(f"convention must be one of {', '.join(CONVENTIONS)}, not {convention!r}.")
+    return CONVENTIONS[convention]
+
+
+def _choose(volume: Volume, data: NDArray[Any], path: Path, given: Convention | None) -> Convention:
+    """Return the convention. In a wrong order, next to no tensor is positive definite."""
+    some = data[np.isfinite(data).all(-1) & data.any(-1)]
+    some = some[:: 1 + len(some) // 4999]
+    names: list[Convention] = ["nifti" if volume.data.ndim > 4 else "dipy", "fsl", "mrtrix"]
+    shares = {}
+    for name in names:
+        values = np.linalg.eigvalsh(_matrices(some, CONVENTIONS[name]))
+        shares[name] = float((values[:, 0] > -1e-4 * values[:, 2]).sum()) / max(len(some), 1)
+    best, second, _ = sorted(shares, key=shares.__getitem__, reverse=True)
+    is_clear = shares[best] > max(0.25, 3 * shares[second])
+    if given is not None:
+        if is_clear and _layout(given).order != CONVENTIONS[best].order:
+            raise InputError(
+                f"{path} is not in the order of {given}: its tensors are positive only in that of "
+                f"{best}. Name that convention, or none."
+            )
+        _layout(given)
+        return given
+    for name in CONVENTIONS:
+        if volume._header["descrip"].item() == (_MARK + name).encode():
+            return name
+    if not is_clear and volume.data.ndim == 4:
+        raise InputError(
+            f"{path} does not show which order its 6 components have. Name it with "
+            "--tensor-format (convention in Python): fsl, mrtrix or dipy."
+        )
+    return best if is_clear else "nifti"
+
+
+def _matrices(components: NDArray[Any], layout: _Layout) -> NDArray[Any]:
+    matrices = np.empty((*components.shape[:-1], 3, 3), components.dtype)
+    rows, columns = layout.entries
+    matrices[..., rows, columns] = matrices[..., columns, rows] = components
+    return matrices
+
+
+def _turned(tensors: NDArray[Any], rotation: NDArray[Any]) -> NDArray[Any]:
+    both = np.kron(rotation, rotation).T.astype(tensors.dtype)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(tensors.reshape(-1, 9) @ both).reshape(tensors.shape)

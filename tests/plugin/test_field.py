@@ -1,0 +1,51 @@
+"""Each kind of layer that the Regularize Field widget takes."""
+
+import numpy as np
+import pytest
+
+from napari_tvq.widgets.field import FieldWidget
+from tests import rotations
+from tvq_core import TV, fields
+
+WIDGET = FieldWidget
+
+
+@pytest.fixture(autouse=True)
+def plain_prior(widget):
+    widget.model.prior.kind.value = TV
+
+
+def test_stripes_give_thinned_lines_along_them(viewer, widget, run, copied):
+    y, x = np.indices((121, 151), np.float32)
+    viewer.add_image(np.sin(0.2 * (2 * y - x)), scale=(2, 1), rotate=20)
+    angles, lines = run()
+    assert np.median(angles.data) == pytest.approx(np.pi / 4, abs=0.03)
+    assert 1000 < len(lines.data) <= 6000
+    assert np.median(lines.data[:, 1, 1] / lines.data[:, 1, 0]) == pytest.approx(2, abs=0.1)
+    np.testing.assert_allclose(lines.data_to_world((3, 4)), viewer.layers[0].data_to_world((3, 4)))
+    assert copied().image.shape == (121, 151, 2)
+    widget.layer.value = lines
+    assert run()[0].data.shape == lines.data.shape
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_arrows_keep_their_places_and_lengths(viewer, widget, run, copied, scattered):
+    generator = np.random.default_rng(0)
+    places = 8.0 * np.argwhere(np.ones((15, 17))) + scattered * generator.uniform(0, 8, (255, 2))
+    arrows = generator.normal([3, 4], 1, (255, 2))
+    viewer.add_vectors(np.stack([places, arrows], 1))
+    starts, found = run()[0].data.swapaxes(0, 1)
+    np.testing.assert_array_equal(starts, places)
+    np.testing.assert_allclose(np.hypot(*found.T), np.hypot(*arrows.T), rtol=1e-5)
+    assert np.arctan2(*found.T).std() < 0.5 * np.arctan2(*arrows.T).std()
+    assert copied().converged
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (2, 3, 0, 1)])
+def test_matrices_may_lie_at_either_end(viewer, widget, run, copied, order):
+    noisy = rotations.field("SO3", (15, 17))[1].astype(np.float32)
+    viewer.add_image(noisy.transpose(order), rgb=False)
+    widget.manifold.kind.value = fields.SO
+    expected = fields.regularize(noisy, fields.SO(), TV()).image
+    np.testing.assert_allclose(run()[0].data, expected.transpose(order), atol=1e-5)
+    np.testing.assert_allclose(copied().image, expected, atol=1e-5)

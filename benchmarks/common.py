@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, test images and the table."""
 
+import argparse
 import os
 import platform
 import subprocess
@@ -43,6 +44,55 @@ def in_new_process(code, **environment):
     """Return the number that some code prints."""
     command = [sys.executable, "-c", code]
     return float(subprocess.check_output(command, env=os.environ | environment))
+
+
+def peak_memory(prepare, call):
+    """Return the peak memory of a `call` in bytes, above that before ``big()`` made its `data`."""
+    return in_new_process(f"""
+import re
+def status(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+{prepare}
+data = small()
+{call}
+idle, data = status("VmRSS"), big()
+open("/proc/self/clear_refs", "w").write("5")
+{call}
+print(status("VmHWM") - idle)
+""")
+
+
+def main(title, *parts, with_data=()):
+    """Print the tables that the command line asks for. Each part takes the device."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("--only", nargs="+", choices=named, default=named)
+    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
+    options = parser.parse_args()
+    for name in options.only:
+        heading(f"{title}: {name}, on {options.device}")
+        if DATA is None and named[name] in with_data:
+            print("Skipped, as TVQ_DATA is not set.")
+        else:
+            named[name](options.device)
+
+
+def save_picture(name, panels, columns=4, **style):
+    """Save some images with their titles as ``out/name.png``."""
+    from matplotlib.figure import Figure
+
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(4 * columns, 4 * rows), layout="constrained")
+    for index, (title, image) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, index, title=title, xticks=[], yticks=[])
+        axes.imshow(image, **{"cmap": "gray", "interpolation": "nearest"} | style)
+    save_figure(name, figure)
+
+
+def save_figure(name, figure):
+    Path("out").mkdir(exist_ok=True)
+    figure.savefig(f"out/{name}.png")
+    print(f"\nSaved out/{name}.png")
 
 
 def camera(shape):

@@ -1,6 +1,5 @@
 """Compare MRI reconstruction with BART and SigPy. BART's columns need its `bart` command."""
 
-import argparse
 import functools
 import itertools
 import shutil
@@ -10,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import sigpy.mri
-from common import DATA, header, heading, in_new_process, psnr, row, seconds
+from common import DATA, header, main, peak_memory, psnr, row, seconds
 
 import tvq_core as tvq
 from tvq_core import mri
@@ -66,7 +65,8 @@ def brain():
     )
 
 
-def phantoms(reconstruct):
+def phantoms(device):
+    reconstruct = functools.partial(mri.reconstruct, device=device)
     header("Shepp-Logan, exact=True", "Samples", "PSNR, dB", "With q = 1", "Iterations", "Seconds")
     random = np.random.default_rng(0).random((64, 64)) < 0.2
     random[32, 32] = True
@@ -85,7 +85,8 @@ def phantoms(reconstruct):
         row(name, f"{mask.mean():.2%}", *qualities, result.iterations, f"{taken:.1f}")
 
 
-def quality(reconstruct):
+def quality(device):
+    reconstruct = functools.partial(mri.reconstruct, device=device)
     header(
         "Six-fold, 8 coils; PSNR in dB", "Defaults", "Best strength", "BART's best", "SigPy's best"
     )
@@ -109,7 +110,8 @@ def quality(reconstruct):
         row(name, f"{ours[0]:.2f}", f"{max(ours):.2f}", bart, f"{other:.2f}")
 
 
-def speed(reconstruct):
+def speed(device):
+    reconstruct = functools.partial(mri.reconstruct, device=device)
     header("The real brain, coil maps included", "Seconds", "PSNR, dB")
     full, mask = brain()
     truth, kspace = mri.zero_filled(full, coil_axis=0), full * mask
@@ -122,38 +124,23 @@ def speed(reconstruct):
         row(name, f"{seconds(run, 5):.2f}", f"{found:.2f}")
 
 
-MEMORY = """
-import numpy as np, re
+SCANS = """
+import numpy as np
 from tvq_core import mri
-def status(key):
-    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 def scan(side):
     image = mri.shepp_logan((side, side)) * np.hanning(side // 2).astype("f4")[:, None, None]
     kspace = mri.simulate(image, coils=8, noise=0.005)
     kspace *= mri.variable_density_mask((side // 2, side, 1), 4)
     return kspace
-mri.reconstruct(scan(72), coil_axis=0, device="cpu")
-idle, kspace = status("VmRSS"), scan(256)
-open("/proc/self/clear_refs", "w").write("5")
-mri.reconstruct(kspace, coil_axis=0, tol=0.02, device="cpu")
-print((status("VmHWM") - idle) / kspace.nbytes)
+small, big = lambda: scan(72), lambda: scan(256)
 """
 
 
 def memory(_):
     header("Peak memory", "Above idle, in k-spaces (the k-space included)")
-    row("128 x 256 x 256, 8 coils", f"{in_new_process(MEMORY):.1f}")
+    peak = peak_memory(SCANS, 'mri.reconstruct(data, coil_axis=0, tol=0.02, device="cpu")')
+    row("128 x 256 x 256, 8 coils", f"{peak / (128 * 256 * 256 * 8 * 8):.1f}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (phantoms, quality, speed, memory)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
-    options = parser.parse_args()
-    for name in options.only:
-        heading(f"MRI: {name}, on {options.device}")
-        if DATA is None and name in ("quality", "speed"):
-            print("Skipped, as TVQ_DATA is not set.")
-        else:
-            parts[name](functools.partial(mri.reconstruct, device=options.device))
+    main("MRI", phantoms, quality, speed, memory, with_data=(quality, speed))

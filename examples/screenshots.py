@@ -5,6 +5,8 @@ import time
 import napari
 from qtpy.QtWidgets import QApplication
 
+from tvq_core.fields import Circle
+
 
 def settle(widget):
     """Let the widget finish, and the window repaint."""
@@ -32,7 +34,7 @@ def picture(sample, name, prepare, path):
         layer.name = layer.name.removesuffix(" [1]")
     for layer in viewer.layers:
         layer.visible = True
-    viewer.grid.enabled, viewer.grid.shape = True, (1, -1)
+    viewer.canvas.grid.enabled, viewer.canvas.grid.shape = True, (1, -1)
     settle(widget)
     viewer.reset_view()
     viewer.screenshot(path, canvas_only=False, flash=False)
@@ -47,5 +49,11 @@ def with_comparison(viewer, widget):
     widget.extras["zero_filled"].value = True
 
 
+def as_angles(viewer, widget):
+    widget.manifold.kind.value = Circle
+
+
+picture("phase", "Regularize Field", as_angles, "docs/images/field.png")
+picture("diffusion", "Diffusion Tensors", lambda *_: None, "docs/images/dti.png")
 picture("cells", "Denoise", one_stain, "docs/images/denoise.png")
 picture("kspace", "Reconstruct MRI", with_comparison, "docs/images/mri.png")

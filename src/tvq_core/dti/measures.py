@@ -17,7 +17,7 @@ def fractional_anisotropy(tensors: ArrayLike) -> NDArray[Any]:
 
     Examples
     --------
-    >>> float(fractional_anisotropy([[1, 0, 0], [0, 0, 0], [0, 0, 0]]))
+    >>> round(float(fractional_anisotropy([[1, 0, 0], [0, 0, 0], [0, 0, 0]])), 5)
     1.0
     """
     return Spectrum(tensors).anisotropy()

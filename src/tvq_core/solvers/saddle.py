@@ -82,8 +82,9 @@ class Saddle:
         # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
         noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
         self.rounding = noise if self.has_auxiliary else 0.0
-        if joint:  # Projecting rounds, even where the weight is zero.
+        if joint or not self.typical_weight:  # A projection or a prox rounds, at any weight.
             self.rounding = noise + 1e4 * float(np.finfo(grid.dtype).eps) ** 2 * problem.data.size
+        if joint:
             # An endless step would give the true gap, which is infinite in a hole.
             joint = joint._replace(horizon=grid.dtype.type(20 / max(self.typical_weight, 1e-4)))
         primal = grid.field(planes)

@@ -22,11 +22,14 @@ from ..solvers.saddle import typical_precision
 from ..solvers.scaling import fill_holes
 from .recipe import finest_pixel
 from .risk import best_factor
+from .sampling import own_generator
 
 _SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
 _STOPPING = Stopping(tol=4e-3, max_iter=400)
 _DENSE, _HELD_BACK = 0.6, 0.2  # Shares of the pixels.
 _SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.
+_SHARED_BOOST = 1.3
+_CLEAR_WIN = 1.005  # By this much, a later prior has to beat the one before it.
 _LEAST_NOISE = 1e-3  # Of the field's size. Holes need some weight, however clean the rest is.
 
 
@@ -81,32 +84,34 @@ def tune(
     ]
     if not sigma:
         return priors[0], guesses[0]
-    error, found = _held_back_error(sample), list[tuple[float, float]]()
+    is_sparse = _is_sparse(sample)
+    is_shared = not is_sparse and _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
+    error, found = _held_back_error(sample, is_shared), list[tuple[float, float]]()
     # Filling a hole smooths by itself, so in a dense field too low a weight would go unpunished.
-    down = 9 if _is_sparse(sample) else 2
+    down = 9 if is_sparse else 0 if is_shared else 2
     for prior, guess in zip(priors, guesses, strict=True):
         factor, least = best_factor(
             functools.partial(error, prior, guess),
             lambda done: keep_going((len(found) + done) / len(priors)),
             down,
         )
-        found.append((least, guess * factor))
+        found.append((least * _CLEAR_WIN ** len(found), guess * factor))
     best = found.index(min(found))
-    return priors[best], found[best][1]
+    # Some shared noise is still predicted, as if it were signal, which favours too low a weight.
+    return priors[best], found[best][1] * (_SHARED_BOOST if is_shared else 1)
 
 
-def _held_back_error(sample: Problem) -> Callable[[Prior, float, float], float]:
+def _held_back_error(sample: Problem, is_shared: bool) -> Callable[[Prior, float, float], float]:
     # Neighbours that share a sample's noise would predict that too, so they are held back with it.
-    is_shared = not _is_sparse(sample) and (
-        _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
-    )
     hidden, trial = _hold_back(sample, int(is_shared))
+    # Among weights that so few samples cannot tell apart, the largest is the safest.
+    tilt = -0.7 / math.sqrt(int(hidden.sum()) + 1)
 
     def error(prior: Prior, guess: float, factor: float) -> float:
         problem = replace(trial, prior=prior, weight=trial.weight * guess * factor)
         image = fastest(problem)._solve(problem, _STOPPING, None).image
         squares = _in_metric(sample, image - sample.data)[hidden[0]]
-        return float((squares**0.5).sum(dtype=float))
+        return float((squares**0.5).sum(dtype=float)) * math.pow(factor, tilt)
 
     return error
 
@@ -115,7 +120,7 @@ def _hold_back(sample: Problem, margin: int = 0) -> tuple[Array, Problem]:
     """Return some pixels, and the problem without them and a `margin` around them."""
     xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.mask.shape]
     share = _HELD_BACK * (1 + margin) / math.prod(window)
-    drawn = xp.asarray(np.random.default_rng(0).random(sample.mask.shape) < share)
+    drawn = xp.asarray(own_generator().random(sample.mask.shape) < share)
     judged = drawn & sample.mask & xp.isfinite(sample.data[:1])
     hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.mask
     return judged, replace(sample, data=xp.where(hidden, np.nan, sample.data))
@@ -182,7 +187,9 @@ def _sample(problem: Problem, samples: int) -> Problem:
     density = max(counted.sum() / max(int(problem.mask.sum()), 1), 0.25)
     count = max(round(samples / (density * channels * math.prod(size))), 2)
     chosen = np.unique(np.searchsorted(totals, (np.arange(count) + 0.382) / count * totals[-1]))
-    sample = problem.with_maps(functools.partial(_end_to_end, [boxes[n] for n in chosen]))
+    # A small field is repeated, so that each of its samples has a chance to be held back.
+    tiles = [boxes[n] for n in chosen] * min(count // len(chosen), 6)
+    sample = problem.with_maps(functools.partial(_end_to_end, tiles))
     sample.mask[:, size[0] :: size[0] + 1] = False
     return sample
 

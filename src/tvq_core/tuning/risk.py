@@ -15,7 +15,7 @@ from ..memory import Array, module_of
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Stopping
 from .noise import NoiseCurve
-from .sampling import Tiles, local_level
+from .sampling import Tiles, local_level, own_generator
 
 _PROBE = 0.25  # Of the noise's size.
 _RATIO = 1.4  # Between the weights that are tried.
@@ -95,7 +95,7 @@ class Trial:
 
 def _noise_like(tiles: Array, curves: Sequence[NoiseCurve]) -> Array:
     """Return the same random numbers each time, with the size and correlation of the noise."""
-    xp, generator = module_of(tiles), np.random.default_rng(0)
+    xp, generator = module_of(tiles), own_generator()
     probe = xp.empty_like(tiles)
     for channel, curve in enumerate(curves):
         data = tiles[:, channel]

@@ -12,6 +12,11 @@ from ..memory import Array, module_of, to_host
 _SURVEYED = 4_500_000  # The most samples that are looked at, to choose tiles from.
 
 
+def own_generator() -> np.random.Generator:
+    """Return the same random numbers each time, which no simulation of a user's will share."""
+    return np.random.default_rng(int.from_bytes(b"tvq_core"))
+
+
 def cut_patches(data: Array, size: tuple[int, ...], step: tuple[int, ...], most: int) -> Array:
     """Return up to `most` evenly spread patches from the last axes, at multiples of `step`."""
     xp, absent = module_of(data), data.ndim - len(size)

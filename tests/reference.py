@@ -42,6 +42,9 @@ def prior_terms(u, shape, prior, spacing, gains=1.0):
     slopes = [cp.multiply(gains, matrix @ mixed) for matrix in matrices]
     if isinstance(prior, tvq.Huber):
         return cp.huber(_norms(slopes, prior), prior.delta) / (2 * prior.delta)
+    if isinstance(prior, tvq.VariableTV):
+        lengths, powers = _norms(slopes, prior) / prior.scale, prior.exponent.ravel().tolist()
+        return cp.vstack([cp.power(lengths[n], round(p, 2)) for n, p in enumerate(powers)])
     if isinstance(prior, tvq.TV):
         bundles = [slopes] if prior.isotropic else [[slope] for slope in slopes]
         return sum(_norms(bundle, prior) for bundle in bundles)
@@ -63,6 +66,8 @@ def fidelity_terms(u, f, fidelity):
     if isinstance(fidelity, tvq.Poisson):
         expected = (u + fidelity.background - fidelity.offset) / fidelity.gain
         return cp.kl_div((f - fidelity.offset) / fidelity.gain, expected)
+    if isinstance(fidelity, tvq.Lp):
+        return cp.power(cp.abs(u - f), fidelity.p) / fidelity.p
     return cp.abs(u - f) if fidelity == tvq.L1() else cp.square(cp.abs(u - f)) / 2
 
 

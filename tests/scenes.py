@@ -17,3 +17,10 @@ def noisy(clean, sigma=0.05, seed=0):
 
 def psnr(image, truth, peak=1.0):
     return 10 * np.log10(peak**2 / np.mean(abs(np.asarray(image) - truth) ** 2))
+
+
+def shaded(shape=(256, 256)):
+    """Return gentle waves of light with a shaded ball on them, from about 0.1 to 0.9."""
+    y, x = np.meshgrid(*(np.linspace(0, 1, n) for n in shape), indexing="ij")
+    ball = np.maximum(1 - ((x - 0.6) ** 2 + (y - 0.4) ** 2) / 0.09, 0)
+    return (0.2 + 0.3 * x + 0.12 * np.sin(5 * y + 3 * x) + 0.45 * ball).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The reader of k-space, and the writers that keep complex values and a scanner's geometry."""
+"""The reader of raw data, and the writers that keep complex values and a scanner's geometry."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +7,18 @@ from typing import Any
 import numpy as np
 
 from .kspace import LayerData, as_layer
+
+SINOGRAM = "tvq_sinogram"  # The metadata that holds a sinogram's record.
+
+
+def sinogram_layer(record: Any, name: str) -> LayerData:
+    """Return the layer of a `SinogramRecord`."""
+    labels = ("slice", "detector", "angle")[-record.data.ndim :]
+    return (
+        record.data,
+        {"name": name, "rgb": False, "axis_labels": labels, "metadata": {SINOGRAM: record}},
+        "image",
+    )
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -29,9 +41,12 @@ def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
     from napari.utils import notifications
 
-    from tvq_core.io import read_kspace
+    from tvq_core.io import read_kspace, read_sinogram
     from tvq_core.io.kspace.inference import Ambiguity
+    from tvq_core.io.sinograms import is_data_exchange
 
+    if is_data_exchange(path):
+        return [sinogram_layer(read_sinogram(path), path.stem)]
     try:
         record = read_kspace(path, **choices)
     except Ambiguity as doubt:

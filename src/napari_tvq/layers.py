@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvq_core.arrays import nearest_resized
+
+from .kspace import LayerData
 from .sources import COMPLEX, Source, steps_of
 from .volumes import PLACEMENT, placement_of
 
 if TYPE_CHECKING:
-    from napari.components import ViewerModel
     from napari.layers import Image
 
 ORIGIN = "tvq_origin"  # The metadata that holds the record which a layer is saved like.
@@ -20,7 +22,7 @@ _COVER = "translucent_no_depth"
 
 
 class Picture(NamedTuple):
-    """A layer in the making. Any thread may make one; `show` needs the main one.
+    """A layer in the making. Any thread may make one.
 
     Attributes
     ----------
@@ -73,28 +75,39 @@ def phases(source: Source, image: NDArray[Any]) -> list[Picture]:
     ]
 
 
-def show(
-    viewer: ViewerModel, source: Source, pictures: list[Picture], metadata: dict[str, Any]
-) -> list[Image]:
-    """Add pictures of the source's box to the viewer, as new layers."""
-    is_whole = source.shape == tuple(source.layers[0].level_shapes[source.level])
-    added = []
+def exponents(source: Source, exponent: NDArray[Any]) -> Picture:
+    """Return the picture of the exponents of `VariableTV`, in which edges are dark."""
+    style = {"contrast_limits": (1, 2), "gamma": 1.0, "blending": _COVER, "visible": False}
+    style |= {"rgb": False, "colormap": "gray"}
+    return Picture(exponent, source.layers[0], "exponent", (1, 2), style)
+
+
+def replaced(source: Source) -> list[Image]:
+    """Return the layers of a composite, which would add up with their results if they stayed."""
+    return [own for own in source.layers if source.is_whole and own.blending == "additive"]
+
+
+def as_layers(source: Source, pictures: list[Picture]) -> list[LayerData]:
+    """Return pictures of the source's box as new layers."""
+    found = []
     for picture in pictures:
-        options = appearance(source, picture)
-        options["metadata"] = {**metadata, **options.get("metadata", {})}
-        if is_whole and (placement := placement_of(picture.origin)):
-            options["metadata"][PLACEMENT] = placement
-        if is_whole and picture.origin.blending == "additive" and "blending" not in picture.style:
-            # In a composite, the result takes its source's place, or the two would add up.
-            options["blending"], picture.origin.visible = "additive", False
-        added.append(viewer.add_image(picture.data, **options))
-    return added
+        options, is_alike = (
+            appearance(source, picture),
+            picture.data.shape[: len(source.box)] == source.shape,
+        )
+        if source.is_whole and is_alike and (placement := placement_of(picture.origin)):
+            options["metadata"] = options.get("metadata", {}) | {PLACEMENT: placement}
+        if picture.origin in replaced(source) and "blending" not in picture.style:
+            options["blending"] = "additive"
+        found.append((picture.data, options, "image"))
+    return found
 
 
 def appearance(source: Source, picture: Picture) -> dict[str, Any]:
     """Return the keywords of a layer that covers the source's box, and looks like its origin."""
-    layer, factors = picture.origin, source.factors
-    corner = (np.array([each.start for each in source.box]) + 0.5) * factors - 0.5
+    layer = picture.origin
+    factors = source.factors * source.shape / picture.data.shape[: len(source.box)]
+    corner = np.array([each.start for each in source.box]) * source.factors + (factors - 1) / 2
     translate = layer.affine.inverse(layer.data_to_world(corner)) if corner.any() else None
     copied = ("rotate", "shear", "units", "axis_labels", "gamma", "rgb", "rendering")
     return {
@@ -139,7 +152,8 @@ def _like_photograph(colours: NDArray[Any], original: Any, box: tuple[slice, ...
         colours = np.rint(colours).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
     if original.shape[-1] == 3:
         return colours
-    return np.concatenate([colours, np.asarray(original[(*box, slice(3, 4))])], -1)
+    alpha = nearest_resized(np.asarray(original[(*box, slice(3, 4))]), (*colours.shape[:-1], 1))
+    return np.concatenate([colours, alpha], -1)
 
 
 def _extremes(data: NDArray[Any]) -> tuple[float, float]:

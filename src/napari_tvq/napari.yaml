@@ -15,6 +15,36 @@ contributions:
     - id: napari-tvq.field
       title: Regularize Field (TVq)
       python_name: napari_tvq.widgets.field:FieldWidget
+    - id: napari-tvq.deconvolve
+      title: Deconvolve (TVq)
+      python_name: napari_tvq.widgets.deconvolve:DeconvolveWidget
+    - id: napari-tvq.inpaint
+      title: Inpaint (TVq)
+      python_name: napari_tvq.widgets.inpaint:InpaintWidget
+    - id: napari-tvq.zoom
+      title: Zoom (TVq)
+      python_name: napari_tvq.widgets.zoom:ZoomWidget
+    - id: napari-tvq.dequantize
+      title: Dequantize (TVq)
+      python_name: napari_tvq.widgets.dequantize:DequantizeWidget
+    - id: napari-tvq.tomography
+      title: Tomography (TVq)
+      python_name: napari_tvq.widgets.tomography:TomographyWidget
+    - id: napari-tvq.solve
+      title: Linear Measurements (TVq)
+      python_name: napari_tvq.widgets.solve:SolveWidget
+    - id: napari-tvq.sample_blurred
+      title: Open blurred cells
+      python_name: napari_tvq.samples:blurred
+    - id: napari-tvq.sample_scratched
+      title: Open scratched photograph
+      python_name: napari_tvq.samples:scratched
+    - id: napari-tvq.sample_sinogram
+      title: Open sinogram
+      python_name: napari_tvq.samples:sinogram
+    - id: napari-tvq.sample_single_pixel
+      title: Open single-pixel camera
+      python_name: napari_tvq.samples:single_pixel
     - id: napari-tvq.get_nifti_reader
       title: Open a NIfTI volume, diffusion scan or tensors
       python_name: napari_tvq.nifti_files:get_reader
@@ -37,7 +67,7 @@ contributions:
       title: Open a noisy phase
       python_name: napari_tvq.samples:phase
     - id: napari-tvq.get_reader
-      title: Open k-space
+      title: Open k-space or a sinogram
       python_name: napari_tvq.files:get_reader
     - id: napari-tvq.write
       title: Save with complex values
@@ -54,12 +84,24 @@ contributions:
   widgets:
     - command: napari-tvq.denoise
       display_name: Denoise
+    - command: napari-tvq.deconvolve
+      display_name: Deconvolve
+    - command: napari-tvq.inpaint
+      display_name: Inpaint
+    - command: napari-tvq.zoom
+      display_name: Zoom
+    - command: napari-tvq.dequantize
+      display_name: Dequantize
     - command: napari-tvq.mri
       display_name: Reconstruct MRI
     - command: napari-tvq.dti
       display_name: Diffusion Tensors
     - command: napari-tvq.field
       display_name: Regularize Field
+    - command: napari-tvq.tomography
+      display_name: Tomography
+    - command: napari-tvq.solve
+      display_name: Linear Measurements
   readers:
     - command: napari-tvq.get_nifti_reader
       filename_patterns: ["*.nii", "*.nii.gz"]
@@ -91,8 +133,14 @@ contributions:
     napari/layers/transform:
       - command: napari-tvq.mri
       - command: napari-tvq.dti
+      - command: napari-tvq.tomography
+      - command: napari-tvq.solve
+      - command: napari-tvq.zoom
     napari/layers/filter:
       - command: napari-tvq.denoise
+      - command: napari-tvq.deconvolve
+      - command: napari-tvq.inpaint
+      - command: napari-tvq.dequantize
       - command: napari-tvq.field
   sample_data:
     - key: kspace
@@ -110,3 +158,15 @@ contributions:
     - key: photograph
       display_name: Noisy photograph (RGB)
       command: napari-tvq.sample_photograph
+    - key: blurred
+      display_name: Blurred cells (simulated, 3D, with the PSF)
+      command: napari-tvq.sample_blurred
+    - key: scratched
+      display_name: Scratched photograph (RGB, with labels)
+      command: napari-tvq.sample_scratched
+    - key: sinogram
+      display_name: Sinogram (simulated, 30 angles)
+      command: napari-tvq.sample_sinogram
+    - key: single_pixel
+      display_name: Single-pixel camera (simulated)
+      command: napari-tvq.sample_single_pixel

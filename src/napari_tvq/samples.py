@@ -29,6 +29,63 @@ def photograph() -> Sample:
     return [(noisy, {"name": "photograph", "rgb": True}, "image")]
 
 
+def blurred() -> Sample:
+    """Return the simulated membranes through a widefield microscope, and its PSF."""
+    from scipy.signal import fftconvolve
+
+    from tvq_core import psf
+
+    kernel = psf.widefield(0.8, 0.52, _VOXEL, refractive_index=1.33, shape=(15, 31, 31))
+    light = fftconvolve(
+        np.pad(clean_cells()[0, :, :160, :192] - 100, ((7,), (15,), (15,)), "reflect"),
+        kernel,
+        "valid",
+    )
+    counts = np.random.default_rng(0).poisson(10 * light).astype(np.uint16)
+    shared = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
+    return [
+        (kernel, {"name": "PSF", "visible": False, **shared}, "image"),
+        (counts, {"name": "blurred", **shared}, "image"),
+    ]
+
+
+def scratched() -> Sample:
+    """Return the clean portrait with scratches, and their labels."""
+    from skimage import data
+
+    y, x = np.indices((512, 512))
+    scratches = (abs(y - 0.6 * x - 30 * np.sin(x / 40)) % 170 < 4) | (abs(x + 0.3 * y - 330) < 2)
+    image = np.where(scratches[..., None], np.uint8(255), data.astronaut())
+    return [
+        (image, {"name": "scratched", "rgb": True}, "image"),
+        (scratches.astype(np.uint8), {"name": "scratches"}, "labels"),
+    ]
+
+
+def sinogram() -> Sample:
+    """Return 30 noisy projections of a phantom."""
+    from tvq_core import io, mri, tomography
+
+    from .files import sinogram_layer
+
+    angles = np.arange(0.0, 180, 6)
+    clean = tomography.project(mri.shepp_logan((192, 192)), angles)
+    noisy = np.random.default_rng(0).normal(clean, 0.2).astype(np.float32)
+    return [sinogram_layer(io.SinogramRecord(noisy, angles), "sinogram")]
+
+
+def single_pixel() -> Sample:
+    """Return the random patterns of a single-pixel camera, and what it measured of a phantom."""
+    from tvq_core import mri
+
+    patterns = np.random.default_rng(0).integers(0, 2, (1600, 64, 64), np.uint8)
+    samples = np.tensordot(patterns, mri.shepp_logan((64, 64))).astype(np.float32)
+    return [
+        (samples.reshape(40, 40), {"name": "samples", "visible": False}, "image"),
+        (patterns, {"name": "patterns", "contrast_limits": (0, 1)}, "image"),
+    ]
+
+
 def kspace() -> Sample:
     """Return the k-space of a phantom in 8 coils, with noise and a fifth of its samples."""
     from tvq_core import io, mri

@@ -14,7 +14,12 @@ from .kspace import LayerData
 from .sources import COMPLEX, Source, complex_values
 
 _FORMAT = 1  # Of the metadata.
-_HOMES = ("", "fields", "solvers")  # The modules that export the classes of arguments.
+_HOMES = (
+    "",
+    "fields",
+    "solvers",
+    "tomography",
+)  # The modules that export the classes of arguments.
 
 
 class Argument(NamedTuple):
@@ -36,6 +41,8 @@ class Call:
         Turns its result into layers, in the background.
     statements
         What the arguments' code needs to have run.
+    hidden
+        The layers whose place the result takes.
     """
 
     task: str
@@ -44,11 +51,16 @@ class Call:
     inputs: Sequence[Any]
     layers: Callable[[Any], list[LayerData]]
     statements: Sequence[str] = ()
+    hidden: Sequence[Any] = ()
 
     @property
     def code(self) -> str:
         """Python that does the same."""
         return call(self.task, list(self.statements), self.first.code, self.keywords)
+
+    def with_keywords(self, **keywords: Any) -> "Call":
+        """Return the call with further arguments, which its code gives first."""
+        return dataclasses.replace(self, keywords=keywords | self.keywords | keywords)
 
     def __call__(self, callback: Callback) -> Any:
         """Read the arguments, and return the task's result."""
@@ -78,19 +90,24 @@ def call(task: str, statements: list[str], first: str, keywords: dict[str, Any])
     return "\n".join([*lines, ""])
 
 
-def call_on(task: str, source: Source, keywords: dict[str, Any]) -> str:
-    """Return the code of a task that takes an image."""
+def image_of(source: Source) -> tuple[Argument, list[str]]:
+    """Return a source's samples, which are read once, and the statements that their code needs."""
     arrays = [_array(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
     statements = ["import numpy as np"] * (len(arrays) > 1) + [f"image = {image}"]
-    return call(task, statements, "image", keywords)
+    return Argument(functools.cache(source.read), "image"), statements
+
+
+def cuts_of(source: Source) -> list[str]:
+    """Return the code of a source's box, along each axis."""
+    pairs = zip(source.box, source.layers[0].level_shapes[source.level], strict=True)
+    return [":" if len(own) == full else f"{own.start}:{own.stop}" for own, full in pairs]
 
 
 def provenance(
     task: str, layers: Sequence[Any], keywords: dict[str, Any], result: tvq_core.Result, code: str
 ) -> dict[str, Any]:
     """Return the metadata that says how a layer was made, in types that JSON can hold."""
-    weight = result.weight
     record = {
         "format": _FORMAT,
         "version": tvq_core.__version__,
@@ -98,7 +115,7 @@ def provenance(
         "sources": [layer.name for layer in layers],
         "keywords": {name: _plain(value) for name, value in keywords.items()},
         "prior": _plain(result.prior),
-        "weight": [float(np.min(weight)), float(np.max(weight))] if np.ndim(weight) else weight,
+        "weight": _plain(result.weight),
         "iterations": result.iterations,
         "converged": result.converged,
         "call": code,
@@ -110,11 +127,7 @@ def _array(source: Source, layer: Any) -> str:
     text = name_of(layer)
     text += ".data" if complex_values(layer) is None else f".metadata[{COMPLEX!r}][1]"
     text += f"[{source.level}]" * layer.multiscale
-    cuts = [
-        ":" if len(own) == full else f"{own.start}:{own.stop}"
-        for own, full in zip(source.box, layer.level_shapes[source.level], strict=True)
-    ]
-    cuts += [":3"] * (layer.rgb and layer.data.shape[-1] == 4)
+    cuts = cuts_of(source) + [":3"] * (layer.rgb and layer.data.shape[-1] == 4)
     return text if set(cuts) == {":"} else f"{text}[{', '.join(cuts)}]"
 
 
@@ -139,4 +152,6 @@ def _plain(value: Any) -> Any:
         return value.code
     if dataclasses.is_dataclass(value):
         return {"kind": type(value).__name__, **{k: _plain(v) for k, v in vars(value).items()}}
+    if isinstance(value, np.ndarray):
+        return [float(value.min()), float(value.max())]
     return [_plain(each) for each in value] if isinstance(value, tuple) else value

@@ -105,6 +105,11 @@ class Source:
         return tuple(map(len, self.box))
 
     @property
+    def is_whole(self) -> bool:
+        """Whether the box holds all of the level."""
+        return self.shape == tuple(self.layers[0].level_shapes[self.level])
+
+    @property
     def index(self) -> tuple[slice, ...]:
         """The box as an index."""
         return tuple(slice(each.start, each.stop) for each in self.box)

@@ -4,17 +4,23 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import compat, solvers
+from . import compat, psf, solvers
 from .errors import ConvergenceWarning, DeviceError, InputError
-from .fidelities import L1, L2, Poisson
+from .fidelities import L1, L2, Lp, Poisson
 from .kernels.threads import set_num_threads
-from .priors import TGV, TV, Hessian, Huber, MumfordShah, Wavelet
+from .priors import TGV, TV, Hessian, Huber, MeanCurvature, MumfordShah, VariableTV, Wavelet
+from .restore.deconvolve import deconvolve
 from .restore.denoise import denoise
+from .restore.dequantize import dequantize
+from .restore.inpaint import inpaint
+from .restore.solve import solve
+from .restore.zoom import zoom
 from .result import Progress, Result
+from .tuning.exponents import exponent_map
 from .tuning.noise import NoiseCurve, estimate_noise
 
 if TYPE_CHECKING:
-    from . import dti, fields, io, mri
+    from . import dti, fields, io, mri, tomography
 
 __version__ = "0.1.0"
 
@@ -28,26 +34,37 @@ __all__ = [
     "Hessian",
     "Huber",
     "InputError",
+    "Lp",
+    "MeanCurvature",
     "MumfordShah",
     "NoiseCurve",
     "Poisson",
     "Progress",
     "Result",
+    "VariableTV",
     "Wavelet",
     "compat",
+    "deconvolve",
     "denoise",
+    "dequantize",
     "dti",
     "estimate_noise",
+    "exponent_map",
     "fields",
+    "inpaint",
     "io",
     "mri",
+    "psf",
     "set_num_threads",
+    "solve",
     "solvers",
+    "tomography",
+    "zoom",
 ]
 
 
 def __getattr__(name: str) -> ModuleType:
     """Import the larger subpackages at first use."""
-    if name in ("dti", "fields", "io", "mri"):
+    if name in ("dti", "fields", "io", "mri", "tomography"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -43,6 +43,12 @@ def broadcast(array: Array, shape: tuple[int, ...]) -> Array:
     return array if array.shape == shape else module_of(array).broadcast_to(array, shape)
 
 
+def nearest_resized(array: Array, shape: Iterable[int]) -> Array:
+    """Return a NumPy array at another shape, by repeating or dropping samples."""
+    pairs = zip(array.shape, shape, strict=True)
+    return array[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in pairs))]
+
+
 def bounding_box(mask: Array) -> tuple[slice, ...]:
     """Return the index of the smallest box that holds all of a mask, which is not empty."""
     return tuple(slice(int(own.min()), int(own.max()) + 1) for own in module_of(mask).nonzero(mask))

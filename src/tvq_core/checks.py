@@ -41,3 +41,10 @@ def shape(name: str, value: Any, axes: int | None = None) -> tuple[int, ...]:
         amount = "one or more" if axes is None else axes
         raise InputError(f"{name} must be {amount} lengths, such as (256, 256), not {value!r}.")
     return tuple(count(name, length) for length in value)
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return `value` if it is true or false."""
+    if not isinstance(value, int | np.bool_) or value not in (True, False):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)

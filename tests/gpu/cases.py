@@ -7,13 +7,17 @@ import numpy as np
 import tvq_core as tvq
 from tests import rotations
 from tests.scenes import noisy, scene
-from tvq_core import dti, fields, mri
+from tvq_core import dti, fields, mri, tomography
 from tvq_core.dti.phantom import curved_bundles
+from tvq_core.fidelities.within import Within
 from tvq_core.memory import move, to_host
-from tvq_core.operators.fourier import centred_fft
+from tvq_core.operators.base import Operator
+from tvq_core.operators.fourier import Basis, centred_fft
 from tvq_core.operators.nufft import Nufft
+from tvq_core.solvers.fits import Measured, Point
 from tvq_core.solvers.problem import Problem
 from tvq_core.solvers.run import Run
+from tvq_core.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
 
@@ -51,9 +55,30 @@ MODELS = {
     "nuclear in 3D": _problem((3, 3, 5, 7), tvq.Huber(0.1, "nuclear"), tvq.Poisson(), 1),
     "TGV in 3D": _problem((2, 3, 5, 7), tvq.TGV(), tvq.L1(), holes=True),
     "complex": _problem((2, 5, 7), tvq.MumfordShah(9), tvq.L1(), dtype=np.complex64),
+    "variable": replace(
+        _problem((1, 5, 7), tvq.VariableTV(scale=0.2), tvq.Lp(1.5)),
+        exponents=np.linspace(1, 2, 35, dtype=np.float32).reshape(1, 5, 7),
+    ),
+    "bins": _problem((1, 5, 7), tvq.TV(), Within(0.1), holes=True),
+    "a fan": replace(
+        _problem((1, 2, 9, 4), tvq.TV(), tvq.L1(), holes=True),
+        operator=radon_of(np.arange(4.0), 9, 4.3, tomography.FanBeam(20), (2, 6, 7)),
+    ),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
     "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
+
+
+class _Unbounded(Operator):
+    """An operator without its power iteration, for which the simulator is too slow."""
+
+    forward = adjoint = None
+
+    def __init__(self, own):
+        self.forward, self.adjoint, self.shape = own.forward, own.adjoint, own.shape
+
+    def curvature(self, basis, like):
+        return np.float32(50)
 
 
 def iterated(problem, module):
@@ -61,6 +86,11 @@ def iterated(problem, module):
     if isinstance(problem.prior, tvq.Wavelet):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
         return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
+    if problem.operator:
+        fit = Measured(replace(problem.moved(module), operator=_Unbounded(problem.operator)))
+        here = Point(fit.start, None)
+        slope = fit.ascend(Basis(fit.start.shape, (), False), 0, here, here, 2.0, 1.5)
+        return to_host(slope), fit.value(fit.start)
     run = Run(problem.moved(module), 3, None)
     run._launcher.iterate(np.array([[0.3, 0.2, 0.9, 1.5], [0.4, 0.15, 0.9, 1.7], [0.5, 0.1, 1, 1]]))
     model, view = run.saddle.model, run.saddle.grid.view
@@ -85,6 +115,8 @@ RADIAL = Nufft(SPOKES.reshape(-1, 2), (31, 37), KSPACE.dtype).forward(
     centred_fft(KSPACE, (1, 2), True)
 )
 
+ANGLES = np.arange(0, 180, 10.0)
+SINOGRAM = noisy(tomography.project(np.pad(GREY[::3, ::5], 5), ANGLES)).astype(np.float32)
 SCAN = curved_bundles((20, 22, 4))
 MOTIONS = rotations.field("SE3", (9, 11))[1].astype(np.float32)
 
@@ -105,6 +137,30 @@ TASKS = {
         {"image": HOLES},
         {"prior": tvq.TV() + tvq.Wavelet("haar"), "bounds": (0.2, 1)},
     ),
+    "blur": (
+        tvq.deconvolve,
+        {"image": GREY, "psf": tvq.psf.disc(1)},
+        {"ignore_saturated": True, "bounds": (0, 1)},
+    ),
+    "holes": (
+        tvq.inpaint,
+        {"image": GREY, "missing": scene() > 0.75},
+        {"prior": tvq.TV(), "weight": 0.05},
+    ),
+    "zoom": (tvq.zoom, {"image": GREY[::3, ::3]}, {"factor": 2, "prior": tvq.Huber()}),
+    "bands": (tvq.dequantize, {"image": GREY.round(1)}, {"step": 0.1, "exact": False}),
+    "a matrix": (tvq.solve, {"operator": GREY, "data": GREY @ GREY[20]}, {"shape": (71,)}),
+    "rays": (tomography.reconstruct, {"sinogram": SINOGRAM, "angles": ANGLES}, {}),
+    "exponents": (tvq.denoise, {"image": GREY}, {"prior": tvq.VariableTV()}),
+    "curvature": (tvq.denoise, {"image": GREY}, {"prior": tvq.MeanCurvature()}),
+    **{
+        solver.__name__: (
+            tvq.denoise,
+            {"image": GREY[:20, :30]},
+            {"prior": tvq.TV(q=0.9), "weight": 0.02, "solver": solver()},
+        )
+        for solver in tvq.solvers.SOLVERS[3:]
+    },
     "tensors": (dti.fit, {"dwi": SCAN.dwi}, {"bvals": SCAN.bvals, "bvecs": SCAN.bvecs}),
     "angles": (
         fields.regularize,

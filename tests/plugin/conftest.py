@@ -11,7 +11,7 @@ def viewer(make_napari_viewer):
 def widget(viewer, request):
     from napari_tvq.widgets.denoise import DenoiseWidget
 
-    widget = getattr(request.module, "WIDGET", DenoiseWidget)(viewer)
+    widget = getattr(request, "param", getattr(request.module, "WIDGET", DenoiseWidget))(viewer)
     viewer.window.add_dock_widget(widget)
     yield widget
     widget.stop()

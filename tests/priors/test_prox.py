@@ -15,7 +15,11 @@ def prox(prior, matrices, weight, step=1.0):
     """Return the prox of ``weight / step`` times the prior, at (n, channels, axes) matrices."""
     count, channels, axes = matrices.shape
     data = np.zeros((channels, *[2] * (axes - 1), 512), np.float32)
-    run = Run(Problem(data, prior, weight, tvq.L2(), (1.0,) * axes, (-np.inf, np.inf)), 1, None)
+    exponents = np.full([1] * data.ndim, prior.exponent) if hasattr(prior, "exponent") else None
+    free = -np.inf, np.inf
+    run = Run(
+        Problem(data, prior, weight, tvq.L2(), (1.0,) * axes, free, exponents=exponents), 1, None
+    )
     dual = run.saddle.grid.view(run.saddle.model.dual)[(slice(None), *[0] * (axes - 1))]
     # The nuclear norm keeps a matrix along its shorter side.
     order = (2, 1, 0) if prior.coupling == "nuclear" and axes <= channels else (1, 2, 0)
@@ -43,6 +47,7 @@ def power(q):
 TERMS = [(tvq.TV(q=q), power(q)) for q in QS] + [
     (tvq.Huber(0.4), lambda t: np.where(t < 0.4, t**2 / 0.8, t - 0.2)),
     (tvq.MumfordShah(3), lambda t: np.minimum(3 * t**2, 1)),
+    *((tvq.VariableTV(p, 0.5), lambda t, p=p: (2 * t) ** p) for p in (1, 1.01, 1.1, 1.5, 1.9, 2)),
 ]
 
 

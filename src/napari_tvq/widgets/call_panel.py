@@ -72,6 +72,8 @@ class CallPanel(Panel):
             for data, options, kind in layers:
                 metadata = record | options.get("metadata", {})
                 self.viewer.add_layer(Layer.create(data, options | {"metadata": metadata}, kind))
+            for layer in call.hidden:
+                layer.visible = False
             self.say_done(result, time.perf_counter() - started)
 
         self.start(call.inputs, work, done)

@@ -5,12 +5,13 @@ from typing import Any
 
 from magicgui import widgets
 
-from tvq_core import L2, TV, InputError, Poisson
+from tvq_core import L1, L2, TV, InputError
 from tvq_core.fidelities import FIDELITIES
 from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
-from tvq_core.priors.base import DifferencePrior
+from tvq_core.solvers import SOLVERS
 from tvq_core.tasks.devices import DEVICES
+from tvq_core.tasks.joint import suits_manifolds
 
 _AUTOMATIC = "Automatic"
 _Q_HELP = (
@@ -70,8 +71,8 @@ class ModelControls:
     def __init__(
         self, fidelity: bool = True, bounds: bool = True, on_manifold: bool = False
     ) -> None:
-        priors = [own for own in PRIORS if not on_manifold or issubclass(own, DifferencePrior)]
-        kinds = [own for own in FIDELITIES if not (on_manifold and own is Poisson)]
+        priors = [own for own in PRIORS if not on_manifold or suits_manifolds(own)]
+        kinds = [own for own in FIDELITIES if not on_manifold or own in (L2, L1)]
         about = "What the clean image looks like.\nAutomatic: chosen from the image. Start here."
         self.prior = KindControls("Prior", about, priors, _AUTOMATIC)
         about = "The kind of noise. L2 serves nearly always, shot noise included."
@@ -103,13 +104,18 @@ class ModelControls:
             choices=DEVICES,
             tooltip="auto: an NVIDIA GPU for large images, if one is set up, and else the CPU.",
         )
+        self.solver = widgets.ComboBox(
+            label="Solver",
+            choices=[(_AUTOMATIC, _AUTOMATIC), *((own.__name__, own) for own in SOLVERS)],
+            tooltip="Automatic: the fastest that fits. The others are for comparing methods.",
+        )
         self.main = [self.prior.kind, self.q, self.strength]
         self.more = [each for each in self.prior.parameters.values() if each is not self.q]
         self.more += [self.fidelity.kind, *self.fidelity.parameters.values()] * fidelity
         self.more += [
             own for name, own in self.numbers.items() if bounds or name not in ("low", "high")
         ]
-        self.more.append(self.device)
+        self.more += [self.solver] * (not on_manifold) + [self.device]
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 
@@ -136,6 +142,7 @@ class ModelControls:
             "fidelity": None if fidelity == L2() else fidelity,
             "bounds": None if bounds == (None, None) else bounds,
             "device": None if self.device.value == "auto" else self.device.value,
+            "solver": read(self.solver) and self.solver.value(),
             "tol": numbers["tol"],
             "max_iter": numbers["max_iter"],
         }

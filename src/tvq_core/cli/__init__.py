@@ -8,9 +8,33 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError
-from . import denoise, dti, field, info, mri
+from . import (
+    deconvolve,
+    denoise,
+    dequantize,
+    dti,
+    field,
+    info,
+    inpaint,
+    mri,
+    solve,
+    tomography,
+    zoom,
+)
 
-_COMMANDS = (denoise, mri, dti, field, info)
+_COMMANDS = (
+    denoise,
+    deconvolve,
+    inpaint,
+    zoom,
+    dequantize,
+    mri,
+    dti,
+    field,
+    tomography,
+    solve,
+    info,
+)
 
 
 class _Parser(argparse.ArgumentParser):

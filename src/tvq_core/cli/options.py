@@ -5,6 +5,8 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,11 @@ from ..fidelities import FIDELITIES
 from ..io import ImageRecord, read_image
 from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
-from ..priors import PRIORS
+from ..priors import PRIORS, VariableTV
 from ..result import Callback, Progress, Result
+from ..solvers import SOLVERS
 from ..tasks.devices import DEVICES
+from ..tuning.exponents import exponent_map
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 
@@ -57,10 +61,21 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
 
 
+def add_exact(parser: argparse.ArgumentParser, usual: bool) -> None:
+    """Add the option to meet the data, which may be the `usual` way."""
+    default = "unless there is a weight, a strength or a fidelity" if usual else "no"
+    parser.add_argument(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help=f"meet the data, and minimize the prior alone (default: {default})",
+    )
+
+
 def add_running(parser: argparse.ArgumentParser) -> None:
     """Add the options that say how long to solve, and with what."""
     group = parser.add_argument_group("running")
     group.add_argument("--tol", type=float, help="the relative duality gap or change to reach")
+    group.add_argument("--solver", choices=list(by_name(SOLVERS)), help="default: the fastest")
     group.add_argument("--max-iter", type=int, help="the most iterations")
     group.add_argument("--device", choices=DEVICES, default="auto", help="auto: a GPU if it helps")
     group.add_argument("--threads", type=int, help="the most CPU threads to use")
@@ -71,6 +86,8 @@ def add_running(parser: argparse.ArgumentParser) -> None:
 def model(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_model` gave options for."""
     keywords = {name: vars(options)[name] for name in ("strength", "bounds") if name in options}
+    if getattr(options, "exact", None) is not None:
+        keywords["exact"] = options.exact
     if options.weight is not None:
         try:
             keywords["weight"] = float(options.weight)
@@ -81,6 +98,22 @@ def model(options: argparse.Namespace) -> dict[str, Any]:
         if role in options and (chosen := chosen_kind(options, role, kinds)) is not None:
             keywords[role] = chosen
     return keywords
+
+
+def add_guide(parser: argparse.ArgumentParser) -> None:
+    """Add the option that gives `VariableTV` its exponents."""
+    parser.add_argument("--guide", type=Path, help="an image whose edges variable-tv is to allow")
+
+
+def guided(options: argparse.Namespace, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keywords of a model, with the exponents of any guide in their prior."""
+    if options.guide is None:
+        return keywords
+    if not isinstance(prior := keywords.get("prior", VariableTV()), VariableTV):
+        raise InputError("--guide needs --prior variable-tv. Leave either out.")
+    guide = read_image(options.guide)
+    roles = {name: guide.layout[name] for name in ("channel_axis", "batch_axes")}
+    return keywords | {"prior": replace(prior, exponent=exponent_map(guide.data, **roles))}
 
 
 def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:
@@ -130,6 +163,7 @@ def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
         callback: Callback | None = None if hidden else advance
         keywords = {name: getattr(options, name) for name in ("tol", "max_iter", "device")}
+        keywords["solver"] = options.solver and by_name(SOLVERS)[options.solver]()
         yield keywords | {"callback": callback}
 
 

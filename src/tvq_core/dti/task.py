@@ -119,7 +119,7 @@ def fit(
         brain = Brain(data, inside, table, steps, is_rician)
         reporter.restore, reporter.energy = brain.tensors, brain.energy
         if is_rician or (is_weighted and given is None):
-            with reporter.choosing(brain.pose(prior).data.copy(), 0.4) as keep_going:
+            with reporter.choosing(lambda: brain.pose(prior).data.copy(), 0.4) as keep_going:
                 brain.estimate(keep_going)
         used = (brain.weight(prior) if given is None else move(given, xp)) * strength
         problem = brain.pose(prior, used)

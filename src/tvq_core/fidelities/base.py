@@ -14,9 +14,11 @@ class Fidelity(ABC):
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    _term: ClassVar[Term]
     _splits_complex: ClassVar[bool] = False  # Whether its two parts are independent samples.
-    _resists_outliers: ClassVar[bool] = False
+
+    @abstractmethod
+    def _term(self, unit: float) -> Term:
+        """Return the kernels' term, which counts intensity in `unit`s."""
 
     @abstractmethod
     def _scale(self, unit: float) -> float:
@@ -24,7 +26,16 @@ class Fidelity(ABC):
 
     def _curvature(self, level: float) -> float:
         """Return the curvature of `_term` at its minimum, for data of this scaled `level`."""
-        return self._term.convexity
+        return self._term(1.0).convexity
+
+    @property
+    def _degree(self) -> float:
+        """The power of a residual that the term is, or is near to."""
+        return 2.0
+
+    @property
+    def _resists_outliers(self) -> bool:
+        return self._degree < 1.5
 
     @abstractmethod
     def _pull(self, noise: Array, intensity: Array) -> Array:

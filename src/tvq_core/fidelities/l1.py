@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ..kernels.arithmetic import where
 from ..kernels.marking import HUGE, ONE, TINY, ZERO, Real, kernel
+from ..kernels.model import Term
 from ..memory import Array, module_of
 from .base import Fidelity
 
@@ -38,8 +39,12 @@ class L1(Fidelity):
     With `TV`, a feature is removed or kept according to its size, whatever its contrast.
     """
 
-    _term = Modulus()
-    _resists_outliers = True
+    @property
+    def _degree(self) -> float:
+        return 1.0
+
+    def _term(self, unit: float) -> Term:
+        return Modulus()
 
     def _scale(self, unit: float) -> float:
         return unit

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..kernels.marking import HALF, ONE, Real, kernel
+from ..kernels.model import Term
 from ..memory import Array
 from .base import Fidelity
 
@@ -30,8 +31,10 @@ class Square(NamedTuple):
 class L2(Fidelity):
     """``|u - f|**2 / 2``: for Gaussian noise and, with the automatic weight, for most cameras."""
 
-    _term = Square()
     _splits_complex = True
+
+    def _term(self, unit: float) -> Term:
+        return Square()
 
     def _scale(self, unit: float) -> float:
         return unit**2

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import HALF, HUGE, ONE, TINY, ZERO, Real, kernel
+from ..kernels.model import Term
 from ..memory import Array, module_of
 from .base import Fidelity
 
@@ -56,12 +57,13 @@ class Poisson(Fidelity):
     offset: float = 0.0
     background: float = 0.0
 
-    _term = Divergence()
-
     def __post_init__(self) -> None:
         object.__setattr__(self, "gain", checks.positive("gain", self.gain))
         object.__setattr__(self, "offset", checks.number("offset", self.offset))
         object.__setattr__(self, "background", checks.number("background", self.background, 0))
+
+    def _term(self, unit: float) -> Term:
+        return Divergence()
 
     def _scale(self, unit: float) -> float:
         return unit / self.gain

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Axes, as_numbers, axis_numbers, bounding_box, working_dtype
 from ..errors import InputError
-from ..fidelities import L2, Fidelity
+from ..fidelities import L1, L2, Fidelity
 from ..manifolds import Manifold
 from ..memory import Array, module_of, move
 from ..priors import TGV, TV, Hessian, Prior
@@ -96,8 +96,8 @@ def regularize(
     manifold = arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
     is_free, prior = prior is None, joint.check_prior(prior)
     fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
-    if fidelity._floor is not None:
-        raise InputError(f"fidelity {fidelity} is for counts, not fields. Use L2() or L1().")
+    if not isinstance(fidelity, L1 | L2):
+        raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
     grid = _grid(values, manifold, batch_axes)
     shape, home = values.shape[len(grid.shape) :], module_of(values)
     constraint, dimension = manifold._constraint(shape), manifold._dimension(shape)
@@ -127,7 +127,7 @@ def regularize(
             noise = measure_noise(problem, dimension)
             problem = completed(problem, noise[0], dimension)
         if weight is None:
-            with reporter.choosing(problem.data[grid.each_item()[0]], 0.5) as keep_going:
+            with reporter.choosing(lambda: problem.data[grid.each_item()[0]], 0.5) as keep_going:
                 priors = _candidates(problem) if is_free else [problem.prior]
                 best, own = tune(problem, priors, dimension, noise, keep_going)
             problem, factor = replace(problem, prior=best), factor * own

@@ -4,15 +4,18 @@ from .diffusion import DwiRecord, TensorRecord, read_dwi, read_tensors, write_te
 from .images import read_image, write_image
 from .kspace import KSpaceRecord, read_kspace
 from .record import ImageRecord
+from .sinograms import SinogramRecord, read_sinogram
 
 __all__ = [
     "DwiRecord",
     "ImageRecord",
     "KSpaceRecord",
+    "SinogramRecord",
     "TensorRecord",
     "read_dwi",
     "read_image",
     "read_kspace",
+    "read_sinogram",
     "read_tensors",
     "write_image",
     "write_tensors",

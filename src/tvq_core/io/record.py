@@ -1,12 +1,13 @@
 """An image with what its file says about it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Axes
+from ..arrays import Axes, nearest_resized
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,28 @@ class ImageRecord:
             spatial = Axes(self.data.shape, channel_axis, batch_axes).spatial
             spacing = tuple(self.voxel_size.get(self.axes[axis], finest) for axis in spatial)
         return {"channel_axis": channel_axis, "batch_axes": batch_axes, "spacing": spacing}
+
+    def _resized(self, data: NDArray[Any]) -> "ImageRecord":
+        """Return the record of the same field of view, with other numbers of pixels."""
+        ratios = np.divide(self.data.shape, data.shape)
+        if (ratios == 1).all():
+            return self
+        shares = dict(zip(self.axes, map(float, ratios), strict=True))
+        extras, (x, y, z) = dict(self._extras), (shares.get(name, 1.0) for name in "XYZ")
+        if "affine" in extras:
+            steps = np.diag([x, y, z, 1])
+            steps[:3, 3] = (steps.diagonal()[:3] - 1) / 2
+            extras["affine"] = extras["affine"] @ steps
+        if resolution := extras.get("tiff", {}).get("resolution"):
+            extras["tiff"] = extras["tiff"] | {"resolution": (resolution[0] / x, resolution[1] / y)}
+        if "Z" in self.voxel_size and "imagej" in extras:
+            extras["imagej"] = extras["imagej"] | {
+                "spacing": extras["imagej"].get("spacing", 1) * z
+            }
+        shape = [n for n, name in zip(data.shape, self.axes, strict=True) if name != "S"]
+        alpha = None if self.alpha is None else nearest_resized(self.alpha, shape)
+        sizes = {name: size * shares.get(name, 1) for name, size in self.voxel_size.items()}
+        return replace(self, data=data, voxel_size=sizes, alpha=alpha, _extras=extras)
 
     def _by_meaning(self) -> tuple[list[int], list[int]] | None:
         """Return the axes of space, from x on, and then the others, from time to channels.

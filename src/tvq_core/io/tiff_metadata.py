@@ -7,8 +7,8 @@ from xml.etree import ElementTree
 
 from .record import ImageRecord
 
-_METRES = {"pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
-_METRES["in"] = 0.0254
+METRES = {"pm": 1e-12, "Å": 1e-10, "nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
+METRES["in"] = 0.0254
 _SECONDS = {"µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 _SPELLINGS = dict.fromkeys(("um", "micron", "microns", "\\u00B5m", "μm"), "µm")
 _SPELLINGS |= {"inch": "in", "meter": "m", "sec": "s", "msec": "ms", "hour": "h"}
@@ -86,7 +86,7 @@ def for_ome(record: ImageRecord, axes: str) -> dict[str, Any]:
     metadata = {"axes": axes, **record._extras.get("ome", {})}
     for name, size in record.voxel_size.items():
         metadata[f"PhysicalSize{name}"] = size
-        metadata[f"PhysicalSize{name}Unit"] = record.unit if record.unit in _METRES else "pixel"
+        metadata[f"PhysicalSize{name}Unit"] = record.unit if record.unit in METRES else "pixel"
     imagej = record._extras.get("imagej", {})
     if "finterval" in imagej and (unit := _spelled(imagej.get("tunit", "s"))) in _SECONDS:
         metadata |= {"TimeIncrement": imagej["finterval"], "TimeIncrementUnit": unit}
@@ -99,6 +99,6 @@ def _spelled(unit: Any) -> str | None:
 
 def _convert(size: float, own: Any, unit: str | None) -> float:
     own = _spelled(own)
-    if own == unit or own not in _METRES or unit not in _METRES:
+    if own == unit or own not in METRES or unit not in METRES:
         return size
-    return size * _METRES[own] / _METRES[unit]
+    return size * METRES[own] / METRES[unit]

@@ -50,9 +50,20 @@ _LOG2, _EXP2 = _interpolate(np.log2, 1, 5), _interpolate(np.exp2, 0, 4)
 @kernel
 def power(base: Real, exponent: Real) -> Real:
     """Return ``base ** exponent`` to 2e-5, many times faster than `math.pow`."""
-    x = mantissa(base)
+    return exp2(exponent * log2(base))
+
+
+@kernel
+def log2(value: Real) -> Real:
+    """Return the base-two logarithm of a positive, normal number, to 2e-5."""
+    x = mantissa(value)
     a, b, c, d, e, f = _LOG2
-    logarithm = exponent * (octave(base) + a + x * (b + x * (c + x * (d + x * (e + x * f)))))
+    return octave(value) + a + x * (b + x * (c + x * (d + x * (e + x * f))))
+
+
+@kernel
+def exp2(logarithm: Real) -> Real:
+    """Return two to a power between -126 and 127."""
     whole = floor(logarithm)
     x = logarithm - whole
     a, b, c, d, e = _EXP2

@@ -1,11 +1,12 @@
 """Run kernels on a GPU. This is the only file that imports numba-cuda.
 
-Kernels are always unrolled here, which keeps a pixel's values in registers. Each thread takes
-pixels a grid's width and height apart, so any size of grid covers the image. Within one launch no
-pixel reads what another writes, so the order of the blocks cannot matter.
+Kernels without loops of their own are unrolled here, which keeps a pixel's values in registers.
+Each thread takes pixels a grid's width and height apart, so any size of grid covers the image.
+Within one launch no pixel reads what another writes, so the order of the blocks cannot matter.
 """
 
 import functools
+import operator
 import threading
 import warnings
 from collections.abc import Callable
@@ -51,11 +52,20 @@ _kernels: dict[Any, Kernel] = {}
 
 def kernel_for(pixel: Callable[..., Any], model: Any) -> Kernel:
     """Return the kernel that runs a function of one pixel, and adds up what it returns."""
-    key = pixel, structure(model)
+    key, has_loops = (pixel, structure(model)), type(model) is tuple
     with _lock:
         if key not in _kernels:
-            _kernels[key] = _build(pixel, model)
+            _kernels[key] = _wrap(pixel, len(model)) if has_loops else _build(pixel, model)
         return _kernels[key]
+
+
+def _wrap(pixel: Callable[..., Any], count: int) -> Kernel:
+    """Return the kernel for a function with loops, which takes a plain tuple as it is."""
+    names = ", ".join(f"argument{n}" for n in range(count))
+    parts = {"name": "launched", "start": "", "body": f"pixel(({names}), row, j)", "end": ""}
+    scope = {"__name__": __name__, "cuda": cuda, "np": np, "pixel": cuda.jit(device=True)(pixel)}
+    exec(_SOURCE.format(arguments=f"{names}, rows, columns", **parts), scope)
+    return Kernel(cuda.jit(scope["launched"]), [operator.itemgetter(n) for n in range(count)], 0)
 
 
 def _build(pixel: Callable[..., Any], model: Any) -> Kernel:

@@ -52,6 +52,6 @@ def shrink_pixel(model: Shrinkage, row: Index, j: Index) -> None:
     """Store what the prox of the weighted potential removes from one coefficient."""
     parts = [source[j] for source in model.sources]
     weight = model.factor * look_up(model.weight, row, row, j)
-    removed = model.potential.keep(sum((part * part for part in parts), ZERO), weight, ONE)
+    removed = model.potential.keep(sum((part * part for part in parts), ZERO), weight, ONE, j)
     for target, part in zip(model.targets, parts, strict=True):
         target[j] = removed * part

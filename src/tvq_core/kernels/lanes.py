@@ -142,6 +142,14 @@ def _elementwise(function: Any, arity: int, emit: Callable[..., Any], test: bool
     )
     _define(function, result, generate, *forms)
 
+    def generate_plain(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        one, pairs = Lanes(signature.return_type, 1), zip(values, signature.args, strict=True)
+        vector = emit(builder, *(context.cast(builder, value, kind, one) for value, kind in pairs))
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    if function in vars(arithmetic).values():  # Python's own are defined for plain numbers.
+        lower_builtin(function, *[types.Float] * arity)(generate_plain)
+
 
 def _instruction(name: str) -> Callable[..., Any]:
     return lambda builder, *values: getattr(builder, name)(*values, flags=_FAST)

@@ -69,11 +69,13 @@ def measure_pixel(model: Model, row: Index, j: Index, holes: Real, scratch: Cell
 def measure_prior(model: Model, row: Index, j: Index, scratch: Cells) -> tuple[Real, Real]:
     """Return the prior's energy and its part of the gap."""
     layout, groups = model.layout, model.groups
-    here = layout.origin + row * layout.pitch + j
+    pixel = row * layout.pitch + j
+    here = layout.origin + pixel
     energy, gap = ZERO, ZERO
     for group in range(np.uint64(len(groups.factors))):
         first, stop = groups.starts[group], groups.starts[group + NEXT]
         weight = groups.factors[group] * look_up(model.weight, groups.channels[first], row, j)
+        squared = ZERO
         for plane in range(first, stop):
             value = difference(model, plane, model.primal, row, j, ONE)
             dual = model.dual[here + plane * layout.plane]
@@ -81,11 +83,13 @@ def measure_prior(model: Model, row: Index, j: Index, scratch: Cells) -> tuple[R
                 gain = look_up(model.gains, groups.channels[plane], row, j)
                 value, dual = value * gain, dual / gain
             scratch.array[cell(scratch, plane - first)] = value
-            gap += model.potential.conjugate(dual * dual, weight) - dual * value
+            squared += dual * dual
+            gap -= dual * value
+        gap += model.potential.conjugate(squared, weight, pixel)
         vectors = group_vectors(groups, group, scratch)
         orthogonalize(vectors)
         for vector in range(vectors.count):
-            energy += weight * model.potential.value(squared_length(vectors, vector))
+            energy += weight * model.potential.value(squared_length(vectors, vector), pixel)
     return energy, energy + gap
 
 

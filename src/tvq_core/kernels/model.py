@@ -14,19 +14,22 @@ from .stencil import Stencil
 
 
 class Potential(Protocol):
-    """A function of a vector's length, as a named tuple whose methods are kernel code."""
+    """A function of a vector's length, as a named tuple whose methods are kernel code.
 
-    def value(self, squared: Real) -> Real:
+    `pixel` indexes a map of the potential's own, as `Grid.pack` lays it out.
+    """
+
+    def value(self, squared: Real, pixel: Index) -> Real:
         """Return the potential of a vector of this squared length."""
 
-    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+    def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
         """Return the factor by which the prox of `step` times the conjugate scales a vector.
 
         By Moreau's identity this is one minus the factor by which the prox of the weighted
         potential over `step` scales the vector over `step`, which also serves a nonconvex one.
         """
 
-    def conjugate(self, squared: Real, weight: Real) -> Real:
+    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
         """Return the weighted potential's conjugate at a feasible dual vector, if it is convex."""
 
 
@@ -161,6 +164,6 @@ def scratch_cells(model: Model) -> int:
 def with_precision(value: Any, dtype: np.dtype[Any]) -> Any:
     """Convert the numbers in nested (named) tuples to one precision."""
     if not isinstance(value, tuple):
-        return dtype.type(value)
+        return value if getattr(value, "ndim", 0) else dtype.type(value)
     items = [with_precision(item, dtype) for item in value]
     return type(value)(*items) if hasattr(value, "_fields") else tuple(items)

@@ -17,6 +17,28 @@ from .threads import num_threads, run_together
 _SAMPLES_PER_THREAD = 500_000
 
 
+def run_loops(
+    pixel: Callable[..., None], arguments: tuple[Any, ...], rows: int, columns: int
+) -> None:
+    """Call ``pixel(arguments, row, j)``, a kernel that has loops and calls no other.
+
+    It is compiled as it stands, for one pixel at a time, so it may index by what it computes.
+    """
+    if (xp := module_of(arguments[0])) is not np:
+        from .cuda import Launch
+
+        Launch(pixel, arguments, xp, rows, columns)()
+        return
+    from . import wavefront
+    from .jit import compiled
+
+    threads = min(num_threads(), rows) if rows * columns > 1000 else 1
+    cuts = [n * rows // threads for n in range(threads + 1)]
+    jobs = [(arguments, *own, 0, columns, arguments[0]) for own in itertools.pairwise(cuts)]
+    code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, arguments[0].dtype, *jobs[0])
+    run_together(code, jobs)
+
+
 def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) -> None:
     """Call ``pixel(model, row, j)``, where the model has flat arrays as its ``targets``."""
     sample = model.targets[0]

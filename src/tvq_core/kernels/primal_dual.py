@@ -17,7 +17,8 @@ def dual_step(
 ) -> None:
     """Ascend along the differences of the extrapolated image, and apply the conjugate's prox."""
     layout, groups, values = model.layout, model.groups, scratch.array
-    here = layout.origin + row * layout.pitch + j
+    pixel = row * layout.pitch + j
+    here = layout.origin + pixel
     for group in range(np.uint64(len(groups.factors))):
         first, stop = groups.starts[group], groups.starts[group + NEXT]
         for plane in range(first, stop):
@@ -32,7 +33,8 @@ def dual_step(
         vectors = group_vectors(groups, group, scratch)
         orthogonalize(vectors)
         for vector in range(vectors.count):
-            keep = relaxation * model.potential.keep(squared_length(vectors, vector), weight, step)
+            squared = squared_length(vectors, vector)
+            keep = relaxation * model.potential.keep(squared, weight, step, pixel)
             for entry in range(vectors.length):
                 values[cell(scratch, vector * vectors.length + entry)] *= keep
         rotate_back(vectors)

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays import Axes
 from ..fidelities import L2
 from ..memory import Array, module_of, move
 from ..operators.coils import Coils
-from ..priors import TV, Prior, Wavelet
+from ..priors import TV, Prior, VariableTV, Wavelet
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Solution, Solver, Stopping
 from ..tasks import arguments
 from ..tasks.batch import Reporter, gather
+from ..tuning.exponents import exponents_of
 from .acquisition import Acquisition
 from .channels import transformed
 from .layout import item_of
@@ -105,6 +107,14 @@ class Job:
         problem = Problem(
             data, model.prior, weight, L2(), self.spacing, free, observation, self.exact
         )
+
+        problem = replace(
+            problem,
+            exponents=arguments.check_exponents(model.prior, Axes(data.shape[1:], None, ())),
+        )
+        if problem.exponents is None and model.prior._has(VariableTV):
+            problem = replace(problem, exponents=exponents_of(abs(data), len(self.spacing)))
+        problem = problem.moved(module_of(data))
 
         def watcher(fraction: float, state: Solution) -> bool:
             return self.reporter(span[0] + span[1] * fraction, state)

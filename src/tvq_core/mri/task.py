@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..arrays import Axes
-from ..errors import InputError
 from ..memory import Array, module_of, move
 from ..priors import Prior
 from ..result import Callback, Result
@@ -133,10 +132,6 @@ def reconstruct(
     roles = coil_axis, batch_axes, fft_axes
     acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
     sensitivities = Sensitivities(acquisition, maps, map_sets, calibration)
-    if exact not in (True, False):
-        raise InputError(f"exact must be True or False, not {exact!r}.")
-    if exact and weight is not None:
-        raise InputError("exact=True meets the data, so no weight applies. Leave either out.")
     images, home = acquisition.images, module_of(acquisition.kspace)
     arguments.check_callback(callback)
     reporter = Reporter(
@@ -146,7 +141,7 @@ def reconstruct(
         None if prior is None else arguments.check_kind("prior", prior, Prior, "Wavelet()"),
         *_arranged(weight, spacing, acquisition),
         checks.number("strength", strength, 0),
-        bool(exact),
+        arguments.check_exact(exact, weight),
         arguments.check_solver(solver),
         arguments.check_stopping(tol, max_iter),
         reporter,

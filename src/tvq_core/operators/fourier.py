@@ -4,6 +4,9 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..kernels.threads import num_threads
 from ..memory import Array, module_of, on_gpu
 
@@ -15,11 +18,52 @@ def fft(array: Array, axes: Sequence[int], inverse: bool = False, spend: bool = 
     axes = tuple(axis for axis in axes if array.shape[axis] > 1)
     if not axes:
         return array if spend else array.copy()
+    return transformed("ifftn" if inverse else "fftn", array, axes=axes, overwrite_x=spend)
+
+
+def transformed(name: str, array: Array, **options: Any) -> Array:
+    """Return a unitary transform of SciPy's, or that of its twin for CuPy arrays."""
     module = importlib.import_module("cupyx.scipy.fft" if on_gpu(array) else "scipy.fft")
-    workers = max(min(num_threads(), array.size // _SAMPLES_PER_THREAD), 1)
-    options = {} if on_gpu(array) else {"workers": workers}
-    transform = module.ifftn if inverse else module.fftn
-    return transform(array, axes=axes, norm="ortho", overwrite_x=spend, **options)
+    if not on_gpu(array):
+        options["workers"] = max(min(num_threads(), array.size // _SAMPLES_PER_THREAD), 1)
+    return getattr(module, name)(array, norm="ortho", **options)
+
+
+class Basis:
+    """The waves along some axes of images of one shape. For real images, half of them are kept.
+
+    Attributes
+    ----------
+    frequencies
+        For each axis, in cycles per pixel. Along one that is not transformed, it is the highest.
+    """
+
+    def __init__(self, shape: tuple[int, ...], axes: Sequence[int], is_real: bool) -> None:
+        self.shape, self.axes = shape, tuple(axis for axis in axes if shape[axis] > 1)
+        self.is_halved = is_real and bool(self.axes)
+        lines = [np.fft.fftfreq(n) if a in self.axes else [0.5] for a, n in enumerate(shape)]
+        if self.is_halved:
+            lines[self.axes[-1]] = np.fft.rfftfreq(shape[self.axes[-1]])
+        self.frequencies: Sequence[NDArray[Any]] = np.meshgrid(*lines, indexing="ij", sparse=True)
+
+    @property
+    def radii(self) -> NDArray[Any]:
+        """The length of each frequency."""
+        return np.asarray(np.sqrt(sum(self.frequencies[axis] ** 2 for axis in self.axes)))
+
+    def forward(self, image: Array) -> Array:
+        """Return the spectrum, as a new array."""
+        if not self.is_halved:
+            return fft(image, self.axes)
+        return transformed("rfftn", image, axes=self.axes)
+
+    def inverse(self, spectrum: Array, spend: bool = False) -> Array:
+        """Return the image, as a new array unless the spectrum may be spent."""
+        if not self.is_halved:
+            return fft(spectrum, self.axes, True, spend)
+        *full, last = self.axes  # In two steps, which spares a copy.
+        half = fft(spectrum, full, True, spend)
+        return transformed("irfft", half, n=self.shape[last], axis=last)
 
 
 def centred_fft(array: Array, axes: Sequence[int], inverse: bool = False) -> Array:

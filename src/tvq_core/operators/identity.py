@@ -1,22 +1,30 @@
-"""An image that is observed directly."""
+"""An image that is measured directly."""
 
-from ..memory import Array, module_of, squared_norm
+from ..memory import Array, module_of
+from .base import Operator
+from .fourier import Basis
 
 
-class Identity:
-    """The `Observation` of denoising. Samples that are not finite are missing."""
+class Identity(Operator):
+    """The operator of denoising."""
 
-    gain, fourier_axes = 1.0, tuple[int, ...]()
+    keeps_constants = True
 
-    def __init__(self, data: Array) -> None:
-        xp = module_of(data)
-        self.spectrum: Array = xp.isfinite(data)
-        self.data = xp.where(self.spectrum, data, 0)
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
 
-    def normal(self, image: Array) -> Array:
-        """Return the image where there is data."""
-        return image * self.spectrum
+    def forward(self, image: Array) -> Array:
+        return image.copy()
 
-    def misfit(self, image: Array) -> float:
-        """Return half the squared distance from the data."""
-        return squared_norm(self.normal(image) - self.data) / 2
+    def adjoint(self, samples: Array) -> Array:
+        return samples.copy()
+
+    def curvature(self, basis: Basis, like: Array) -> Array:
+        return module_of(like).ones((), like.real.dtype)
+
+    def first_guess(self, samples: Array) -> Array:
+        return samples
+
+    def meeting(self, image: Array, samples: Array) -> Array:
+        xp = module_of(image)
+        return xp.where(xp.isfinite(samples), samples, image)

@@ -3,12 +3,34 @@
 from .base import Prior
 from .hessian import Hessian
 from .huber import Huber
+from .mean_curvature import MeanCurvature
 from .mumford_shah import MumfordShah
 from .tgv import TGV
 from .tv import TV
+from .variable_tv import VariableTV
 from .wavelet import Wavelet
 
 # The command line and the widgets offer these, and read their parameters from their fields.
-PRIORS: tuple[type[Prior], ...] = (TV, TGV, Huber, Hessian, MumfordShah, Wavelet)
+PRIORS: tuple[type[Prior], ...] = (
+    TV,
+    TGV,
+    Huber,
+    Hessian,
+    VariableTV,
+    MeanCurvature,
+    MumfordShah,
+    Wavelet,
+)
 
-__all__ = ["PRIORS", "TGV", "TV", "Hessian", "Huber", "MumfordShah", "Prior", "Wavelet"]
+__all__ = [
+    "PRIORS",
+    "TGV",
+    "TV",
+    "Hessian",
+    "Huber",
+    "MeanCurvature",
+    "MumfordShah",
+    "Prior",
+    "VariableTV",
+    "Wavelet",
+]

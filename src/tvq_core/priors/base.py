@@ -24,6 +24,7 @@ class Geometry(NamedTuple):
     spacing: tuple[float, ...]
     unit: float
     pixel: float  # The smallest spacing, in the data's units.
+    exponents: Any = None  # Those of the problem, as `Grid.pack` lays them out.
 
 
 class Group(NamedTuple):
@@ -107,6 +108,10 @@ class Prior(ABC):
             len(row) != len(rows) or any(row[:index] + row[index + 1 :])
             for index, row in enumerate(rows)
         )
+
+    def _has(self, kind: type) -> bool:
+        """Return whether any of its plain priors is of a kind."""
+        return any(isinstance(own, kind) for _, own in self._terms)
 
     @property
     def _complete(self) -> bool:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 from .. import checks
 from ..kernels.arithmetic import where
-from ..kernels.marking import ONE, TWO, ZERO, Real, kernel
+from ..kernels.marking import ONE, TWO, ZERO, Index, Real, kernel
 from .base import DifferencePrior, Geometry, Penalty
 from .channels import Channels, gradient
 
@@ -58,15 +58,15 @@ class TruncatedSquare(NamedTuple):
     alpha: Real
 
     @kernel
-    def value(self, squared: Real) -> Real:
+    def value(self, squared: Real, pixel: Index) -> Real:
         return min(self.alpha * squared, ONE)
 
     @kernel
-    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+    def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
         stiffness = TWO * weight * self.alpha
         is_smooth = self.alpha * squared <= step * (step + stiffness)
         return where(is_smooth, stiffness / (step + stiffness), ZERO)
 
     @kernel
-    def conjugate(self, squared: Real, weight: Real) -> Real:
+    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
         return ZERO

@@ -1,4 +1,4 @@
-"""The potentials ``t ** q`` for ``0 <= q <= 1``, which several priors share."""
+"""The potentials ``t ** q`` for ``0 <= q <= 2``, which priors and fidelities share."""
 
 import functools
 import math
@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arithmetic import power, where
-from ..kernels.marking import HALF, ONE, TINY, ZERO, Real, kernel
+from ..kernels.arithmetic import exp2, log2, power, where
+from ..kernels.marking import HALF, ONE, TINY, TWO, ZERO, Index, Real, kernel
 from ..kernels.model import Potential
+
+# Limits for fast powers: on a logarithm, and on how far an exponent that divides is above one.
+OCTAVES, LEAST_EXCESS = np.float32(50), np.float32(1e-3)
 
 
 class RoundedNorm(NamedTuple):
@@ -17,18 +20,18 @@ class RoundedNorm(NamedTuple):
     delta: Real
 
     @kernel
-    def value(self, squared: Real) -> Real:
+    def value(self, squared: Real, pixel: Index) -> Real:
         length = math.sqrt(squared)
         inner = min(length, self.delta)
         return length - inner + HALF * inner * (inner / max(self.delta, TINY))
 
     @kernel
-    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+    def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
         knee = weight + step * self.delta
         return weight / math.sqrt(max(squared, knee * knee + TINY))
 
     @kernel
-    def conjugate(self, squared: Real, weight: Real) -> Real:
+    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
         return HALF * self.delta * (squared / max(weight, TINY))
 
 
@@ -47,11 +50,11 @@ class Power(NamedTuple):
     denominator: tuple[Real, ...]
 
     @kernel
-    def value(self, squared: Real) -> Real:
+    def value(self, squared: Real, pixel: Index) -> Real:
         return where(squared > ZERO, math.pow(max(squared, TINY), HALF * self.q), ZERO)
 
     @kernel
-    def keep(self, squared: Real, weight: Real, step: Real) -> Real:
+    def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
         steep = power(squared / (step * step) + TINY, HALF * self.q - ONE)
         a = min(weight * steep / (step * self.critical), ONE)
         b = ONE - a
@@ -61,8 +64,44 @@ class Power(NamedTuple):
         return where(a < ONE, below, ONE)
 
     @kernel
-    def conjugate(self, squared: Real, weight: Real) -> Real:
+    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
         return ZERO
+
+
+class ConvexPower(NamedTuple):
+    """``t ** p`` for ``1 < p <= 2``, in a fidelity, which needs no conjugate."""
+
+    p: Real
+
+    @kernel
+    def value(self, squared: Real, pixel: Index) -> Real:
+        return math.pow(squared, HALF * self.p)
+
+    @kernel
+    def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
+        return convex_keep(squared / (step * step), weight / step, self.p)
+
+    @kernel
+    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
+        return ZERO
+
+
+@kernel
+def convex_keep(squared: Real, weight: Real, p: Real) -> Real:
+    """Return the share of a vector that the prox of ``weight * t**p`` takes off, for 1 <= p <= 2.
+
+    The rest ``s`` solves ``s + alpha * s**(p - 1) = 1``. Newton's method starts where the larger
+    part alone is one, and is exact after one step at either end of the range of p.
+    """
+    excess = p - ONE
+    log_alpha = log2(weight * p + TINY) + (HALF * p - ONE) * log2(squared + TINY)
+    log_alpha = min(max(log_alpha, -OCTAVES), OCTAVES)
+    logarithm = max(min(-log_alpha / max(excess, LEAST_EXCESS), ZERO), -OCTAVES)
+    for _ in range(4):
+        rest, share = exp2(logarithm), min(exp2(log_alpha + excess * logarithm), ONE)
+        rest *= (ONE - (TWO - p) * share) / (rest + excess * share)
+        logarithm = max(log2(rest + TINY), -OCTAVES)
+    return min(exp2(log_alpha + excess * logarithm), ONE)
 
 
 @functools.lru_cache(maxsize=64)
@@ -70,6 +109,8 @@ def lq_potential(q: float) -> Potential:
     """Return the potential ``t ** q``."""
     if q == 1:
         return RoundedNorm(0.0)
+    if q > 1:
+        return ConvexPower(q)
     smallest = 2 * (1 - q) / (2 - q)  # The scale s at the critical alpha.
     critical = smallest ** (1 - q) / (2 - q)
     # The curve at the ends of the range of q is within rounding of its limit, but cannot be fitted.

@@ -1,24 +1,19 @@
 """Denoising: the model with the identity as its operator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..arrays import Axes, as_numbers
-from ..fidelities import L2, Fidelity
-from ..memory import Array, module_of, move
-from ..priors import TV, Prior
+from ..arrays import as_numbers
+from ..fidelities import Fidelity
+from ..memory import Array
+from ..priors import Prior
 from ..result import Callback, Result
-from ..solvers.problem import Problem, Solution, Solver
-from ..tasks import arguments
-from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
-from ..tasks.devices import Device, run_on
-from ..tuning.recipe import choose_recipe, complete_prior
-
-_LEAST_SQUARES = L2()
+from ..solvers.problem import Solver
+from ..tasks.devices import Device
+from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tuning.recipe import choose_recipe
 
 
 def denoise(
@@ -27,7 +22,7 @@ def denoise(
     *,
     weight: float | ArrayLike | None = None,
     strength: float = 1.0,
-    fidelity: Fidelity = _LEAST_SQUARES,
+    fidelity: Fidelity = LEAST_SQUARES,
     channel_axis: int | None = None,
     batch_axes: int | Sequence[int] = (),
     spacing: float | Sequence[float] | None = None,
@@ -46,15 +41,16 @@ def denoise(
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
         samples are missing: they come back as NaN and affect nothing else.
     prior
-        What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `MumfordShah`, `Wavelet`, or
-        a sum. ``None`` chooses one from the image, or is ``TV()`` if a `weight` is given.
+        What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `VariableTV`,
+        `MeanCurvature`, `MumfordShah`, `Wavelet`, or a sum. ``None`` chooses one from the image, or
+        is ``TV()`` if a `weight` is given.
     weight
         A number, or a map with the image's axes, from which channel and batch axes may be left
         out. Larger smooths more. ``None`` chooses it from the noise in the image.
     strength
         Multiplies the weight: 2 for a smoother result, 0.5 for a more faithful one.
     fidelity
-        The kind of noise: `L2`, `L1` for outliers, or `Poisson`.
+        The kind of noise: `L2`, `L1` or `Lp` for outliers, or `Poisson`.
     channel_axis
         The axis of colours or fluorescence channels, if there is one.
     batch_axes
@@ -93,36 +89,7 @@ def denoise(
     >>> denoise([0, 1000], weight=100).image.round()
     array([100., 900.], dtype=float32)
     """
-    data = as_numbers("image", image)
-    axes = Axes(data.shape, channel_axis, batch_axes)
-    problem = _pose(data, axes, prior, weight, fidelity, spacing, bounds)
-    strength = checks.number("strength", strength, 0)
-    stopping = arguments.check_stopping(tol, max_iter)
-    method = arguments.check_solver(solver)
-    arguments.check_callback(callback)
-    if weight is None and spacing is None:
-        arguments.check_colours_named(axes)
-    home = module_of(data)
-    reporter = Reporter(callback, axes.restore_item, home)
-
-    def work(xp: Any) -> tuple[Problem, Solution]:
-        posed = problem.moved(xp)
-        if weight is None:
-            posed = _tune(posed, prior, strength, axes, reporter)
-        else:
-            scaled = posed.weight if strength == 1 else posed.weight * strength
-            posed = replace(posed, prior=complete_prior(posed), weight=scaled)
-        return posed, solve_batch(posed, axes, method, stopping, reporter)
-
-    solved, solution = run_on(device, data, axes.items, work)
-    if not reporter.cancelled:
-        warn_unless_converged(solution)
-    used = problem.weight if weight is not None and strength == 1 else solved.weight
-    return Result(
-        prior=solved.prior,
-        weight=_public_weight(move(used, home), axes),
-        **solution._replace(image=move(solution.image, home))._asdict(),
-    )
+    return Job.of_image(image, Keywords.among(locals())).run()
 
 
 class Choice(NamedTuple):
@@ -132,62 +99,12 @@ class Choice(NamedTuple):
     weight: Callable[[Array], float | Array]
 
 
-def choose_model(
-    image: ArrayLike,
-    prior: Prior | None = None,
-    *,
-    fidelity: Fidelity = _LEAST_SQUARES,
-    channel_axis: int | None = None,
-    batch_axes: int | Sequence[int] = (),
-    spacing: Sequence[float] | None = None,
-) -> Choice:
-    """Choose as `denoise` would, once for all the previews of an image."""
-    data = as_numbers("image", image)
-    axes = Axes(data.shape, channel_axis, batch_axes)
-    problem = _pose(data, axes, prior, None, fidelity, spacing, None)
-    recipe = choose_recipe(problem, prior, lambda _: True)
+def choose_model(image: ArrayLike, **keywords: Any) -> Choice:
+    """Choose as `denoise` would with these keywords, once for all the previews of an image."""
+    job = Job.of_image(image, Keywords(**keywords))
+    recipe = choose_recipe(job.problem, job.keywords.prior, lambda _: True)
 
     def weight(crop: Array) -> float | Array:
-        return _public_weight(recipe.weight(axes.arrange(as_numbers("image", crop))), axes)
+        return job.public(recipe.weight(job.axes.arrange(as_numbers("image", crop))))
 
     return Choice(recipe.model.prior, weight)
-
-
-def _pose(
-    data: Array,
-    axes: Axes,
-    prior: Any,
-    weight: Any,
-    fidelity: Any,
-    spacing: Any,
-    bounds: Any,
-) -> Problem:
-    """Check the model's arguments, and return the problem of the whole batch."""
-    prior = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TV()")
-    fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
-    weight = 0.0 if weight is None else arguments.check_weight(weight, axes)
-    weight_channels = 1
-    if not isinstance(weight, float):
-        weight = axes.arrange(weight)
-        weight_channels = weight.shape[len(axes.batch)]
-    arranged = axes.arrange(data)
-    arguments.check_mix(prior, arranged.shape[len(axes.batch)], weight_channels)
-    spacing = arguments.check_spacing(spacing, axes)
-    bounds = arguments.check_bounds(bounds, data, fidelity)
-    arguments.check_counts(data, fidelity)
-    return Problem(arranged, prior, weight, fidelity, spacing, bounds)
-
-
-def _tune(
-    problem: Problem, prior: Prior | None, strength: float, axes: Axes, reporter: Reporter
-) -> Problem:
-    """Fill in the prior and the weight from the data."""
-    # Choosing takes about as long as solving this many samples.
-    first = problem.data[(0,) * len(axes.batch)]
-    with reporter.choosing(first, min(4e6 / (4e6 + problem.data.size), 0.5)) as keep_going:
-        recipe = choose_recipe(problem, prior, keep_going)
-    return replace(problem, prior=recipe.model.prior, weight=recipe.weight(problem.data, strength))
-
-
-def _public_weight(weight: float | Array, axes: Axes) -> float | Array:
-    return weight if isinstance(weight, float) else axes.restore(weight)

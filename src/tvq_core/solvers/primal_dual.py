@@ -4,7 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from ..errors import InputError
+from ..priors import MeanCurvature
 from ..priors.base import DifferencePrior
+from ..priors.potentials import RoundedNorm
+from .alternation import alternate
 from .flattening import flatten_patches
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .run import Cancelled, Run
@@ -19,6 +22,7 @@ _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
 _CONVEX_START, _LOOSE_START = 100, 20  # Iterations.
 _TURN = 1.0  # The longest step on a curved manifold, times the weight.
+_SLOPE_STEP = 0.005
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
 _SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
@@ -31,6 +35,7 @@ class PrimalDual(Solver):
     With a convex prior it over-relaxes, and stops on the duality gap.
     With any other, steps shrink as in the
     accelerated method, which makes the iterates settle, and it stops on their change.
+    With an operator or a sum of priors it is `ADMM` without the FFT, and needs more iterations.
 
     Parameters
     ----------
@@ -52,11 +57,13 @@ class PrimalDual(Solver):
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if not fits(problem):
+        if problem.observation or problem.prior._has(MeanCurvature):
             raise InputError(
-                "PrimalDual solves only denoising, with one prior of finite differences. Use "
-                "ProximalGradient() or ADMM(), or leave solver out."
+                "PrimalDual handles neither MRI nor MeanCurvature. Use ADMM(), or for MRI also "
+                "ProximalGradient(), or leave solver out."
             )
+        if not fits(problem):
+            return alternate(problem, stopping, watcher, by_fft=False)
         ((factor, prior),) = problem.prior._terms
         if prior is not problem.prior:
             problem = replace(problem, prior=prior, weight=factor * problem.weight)
@@ -74,13 +81,16 @@ class PrimalDual(Solver):
 def fits(problem: Problem) -> bool:
     """Return whether the kernels can hold the whole problem."""
     (_, prior), *others = problem.prior._terms
-    return problem.observation is None and not others and isinstance(prior, DifferencePrior)
+    if not problem.is_direct or others or not isinstance(prior, DifferencePrior):
+        return False
+    # Its way to settle a nonconvex prior needs a convex fidelity that pulls.
+    return problem.fidelity._degree >= 1 and (prior._convex or not problem.exact)
 
 
 def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     """Iterate on a convex problem until its relative duality gap is within the tolerance."""
     saddle, is_default = run.saddle, tol is None
-    is_easy = run.problem.fidelity._term.convexity > 0 and not saddle.has_auxiliary
+    is_easy = saddle.model.term.convexity > 0 and not saddle.has_auxiliary
     tol = tol or (1e-4 if is_easy else 1e-3) * (5 if is_easy and saddle.model.joint else 1)
     spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
 
@@ -89,7 +99,9 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     if is_easy:
         # The dual is strongly convex too: in a flat region by the Laplacian's least eigenvalue,
         # and everywhere if the prior is smooth. That makes one step size converge linearly.
-        smoothness = 2 * float(saddle.model.potential.conjugate(1.0, saddle.typical_weight))
+        potential = saddle.model.potential
+        delta = float(potential.delta) if isinstance(potential, RoundedNorm) else 0.0
+        smoothness = delta / max(saddle.typical_weight, 1e-30)
         steps.least = max(math.sqrt(smoothness), 2 / max(*saddle.grid.shape, 300)) / saddle.norm
         growth = 2 if smoothness else 4
         if accelerated and not saddle.has_holes:
@@ -103,13 +115,18 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
     if saddle.model.joint and not saddle.model.term.convexity:
         steps.most = min(steps.most, 0.3)  # The constraint's multiplier takes the inverse step.
 
+    is_shown = not is_default or run.problem.start is not None
+    is_creeping = run.problem.exact and saddle.has_auxiliary
+    if is_creeping:  # Slopes are small, and the estimate of their gap is far too cautious.
+        steps.tau = steps.most = _SLOPE_STEP
+
     count, next_flattening, energy = 10 if steps.gamma else 6, _PATIENCE, math.inf
     while run.advance(steps, count):
         if run.iterations >= next_flattening and run.problem.prior._flattens:
             _flatten(run, [_RIPPLE])
             next_flattening = 3 * run.iterations // 2
         # The inside of a large hole converges slowly and is never shown, so a default lets it be.
-        measures = run.measure(holes=not is_default or run.iterations < _PATIENCE)
+        measures = run.measure(holes=is_shown or run.iterations < _PATIENCE)
         gap = max(measures.prior_gap + primal_gap(measures) - saddle.rounding, 0.0)
         excess = gap / max(tol * measures.energy, 1e-300)
         if excess <= (_TIGHTENING if run.iterations < spare and run.left else 1):
@@ -124,10 +141,15 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
             steps.balance(measures, min(_BOLD / run.iterations, 1))
             if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
                 steps.relaxation = 1.0
-            if is_curved and run.iterations > _PATIENCE:  # Shorter steps end any cycle.
-                if abs(energy - measures.energy) <= 0.02 * tol * measures.energy:
+            if (is_curved or is_creeping) and run.iterations > max(_PATIENCE, spare):
+                if (
+                    abs(energy - measures.energy)
+                    <= (0.02 if is_curved else 0.5) * tol * measures.energy
+                ):
                     return True
-                steps.most, energy = 0.8 * min(steps.most, 2 * steps.tau), measures.energy
+                energy = measures.energy
+                if is_curved:  # Shorter steps end any cycle.
+                    steps.most = 0.8 * min(steps.most, 2 * steps.tau)
     return False
 
 

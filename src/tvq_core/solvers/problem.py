@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from ..fidelities import Fidelity
 from ..kernels.model import Constraint
 from ..memory import Array, move
-from ..operators.base import Observation
+from ..operators.base import Observation, Operator
 from ..priors import Prior
 
 Bounds = tuple[float, float]
+_MAPS = ("data", "weight", "precision", "mask", "exponents", "start")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +23,9 @@ class Problem:
     the same axes, with one channel or all of them. `bounds` are infinite where there are none.
     Tasks and tuning also pass a whole batch in this form, with its axes before the channels.
 
-    With an `observation`, that is the fidelity, and `data` is its ``Aᴴ f``. An `exact` problem
-    minimizes the prior among the images that meet the observation.
+    With an `operator`, `data` is what that measured of the image. With an `observation`, that is
+    the fidelity, and `data` is its ``Aᴴ f``. An `exact` problem minimizes the prior among the
+    images that meet the data. `exponents` are those of `VariableTV`, and `start` is a first image.
 
     With a `constraint`, each pixel's channels are one point that must meet it, and the fidelity is
     of their distance from the data. `precision` then multiplies it: a map with one channel, or one
@@ -42,10 +44,23 @@ class Problem:
     constraint: Constraint | None = None
     precision: Array = None
     mask: Array = None
+    operator: Operator | None = None
+    exponents: Array = None
+    start: Array = None
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether both the prior and the fidelity are."""
+        return self.prior._convex and self.fidelity._degree >= 1
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether the data is the image itself."""
+        return self.operator is None and self.observation is None
 
     def with_maps(self, change: Callable[[Array], Array]) -> "Problem":
         """Return the problem with a function applied to the data and to each per-pixel map."""
-        maps = {name: getattr(self, name) for name in ("data", "weight", "precision", "mask")}
+        maps = {name: getattr(self, name) for name in _MAPS}
         return replace(
             self, **{name: change(own) for name, own in maps.items() if getattr(own, "ndim", 0)}
         )
@@ -58,15 +73,13 @@ class Problem:
         """Return each run of channels that shares nothing with the others, as its own problem."""
         if self.constraint:
             return [(slice(None), self)]
-        parts = []
-        for channels, prior in self.prior._split(len(self.data)):
-            weight = self.weight
-            if not isinstance(weight, float) and len(weight) > 1:
-                weight = weight[channels]
-            parts.append(
-                (channels, replace(self, data=self.data[channels], prior=prior, weight=weight))
-            )
-        return parts
+        return [
+            (channels, replace(self._of_channels(channels), prior=prior))
+            for channels, prior in self.prior._split(len(self.data))
+        ]
+
+    def _of_channels(self, channels: slice) -> "Problem":
+        return self.with_maps(lambda own: own[channels] if len(own) > 1 else own)
 
 
 class Stopping(NamedTuple):

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..fidelities import L2
 from ..memory import Array, squared_norm
+from ..priors import MeanCurvature
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
 _STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
-_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 2e-3, 1e-4, 2000
+_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 2e-3, 1e-4, 5000
 
 
 @dataclass(frozen=True)
@@ -22,16 +24,23 @@ class ProximalGradient(Solver):
     """
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.exact:
+        if not handles(problem):
             raise InputError(
-                "ProximalGradient cannot meet data exactly. Use ADMM() for exact=True."
+                "ProximalGradient needs the L2() fidelity, without exact=True or MeanCurvature. "
+                "Use ADMM() for those."
             )
         split = Splitting(problem, _STEP if problem.observation else 1.0)
         tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
         least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
-        return split.drive(
-            _iterates(split), least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher
-        )
+        if problem.operator:  # Its steps are short, however far there is to go.
+            tol, least = stopping.tol or _TIGHTEST / 8, 10
+        most = stopping.max_iter or _MOST_ITERATIONS
+        return split.drive(accelerated_iterates(split), least, most, tol, watcher)
+
+
+def handles(problem: Problem) -> bool:
+    """Return whether the fidelity has a gradient, and each term a prox."""
+    return problem.fidelity == L2() and not (problem.exact or problem.prior._has(MeanCurvature))
 
 
 def _default_tol(split: Splitting) -> float:
@@ -41,12 +50,13 @@ def _default_tol(split: Splitting) -> float:
     return min(max(0.32 * pull / typical, 2 * _TIGHTEST), _LOOSEST) if pull else _LOOSEST
 
 
-def _iterates(split: Splitting) -> Iterator[Array]:
+def accelerated_iterates(split: Splitting) -> Iterator[Array]:
+    """Yield the iterates."""
     image = ahead = split.start
     removed: list[Array] = [0.0 for _ in split.terms]
     pace = 3.0  # Starting with some momentum saves a few iterations.
     while True:
-        new = split.gradient(ahead)
+        new = split.fit.gradient(ahead)
         new *= -1
         new += ahead
         # Each term denoises what the others leave, which over the iterations gives their joint

@@ -49,8 +49,11 @@ class Saddle:
         self._data = data = ScaledData(problem, grid)
         finest = min(problem.spacing[axis] for axis in grid.axes)
         spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
+        exponents = problem.exponents
+        if exponents is not None:
+            exponents = grid.pack(broadcast(exponents, (1, *problem.data.shape[1:])))
         penalty = prior._penalty(
-            Geometry(len(problem.data), data.parts, spacing, data.unit / finest, finest)
+            Geometry(len(problem.data), data.parts, spacing, data.unit / finest, finest, exponents)
         )
         components = [
             each for group in penalty.groups for vector in group.vectors for each in vector
@@ -63,8 +66,9 @@ class Saddle:
         self.components, self.unit = components, data.unit
         self.norm = operator_norm(components, planes) or 1.0
         known, joint, typical = self._data_term(problem)
-        self.energy_unit = fidelity._scale(data.unit) * typical
-        self.convexity = 0.0 if known.given else fidelity._term.convexity
+        term = fidelity._term(data.unit)
+        self.energy_unit = penalty.scale if problem.exact else fidelity._scale(data.unit) * typical
+        self.convexity = 0.0 if known.given else term.convexity
         self.has_holes = known.given
         self.has_auxiliary = planes > measured
         self._within_range = prior._keeps_range and not joint
@@ -89,6 +93,8 @@ class Saddle:
             joint = joint._replace(horizon=grid.dtype.type(20 / max(self.typical_weight, 1e-4)))
         primal = grid.field(planes)
         primal[: data.field.size] = data.field
+        if problem.start is not None:
+            data.store(problem.start, primal)
         if self.has_auxiliary and problem.mask is None:
             _start_at_mean_slope(grid.view(primal), components, grid.axes)
         extrapolated = grid.field(planes)
@@ -99,7 +105,7 @@ class Saddle:
             *stencils(components, planes, grid),
             groups=_tabulate(penalty.groups, factor, grid.dtype),
             potential=with_precision(penalty.potential, grid.dtype),
-            term=with_precision(fidelity._term, grid.dtype),
+            term=with_precision(term, grid.dtype),
             weight=weight,
             gains=gains,
             known=known,

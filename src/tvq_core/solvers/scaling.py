@@ -71,6 +71,12 @@ class ScaledData:
         self._bounds = np.tile([low, high], (len(planes), 1))
         self.bounds = (self._bounds - self._origins[:, None]) / self.unit
 
+    def store(self, image: Array, field: Array) -> None:
+        """Put an image into a field of scaled planes."""
+        rows = zip(real_planes(image), self._origins, self._grid.view(field), strict=False)
+        for plane, origin, scaled in rows:
+            scaled[...] = (plane - float(origin)) / self.unit
+
     def restore(self, primal: Array, within_range: bool) -> Array:
         """Return the image in a field of scaled planes, in the data's own units."""
         data, xp = self._problem.data, self._grid.xp

@@ -4,16 +4,17 @@ A term is ``g(K u)``. Images here are in a solver's own unit, and so are of abou
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fidelities import L2
 from ..kernels.marking import HUGE
 from ..memory import Array, module_of
+from ..operators.differences import gain_bound
+from ..operators.fourier import Basis
 from .problem import Problem
 from .run import launcher_for
 from .saddle import Saddle
@@ -23,7 +24,7 @@ from .steps import Steps
 _INNER_ITERATIONS = 10
 
 
-class Term(Protocol):
+class Term(ABC):
     """One term, with the state that it keeps between iterations.
 
     Attributes
@@ -35,20 +36,40 @@ class Term(Protocol):
     degree: float
     typical_weight: float
 
+    def step(self, threshold: float) -> float:
+        """Return the dual step with which the prox removes what is below a threshold."""
+        return self.typical_weight * math.pow(threshold, self.degree - 2)
+
+    @abstractmethod
     def removed(self, image: Array) -> Array:
         """Return the image less its prox. It may only approach that over repeated calls."""
 
-    def ascend(self, image: Array, step: float) -> Array:
+    @abstractmethod
+    def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Take a step of the dual ``y`` along ``K image``, and return ``Kᵀy``."""
 
-    def curvature(self, axes: tuple[int, ...]) -> NDArray[Any]:
-        """Return a bound on ``KᵀK`` at each frequency along `axes`."""
+    @abstractmethod
+    def dual(self) -> Array:
+        """Return ``y``, in an array that later steps leave alone."""
 
+    def auxiliary(self) -> Array:
+        """Return a copy of any unknowns that the term has of its own."""
+        return 0.0
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Set ``y`` to zero."""
+
+    @abstractmethod
+    def curvature(self, basis: Basis) -> NDArray[Any]:
+        """Return a bound on ``KᵀK`` at each frequency."""
+
+    @abstractmethod
     def value(self, image: Array) -> float:
         """Return the term."""
 
 
-class DirectTerm:
+class DirectTerm(Term):
     """A term of the image itself, whose prox is known: ``removed(image, step)`` gives the rest."""
 
     def __init__(
@@ -66,12 +87,24 @@ class DirectTerm:
         """Return the image less its prox."""
         return self._removed(image, 1.0)
 
-    def ascend(self, image: Array, step: float) -> Array:
+    def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Update the dual by Moreau's identity, and return it."""
-        self._dual = step * self._removed(image + self._dual / step, 1 / step)
+        new = self._removed(image + self._dual / step, 1 / step)
+        new *= relaxation * step
+        if relaxation != 1:
+            new += (1 - relaxation) * self._dual
+        self._dual = new
+        return new
+
+    def dual(self) -> Array:
+        """Return the dual."""
         return self._dual
 
-    def curvature(self, axes: tuple[int, ...]) -> NDArray[Any]:
+    def forget(self) -> None:
+        """Drop the dual."""
+        self._dual = 0.0
+
+    def curvature(self, basis: Basis) -> NDArray[Any]:
         """Return one."""
         return np.ones(())
 
@@ -80,22 +113,21 @@ class DirectTerm:
         return self._value(image)
 
 
-class DifferenceTerm:
+class DifferenceTerm(Term):
     """A prior of finite differences, worked by the primal-dual kernels.
 
-    Its `problem` gives the weight in the data's own units, of which `unit` is the solver's.
+    Its `problem` is one of least squares, in units of which `unit` is the solver's.
     """
 
     def __init__(self, problem: Problem, unit: float) -> None:
         self._shape, self._dtype = problem.data.shape, problem.data.dtype
-        self._saddle = saddle = Saddle(
-            replace(problem, fidelity=L2(), bounds=(-math.inf, math.inf))
-        )
+        self._saddle = saddle = Saddle(problem)
         saddle.model.limits[:] = -HUGE, HUGE, -HUGE, HUGE  # Later data has another range.
         self._launcher = launcher_for(saddle.model, saddle.grid)
         self._scale, self.degree = unit / saddle.unit, problem.prior._degree
         self.typical_weight = saddle.typical_weight * self._scale ** (self.degree - 2)
-        self._auxiliary_bound = float(self._bounds(())[int(saddle.model.measured) :].max(initial=0))
+        auxiliary = range(int(saddle.model.measured), len(saddle.model.adjoint.reach))
+        self._auxiliary_bound = float(self._bounds(Basis(self._shape, (), False), auxiliary).max())
         self._steps, self._is_fresh = Steps(saddle.norm, 0.5, 0.45), True
         if problem.prior._convex:
             self._steps.least, self._steps.relaxation = 0.08, 1.75
@@ -108,7 +140,7 @@ class DifferenceTerm:
         self._launcher.iterate(self._steps.take(_INNER_ITERATIONS, land=True))
         return image - self._load(1.0)
 
-    def ascend(self, image: Array, step: float) -> Array:
+    def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Run one iteration from a blank image, which leaves a multiple of ``Kᵀy`` in its place."""
         model, view = self._saddle.model, self._saddle.grid.view
         self._store(image, model.extrapolated)
@@ -116,12 +148,29 @@ class DifferenceTerm:
             view(field)[: int(model.measured)] = 0
         # Auxiliary planes take this step as their own.
         tau = 1 / (step * self._auxiliary_bound) if self._auxiliary_bound else 1.0
-        self._launcher.iterate(np.array([[step, tau, 1, 1]]))
-        return self._load(-(1 + tau) / tau)
+        self._launcher.iterate(np.array([[step, tau, 1, relaxation]]))
+        return self._load(-(1 + tau) / (tau * relaxation))
 
-    def curvature(self, axes: tuple[int, ...]) -> NDArray[Any]:
+    def dual(self) -> Array:
+        """Return a copy of the dual."""
+        return self._saddle.model.dual / self._scale
+
+    def forget(self) -> None:
+        """Zero the dual."""
+        self._saddle.model.dual[:] = 0
+
+    def auxiliary(self) -> Array:
+        """Return the auxiliary planes."""
+        model = self._saddle.model
+        return self._saddle.grid.view(model.primal)[int(model.measured) :] / self._scale
+
+    def reweight(self, weight: Array) -> None:
+        """Put another map in the place of the problem's, which has to have one channel."""
+        self._saddle.model.weight.values[:] = self._saddle.grid.pack(weight)
+
+    def curvature(self, basis: Basis) -> NDArray[Any]:
         """Return the bound that periodic differences give, which is exact for plain TV."""
-        return np.asarray(self._bounds(axes)[: int(self._saddle.model.measured)].max(axis=0))
+        return self._bounds(basis, range(int(self._saddle.model.measured)))
 
     def value(self, image: Array) -> float:
         """Return the term, with any auxiliary planes as they are."""
@@ -132,23 +181,10 @@ class DifferenceTerm:
         model.primal[:] = kept
         return float(energy) / self._scale**2
 
-    def _bounds(self, axes: tuple[int, ...]) -> NDArray[Any]:
-        """Bound each plane's ``KᵀK``: the square of a sum of n taps is at most n times theirs."""
+    def _bounds(self, basis: Basis, planes: range) -> NDArray[Any]:
         saddle = self._saddle
-        lengths = [length if axis in axes else 1 for axis, length in enumerate(self._shape)]
-        waves = np.meshgrid(*(np.arange(n) / n for n in lengths), indexing="ij", sparse=True)
-        shares: dict[int | None, NDArray[Any]] = {}
-        for component in saddle.components:
-            for plane, axis, factor, _ in component.taps:
-                own = shares.setdefault(axis, np.zeros(len(saddle.model.adjoint.reach)))
-                own[plane] += len(component.taps) * factor**2
-        bounds = np.zeros(())
-        for axis, own in shares.items():
-            gain = np.full([1] * len(lengths), 1.0 if axis is None else 4.0)
-            if axis is not None and (along := 1 + saddle.grid.axes[axis]) in axes:
-                gain = 4 * np.sin(np.pi * waves[along]) ** 2
-            bounds = bounds + np.multiply.outer(own, gain).astype(saddle.grid.dtype)
-        return bounds
+        frequencies = [basis.frequencies[1 + axis] for axis in saddle.grid.axes]
+        return gain_bound(saddle.components, frequencies, planes)
 
     def _store(self, image: Array, *fields: Array) -> None:
         grid = self._saddle.grid

@@ -11,7 +11,7 @@ from ..arrays import Axes, as_numbers
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, on_gpu
-from ..priors import Prior
+from ..priors import Prior, VariableTV
 from ..solvers.problem import Bounds, Solver, Stopping
 
 _Kind = TypeVar("_Kind")
@@ -86,7 +86,7 @@ def check_counts(image: Array, fidelity: Fidelity) -> None:
         )
 
 
-def check_weight(weight: Any, axes: Axes) -> float | Array:
+def check_weight(weight: Any, axes: Axes, name: str = "weight") -> float | Array:
     """Return a number, or a map with all of the image's axes."""
     given = as_numbers("weight", weight)
     if given.ndim == 0:
@@ -99,10 +99,26 @@ def check_weight(weight: Any, axes: Axes) -> float | Array:
             if all(own in (1, full) for own, full in zip(shaped.shape, axes.shape, strict=True)):
                 return shaped
     raise InputError(
-        f"weight has shape {given.shape}, but the image has {axes.shape}. Give a number, or a "
+        f"{name} has shape {given.shape}, but the image has {axes.shape}. Give a number, or a "
         "map with the image's axes, each in full or of length 1. Channel and batch axes may be "
         "left out."
     )
+
+
+def check_exponents(prior: Prior, axes: Axes) -> Array | None:
+    """Return the arranged exponents of a `VariableTV` in the prior, if it has its own."""
+    found = [own for _, own in prior._terms if isinstance(own, VariableTV)]
+    if len(found) > 1:
+        raise InputError("prior may hold only one VariableTV. Leave the others out.")
+    if not found or found[0].exponent is None:
+        return None
+    given = np.asarray(found[0].exponent, np.float32)
+    shaped = check_weight(
+        given if given.ndim else given.reshape([1] * len(axes.shape)), axes, "exponent"
+    )
+    if (arranged := axes.arrange(shaped)).shape[len(axes.batch)] > 1:
+        raise InputError("exponent serves all channels. Leave the channel axis out of it.")
+    return arranged
 
 
 def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
@@ -126,6 +142,13 @@ def check_stopping(tol: Any, max_iter: Any) -> Stopping:
         None if tol is None else max(checks.number("tol", tol, 0), 1e-100),
         None if max_iter is None else checks.count("max_iter", max_iter),
     )
+
+
+def check_exact(exact: Any, weight: Any) -> bool:
+    """Return whether the data is to be met, which leaves no place for a weight."""
+    if checks.switch("exact", exact) and weight is not None:
+        raise InputError("exact=True meets the data, so no weight applies. Leave either out.")
+    return bool(exact)
 
 
 def check_callback(callback: Any) -> None:

@@ -2,8 +2,8 @@
 
 import contextlib
 import math
-import operator
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..memory import Array, module_of, move
 from ..result import Callback, Progress
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Solution, Solver, Stopping
+from ..solvers.scaling import fill_holes
 
 
 class CallbackFailed(Exception):
@@ -46,16 +47,19 @@ class Reporter:
         return self._callback is not None
 
     @contextlib.contextmanager
-    def choosing(self, first: Array, share: float) -> Iterator[Callable[[float], bool]]:
+    def choosing(
+        self, first: Callable[[], Array], share: float
+    ) -> Iterator[Callable[[float], bool]]:
         """Yield what a tuner tells its progress to, which takes this `share` of the whole call.
 
-        Meanwhile the callback is shown `first`, the data of the first item.
+        Meanwhile the callback is shown the image that `first` gives.
         """
+        image = first() if self.listening else None
 
         def keep_going(fraction: float) -> bool:
-            if not self.listening:
+            if image is None:
                 return True
-            state = Solution(first.astype(working_dtype(first.dtype)), 0, False, math.nan, None)
+            state = Solution(image.astype(working_dtype(image.dtype)), 0, False, math.nan, None)
             return not self(share * fraction, state)
 
         yield keep_going
@@ -92,10 +96,19 @@ def solve_batch(
     image = module_of(whole.data).empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):
-        problem, out = whole.with_maps(operator.itemgetter(index)), axes.arrange(image)[index]
+        problem, out = whole.with_maps(itemgetter(index)), axes.arrange(image)[index]
         span = (done / len(items), (done + 1) / len(items))
         outcomes.append(_solve_item(problem, out, solver, stopping, reporter, span))
     return gather(image, outcomes, max)
+
+
+def first_image(problem: Problem) -> Array:
+    """Return what stands for the result of one item before it is solved."""
+    if (operator := problem.operator) is None:
+        return problem.data if problem.start is None else problem.start
+    samples = problem.data.astype(working_dtype(problem.data.dtype))
+    fill_holes(samples, module_of(samples).isfinite(samples))
+    return operator.shown(operator.first_guess(samples))
 
 
 def warn_unless_converged(solution: Solution) -> None:
@@ -120,7 +133,7 @@ def _solve_item(
     """Solve one item into `out`. Channels that share nothing each get their own tolerance."""
     parts = problem.independent_parts()
     if reporter.cancelled or (len(parts) > 1 and reporter.listening):
-        out[...] = problem.data
+        out[...] = first_image(problem)
     outcomes: list[Solution] = []
 
     def report(fraction: float, state: Solution) -> bool:
@@ -161,7 +174,7 @@ def gather(image: Array, parts: list[Solution], energy: Callable[..., float]) ->
 
 
 def _mark_missing(image: Array, problem: Problem) -> None:
-    if problem.constraint:  # A field is filled in.
+    if problem.constraint or problem.operator or problem.start is not None:  # Those fill in.
         return
     data = problem.data
     if data.dtype.kind in "fc" and not (known := module_of(data).isfinite(data)).all():

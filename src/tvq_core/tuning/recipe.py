@@ -10,6 +10,7 @@ at every pixel. `noise` gives ``sigma``, and `risk` gives ``k``. Where the noise
 intensity, ``k`` goes as ``1 / sqrt(sigma)``, because the bright parts hold most of the detail.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +19,7 @@ import numpy as np
 
 from ..arrays import working_dtype
 from ..memory import Array, module_of
-from ..priors import TV, Huber, Prior
+from ..priors import TV, Huber, MeanCurvature, Prior
 from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import NoiseCurve, fit_curves
@@ -27,6 +28,8 @@ from .risk import Trial
 from .sampling import cut_tiles, local_level
 
 _TRIAL_SAMPLES = 130_000
+# Gives the multiple of the usual weight, for the problem of some channels and their noise.
+Scale = Callable[[Problem, slice, float], float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,14 +39,23 @@ class Recipe:
     model: Problem  # Its data and weight play no part.
     curves: tuple[NoiseCurve, ...]
     factors: tuple[float, ...]  # For each channel: k, times the powers of h and of the mix.
+    is_local: bool = True  # Whether the data's pixels are the image's.
+
+    @classmethod
+    def fixed(cls, model: Problem, weight: float) -> "Recipe":
+        """Return the recipe that always gives one weight."""
+        return cls(model, (), (weight,))
 
     def weight(self, arranged: Array, strength: float = 1.0) -> float | Array:
         """Return a number if one serves everywhere, else a map that broadcasts against the data."""
+        if not self.curves:
+            return strength * self.factors[0]
         spatial, xp = len(self.model.spacing), module_of(arranged)
         levels = np.array([curve.level for curve in self.curves])
         typical = strength * self._at(levels.reshape(-1, *[1] * spatial))
         dtype = np.float32 if 1e-25 < typical.max() < 1e25 else np.float64
-        if self.model.fidelity._floor is None and not any(curve.gain for curve in self.curves):
+        varies = self.model.fidelity._floor is not None or any(own.gain for own in self.curves)
+        if not (varies and self.is_local):
             if np.ptp(typical) == 0:
                 return float(typical.max())
             return xp.asarray(typical.astype(dtype))[(None,) * (arranged.ndim - typical.ndim)]
@@ -73,13 +85,20 @@ class Recipe:
 
 
 def choose_recipe(
-    problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
+    problem: Problem,
+    prior: Prior | None,
+    keep_going: Callable[[float], bool],
+    curves: tuple[NoiseCurve, ...] = (),
+    scale: Scale | None = None,
 ) -> Recipe:
-    """Choose for the problem of a whole batch. `keep_going` is told the fraction done."""
+    """Choose for the problem of a whole batch. `keep_going` is told the fraction done.
+
+    `curves` take the place of the measured noise, and `scale` that of the search.
+    """
     data, spatial = problem.data, len(problem.spacing)
-    curves = fit_curves(data, spatial)
-    prior = _default_prior(problem, curves) if prior is None else prior
-    model = replace(problem, prior=_completed(prior, problem, curves))
+    curves = curves or fit_curves(data, spatial)
+    prior = default_prior(problem, curves) if prior is None else prior
+    model = replace(problem, prior=completed_prior(prior, problem, curves))
     parts = model.prior._split(len(curves))
     found: list[Recipe] = []
 
@@ -88,7 +107,8 @@ def choose_recipe(
 
     for channels, own in parts:
         part = replace(model, data=data[(..., channels, *[slice(None)] * spatial)], prior=own)
-        found.append(_search(part, curves[channels], report))
+        law = scale and functools.partial(scale, part, channels)
+        found.append(_search(part, curves[channels], report, law))
     return Recipe(model, sum((r.curves for r in found), ()), sum((r.factors for r in found), ()))
 
 
@@ -96,10 +116,11 @@ def complete_prior(problem: Problem) -> Prior:
     """Return the problem's prior, with what was left at ``None`` set from the noise."""
     if problem.prior._complete:
         return problem.prior
-    return _completed(problem.prior, problem, fit_curves(problem.data, len(problem.spacing)))
+    return completed_prior(problem.prior, problem, fit_curves(problem.data, len(problem.spacing)))
 
 
-def _default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+def default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+    """Return the prior for denoising, which says how the channels go together."""
     kind = TV if problem.fidelity._resists_outliers else Huber
     if len(curves) == 1:
         return kind()
@@ -114,7 +135,8 @@ def _default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
     return kind(coupling="separate", mix=tuple(np.diag(scales)))
 
 
-def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+def completed_prior(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+    """Return a prior with what was left at ``None`` set from some curves."""
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
     mixed = np.linalg.norm(_mix(prior, len(curves)) * (sigmas / unit), axis=1)
@@ -125,7 +147,10 @@ def _completed(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> 
 
 
 def _search(
-    problem: Problem, curves: tuple[NoiseCurve, ...], keep_going: Callable[[float], bool]
+    problem: Problem,
+    curves: tuple[NoiseCurve, ...],
+    keep_going: Callable[[float], bool],
+    law: Callable[[float], float] | None,
 ) -> Recipe:
     """Find the factor of channels that share one norm."""
     prior, channels = problem.prior, len(curves)
@@ -138,16 +163,21 @@ def _search(
     sigma = max(curve.sigma for curve in curves)
     units = sigma**q / prior._size(sigma * math.sqrt(gains.min() * gains.mean()), pixel)
     coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
+    guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
+    if law and not problem.fidelity._resists_outliers:
+        return Recipe(problem, curves, (guess * law(sigma),) * channels)
     tiles = cut_tiles(problem.data, len(problem.spacing), _TRIAL_SAMPLES)
 
     if problem.fidelity._resists_outliers:
         outliers = find_outliers(tiles.data)
         sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
+        units *= law(outliers.size or sigma) if law else 1
         return Recipe(
             problem, sized, (outliers.factor(q, dimensions) * coupled * units,) * channels
         )
 
-    guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
+    if prior._has(MeanCurvature):  # Trials would take longer than the solve.
+        return Recipe(problem, curves, (guess,) * channels)
     weight = Recipe(problem, curves, (guess,) * channels).weight(tiles.data)
     trial = Trial(problem, tiles, curves, weight)
     return Recipe(problem, curves, (guess * trial.best_factor(keep_going),) * channels)

@@ -12,8 +12,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..memory import Array, module_of
+from ..priors import VariableTV
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Stopping
+from .exponents import exponents_of
 from .noise import NoiseCurve
 from .sampling import Tiles, local_level, own_generator
 
@@ -75,7 +77,11 @@ class Trial:
             problem,
             data=xp.concatenate([*(data + probe), *(data - probe)], self._axis - 1),
             weight=xp.concatenate([*weight, *weight], self._axis - 1),
+            start=None,
         )
+        if problem.prior._has(VariableTV):  # The exponents follow the probe, as they do the noise.
+            own = exponents_of(xp.concatenate([data + probe, data - probe]), spatial)
+            self._problem = replace(self._problem, exponents=xp.concatenate([*own], self._axis - 1))
 
     def best_factor(self, keep_going: Callable[[float], bool]) -> float:
         """Return the best multiple of the weight, allowing for the noise that the probe added."""

@@ -1,0 +1,47 @@
+"""Lay a Labels, Shapes or Image layer over an image's pixels."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvq_core import InputError
+
+from .sources import steps_of
+
+
+def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[np.bool_]:
+    """Return where a layer marks a level of an image layer, through the world's coordinates.
+
+    Marks with fewer axes hold for every slice.
+    """
+    from napari.layers import Shapes
+    from scipy import ndimage
+
+    whole, count = tuple(map(int, image.level_shapes[level])), min(marks.ndim, image.ndim)
+    if marks.ndim > image.ndim:
+        raise InputError(
+            f"'{marks.name}' has more axes than '{image.name}'. Draw it on that alone."
+        )
+    (origin, steps), (own_origin, own_steps) = steps_of(image), steps_of(marks)
+    factors = np.asarray(image.downsample_factors[level], float)
+    origin, steps = origin + (factors - 1) / 2 @ steps, steps * factors[:, None]
+    # An image's pixel p lies at p @ matrix + offset among the marks.
+    matrix = steps[-count:, -count:] @ np.linalg.inv(own_steps)
+    offset = (origin[-count:] - own_origin) @ np.linalg.inv(own_steps)
+    if isinstance(marks, Shapes):
+        vertices = [(own - offset) @ np.linalg.inv(matrix) for own in marks.data]
+        moved = Shapes(vertices, shape_type=marks.shape_type, ndim=count)
+        mask = moved.to_labels(whole[-count:]) > 0
+        lines = [n + 1 for n, kind in enumerate(marks.shape_type) if kind in ("line", "path")]
+        for label in lines:  # They are drawn one pixel wide, whatever their width.
+            radius = marks.edge_width[label - 1] / np.linalg.norm(matrix[-1]) / 2
+            line = Shapes([vertices[label - 1]], shape_type="path").to_labels(whole[-count:]) > 0
+            mask |= ndimage.distance_transform_edt(~line, [1e6] * (count - 2) + [1, 1]) <= radius
+    else:
+        data = np.asarray(marks.data[0] if marks.multiscale else marks.data) != 0
+        data = data.any(-1) if getattr(marks, "rgb", False) else data
+        mask = ndimage.affine_transform(
+            data, matrix.T, offset, whole[-count:], order=0, mode="grid-constant"
+        )
+    return np.broadcast_to(mask, whole)

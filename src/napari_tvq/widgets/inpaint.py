@@ -1,0 +1,54 @@
+"""The Inpaint widget."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from napari.layers import Labels, Shapes
+
+from tvq_core import InputError
+
+from .. import script
+from ..masks import mask_over
+from ..script import Argument, Call, name_of
+from ..sources import Source
+from .restore_panel import RestorePanel
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class InpaintWidget(RestorePanel):
+    """Paint or draw over what should go, and press Run."""
+
+    task, suffix = "inpaint", "filled"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.marks = self.chooser(
+            "Fill",
+            "A Labels or Shapes layer that covers what is to be filled in.",
+            lambda own: isinstance(own, Labels | Shapes),
+            none="NaN samples",
+        )
+        self.marks.value = self.marks.choices[-1]
+        self.arrange([self.marks])
+
+    def amended(self, call: Call, source: Source) -> Call:
+        """Add the mask."""
+        if not (marks := self.marks.value):
+            if np.dtype(source.layers[0].dtype).kind != "f":
+                raise InputError("Nothing is marked. Paint a Labels layer, and choose it as Fill.")
+            return call
+        image, cuts = source.layers[0], ", ".join(script.cuts_of(source))
+        missing = Argument(
+            lambda: mask_over(marks, image, source.level)[source.index],
+            f"mask_over({name_of(marks)}, {name_of(image)}, {source.level})[{cuts}]",
+        )
+        call = call.with_keywords(missing=missing)
+        statements = ["from napari_tvq.masks import mask_over", *call.statements]
+        return replace(
+            call, statements=statements, inputs=[*call.inputs, marks], hidden=[*call.hidden, marks]
+        )

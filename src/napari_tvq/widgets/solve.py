@@ -1,0 +1,56 @@
+"""The Linear Measurements widget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from napari.layers import Image
+
+from ..layers import placed_like
+from ..script import Argument, Call, data_of
+from .call_panel import CallPanel, chosen
+from .model_controls import ModelControls
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class SolveWidget(CallPanel):
+    """Pick the patterns and what was measured through each, and press Run."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.patterns = self.chooser(
+            "Patterns",
+            "A stack with a slice for each sample: what the image was multiplied by, and summed.",
+            lambda own: isinstance(own, Image) and own.ndim > 2,
+        )
+        self.samples = self.chooser(
+            "Samples",
+            "An image with a pixel for each pattern, row by row.",
+            lambda own: isinstance(own, Image) and own.ndim == 2,
+        )
+        self.model = ModelControls()
+        self.lay_out([self.patterns, self.samples, *self.model.main], self.model.more)
+
+    def refresh(self) -> None:
+        """Bring the controls in line with the viewer's layers."""
+        super().refresh()
+        self.model.refresh()
+
+    def call(self) -> Call:
+        """Read the controls."""
+        patterns, samples = (
+            chosen(own, "Single-pixel camera") for own in (self.patterns, self.samples)
+        )
+        stack, (count, *shape) = data_of(patterns), map(int, patterns.level_shapes[0])
+        options = placed_like(patterns, range(1, patterns.ndim)) | {
+            "name": f"{samples.name} solved"
+        }
+        return Call(
+            "solve",
+            Argument(lambda: stack.read().reshape(count, -1), f"{stack.code}.reshape({count}, -1)"),
+            {"data": data_of(samples), "shape": tuple(shape)} | self.model.keywords(),
+            [patterns, samples],
+            lambda result: [(result.image.real, options, "image")],
+        )

@@ -1,0 +1,112 @@
+"""The Tomography widget."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tvq_core import InputError, Result, VariableTV, exponent_map, tomography
+
+from .. import script
+from ..files import SINOGRAM
+from ..kspace import LayerData
+from ..script import Argument, Call, data_of, name_of
+from ..sources import Source
+from .model_controls import number_field, read
+from .restore_panel import RestorePanel
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class TomographyWidget(RestorePanel):
+    """Pick a sinogram, and press Run."""
+
+    task, suffix = "tomography.reconstruct", "reconstructed"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.sources.layer.label = "Sinogram"
+        self.sources.layer.tooltip = (
+            "A Data Exchange file, or an image with a column for each angle."
+        )
+        self.arc = number_field(
+            "Arc, degrees", "the file's, or 180", "What the angles are spread over."
+        )
+        self.centre = number_field("Centre", "found", "The row at which the rotation axis is seen.")
+        self.fan = [
+            number_field(
+                "Source distance", "parallel rays", "From a fan's source to the axis, in pixels."
+            ),
+            number_field("Detector distance", "0", "From the axis to the detector."),
+            number_field("Detector spacing", "a pixel's shadow", "Between its elements."),
+        ]
+        self.arrange([self.arc, self.centre], more=self.fan)
+
+    def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
+        """Take the guide whole: it has the result's pixels, not the sinogram's."""
+        prior = keywords.get("prior")
+        if not (self.guide.value and isinstance(prior, VariableTV)):
+            return None
+        guide = data_of(self.guide.value)
+        return Argument(
+            lambda: replace(prior, exponent=exponent_map(guide.read())),
+            f"tvq.VariableTV(tvq.exponent_map({guide.code}), {prior.scale})",
+        )
+
+    def amended(self, call: Call, source: Source) -> Call:
+        """Add the geometry, and lay the slices out on pixels of their own."""
+        layer, count = source.layers[0], source.shape[-1]
+        if "channel_axis" in call.keywords or source.spatial[-2:] != (
+            layer.ndim - 2,
+            layer.ndim - 1,
+        ):
+            raise InputError("A sinogram is one grey layer, whose last two axes are on the screen.")
+        record, arc = layer.metadata.get(SINOGRAM), read(self.arc)
+        own = {name: value for name, value in call.keywords.items() if name != "spacing"}
+        own["angles"] = Argument(
+            lambda: np.linspace(0, arc or 180, count, endpoint=False),
+            f"np.linspace(0, {arc or 180}, {count}, endpoint=False)",
+        )
+        for name in ["angles"] * (arc is None) + ["flat", "dark"]:
+            if getattr(record, name, None) is not None:
+                own[name] = _recorded(source, name)
+        if (centre := read(self.centre)) is not None:
+            own["center"] = centre
+        distance, behind, spacing = map(read, self.fan)
+        if distance is not None:
+            own["geometry"] = tomography.FanBeam(distance, behind or 0.0, spacing)
+        options = {"name": f"{layer.name} {self.suffix}", "rgb": False}
+        options["translate"] = [each.start for each in source.box]
+
+        def layers(result: Result) -> list[LayerData]:
+            limits = np.quantile(
+                result.image.ravel()[:: 1 + result.image.size // 99_991], [0.005, 0.999]
+            )
+            return [
+                (
+                    result.image,
+                    options | {"contrast_limits": limits if np.ptp(limits) else None},
+                    "image",
+                )
+            ]
+
+        statements = ["import numpy as np", *call.statements]
+        return replace(call, keywords=own, layers=layers, statements=statements, hidden=[layer])
+
+    def say_done(self, result: Any, seconds: float) -> None:
+        """Say which centre was used, too."""
+        super().say_done(result, seconds)
+        self.say(f"{self.status.text()} The centre is {result.center:g}.")
+
+
+def _recorded(source: Source, name: str) -> Argument:
+    value = getattr(source.layers[0].metadata[SINOGRAM], name)
+    code = f"{name_of(source.layers[0])}.metadata[{SINOGRAM!r}].{name}"
+    if name == "angles" or source.is_whole:
+        return Argument(lambda: value, code)
+    return Argument(
+        lambda: value[source.index[:-1]], f"{code}[{', '.join(script.cuts_of(source)[:-1])}]"
+    )

@@ -1,0 +1,40 @@
+"""The Zoom widget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from magicgui import widgets
+
+from ..script import Call
+from ..sources import Source
+from .restore_panel import RestorePanel
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class ZoomWidget(RestorePanel):
+    """Pick a layer and a factor, and press Run."""
+
+    task, suffix = "zoom", "zoomed"
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.factor = widgets.SpinBox(
+            label="Factor",
+            value=2,
+            min=1,
+            max=16,
+            tooltip="How many pixels each becomes, along each axis.",
+        )
+        self.kernel = widgets.ComboBox(
+            label="Pixels are",
+            choices=[("Block means", "box"), ("Low frequencies", "dct")],
+            tooltip="Block means suit a camera, and low frequencies suit MRI.",
+        )
+        self.arrange([self.factor], more=[self.kernel])
+
+    def amended(self, call: Call, source: Source) -> Call:
+        """Add the factor and the kernel."""
+        return call.with_keywords(factor=self.factor.value, kernel=self.kernel.value)

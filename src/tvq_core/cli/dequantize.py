@@ -1,0 +1,27 @@
+"""Remove the bands from an image with too few grey levels."""
+
+import argparse
+from typing import Any
+
+from ..io import ImageRecord
+from ..restore.dequantize import dequantize, usual_step
+from . import images
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    images.add_arguments(parser)
+    parser.add_argument(
+        "--step", type=float, help="the width of a bin (default: the usual gap between levels)"
+    )
+    shared.add_exact(parser, usual=True)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, dequantize and write."""
+
+    def own(record: ImageRecord, _: Any) -> dict[str, Any]:
+        return {"step": usual_step(record.data) if options.step is None else options.step}
+
+    images.run(options, dequantize, own)

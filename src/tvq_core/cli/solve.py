@@ -1,0 +1,61 @@
+"""Find the image behind any linear measurements, such as those of a single-pixel camera."""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..io import ImageRecord, files, read_image, write_image
+from ..io.images import check_output
+from ..io.record import guess_axes
+from ..io.text_tables import read_table
+from ..restore.solve import solve
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument(
+        "input", type=Path, help="the samples: a .npy file, an image or a text table"
+    )
+    parser.add_argument("output", type=Path, help="a TIFF, NIfTI or .npy file")
+    parser.add_argument(
+        "--operator",
+        type=Path,
+        required=True,
+        help="a stack with a pattern for each sample, a matrix, or SciPy's sparse .npz",
+    )
+    parser.add_argument("--shape", nargs="+", type=int, help="the image's (default: a pattern's)")
+    shared.add_model(parser)
+    shared.add_exact(parser, usual=False)
+    shared.add_running(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, solve and write."""
+    started, model = time.perf_counter(), shared.model(options)
+    is_text = options.input.suffix.lower() in (".txt", ".csv", ".tsv")
+    data = read_table(options.input, "sample") if is_text else read_image(options.input).data
+    matrix, shape = _operator(options.operator)
+    shape = tuple(options.shape or shape)
+    like = ImageRecord(np.empty(checks.shape("--shape", shape), np.float32), guess_axes(shape))
+    check_output(options.output, like, None, options.overwrite)
+    with shared.running(options) as running:
+        result = solve(matrix, data, shape=shape, **model, **running)
+    write_image(options.output, result.image, overwrite=options.overwrite)
+    shared.report(options, started, shared.describe(result))
+
+
+def _operator(path: Path) -> tuple[Any, tuple[int, ...]]:
+    if path.suffix.lower() != ".npz":
+        patterns = read_image(path).data
+        return patterns.reshape(len(patterns), -1), patterns.shape[1:]
+    from scipy import sparse
+
+    with files.reading(path, "sparse matrix"):
+        matrix = sparse.load_npz(path).tocsr()
+        matrix.check_format()
+    return matrix, matrix.shape[1:]

@@ -1,0 +1,77 @@
+"""Reconstruct slices from their projections."""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram, write_image
+from ..io.images import check_output
+from ..io.text_tables import read_table
+from ..tomography import FanBeam, reconstruct
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument(
+        "input", type=Path, help="a Data Exchange HDF5 file, or an image as (..., detector, angle)"
+    )
+    parser.add_argument("output", type=Path, help="a TIFF, NIfTI or .npy file")
+    group = parser.add_argument_group("geometry")
+    group.add_argument(
+        "--angles",
+        help="a text file of degrees, or the arc that they span (default: the file's, or 180)",
+    )
+    group.add_argument(
+        "--center", type=float, help="the detector at which the axis is seen (default: found)"
+    )
+    group.add_argument(
+        "--fan",
+        nargs="+",
+        type=float,
+        metavar="PIXELS",
+        help="from the source to the axis, from there to the detector, and between its elements",
+    )
+    group.add_argument("--shape", nargs=2, type=int, help="that of a slice")
+    group.add_argument("--flat", type=Path, help="counts without a sample, as (..., detector)")
+    group.add_argument("--dark", type=Path, help="counts without light")
+    group.add_argument("--volume", action="store_true", help="regularize across the slices too")
+    shared.add_model(parser)
+    shared.add_guide(parser)
+    shared.add_exact(parser, usual=False)
+    shared.add_running(parser)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, reconstruct and write."""
+    started, model = time.perf_counter(), shared.guided(options, shared.model(options))
+    record = read_sinogram(options.input)
+    like = ImageRecord(np.empty(record.data.shape, np.float32), "TZYX"[-record.data.ndim :])
+    check_output(options.output, like, np.float32, options.overwrite)
+    layout = record.layout | {"angles": _angles(options.angles, record)}
+    layout |= {
+        name: read_image(path).data for name in ("flat", "dark") if (path := getattr(options, name))
+    }
+    layout["batch_axes"] = layout["batch_axes"][: -1 if options.volume else None]
+    if len(options.fan or ()) > 3:
+        raise InputError("--fan takes two distances and a spacing at most.")
+    geometry = options.fan and FanBeam(*options.fan)
+    with shared.running(options) as running:
+        own = {"center": options.center, "geometry": geometry, "shape": options.shape}
+        result = reconstruct(record.data, **layout, **own, **model, **running)
+    like = ImageRecord(result.image, like.axes)
+    write_image(options.output, result.image, like=like, overwrite=options.overwrite)
+    shared.report(options, started, f"centre {result.center:g}, {shared.describe(result)}")
+
+
+def _angles(text: str | None, record: SinogramRecord) -> Any:
+    if text is None:
+        return record.angles
+    try:
+        return np.linspace(0, float(text), record.data.shape[-1], endpoint=False)
+    except ValueError:
+        return read_table(Path(text), "angle").ravel()

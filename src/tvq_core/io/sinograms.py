@@ -1,0 +1,98 @@
+"""Sinograms: Data Exchange HDF5 files, or plain images."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import as_numbers
+from ..errors import InputError
+from . import files
+from .images import read_image
+
+_SUFFIXES = (".h5", ".hdf5", ".hdf")
+
+
+@dataclass(frozen=True, eq=False)
+class SinogramRecord:
+    """What `read_sinogram` returns: ``tomography.reconstruct(record.data, **record.layout)``.
+
+    Attributes
+    ----------
+    data
+        As (..., detector, angle): counts if there is a `flat`, and else line integrals.
+    angles
+        In degrees. Where a file has none, they are spread over 180.
+    flat, dark
+        As (..., detector, frame), if the file has them.
+    """
+
+    data: NDArray[Any] = field(repr=False)
+    angles: NDArray[np.float64] = field(repr=False)
+    flat: NDArray[Any] | None = field(default=None, repr=False)
+    dark: NDArray[Any] | None = field(default=None, repr=False)
+
+    @property
+    def layout(self) -> dict[str, Any]:
+        """The keywords ``angles``, ``flat``, ``dark`` and ``batch_axes``: each slice is alone."""
+        batch = tuple(range(self.data.ndim - 2))
+        return {"angles": self.angles, "flat": self.flat, "dark": self.dark, "batch_axes": batch}
+
+
+def read_sinogram(path: str | os.PathLike[str]) -> SinogramRecord:
+    """Read a Data Exchange file, or an image that is laid out as (..., detector, angle)."""
+    path = Path(path)
+    if not path.name.lower().endswith(_SUFFIXES):
+        plain = read_image(path).data
+        if not 2 <= plain.ndim <= 4:
+            raise InputError(f"{path} has shape {plain.shape}, not (..., detector, angle).")
+        return SinogramRecord(plain, np.linspace(0, 180, plain.shape[-1], endpoint=False))
+    import h5py
+
+    with files.reading(path, "Data Exchange"), h5py.File(path, "r") as file:
+        if "exchange/data" not in file:
+            raise InputError(f"{path} has no /exchange/data, so it is no Data Exchange file.")
+        group = file["exchange"]
+        data, flat, dark = (
+            _views_last(path, group[name]) if name in group else None
+            for name in ("data", "data_white", "data_dark")
+        )
+        assert data is not None
+        angles = np.linspace(0, 180, data.shape[-1], endpoint=False)
+        if "theta" in group:
+            angles = np.asarray(group["theta"], float)
+            if _text(group["theta"].attrs.get("units", "")).startswith("rad"):
+                angles = np.degrees(angles)
+    return SinogramRecord(data, angles, flat, None if flat is None else dark)
+
+
+def is_data_exchange(path: Path) -> bool:
+    """Return whether a file is one."""
+    import h5py
+
+    if not (path.name.lower().endswith(_SUFFIXES) and h5py.is_hdf5(path)):
+        return False
+    with files.reading(path, "HDF5"), h5py.File(path, "r") as file:
+        return "exchange/data" in file
+
+
+def _views_last(path: Path, dataset: Any) -> NDArray[Any]:
+    names = _text(dataset.attrs.get("axes", "theta:y:x")).split(":")
+    array = as_numbers(f"{path}: {dataset.name}", dataset[()])
+    if array.ndim == 2 and dataset.name.endswith(("white", "dark")):
+        return np.asarray(array[..., None])
+    views = [axis for axis, name in enumerate(names) if name not in ("x", "y")]
+    if array.ndim != 3 or len(names) != 3 or len(views) != 1:
+        raise InputError(
+            f"{path}: {dataset.name} has shape {array.shape} and axes {':'.join(names)}, but "
+            "needs theta, y and x."
+        )
+    return np.asarray(array.transpose(names.index("y"), names.index("x"), views[0]))
+
+
+def _text(value: Any) -> str:
+    value = np.ravel(value)[0]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).lower()

@@ -1,0 +1,91 @@
+"""Dequantization: the model with each sample held to its bin."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import as_numbers
+from ..errors import InputError
+from ..fidelities import Fidelity
+from ..fidelities.within import Within
+from ..memory import to_host
+from ..priors import TGV, Prior
+from ..result import Callback, Result
+from ..solvers.problem import Problem, Solver
+from ..tasks.devices import Device
+from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tuning.noise import NoiseCurve, fit_curves
+from ..tuning.recipe import Recipe, choose_recipe
+
+
+def dequantize(
+    image: ArrayLike,
+    step: float,
+    prior: Prior | None = None,
+    *,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = LEAST_SQUARES,
+    exact: bool | None = None,
+    channel_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> Result:
+    """Remove the bands from an image that has too few grey levels.
+
+    Parameters
+    ----------
+    image
+        As for `denoise`. Its values are the centres of the bins.
+    step
+        The width of a bin.
+    prior
+        As for `denoise`. ``None`` is `TGV`.
+    exact
+        Whether each sample stays in its bin. If not, the rounding is treated as noise. ``None`` is
+        true unless a `weight`, a `strength` or a `fidelity` is given.
+    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, tol, max_iter
+        As for `denoise`.
+    device, callback
+        Likewise.
+
+    Examples
+    --------
+    >>> float(np.ptp(np.diff(dequantize([0, 0, 0, 1, 1, 1, 2, 2, 2], 1).image)).round(2))
+    0.0
+    """
+    keywords = replace(Keywords.among(locals()), prior=TGV() if prior is None else prior)
+    job, width = Job.of_image(image, keywords), checks.positive("step", step)
+    if job.problem.exact:
+        job.problem = replace(job.problem, fidelity=Within(width / 2))
+    job.check_feasible()
+
+    def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
+        curves = tuple(
+            NoiseCurve(max(own.sigma, width / math.sqrt(3)), own.level, 0.0, own.correlation)
+            for own in fit_curves(problem.data, len(problem.spacing))
+        )
+        return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
+
+    job.choose = choose
+    return job.run()
+
+
+def usual_step(image: Any) -> float:
+    """Return the median gap between an image's levels."""
+    values = to_host(as_numbers("image", image)).real
+    levels = np.unique(values[np.isfinite(values)]).astype(float)
+    if not 1 < len(levels) <= 2**16:
+        raise InputError(f"The image has {len(levels)} levels, which show no step. Give the step.")
+    return float(np.quantile(np.diff(levels), 0.5, method="lower"))

@@ -1,0 +1,114 @@
+"""Inpainting: the model with some samples left out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..arrays import Axes, as_numbers, working_dtype
+from ..errors import InputError
+from ..fidelities import Fidelity
+from ..memory import Array, module_of, move, ndimage_of
+from ..operators.shrinking import BlockMean
+from ..priors import TGV, Prior
+from ..result import Callback, Result
+from ..solvers.problem import Solver
+from ..tasks.devices import Device
+from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+
+
+def inpaint(
+    image: ArrayLike,
+    missing: ArrayLike | None = None,
+    prior: Prior | None = None,
+    *,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = LEAST_SQUARES,
+    exact: bool | None = None,
+    channel_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> Result:
+    """Fill in parts of an image from what is around them.
+
+    Parameters
+    ----------
+    image
+        As for `denoise`. NaN, infinite and masked samples are filled in too.
+    missing
+        True where to fill, with the image's shape. Channel and batch axes may be left out.
+    prior
+        As for `denoise`. ``None`` is `TGV`, which carries shading and edges across.
+    exact
+        Whether the other samples stay as they are. If not, they are denoised. ``None`` keeps them,
+        unless a `weight`, a `strength` or a `fidelity` is given.
+    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, tol, max_iter
+        As for `denoise`.
+    device, callback
+        Likewise.
+
+    Examples
+    --------
+    >>> inpaint([1, 2, np.nan, np.nan, 5, 6]).image.round(2)
+    array([1., 2., 3., 4., 5., 6.])
+    """
+    keywords = Keywords.among(locals())
+    data, axes = image_and_axes(image, keywords)
+    xp, data = module_of(data), data.astype(working_dtype(data.dtype))
+    if missing is not None:
+        data[xp.broadcast_to(move(_checked(missing, axes), xp), data.shape)] = math.nan
+    known = xp.isfinite(data)
+    if not known.any(axes.spatial).all():
+        raise InputError(
+            "All of the image, or of a channel or an item, is missing, so there is nothing to fill "
+            "it from. The mask must be true only where to fill."
+        )
+    job = Job(axes.arrange(data), axes, replace(keywords, prior=TGV() if prior is None else prior))
+    job.check_feasible()
+    result = job.run(lambda own: replace(own, start=smoothly_filled(own.data, len(own.spacing))))
+    if job.problem.exact:  # The solver's own units may have rounded them.
+        result.image[known] = data[known]
+    return result
+
+
+def _checked(missing: Any, axes: Axes) -> Array:
+    given = as_numbers("missing", missing)
+    for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
+        if given.shape == tuple(n for axis, n in enumerate(axes.shape) if axis not in absent):
+            return module_of(given).expand_dims(given != 0, absent)
+    raise InputError(
+        f"missing has shape {given.shape}, but the image has {axes.shape}. Give the mask that "
+        "shape; only the axes in channel_axis and batch_axes may be left out."
+    )
+
+
+def smoothly_filled(data: Array, spatial: int) -> Array:
+    """Fill the holes along the last axes from ever coarser means, as solvers are slow to."""
+    xp = module_of(data)
+    known = xp.isfinite(data)
+    if known.all() or max(data.shape[-spatial:]) == 1:
+        return xp.where(known, data, 0)
+    edges = [(0, n % 2 * (axis >= data.ndim - spatial)) for axis, n in enumerate(data.shape)]
+    sums, counts = (
+        xp.pad(own, edges) for own in (xp.where(known, data, 0), known.astype(data.real.dtype))
+    )
+    small = tuple(n // 2 for n in sums.shape[-spatial:])
+    halving, flat = BlockMean(small, sums.shape[-spatial:]), (-1, *sums.shape[-spatial:])
+    sums, counts = (halving.forward(own.reshape(flat)) for own in (sums, counts))
+    coarse = smoothly_filled(
+        xp.where(counts > 0, sums / xp.maximum(counts, 1e-9), math.nan), spatial
+    )
+    fine = halving.adjoint(coarse * 2**spatial)[(..., *map(slice, data.shape[-spatial:]))]
+    fine, window = fine.reshape(data.shape), [1] * (data.ndim - spatial) + [3] * spatial
+    for _ in range(3):
+        fine = ndimage_of(data).uniform_filter(xp.where(known, data, fine), window, mode="nearest")
+    return xp.where(known, data, fine)

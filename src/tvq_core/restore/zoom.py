@@ -1,0 +1,114 @@
+"""Zooming: the model with a shrinking operator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Axes
+from ..errors import InputError
+from ..fidelities import Fidelity
+from ..operators.shrinking import BlockMean, LowPass
+from ..priors import TGV, Prior
+from ..result import Callback, Result
+from ..solvers.problem import Problem, Solver
+from ..tasks import arguments
+from ..tasks.devices import Device
+from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tuning.recipe import Recipe, choose_recipe
+
+Kernel = Literal["box", "dct"]
+
+
+def zoom(
+    image: ArrayLike,
+    factor: float | Sequence[float],
+    prior: Prior | None = None,
+    *,
+    kernel: Kernel = "box",
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = LEAST_SQUARES,
+    exact: bool | None = None,
+    channel_axis: int | None = None,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> Result:
+    """Enlarge an image: of all that would shrink to it, find the one that the prior likes best.
+
+    Parameters
+    ----------
+    image
+        As for `denoise`, except that missing samples are filled in.
+    factor
+        At least 1: for all spatial axes, or for each.
+    prior
+        As for `denoise`. ``None`` is `TGV`, with a ``ratio`` that grows with the factor.
+    kernel
+        How the image was shrunk. ``"box"`` averages blocks, as a camera does, and needs whole
+        factors. ``"dct"`` keeps the lowest cosine frequencies.
+    exact
+        Whether the result shrinks to the image exactly. If not, it is denoised too. ``None`` is
+        true unless a `weight`, a `strength` or a `fidelity` is given.
+    spacing
+        That of the input. The result's is that over the factor.
+    weight, strength, fidelity, channel_axis, batch_axes, bounds, solver, tol, max_iter, device
+        As for `deconvolve`. A map has the result's shape.
+    callback
+        Likewise.
+
+    Examples
+    --------
+    >>> zoom([1, 3, 5], 2).image.round(1)
+    array([0.5, 1.5, 2.5, 3.5, 4.5, 5.5], dtype=float32)
+    """
+    keywords = Keywords.among(locals())
+    data, axes = image_and_axes(image, keywords)
+    if not isinstance(kernel, str) or kernel not in ("box", "dct"):
+        raise InputError(f"kernel must be 'box' or 'dct', not {kernel!r}.")
+    small = tuple(data.shape[axis] for axis in axes.spatial)
+    lengths = dict(zip(axes.spatial, _lengths(small, factor, kernel), strict=True))
+    large = Axes(
+        tuple(lengths.get(*own) for own in enumerate(data.shape)), channel_axis, batch_axes
+    )
+    coarse = arguments.check_spacing(spacing, axes)
+    steps = zip(coarse, small, lengths.values(), strict=True)
+    keywords = replace(
+        keywords,
+        prior=TGV(ratio=max(2.0, float(np.max(factor)))) if prior is None else prior,
+        spacing=[step * before / after for step, before, after in steps],
+    )
+    operator = (BlockMean if kernel == "box" else LowPass)(small, tuple(lengths.values()))
+
+    def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
+        """Share the weight for denoising the small image among the pixels that each becomes."""
+        plain = replace(problem, operator=None, spacing=coarse, exponents=None)
+        recipe, share = choose_recipe(plain, prior, keep_going), data.size / math.prod(large.shape)
+        return replace(recipe, factors=tuple(share * own for own in recipe.factors), is_local=False)
+
+    job = Job(axes.arrange(data), large, keywords, operator, choose)
+    job.check_feasible()
+    return job.run()
+
+
+def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:
+    factors = [factor] * len(small) if np.ndim(factor) == 0 else list(factor)
+    if len(factors) != len(small):
+        raise InputError(
+            f"factor has {len(factors)} values, but the image has {len(small)} spatial axes. Give "
+            "one, or one for each."
+        )
+    factors = [checks.number("factor", own, 1) for own in factors]
+    if kernel == "box" and not all(own.is_integer() for own in factors):
+        raise InputError(f"factor must be whole for kernel='box', not {factor}. Use kernel='dct'.")
+    return [round(length * own) for length, own in zip(small, factors, strict=True)]

@@ -1,0 +1,141 @@
+"""The iteration of ADMM in its primal-dual form, and the rules for its steps.
+
+Each term takes a step of its dual. The image then descends along their adjoints, divided at each
+frequency by the terms' curvatures. Those are of periodic differences, while the prior's own stop
+at the border, which is the same as leaving the differences that wrap around unshrunk.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..memory import Array, module_of, squared_norm
+from ..operators.fourier import Basis
+from .fits import Point
+from .problem import Problem, Solution, Stopping, Watcher
+from .splitting import Splitting
+
+_RELAXATION, _AUXILIARY = 1.7, 10.0
+_SMALL, _SMALL_TOL = 12_000, 4e-6  # So few samples cost little, however closely they are solved.
+_CHANGE, _LEVEL = 1e-2, 6e-3
+_THRESHOLD = 0.05  # That of a convex problem's first steps, as a share of the image's peak.
+
+
+class Alternation:
+    """The iterate `here`, and the `steps` of the terms' duals and then of the fidelity's."""
+
+    def __init__(self, split: Splitting, by_fft: bool = True) -> None:
+        self._split, xp, real = split, module_of(split.start), split.start.real.dtype
+        self._basis = basis = split.fit.basis if by_fft else Basis(split.start.shape, (), False)
+        self._curvatures = [xp.asarray(own.curvature(basis), real) for own in split.terms]
+        self._curvatures.append(split.fit.curvature(basis))
+        self._earlier: tuple[Array, list[Array]] | None = None
+        self.place(split.start)
+        self.aim(_THRESHOLD)
+
+    def place(self, image: Array) -> None:
+        """Go on from an image."""
+        self.here = self._ahead = Point(image, self._basis.forward(image))
+
+    def aim(self, threshold: float) -> None:
+        """Set the steps so that the terms remove what is below a threshold."""
+        steps = [own.step(threshold) for own in self._split.terms]
+        # A term without a weight, such as the bounds, has no threshold to go by.
+        steps = [own or sum(steps) or 1e-3 for own in steps]
+        self._set([*steps, self._split.fit.step(threshold, sum(steps))])
+
+    def balance(self, boldness: float) -> None:
+        """Bring each step towards how far its dual has moved, over how far its argument has."""
+        terms, fit = self._split.terms, self._split.fit
+        states = [*((own.dual(), own.auxiliary()) for own in terms), (fit.dual(), 0.0)]
+        earlier, self._earlier = self._earlier, (self.here.spectrum, states)
+        if earlier is None:
+            return
+        power = abs(self.here.spectrum - earlier[0]) ** 2 * (1 + self._basis.is_halved)
+        steps, xp = [], module_of(power)
+        for step, gain, old, new in zip(
+            self.steps, self._curvatures, earlier[1], states, strict=True
+        ):
+            moved = float((power * gain).sum(dtype=float))
+            moved += _AUXILIARY * squared_norm(xp.asarray(new[1] - old[1]))
+            if new[0] is not None and moved and (pushed := squared_norm(new[0] - old[0])):
+                step *= min(max(math.sqrt(pushed / moved) / step, 0.03), 30) ** boldness
+            steps.append(step)
+        self._set(steps)
+
+    def advance(self, relaxation: float = 1.0) -> Array:
+        """Run one iteration, and return the image."""
+        split, basis, (here, ahead) = self._split, self._basis, (self.here, self._ahead)
+        pairs = zip(split.terms, self.steps, strict=False)
+        first, *others = (own.ascend(ahead.image, step, relaxation) for own, step in pairs)
+        move = split.fit.ascend(basis, sum(others, first), here, ahead, self.steps[-1], relaxation)
+        move *= self._compliance
+        moves = basis.inverse(move), move
+        self._ahead = Point(*(_less(own, 2, by) for own, by in zip(here, moves, strict=True)))
+        self.here = Point(
+            *(_less(own, relaxation, by) for own, by in zip(here, moves, strict=True))
+        )
+        return self.here.image
+
+    def _set(self, steps: list[float]) -> None:
+        self.steps = steps
+        stiffness = sum(step * own for step, own in zip(steps, self._curvatures, strict=True))
+        self._compliance = 1 / module_of(stiffness).where(stiffness > 0, stiffness, np.inf)
+
+
+def _less(array: Array, factor: float, other: Array) -> Array:
+    result = other * -factor
+    result += array
+    return result
+
+
+def alternate(
+    problem: Problem, stopping: Stopping, watcher: Watcher | None, by_fft: bool = True
+) -> Solution:
+    """Solve a problem, with or without the FFT."""
+    split = Splitting(problem)
+    state, most = Alternation(split, by_fft), stopping.max_iter or 20_000
+    if problem.is_convex and not problem.observation:
+        convex = balanced_iterates(state)
+        if stopping.tol is None and split.start.size > _SMALL:
+            convex = _until_level(split, convex)
+        return split.drive(convex, 12, most, stopping.tol or _SMALL_TOL, watcher)
+    first, last, count, least = 0.3, 0.03, 30, 0.03
+    if not problem.is_convex:
+        # The threshold goes on falling, which makes the iterates settle.
+        first, last, least = 1.0, 0.01, 1e-5
+        count = max(2 * most // 3, 50) if stopping.max_iter else 800 if problem.exact else 250
+
+    def iterates() -> Iterator[Array]:
+        for done in itertools.count():
+            state.aim(max(first * (last / first) ** (done / count), least))
+            yield state.advance()
+
+    return split.drive(iterates(), count, most, stopping.tol or 1e-4, watcher)
+
+
+def balanced_iterates(state: Alternation) -> Iterator[Array]:
+    """Yield the iterates of a convex problem, with steps that adapt ever more seldom."""
+    due = 2
+    for done in itertools.count(1):
+        yield state.advance(_RELAXATION)
+        if done == due:
+            state.balance(0.5)
+            due += 3 + done // 3
+
+
+def _until_level(split: Splitting, iterates: Iterator[Array]) -> Iterator[Array]:
+    """End when the energy levels off, which says more of an ill-posed problem than the change."""
+    due, energy, image = 8, math.inf, split.start
+    looseness = min(split.start.size / (4 * _SMALL), 1) ** 3 * (0.1 if split.problem.exact else 1)
+    for done in itertools.count(1):
+        previous, image = image, next(iterates)
+        yield image
+        if done == due:
+            due += max(4, done // 6)
+            if squared_norm(image - previous) <= (looseness * _CHANGE) ** 2 * squared_norm(image):
+                earlier, energy = energy, split.solution(image, done, False).energy
+                if abs(earlier - energy) <= _LEVEL * looseness * energy:
+                    return

@@ -1,0 +1,53 @@
+"""The half-quadratic method for lp-lq problems."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..memory import Array
+from .norms import Norms, drive_planes, smoothable
+from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .splitting import Splitting
+
+_FIRST, _FALL, _MOST_INNER = 0.1, 0.4, 40
+
+
+@dataclass(frozen=True)
+class HalfQuadratic(Solver):
+    """Replaces each power by the parabola that touches it from above, and solves for those.
+
+    Lengths count as ``sqrt(t**2 + β**2)``, and β falls whenever a step gains less than `tol` of the
+    energy. It takes `L2`, `L1` and `Lp`, and powers of differences, without bounds.
+
+    References
+    ----------
+    Chan and Liang, Half-quadratic algorithm for lp-lq problems with applications to TV-l1 image
+    restoration and compressive sensing, 2014.
+    """
+
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        split = Splitting(smoothable(problem, "HalfQuadratic"))
+        norms, tol = Norms(split), max(stopping.tol or 1e-4, 1e-7)
+        iterates = _iterates(norms, norms.planes(split.start), tol, problem.is_convex)
+        return drive_planes(split, norms, iterates, stopping, watcher)
+
+
+def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
+    smoothing = _FIRST
+    while smoothing > tol * (0.02 if is_convex else 1e-4):
+        vectors = [own.of(planes) for own in norms.all]
+        stiffnesses = [
+            own.stiffness((own.lengths(each) ** 2 + smoothing**2) ** 0.5)
+            for own, each in zip(norms.all, vectors, strict=True)
+        ]
+        gradient = norms.gradient(
+            planes, [a * b for a, b in zip(stiffnesses, vectors, strict=True)]
+        )
+        step = norms.descent(
+            gradient, stiffnesses, [own.__mul__ for own in stiffnesses], _MOST_INNER
+        )
+        planes = planes + 1.5 * step  # Any step short of two lowers the parabolas.
+        if -float((gradient * step).sum()) <= max(tol / 10, smoothing / 10) * norms.value(
+            planes, 0
+        ):
+            smoothing *= _FALL
+        yield planes

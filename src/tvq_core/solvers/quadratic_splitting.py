@@ -1,0 +1,58 @@
+"""The penalty method."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..memory import Array
+from ..priors import TGV, MeanCurvature
+from .alternation import Alternation
+from .fits import Measured
+from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .splitting import Splitting
+
+_FIRST, _GROWTH = 0.3, 1.05
+
+
+@dataclass(frozen=True)
+class QuadraticSplitting(Solver):
+    """Ties a copy of each term's argument to the image by a quadratic penalty that keeps growing.
+
+    This is `ADMM` without multipliers. For a convex problem the penalty grows slowly and the image
+    has momentum, as it would otherwise freeze short of the minimum. It takes neither `TGV`,
+    `MeanCurvature` nor ``exact=True``.
+
+    References
+    ----------
+    Krishnan and Fergus, Fast image deconvolution using hyper-Laplacian priors, 2009.
+    """
+
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        if problem.exact or problem.prior._has(TGV) or problem.prior._has(MeanCurvature):
+            raise InputError(
+                "QuadraticSplitting takes neither TGV, MeanCurvature nor exact=True. Use ADMM()."
+            )
+        split, is_convex = Splitting(problem), problem.is_convex
+        last = min(stopping.tol or 1e-4, 1e-3) / (10 if is_convex else 1)
+
+        def iterates() -> Iterator[Array]:
+            state, image, pace = Alternation(split), split.start, 0
+            for done in itertools.count(1):
+                threshold = _FIRST * (done**-1.25 if is_convex else _GROWTH**-done)
+                if threshold < max(last, 1e-6):
+                    return
+                for term in split.terms:
+                    term.forget()
+                if isinstance(split.fit, Measured):
+                    split.fit.forget(state.here.image)
+                state.aim(threshold)
+                ahead, previous, image = state.here.image, image, state.advance()
+                step = image - previous
+                is_downhill = is_convex and float(((ahead - image).conj() * step).real.sum()) <= 0
+                pace = pace + 1 if is_downhill else 0
+                state.place(image + step * (pace / (pace + 3)))
+                yield image
+
+        expected = 4000 if is_convex else 165
+        return split.drive(iterates(), expected, stopping.max_iter or 30_000, -1.0, watcher)

@@ -1,0 +1,73 @@
+"""Descent on a smoothed energy, with a regularized Newton step."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ..memory import Array, module_of
+from .norms import Norm, Norms, drive_planes, smoothable
+from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .splitting import Splitting
+
+_FIRST, _FALL, _ARMIJO, _MOST_INNER = 0.1, 0.5, 0.1, 100
+
+
+@dataclass(frozen=True)
+class SmoothingDescent(Solver):
+    """Rounds each power off below a knee, takes Newton steps with a line search, and lowers it.
+
+    The Hessian is that of a primal-dual Newton method, with just enough of its negative part left
+    out to keep it positive. It takes what `HalfQuadratic` does.
+
+    References
+    ----------
+    Hintermüller and Wu, A smoothing descent method for nonconvex TV^q-models, 2014.
+    """
+
+    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        split = Splitting(smoothable(problem, "SmoothingDescent"))
+        norms, tol = Norms(split), max(stopping.tol or 1e-4, 1e-7)
+        iterates = _iterates(norms, norms.planes(split.start), tol, problem.is_convex)
+        return drive_planes(split, norms, iterates, stopping, watcher)
+
+
+class _Linearized:
+    """A norm around some vectors, given the last estimate of its gradient as the `dual`."""
+
+    def __init__(self, norm: Norm, vectors: Array, dual: Array, knee: float) -> None:
+        xp, lengths, knee = module_of(vectors), norm.lengths(vectors), max(knee, norm.knee)
+        floored = xp.maximum(lengths, knee)
+        self.stiffness = norm.stiffness(floored)
+        self.force = self.stiffness * vectors
+        # The paper's r, and the dual as a direction that is no longer than one.
+        softening = xp.minimum(xp.asarray(2.0 - norm.exponent), 1) * (lengths > knee)
+        self._normal = softening * vectors / floored
+        self._dual = dual / xp.maximum(self.stiffness * floored + 1e-300, norm.lengths(dual))
+
+    def respond(self, move: Array) -> Array:
+        """Return the change of the gradient."""
+        along, across = ((own * move).sum(axis=0) for own in (self._normal, self._dual))
+        return self.stiffness * (move - (self._dual * along + self._normal * across) / 2)
+
+
+def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
+    knee, duals = _FIRST, [0 * own.of(planes) for own in norms.all]
+    while knee > tol * (0.02 if is_convex else 1e-4):
+        pairs = zip(norms.all, duals, strict=True)
+        parts = [_Linearized(own, own.of(planes), dual, knee) for own, dual in pairs]
+        gradient = norms.gradient(planes, [own.force for own in parts])
+        respond = [own.respond for own in parts]
+        step = norms.descent(gradient, [own.stiffness for own in parts], respond, _MOST_INNER)
+        energy, slope, size = norms.value(planes, knee), float((gradient * step).sum()), 1.0
+        while (
+            size > 1e-6
+            and norms.value(planes + size * step, knee) > energy + _ARMIJO * size * slope
+        ):
+            size /= 2
+        planes = planes + size * step
+        duals = [
+            part.force + part.respond(size * own.forward(step))
+            for part, own in zip(parts, norms.all, strict=True)
+        ]
+        if -size * slope <= max(tol / 10, knee / 10) * energy:
+            knee *= _FALL
+        yield planes

@@ -1,0 +1,193 @@
+"""One call of a task that fits the common model: its checks, its weight, and its result."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from .. import checks
+from ..arrays import Axes, as_numbers
+from ..errors import InputError
+from ..fidelities import L2, Fidelity
+from ..fidelities.within import Within
+from ..memory import Array, module_of, move, to_host
+from ..operators.base import Operator
+from ..priors import TV, Prior, VariableTV
+from ..result import Result
+from ..solvers.problem import Problem, Solution, Stopping
+from ..tuning.exponents import exponents_of
+from ..tuning.inverse import completed_exactly
+from ..tuning.recipe import Recipe, choose_recipe, complete_prior
+from . import arguments
+from .batch import Reporter, first_image, solve_batch, warn_unless_converged
+from .devices import run_on
+
+LEAST_SQUARES = L2()
+Chooser = Callable[[Problem, Prior | None, Callable[[float], bool]], Recipe]
+
+
+@dataclass(frozen=True, eq=False)
+class Keywords:
+    """The shared keywords, as the caller gave them."""
+
+    prior: Any = None
+    weight: Any = None
+    strength: Any = 1.0
+    fidelity: Any = LEAST_SQUARES
+    exact: Any = False
+    channel_axis: Any = None
+    batch_axes: Any = ()
+    spacing: Any = None
+    bounds: Any = None
+    solver: Any = None
+    tol: Any = None
+    max_iter: Any = None
+    device: Any = "auto"
+    callback: Any = None
+
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> Self:
+        """Pick them from a task's arguments. An `exact` of ``None`` holds unless ruled out."""
+        own = cls(**{f.name: given[f.name] for f in dataclasses.fields(cls) if f.name in given})
+        if own.exact is not None:
+            return own
+        is_plain = checks.number("strength", own.strength, 0) == 1 and own.fidelity == L2()
+        return replace(own, exact=is_plain and own.weight is None)
+
+
+class Job:
+    """The `problem` of a whole batch, from its arranged samples, for an image with these `axes`.
+
+    Attributes
+    ----------
+    choose
+        Sets the prior and the weight from the data.
+    """
+
+    def __init__(
+        self,
+        samples: Array,
+        axes: Axes,
+        keywords: Keywords,
+        operator: Operator | None = None,
+        choose: Chooser = choose_recipe,
+    ) -> None:
+        self.axes, self.keywords, self.choose = axes, keywords, choose
+        prior = TV() if keywords.prior is None else keywords.prior
+        prior = arguments.check_kind("prior", prior, Prior, "TV()")
+        fidelity = arguments.check_kind("fidelity", keywords.fidelity, Fidelity, "L2()")
+        exact = arguments.check_exact(keywords.exact, keywords.weight)
+        if exact and fidelity != L2():
+            raise InputError("exact=True meets the data, so no fidelity applies. Leave either out.")
+        weight, channels = 1.0, len(axes.batch)
+        if keywords.weight is not None:
+            weight = arguments.check_weight(keywords.weight, axes)
+            weight = weight if isinstance(weight, float) else axes.arrange(weight)
+        weight_channels = 1 if isinstance(weight, float) else weight.shape[channels]
+        arguments.check_mix(prior, samples.shape[channels], weight_channels)
+        self.problem = Problem(
+            samples,
+            prior,
+            weight,
+            Within() if exact else fidelity,
+            arguments.check_spacing(keywords.spacing, axes),
+            arguments.check_bounds(keywords.bounds, samples, fidelity),
+            exact=exact,
+            operator=operator,
+            exponents=arguments.check_exponents(prior, axes),
+        )
+        arguments.check_counts(samples, fidelity)
+        self._strength = checks.number("strength", keywords.strength, 0)
+        self._stopping = arguments.check_stopping(keywords.tol, keywords.max_iter)
+        self._solver = arguments.check_solver(keywords.solver)
+        arguments.check_callback(keywords.callback)
+
+    @classmethod
+    def of_image(cls, image: Any, keywords: Keywords) -> Self:
+        """Return the job of an image that is measured directly."""
+        data, axes = image_and_axes(image, keywords)
+        return cls(axes.arrange(data), axes, keywords)
+
+    def run(self, prepare: Callable[[Problem], Problem] = lambda problem: problem) -> Result:
+        """Solve, once `prepare` has amended the problem on its device."""
+        home, keywords = module_of(self.problem.data), self.keywords
+        reporter = Reporter(keywords.callback, self.axes.restore_item, home)
+
+        def work(xp: Any) -> tuple[Problem, Solution]:
+            problem = self._with_exponents(self._tuned(prepare(self.problem.moved(xp)), reporter))
+            return problem, solve_batch(problem, self.axes, self._solver, self._stopping, reporter)
+
+        solved, solution = run_on(keywords.device, self.problem.data, self.axes.items, work)
+        if not reporter.cancelled:
+            warn_unless_converged(solution)
+        is_given = keywords.weight is not None and self._strength == 1
+        return Result(
+            prior=self._public_prior(solved),
+            weight=self.public(move(self.problem.weight if is_given else solved.weight, home)),
+            **solution._replace(image=move(solution.image, home))._asdict(),
+        )
+
+    def check_feasible(self) -> None:
+        """Refuse bounds that leave out exact data, which is in the image's own units."""
+        problem, xp = self.problem, module_of(self.problem.data)
+        if isinstance(problem.fidelity, Within) and self.keywords.bounds is not None:
+            (low, high), slack, data = problem.bounds, problem.fidelity.slack, problem.data
+            if (((data < low - slack) | (data > high + slack)) & xp.isfinite(data)).any():
+                raise InputError(
+                    "The image reaches beyond bounds, so both cannot be met. Widen them, clip the "
+                    "image, or pass exact=False."
+                )
+
+    def public(self, weight: float | Array) -> float | Array:
+        """Return a number, or an arranged map in the image's layout."""
+        return weight if isinstance(weight, float) else self.axes.restore(weight)
+
+    def _tuned(self, problem: Problem, reporter: Reporter) -> Problem:
+        """Fill in the prior and the weight from the data."""
+        first = problem.with_maps(lambda own: own[(0,) * len(self.axes.batch)])
+        if problem.exact:
+            return completed_exactly(problem, lambda: first_image(first))
+        if self.keywords.weight is not None:
+            prior = problem.prior
+            if not prior._complete:
+                is_direct = problem.operator is None
+                prior = (
+                    complete_prior(problem)
+                    if is_direct
+                    else self.choose(problem, prior, lambda _: True).model.prior
+                )
+            weight = problem.weight if self._strength == 1 else problem.weight * self._strength
+            return replace(problem, prior=prior, weight=weight)
+        # Choosing for denoising takes about as long as solving this many samples.
+        share = min(4e6 / (4e6 + problem.data.size), 0.1 if problem.operator else 0.5)
+        with reporter.choosing(lambda: first_image(first), share) as keep_going:
+            recipe = self.choose(problem, self.keywords.prior, keep_going)
+        weight = recipe.weight(problem.data, self._strength)
+        return replace(problem, prior=recipe.model.prior, weight=weight)
+
+    def _with_exponents(self, problem: Problem) -> Problem:
+        """Give `VariableTV` the exponents of the data, or of what plain TV makes of it."""
+        if problem.exponents is not None or not problem.prior._has(VariableTV):
+            return problem
+        guide = problem.data
+        if problem.operator or problem.start is not None or problem.fidelity._resists_outliers:
+            weight = problem.weight * problem.prior._size(1.0, 1.0)
+            plain, quiet = replace(problem, prior=TV(), weight=weight), Reporter(None)
+            guide = self.axes.arrange(solve_batch(plain, self.axes, None, Stopping(), quiet).image)
+        return replace(problem, exponents=exponents_of(guide, len(problem.spacing)))
+
+    def _public_prior(self, solved: Problem) -> Prior:
+        prior = solved.prior
+        if not isinstance(prior, VariableTV) or prior.exponent is not None:
+            return prior
+        whole = self.axes.restore(to_host(solved.exponents))
+        return replace(prior, exponent=whole.squeeze(self.axes.channel))
+
+
+def image_and_axes(image: Any, keywords: Keywords) -> tuple[Array, Axes]:
+    """Return the checked image, and the roles of its axes."""
+    data = as_numbers("image", image)
+    axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
+    if keywords.weight is None and keywords.spacing is None:
+        arguments.check_colours_named(axes)
+    return data, axes

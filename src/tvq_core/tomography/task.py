@@ -1,0 +1,144 @@
+"""Tomography: the model with line integrals as its operator."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Axes, as_numbers, working_dtype
+from ..errors import InputError, warn
+from ..fidelities import Fidelity
+from ..memory import Array, module_of, move, to_host
+from ..priors import Prior
+from ..result import Callback, Result
+from ..solvers.problem import Solver
+from ..tasks.devices import Device
+from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tuning.inverse import choose_for_operator
+from .centre import find_centre
+from .geometry import FanBeam, check_angles, check_geometry, check_real, radon_of
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TomographyResult(Result):
+    """A `Result` with the rotation `center` that was used, in detector elements."""
+
+    center: float
+
+
+def reconstruct(
+    sinogram: ArrayLike,
+    angles: ArrayLike,
+    prior: Prior | None = None,
+    *,
+    center: float | None = None,
+    geometry: FanBeam | None = None,
+    flat: ArrayLike | None = None,
+    dark: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    fidelity: Fidelity = LEAST_SQUARES,
+    exact: bool = False,
+    batch_axes: int | Sequence[int] = (),
+    spacing: float | Sequence[float] | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    solver: Solver | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> TomographyResult:
+    """Reconstruct slices from few or noisy projections, in scikit-image's layout and orientation.
+
+    Parameters
+    ----------
+    sinogram
+        Line integrals, as (..., detector, angle), or counts if there is a `flat`. NaN samples are
+        left out. Slices are regularized together, unless their axis is among the `batch_axes`.
+    angles
+        In degrees, one for each projection.
+    prior
+        As for `denoise`.
+    center
+        The detector element, from 0, at which the axis is seen. ``None`` finds it. The axis comes
+        to lie at pixel ``N // 2``, or between pixels for a centre in the detector's very middle.
+    geometry
+        A `FanBeam`, or ``None`` for parallel rays.
+    flat, dark
+        The counts without a sample, and without light: as (..., detector), or with a last axis of
+        frames to average. Counts that are no higher than `dark` are left out.
+    shape
+        That of a slice. ``None`` is a square as wide as the detector.
+    spacing
+        The pixel size along the result's axes, for the prior. Values are always per pixel.
+    exact, weight, strength, fidelity, batch_axes, bounds, solver, tol, max_iter, device, callback
+        As for `deconvolve`. `Poisson` is for emission, where the sinogram itself is counts.
+
+    Examples
+    --------
+    >>> from tvq_core.tomography import project
+    >>> square, angles = np.pad(np.ones((8, 8)), 8), np.arange(0, 180, 30)
+    >>> found = reconstruct(project(square, angles), angles, exact=True)
+    >>> bool(abs(found.image - square).max() < 0.05), found.center
+    (True, 12.0)
+    """
+    keywords = Keywords.among(locals())
+    data, radians = check_real("sinogram", sinogram, "(..., detector, angle)"), check_angles(angles)
+    *slices, detectors, views = data.shape
+    if views != len(radians):
+        mend = "Move the angles' axis last" if len(radians) in data.shape else "Give one for each"
+        raise InputError(
+            f"There are {len(radians)} angles, but the sinogram of shape {data.shape} has {views} "
+            f"projections along its last axis. {mend}."
+        )
+    roles, fan = Axes(data.shape, None, batch_axes), check_geometry(geometry)
+    if max(roles.batch, default=-1) >= len(slices):
+        raise InputError("batch_axes may not name the last two axes, which are one sinogram.")
+    if flat is not None or dark is not None:
+        data = line_integrals(data, flat, dark, fidelity)
+    if center is None:
+        mean = data.reshape(-1, detectors, views)[:: 1 + math.prod(slices) // 64].mean(axis=0)
+        center = find_centre(to_host(mean).astype(float), radians, fan is not None)
+    side = max(round(detectors * (fan._pitch if fan else 1)), 1)
+    plane = (side, side) if shape is None else checks.shape("shape", shape, 2)
+    axes = Axes((*slices, *plane), None, roles.batch)
+    operator = radon_of(radians, detectors, center, fan, tuple(axes.shape[a] for a in axes.spatial))
+    result = Job(roles.arrange(data), axes, keywords, operator, choose_for_operator).run()
+    return TomographyResult(**vars(result), center=float(center))
+
+
+def line_integrals(counts: Array, flat: Any, dark: Any, fidelity: Any) -> Array:
+    """Return the negative logarithm of the transmission, and NaN where there is none."""
+    if flat is None:
+        raise InputError("dark is no use alone. Give the flat too, or leave it out.")
+    if getattr(fidelity, "_floor", None) is not None:
+        raise InputError("Poisson is for emitted counts, not for those with a flat. Use L2().")
+    xp, counts = module_of(counts), counts.astype(working_dtype(counts.dtype))
+    black = 0 if dark is None else _field("dark", dark, counts)
+    light, white = counts - black, _field("flat", flat, counts) - black
+    is_lit = (light > 0) & (white > 0)
+    if not is_lit.any():
+        raise InputError(
+            "No count lies above dark, or no flat does. Check that they are not swapped."
+        )
+    if unlit := int((~is_lit & xp.isfinite(counts)).sum()):
+        warn(f"{unlit} of {counts.size} counts or their flats are not above dark, so are left out.")
+    return xp.where(
+        is_lit, xp.log(xp.where(is_lit, white, 1) / xp.where(is_lit, light, 1)), math.nan
+    )
+
+
+def _field(name: str, value: Any, counts: Array) -> Array:
+    given = move(as_numbers(name, value), module_of(counts))
+    if given.ndim and given.shape[:-1] == counts.shape[:-1]:
+        return given.mean(axis=-1, keepdims=True).astype(counts.dtype)
+    if given.shape != counts.shape[counts.ndim - 1 - given.ndim : -1]:
+        raise InputError(
+            f"{name} has shape {given.shape}, but the sinogram's needs {counts.shape[:-1]}. Give it "
+            "that, or that with a last axis of frames."
+        )
+    return given[..., None].astype(counts.dtype)

@@ -1,0 +1,65 @@
+"""The exponents of `VariableTV`: one at an image's edges, and two away from them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import Axes, as_numbers
+from ..memory import Array, module_of, ndimage_of
+from ..solvers.scaling import fill_holes, real_planes
+
+_NARROW, _WIDE = 1.3, 4.0  # In pixels: what is finer is noise, and what is coarser is shading.
+_QUIET = 0.3  # The share of the pixels that is taken to hold no edge.
+_FAINTEST = 0.045  # Of the strongest edges.
+
+
+def exponent_map(
+    guide: ArrayLike, *, channel_axis: int | None = None, batch_axes: int | Sequence[int] = ()
+) -> NDArray[Any]:
+    """Return the exponents for `VariableTV` that allow edges where a guide image has them.
+
+    The guide's slope, without its noise and its shading, is compared with that in its quiet parts.
+    The guide may be of another contrast, such as CT for PET.
+
+    Parameters
+    ----------
+    guide, channel_axis, batch_axes
+        As for `denoise`. The map has the guide's axes, but for that of the channels.
+
+    Examples
+    --------
+    >>> exponent_map(np.arange(40) > 20)[::10].round(2)
+    array([2., 2., 1., 2.], dtype=float32)
+    """
+    data = as_numbers("guide", guide)
+    axes = Axes(data.shape, channel_axis, batch_axes)
+    found = axes.restore(exponents_of(axes.arrange(data), len(axes.spatial)))
+    exponents: NDArray[Any] = found.squeeze(axes.channel)
+    return exponents
+
+
+def exponents_of(arranged: Array, spatial: int) -> Array:
+    """Return the map, with one channel, for an array whose last `spatial` axes follow those."""
+    xp, batch = module_of(arranged), arranged.shape[: -1 - spatial]
+    edges = xp.empty((*batch, 1, *arranged.shape[-spatial:]), np.float32)
+    unit = float(abs(xp.where(xp.isfinite(arranged), arranged, 0)).max()) or 1.0
+    for index in np.ndindex(batch):
+        edges[index] = _edges(arranged[index] / unit)
+    some = edges.ravel()[:: 1 + edges.size // 200_003]
+    level = max(float(xp.quantile(some, _QUIET)), _FAINTEST * float(xp.quantile(some, 0.999)), 1e-7)
+    return 2 - xp.clip((edges / level - 2) / 4, 0, 1)
+
+
+def _edges(image: Array) -> Array:
+    xp, ndimage = module_of(image), ndimage_of(image)
+    fill_holes(image, xp.isfinite(image))
+    squares = xp.zeros(image.shape[1:], image.real.dtype)
+    for plane in real_planes(image):
+        smooth = ndimage.gaussian_filter(plane - plane.mean(), _NARROW)
+        smooth -= ndimage.gaussian_filter(smooth, _WIDE)
+        for axis in range(smooth.ndim):
+            line = smooth.swapaxes(0, axis)
+            squares.swapaxes(0, axis)[:-1] += (line[1:] - line[:-1]) ** 2
+    return xp.sqrt(squares)

@@ -1,0 +1,62 @@
+"""The weight for an operator of which nothing is known, not even how to tell noise in its samples.
+
+A tenth of the samples are held back. The weight falls until they are no longer predicted better.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import working_dtype
+from ..memory import module_of, squared_norm
+from ..priors import TV, Prior, VariableTV
+from ..solvers import ADMM
+from ..solvers.problem import Problem, Stopping
+from .inverse import column_norm
+from .recipe import Recipe
+from .sampling import own_generator
+
+_SHARE, _FALL, _MOST_TRIALS = 0.1, 2.5, 10
+_STOPPING = Stopping(3e-4, 150)
+
+
+def choose_by_holding_back(
+    problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
+) -> Recipe:
+    """Choose on the first item of a batch."""
+    operator, xp = problem.operator, module_of(problem.data)
+    assert operator is not None
+    data = problem.data[(0,) * (problem.data.ndim - 2)].astype(working_dtype(problem.data.dtype))
+    hidden = xp.asarray(own_generator().random(data.shape[-1]) < _SHARE) & xp.isfinite(data)
+    first, column = operator.first_guess(xp.nan_to_num(data)), column_norm(operator, data)
+    size = math.sqrt(squared_norm(first) / first.size) or 1.0
+    pixel, prior = min(problem.spacing), prior or TV()
+    prior = prior._completed(0.05 * size / pixel, operator.shape)
+    level = float(xp.nan_to_num(data).real.mean())
+
+    def recipe(noise: float) -> Recipe:
+        """Return the model for this much noise in each pixel."""
+        pull = float(problem.fidelity._pull(np.array(noise * column), np.array(level)))
+        weight = pull * column * max(noise, 0.1 * size) / prior._size(max(noise, 0.1 * size), pixel)
+        return Recipe.fixed(replace(problem, prior=prior), weight)
+
+    trial = replace(problem, data=xp.where(hidden, math.nan, data), prior=prior)
+    if prior._has(VariableTV):
+        trial = replace(trial, exponents=xp.ones((1, *operator.shape), np.float32))
+    errors: dict[float, float] = {}
+    while len(errors) < _MOST_TRIALS and keep_going(len(errors) / _MOST_TRIALS) and hidden.any():
+        noise = size / _FALL ** len(errors)
+        weight = recipe(noise).factors[0] / (
+            _FALL ** len(errors) if problem.fidelity._degree <= 1 else 1
+        )
+        image = ADMM()._solve(replace(trial, weight=weight), _STOPPING, None).image
+        errors[weight] = float(abs(operator.forward(image) - data)[hidden].sum(dtype=float))
+        trial = replace(trial, start=image)
+        if errors[weight] > 1.03 * min(errors.values()):
+            break
+    if not errors:
+        return recipe(0.01 * size)
+    best = next(own for own, error in errors.items() if error <= 1.02 * min(errors.values()))
+    return Recipe.fixed(replace(problem, prior=prior), best)

@@ -26,6 +26,7 @@ bench: .venv/bench.done  ## Measure speed and quality beside the peers
 	$(BIN)/python benchmarks/denoise_quality.py
 	$(BIN)/python benchmarks/mri_peers.py
 	$(BIN)/python benchmarks/fields_peers.py
+	$(BIN)/python benchmarks/restore_peers.py
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

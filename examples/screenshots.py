@@ -32,7 +32,9 @@ def picture(sample, name, prepare, path):
         viewer.layers.remove(layer)
     for layer in added:
         layer.name = layer.name.removesuffix(" [1]")
-    for layer in viewer.layers:
+    for layer in list(viewer.layers):
+        if layer.name == "PSF":
+            viewer.layers.remove(layer)
         layer.visible = True
     viewer.canvas.grid.enabled, viewer.canvas.grid.shape = True, (1, -1)
     settle(widget)
@@ -53,6 +55,8 @@ def as_angles(viewer, widget):
     widget.manifold.kind.value = Circle
 
 
+picture("blurred", "Deconvolve", lambda *_: None, "docs/images/deconvolve.png")
+picture("sinogram", "Tomography", lambda *_: None, "docs/images/tomography.png")
 picture("phase", "Regularize Field", as_angles, "docs/images/field.png")
 picture("diffusion", "Diffusion Tensors", lambda *_: None, "docs/images/dti.png")
 picture("cells", "Denoise", one_stain, "docs/images/denoise.png")

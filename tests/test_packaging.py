@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
@@ -63,3 +64,13 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         exec(block, scope)
     assert np.isfinite(scope["result"].image).all()
+
+
+@pytest.mark.parametrize(
+    "name", ["deconvolve", "inpaint", "zoom", "dequantize", "tomography", "single_pixel"]
+)
+def test_an_example_improves_its_picture(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    runpy.run_path(ROOT / f"examples/{name}.py")
+    assert float(re.search(r"rose by (\S+) dB", capsys.readouterr().out)[1]) > 2

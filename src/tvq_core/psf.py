@@ -76,7 +76,7 @@ def widefield(
     Examples
     --------
     >>> widefield(1.4, 0.52, (0.2, 0.065, 0.065)).shape
-    (31, 85, 85)
+    (35, 85, 85)
     """
     lens = _Objective(numerical_aperture, wavelength, spacing, refractive_index)
     return lens.on_voxels(lens.intensity(lens.wavelength, lens.sides(shape, 1.0)))

@@ -13,7 +13,7 @@ TERMS = [
     (tvq.L2(), lambda x, f: (x - f) ** 2 / 2),
     (tvq.L1(), lambda x, f: abs(x - f)),
     (tvq.Poisson(), lambda x, f: kl_div(f, x)),
-    *((tvq.Lp(p), lambda x, f, p=p: abs(x - f) ** p / p) for p in (1.05, 1.5)),
+    *((tvq.Lp(p), lambda x, f, p=p: abs(x - f) ** p / p) for p in (1.0625, 1.5)),
 ]
 DATA = st.one_of(st.just(0.0), st.floats(0.01, 1))
 

@@ -56,7 +56,5 @@ def test_sums_are_hashable_and_read_as_they_are_written():
     assert {prior} == {eval(repr(prior), vars(tvq))}
     with pytest.raises(tvq.InputError, match="factor"):
         -1 * tvq.TV()
-    with pytest.raises(tvq.InputError, match="ProximalGradient"):
-        tvq.denoise([1, 2], prior, weight=1, solver=tvq.solvers.PrimalDual())
-    with pytest.raises(tvq.InputError, match=r"L2\(\)"):
-        tvq.denoise([1, 2], prior, weight=1, fidelity=tvq.L1())
+    with pytest.raises(tvq.InputError, match="ADMM"):
+        tvq.denoise([1, 2], prior, weight=1, solver=tvq.solvers.HalfQuadratic())

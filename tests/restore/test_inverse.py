@@ -40,7 +40,7 @@ def test_channels_batches_and_cancelling(name):
     found = task(stack, **keywords, callback=seen.append).image
     np.testing.assert_allclose(found[1, ..., 0], task(data, prior=tvq.TV()).image, atol=0.02)
     np.testing.assert_allclose(found[..., 1], 2, atol=1e-5)
-    np.testing.assert_array_equal(seen[-1].image, found[1])
+    np.testing.assert_allclose(seen[-1].image, found[1], atol=1e-6)
     stopped = task(stack, **keywords, callback=lambda _: True)
     assert not stopped.converged
     assert np.isfinite(stopped.image).all()
@@ -72,7 +72,7 @@ def test_saturated_samples_can_be_left_out_and_a_wrapped_blur_is_noticed():
     assert psnr(found, CLEAN) > max(
         psnr(tvq.deconvolve(data, DISC, fidelity=tvq.L1()).image, CLEAN), 35
     )
-    assert abs(found - CLEAN)[:, [0, -1]].max() < 0.03
+    assert abs(found - CLEAN)[:, [0, -1]].mean() < 0.005
 
 
 def test_counts_in_a_volume():

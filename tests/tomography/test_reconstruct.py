@@ -64,7 +64,7 @@ def test_the_centre_of_an_object_wider_than_the_detector():
 @pytest.mark.parametrize("detectors", [32, 33])
 def test_a_centred_disc_comes_out_symmetric(detectors):
     chords = 2 * np.sqrt(np.maximum(81 - (np.arange(detectors) - (detectors - 1) / 2) ** 2, 0))
-    found = reconstruct(np.tile(np.float32(chords)[:, None], 20), ANGLES).image
+    found = reconstruct(np.tile(np.float32(chords)[:, None], 60), np.arange(0, 180, 3)).image
     assert abs(found - found[::-1, ::-1]).mean() < 0.01
 
 

@@ -9,7 +9,7 @@ from ..kernels.arithmetic import exp2, log2, where
 from ..kernels.marking import FIRST, ONE, TINY, ZERO, Real, kernel
 from ..kernels.model import Potential, Term
 from ..memory import Array
-from ..priors.potentials import LEAST_EXCESS, OCTAVES, lq_potential
+from ..priors.potentials import LEAST_EXCESS, OCTAVES, ConvexPower, lq_potential
 from .base import Fidelity
 from .l1 import Modulus
 from .l2 import Square
@@ -19,7 +19,7 @@ class PowerOfModulus(NamedTuple):
     """``|estimate - data|**p / p``, where the `potential` is that power."""
 
     p: Real
-    potential: Potential
+    potential: Potential | ConvexPower
     convexity: float = 0.0
 
     @kernel
@@ -63,7 +63,7 @@ class Lp(Fidelity):
     def _term(self, unit: float) -> Term:
         if self.p in (1, 2):
             return Modulus() if self.p == 1 else Square()
-        return PowerOfModulus(self.p, lq_potential(self.p))
+        return PowerOfModulus(self.p, ConvexPower(self.p) if self.p > 1 else lq_potential(self.p))
 
     def _scale(self, unit: float) -> float:
         return math.pow(unit, self.p)

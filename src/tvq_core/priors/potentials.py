@@ -75,15 +75,11 @@ class ConvexPower(NamedTuple):
 
     @kernel
     def value(self, squared: Real, pixel: Index) -> Real:
-        return math.pow(squared, HALF * self.p)
+        return math.pow(squared, self.p / TWO)
 
     @kernel
     def keep(self, squared: Real, weight: Real, step: Real, pixel: Index) -> Real:
         return convex_keep(squared / (step * step), weight / step, self.p)
-
-    @kernel
-    def conjugate(self, squared: Real, weight: Real, pixel: Index) -> Real:
-        return ZERO
 
 
 @kernel
@@ -109,8 +105,6 @@ def lq_potential(q: float) -> Potential:
     """Return the potential ``t ** q``."""
     if q == 1:
         return RoundedNorm(0.0)
-    if q > 1:
-        return ConvexPower(q)
     smallest = 2 * (1 - q) / (2 - q)  # The scale s at the critical alpha.
     critical = smallest ** (1 - q) / (2 - q)
     # The curve at the ends of the range of q is within rounding of its limit, but cannot be fitted.

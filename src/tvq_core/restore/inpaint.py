@@ -58,8 +58,8 @@ def inpaint(
 
     Examples
     --------
-    >>> inpaint([1, 2, np.nan, np.nan, 5, 6]).image.round(2)
-    array([1., 2., 3., 4., 5., 6.])
+    >>> inpaint([1, 2, 0, 0, 5, 6], [0, 0, 1, 1, 0, 0]).image.round(2)
+    array([1., 2., 3., 4., 5., 6.], dtype=float32)
     """
     keywords = Keywords.among(locals())
     data, axes = image_and_axes(image, keywords)

@@ -21,6 +21,7 @@ from ..solvers.problem import Solver
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords
 from ..tuning.holding_back import choose_by_holding_back
+from ..tuning.sampling import own_generator
 
 
 def solve(
@@ -108,9 +109,7 @@ def _checked(operator: Any) -> Any:
     is_cupy = "cupy" in type(operator).__module__
     library = importlib.import_module(f"{'cupyx.' * is_cupy}scipy.sparse.linalg")
     linear, xp = library.aslinearoperator(operator), sys.modules["cupy"] if is_cupy else np
-    image, samples = (
-        xp.asarray(np.random.default_rng(n).normal(size=n)) for n in linear.shape[::-1]
-    )
+    image, samples = map(xp.asarray, map(own_generator().standard_normal, linear.shape[::-1]))
     try:
         there, back = linear.matvec(image), linear.rmatvec(samples)
     except (NotImplementedError, TypeError):

@@ -18,8 +18,7 @@ from .problem import Problem, Solution, Stopping, Watcher
 from .splitting import Splitting
 
 _RELAXATION, _AUXILIARY = 1.7, 10.0
-_SMALL, _SMALL_TOL = 12_000, 4e-6  # So few samples cost little, however closely they are solved.
-_CHANGE, _LEVEL = 1e-2, 6e-3
+_TIGHTEST, _CHANGE, _LEVEL, _LARGE = 4e-6, 1e-2, 6e-3, 48_000
 _THRESHOLD = 0.05  # That of a convex problem's first steps, as a share of the image's peak.
 
 
@@ -99,9 +98,13 @@ def alternate(
     state, most = Alternation(split, by_fft), stopping.max_iter or 20_000
     if problem.is_convex and not problem.observation:
         convex = balanced_iterates(state)
-        if stopping.tol is None and split.start.size > _SMALL:
-            convex = _until_level(split, convex)
-        return split.drive(convex, 12, most, stopping.tol or _SMALL_TOL, watcher)
+        if stopping.tol is None:
+            # Few samples cost little, however closely they are solved.
+            looseness = min(split.start.size / _LARGE, 1) ** 3 * (0.1 if problem.exact else 1)
+            convex = split.until_level(
+                convex, max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)
+            )
+        return split.drive(convex, 12, most, stopping.tol or _TIGHTEST, watcher)
     first, last, count, least = 0.3, 0.03, 30, 0.03
     if not problem.is_convex:
         # The threshold goes on falling, which makes the iterates settle.
@@ -124,18 +127,3 @@ def balanced_iterates(state: Alternation) -> Iterator[Array]:
         if done == due:
             state.balance(0.5)
             due += 3 + done // 3
-
-
-def _until_level(split: Splitting, iterates: Iterator[Array]) -> Iterator[Array]:
-    """End when the energy levels off, which says more of an ill-posed problem than the change."""
-    due, energy, image = 8, math.inf, split.start
-    looseness = min(split.start.size / (4 * _SMALL), 1) ** 3 * (0.1 if split.problem.exact else 1)
-    for done in itertools.count(1):
-        previous, image = image, next(iterates)
-        yield image
-        if done == due:
-            due += max(4, done // 6)
-            if squared_norm(image - previous) <= (looseness * _CHANGE) ** 2 * squared_norm(image):
-                earlier, energy = energy, split.solution(image, done, False).energy
-                if abs(earlier - energy) <= _LEVEL * looseness * energy:
-                    return

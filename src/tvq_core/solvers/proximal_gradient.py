@@ -32,10 +32,10 @@ class ProximalGradient(Solver):
         split = Splitting(problem, _STEP if problem.observation else 1.0)
         tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
         least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
-        if problem.operator:  # Its steps are short, however far there is to go.
-            tol, least = stopping.tol or _TIGHTEST / 8, 10
-        most = stopping.max_iter or _MOST_ITERATIONS
-        return split.drive(accelerated_iterates(split), least, most, tol, watcher)
+        iterates = accelerated_iterates(split)
+        if problem.operator and not stopping.tol:  # Its steps are short, however far it has to go.
+            iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
+        return split.drive(iterates, least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
 
 
 def handles(problem: Problem) -> bool:

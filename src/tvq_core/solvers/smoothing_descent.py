@@ -8,6 +8,7 @@ from .norms import Norm, Norms, drive_planes, smoothable
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
+_SOFTEST = 0.98  # At one, the Hessian of a problem without least squares can be singular.
 _FIRST, _FALL, _ARMIJO, _MOST_INNER = 0.1, 0.5, 0.1, 100
 
 
@@ -39,7 +40,7 @@ class _Linearized:
         self.stiffness = norm.stiffness(floored)
         self.force = self.stiffness * vectors
         # The paper's r, and the dual as a direction that is no longer than one.
-        softening = xp.minimum(xp.asarray(2.0 - norm.exponent), 1) * (lengths > knee)
+        softening = xp.minimum(xp.asarray(2.0 - norm.exponent), _SOFTEST) * (lengths > knee)
         self._normal = softening * vectors / floored
         self._dual = dual / xp.maximum(self.stiffness * floored + 1e-300, norm.lengths(dual))
 

@@ -1,6 +1,7 @@
 """What the solvers for any operator and any sum of priors have in common."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 
@@ -90,6 +91,24 @@ class Splitting:
             if watcher and state and watcher(max(fraction, count / most), state):
                 break
         return self.solution(image, count, False, prior)
+
+    def until_level(
+        self, iterates: Iterator[Array], change: float, level: float
+    ) -> Iterator[Array]:
+        """End when the relative `change` is small, and the energy has moved by less than `level`.
+
+        In an ill-posed problem, the image may drift on long after the energy has stopped falling.
+        """
+        due, energy, image = 8, math.inf, self.start
+        for done in itertools.count(1):
+            previous, image = image, next(iterates)
+            yield image
+            if done == due:
+                due += max(4, done // 6)
+                if squared_norm(image - previous) <= change**2 * squared_norm(image):
+                    earlier, energy = energy, self.solution(image, done, False).energy
+                    if abs(earlier - energy) <= level * energy:
+                        return
 
     def solution(
         self,

@@ -80,6 +80,7 @@ def reconstruct(
 
     Examples
     --------
+    >>> import numpy as np
     >>> from tvq_core.tomography import project
     >>> square, angles = np.pad(np.ones((8, 8)), 8), np.arange(0, 180, 30)
     >>> found = reconstruct(project(square, angles), angles, exact=True)
@@ -126,7 +127,7 @@ def line_integrals(counts: Array, flat: Any, dark: Any, fidelity: Any) -> Array:
             "No count lies above dark, or no flat does. Check that they are not swapped."
         )
     if unlit := int((~is_lit & xp.isfinite(counts)).sum()):
-        warn(f"{unlit} of {counts.size} counts or their flats are not above dark, so are left out.")
+        warn(f"{unlit} of {counts.size} counts, or their flats, are not above dark: left out.")
     return xp.where(
         is_lit, xp.log(xp.where(is_lit, white, 1) / xp.where(is_lit, light, 1)), math.nan
     )

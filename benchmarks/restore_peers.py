@@ -1,0 +1,264 @@
+"""Compare deconvolution, inpainting, zooming, tomography and the solvers with their peers."""
+
+import functools
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import skimage
+from common import DATA, header, main, noisy, psnr, row, save_figure, save_picture, seconds
+from scipy import ndimage, signal
+from skimage import restoration, transform
+
+import tvq_core as tvq
+from tvq_core import tomography
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.scenes import scene, shaded
+
+
+def grey(image):
+    return skimage.img_as_float32(skimage.color.rgb2gray(image) if image.ndim == 3 else image)
+
+
+def cells(*values):
+    return (f"{value:.2f}" for value in values)
+
+
+def photographs(device):
+    header(
+        "Disc of 4.5, noise 0.01",
+        "PSNR",
+        "Wiener",
+        "Richardson-Lucy",
+        "Seconds",
+        "40 of its iterations",
+    )
+    psf, inner = tvq.psf.disc(4.5).astype("f4"), (slice(32, -32),) * 2
+    for name in ("camera", "astronaut", "coffee", "chelsea", "coins"):
+        sharp = grey(getattr(skimage.data, name)())
+        blurred, truth = noisy(signal.fftconvolve(sharp, psf, "valid"), 0.01), sharp[4:-4, 4:-4]
+        pads = [np.pad(blurred, 32, mode).clip(1e-3) for mode in ("edge", "symmetric")]
+        wiener = max(
+            psnr(restoration.wiener(own, psf, balance)[inner], truth)
+            for own in pads
+            for balance in np.geomspace(1e-3, 0.3, 16)
+        )
+        lucy = max(
+            psnr(restoration.richardson_lucy(own, psf, count)[inner], truth)
+            for own in pads
+            for count in (10, 15, 22, 32, 45, 64)
+        )
+        ours = functools.partial(tvq.deconvolve, blurred, psf, device=device)
+        found, theirs = psnr(ours().image, truth), blurred.clip(1e-3)
+        times = (
+            seconds(ours),
+            seconds(functools.partial(restoration.richardson_lucy, theirs, psf, 40)),
+        )
+        row(name, *cells(found, wiener, lucy, *times))
+
+
+def volumes(device):
+    def read(name):
+        return tvq.io.read_image(DATA / f"microscopy/{name}.tif").data
+
+    def score(image):
+        image = image.astype(float)
+        return (
+            f"{psnr(image * np.vdot(image, truth) / np.vdot(image, image), truth, truth.max()):.2f}"
+        )
+
+    blurred, psf, truth = (read(f"bars_{own}") for own in ("blurred", "psf", "truth"))
+    header("The bars", "PSNR after a least-squares scale")
+    lucy = (
+        restoration.richardson_lucy(blurred, psf / psf.sum(), n, clip=False)
+        for n in (5, 10, 20, 40, 80, 160, 320)
+    )
+    row("Richardson-Lucy at its best", max(map(score, lucy)))
+    panels = {"Bead, x-z": read("bead_blurred")[:, 32]}
+    for name, own in {
+        "Defaults": {},
+        "bounds=(0, None)": {"bounds": (0, None)},
+        "Poisson()": {"fidelity": tvq.Poisson()},
+    }.items():
+        row(name, score(tvq.deconvolve(blurred, psf, device=device, **own).image))
+        panels[name] = tvq.deconvolve(read("bead_blurred"), read("bead_psf"), **own).image[:, 32]
+    save_picture("bead", panels)
+
+
+def impulses(device):
+    header(
+        "Goldhill, SNR",
+        "TV-L1, the paper's weight",
+        "L1()",
+        "ignore_saturated",
+        "With strength 0.1",
+    )
+    truth = grey(tvq.io.read_image(DATA / "images/goldhill.png").data)
+    psf = np.exp(-(np.mgrid[-3:4, -3:4] ** 2).sum(axis=0) / 50)
+    for share, weight in ((0.3, 1 / 13), (0.6, 1 / 4)):
+        blurred = ndimage.convolve(truth, psf / psf.sum(), mode="wrap")
+        chance = np.random.default_rng(0).random(truth.shape)
+        blurred[chance < share] = chance[chance < share] < share / 2
+        results = (
+            tvq.deconvolve(blurred, psf, device=device, **own).image
+            for own in (
+                {"fidelity": tvq.L1(), "weight": weight},
+                {"fidelity": tvq.L1()},
+                {"ignore_saturated": True},
+                {"ignore_saturated": True, "strength": 0.1},
+            )
+        )
+        row(
+            f"{share:.0%} salt and pepper",
+            *cells(*(psnr(own, truth, truth.std()) for own in results)),
+        )
+
+
+def constraints(device):
+    header("PSNR", "Defaults (TGV)", "TV", "Peer", "Seconds", "Furthest from the data")
+    for name, truth in {
+        "Shaded": shaded(),
+        "Ramp with steps": scene((256, 256)).astype("f4"),
+    }.items():
+        holes = np.random.default_rng(0).random(truth.shape) < 0.5
+        holes[60:100, 20:70] = holes[150:160] = True
+        bands = (np.floor(6 * truth) + 0.5) / 6
+        works = {
+            "inpainted; biharmonic": (
+                functools.partial(tvq.inpaint, truth, holes),
+                restoration.inpaint_biharmonic(truth, holes),
+                lambda u, truth=truth, holes=holes: (u - truth)[~holes],
+            ),
+            "6 levels; bin centres": (
+                functools.partial(tvq.dequantize, bands, 1 / 6),
+                bands,
+                lambda u, bands=bands: np.maximum(abs(u - bands) - 1 / 12, 0),
+            ),
+        }
+        for factor in (4, 8):
+            small = transform.downscale_local_mean(truth, factor)
+            works[f"zoomed by {factor}; bicubic"] = (
+                functools.partial(tvq.zoom, small, factor),
+                transform.resize(small, truth.shape, order=3, mode="edge"),
+                lambda u, factor=factor, small=small: (
+                    transform.downscale_local_mean(u, factor) - small
+                ),
+            )
+        for work, (run, peer, misfit) in works.items():
+            found, flat = (run(prior, device=device).image for prior in (None, tvq.TV()))
+            scores = (psnr(own, truth) for own in (found, flat, peer))
+            row(f"{name}, {work}", *cells(*scores, seconds(run)), f"{abs(misfit(found)).max():.0e}")
+
+
+def projections(device):
+    header("Shepp-Logan", "PSNR", "Seconds")
+    truth, angles = (
+        transform.resize(skimage.data.shepp_logan_phantom(), (256, 256)),
+        np.arange(0, 180, 6.0),
+    )
+    sinogram = transform.radon(truth, angles).astype("f4")
+
+    def sart():
+        return functools.reduce(
+            lambda image, _: transform.iradon_sart(sinogram, angles, image), range(5), None
+        )
+
+    small, few = tvq.mri.shepp_logan((64, 64)), np.arange(0, 180, 15)
+    reconstruct = functools.partial(tomography.reconstruct, device=device)
+    exact = functools.partial(reconstruct, tomography.project(small, few), few, exact=True)
+    for name, run, clean in [
+        ("256², 30 angles, defaults", lambda: reconstruct(sinogram, angles).image, truth),
+        ("The same by SART, 5 sweeps", sart, truth),
+        ("64², 12 angles, exact, q = 0.75", lambda: exact(tvq.TV(q=0.75)).image, small),
+        ("The same with q = 1", lambda: exact(tvq.TV()).image, small),
+    ]:
+        row(name, *cells(psnr(run(), clean), seconds(run)))
+
+
+def tooth(device):
+    scan = tvq.io.read_sinogram(DATA / "other/tooth_ct.h5")
+    counts, flat, dark = scan.data[0, :, ::4], scan.flat[0], scan.dark[0]
+    result = tomography.reconstruct(counts, scan.angles[::4], flat=flat, dark=dark, device=device)
+    lines = -np.log((counts - dark.mean(1)[:, None]) / (flat - dark).mean(1)[:, None])
+    plain = transform.iradon(ndimage.shift(lines, (320 - result.center, 0)), scan.angles[::4])
+    panels = {"Filtered back-projection": plain, f"Defaults, centre {result.center}": result.image}
+    save_picture(
+        "tooth", {name: own[120:520, 120:520] for name, own in panels.items()}, 2, vmin=0, vmax=0.01
+    )
+
+
+def priors(device):
+    header("PSNR", "TV", "Its best strength", "The other prior")
+    y, x = np.mgrid[-1:1:200j, -1:1:200j]
+    ramp = (np.maximum(abs(x), abs(y)) < 0.5) * x
+    shapes = 0.6 * (abs(x - 0.45) + abs(y + 0.4) < 0.35) + (
+        np.maximum(abs(x + 0.5), abs(y + 0.4)) < 0.3
+    )
+    shapes += 0.8 * (np.maximum(abs(x + 0.5), abs(y - 0.5)) < 0.07) + 0.9 * (
+        (abs(x - 0.3) < 0.7 * (y - 0.2)) & (y < 0.8)
+    )
+    body, angles, fan = shaded((128, 128)), np.arange(0, 360, 2), tomography.FanBeam(200, 100)
+    body *= np.hypot(*np.mgrid[-64:64, -64:64]) < 60
+    body[70:100, 30:60] += 0.4
+    lines = tomography.project(body, angles, detectors=150, geometry=fan)
+    scan = functools.partial(tomography.reconstruct, angles=angles, geometry=fan, shape=body.shape)
+    second = np.random.default_rng(1).normal(lines, 0.01 * lines.max()).astype("f4")
+    guided, panels = tvq.VariableTV(tvq.exponent_map(scan(second).image)), {}
+    for name, task, data, truth, prior in [
+        ("Ramp, VariableTV", tvq.denoise, noisy(ramp), ramp, tvq.VariableTV()),
+        ("Guided fan beam, VariableTV", scan, noisy(lines, 0.15 * lines.max()), body, guided),
+        ("Shapes, MeanCurvature", tvq.denoise, noisy(shapes), shapes, tvq.MeanCurvature()),
+    ]:
+        plain = [task(data, prior=tvq.TV(), strength=k).image for k in (1, 0.7, 1.4, 2)]
+        found, scores = (
+            task(data, prior=prior, device=device).image,
+            [psnr(u, truth) for u in plain],
+        )
+        row(name, *cells(scores[0], max(scores), psnr(found, truth)))
+        panels |= {
+            f"Error: {name}": found - truth,
+            f"Error: {name.split(',')[0]}, TV": plain[0] - truth,
+        }
+    save_picture("priors", panels, 2, vmin=-0.15, vmax=0.15)
+
+
+def solvers(device):
+    from matplotlib.figure import Figure
+
+    header("TV^q denoising, 256²", "q", "Energy", "Seconds", "Seconds to within 1 % of the least")
+    image, figure = (
+        noisy(grey(skimage.data.camera())[::2, ::2]),
+        Figure((11, 4.5), layout="constrained"),
+    )
+    kinds = [tvq.solvers.PrimalDual, *tvq.solvers.SOLVERS[3:]]
+    for axes, (q, weight) in zip(figure.subplots(1, 2), ((0.5, 0.045), (0.75, 0.06)), strict=True):
+        run = functools.partial(tvq.denoise, image, tvq.TV(q=q), weight=weight, device=device)
+        curves = {kind.__name__: _energies(functools.partial(run, solver=kind())) for kind in kinds}
+        least = min(energies[-1] for _, energies in curves.values())
+        for name, (times, energies) in curves.items():
+            near = (
+                f"{times[energies < 1.01 * least][0]:.2f}"
+                if energies[-1] < 1.01 * least
+                else "never"
+            )
+            row(name, q, f"{energies[-1]:.1f}", f"{times[-1]:.2f}", near)
+            axes.semilogx(times, energies, label=name)
+        axes.set(
+            title=f"q = {q}", xlabel="Seconds", ylabel="Energy", ylim=(0.99 * least, 1.3 * least)
+        )
+        axes.legend()
+    save_figure("solvers", figure)
+
+
+def _energies(run):
+    run()
+    start, seen = time.perf_counter(), []
+    run(callback=lambda progress: seen.append((time.perf_counter() - start, progress.energy)))
+    return np.transpose(seen)
+
+
+if __name__ == "__main__":
+    parts = photographs, volumes, impulses, constraints, projections, tooth, priors, solvers
+    main("Restoring", *parts, with_data=(volumes, impulses, tooth))

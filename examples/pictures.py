@@ -1,0 +1,22 @@
+"""What the examples share: scoring a result, and saving it beside its input."""
+
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage import data, transform
+
+
+def photograph():
+    """Return part of scikit-image's camera, from 0 to 1."""
+    return data.camera()[60:284, 140:364] / np.float32(255)
+
+
+def compare(name, truth, before, after):
+    """Print how much nearer the truth a result is, and save all three side by side."""
+    before = transform.resize(before, truth.shape, order=0)
+    gain = 10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2))
+    path = Path(f"out/{name}.png")
+    path.parent.mkdir(exist_ok=True)
+    Image.fromarray(np.uint8(255 * np.hstack([before, after, truth]).clip(0, 1))).save(path)
+    print(f"PSNR rose by {gain:.1f} dB. Saved {path}.")

@@ -87,7 +87,7 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
 
 def of_image(layer: Any, manifold: Manifold) -> Call:
     """Return the call for an image that has a value's axes, if any, at its shorter end."""
-    given, count = data_of(layer), manifold._axes
+    given, count = data_of(layer, lazy=True), manifold._axes
     shape = (*layer.level_shapes[0], *[layer.data.shape[-1]] * layer.rgb)
     if isinstance(manifold, fields.Circle) and (values := complex_values(layer)) is not None:
         code = f"np.angle({name_of(layer)}.metadata[{COMPLEX!r}][1])"
@@ -119,8 +119,11 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
     def layers(result: fields.FieldResult) -> list[LayerData]:
         image = np.moveaxis(result.image, *ends[::-1]) if is_leading else result.image
         found = [(image, options, "image")]
+        if result.converged is None:
+            options["contrast_limits"] = layer.contrast_limits
         # A file's components are in a frame that it does not name, so they cannot be drawn.
         is_drawn = result.image.shape[-1] == len(spatial) == len(axes) and not placement
+        is_drawn = is_drawn and result.converged is not None  # Thinning would compute all.
         if isinstance(manifold, fields.Sphere) and is_drawn:
             found.append(as_vectors(result.image, spacing, arrows, axial=manifold.axial))
         return found

@@ -39,11 +39,11 @@ def _read(path: str | list[str]) -> list[LayerData]:
 
 def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
-    from napari.utils import notifications
-
     from tvq_core.io import read_kspace, read_sinogram
     from tvq_core.io.kspace.inference import Ambiguity
     from tvq_core.io.sinograms import is_data_exchange
+
+    from .runner import notify
 
     if is_data_exchange(path):
         return [sinogram_layer(read_sinogram(path), path.stem)]
@@ -53,13 +53,14 @@ def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
         if doubt.option != "coil_axis":
             options = (choices | {doubt.option: each} for each in doubt.candidates)
             return [layer for own in options for layer in _layers(path, own)]
-        notifications.show_warning(
+        notify(
             f"It is not clear which axis of {path.name} holds the coils. Set it under More options "
-            "in the Reconstruct MRI widget."
+            "in the Reconstruct MRI widget.",
+            False,
         )
         return _layers(path, choices | {"coil_axis": None})
     if record.notes:
-        notifications.show_info(f"{path.name}: inferred that {'; '.join(record.notes)}.")
+        notify(f"{path.name}: inferred that {'; '.join(record.notes)}.", None)
     return [as_layer(record, " ".join([path.stem, *filter(None, choices.values())]))]
 
 

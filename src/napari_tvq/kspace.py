@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from tvq_core.io import KSpaceRecord
@@ -13,7 +12,7 @@ if TYPE_CHECKING:
 KSPACE = "tvq_kspace"  # The metadata of a layer that holds its record.
 _DECADES = 4  # Of magnitude, that are shown.
 
-LayerData = tuple[NDArray[Any], dict[str, Any], str]
+LayerData = tuple[Any, dict[str, Any], str]
 
 
 def record_of(layer: Any) -> KSpaceRecord | None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core.arrays import nearest_resized
+from tvq_core.memory import is_lazy
 
 from .kspace import LayerData
 from .sources import COMPLEX, Source, steps_of
@@ -49,7 +50,15 @@ def restored(source: Source, image: NDArray[Any], suffix: str) -> list[Picture]:
             style["metadata"] = {COMPLEX: (data, values)}
         if layer.rgb:
             data = _like_photograph(data, source.arrays()[0], source.index)
-        pictures.append(Picture(data, layer, suffix, _extremes(data), style))
+        pictures.append(
+            Picture(
+                data,
+                layer,
+                suffix,
+                layer.contrast_limits if is_lazy(data) else _extremes(data),
+                style,
+            )
+        )
     return pictures
 
 
@@ -58,7 +67,11 @@ def residuals(source: Source, removed: NDArray[Any], suffix: str = "residual") -
     pictures = []
     for layer, data in _channels(source, removed):
         data = abs(data) if data.dtype.kind == "c" else data
-        some = abs(data.flat[:: 1 + data.size // 100_003])
+        some = (
+            np.diff(layer.contrast_limits) / 8
+            if is_lazy(data)
+            else abs(data.flat[:: 1 + data.size // 100_003])
+        )
         some = some[np.isfinite(some)]
         limit = (float(np.quantile(some, 0.995) or some.max()) if some.size else 0.0) or 1.0
         style = {"contrast_limits": (-limit, limit), "gamma": 1.0, "blending": _COVER}
@@ -142,7 +155,10 @@ def _hue(layer: Image, colormap: Any) -> dict[str, Any]:
 def _channels(source: Source, image: NDArray[Any]) -> Iterator[tuple[Image, NDArray[Any]]]:
     if len(source.layers) == 1:
         return iter([(source.layers[0], image)])
-    return zip(source.layers, map(np.ascontiguousarray, np.moveaxis(image, -1, 0)), strict=True)
+    channels = (image[..., index] for index in range(len(source.layers)))
+    return zip(
+        source.layers, (own if is_lazy(own) else own.copy() for own in channels), strict=True
+    )
 
 
 def _like_photograph(colours: NDArray[Any], original: Any, box: tuple[slice, ...]) -> NDArray[Any]:
@@ -152,7 +168,8 @@ def _like_photograph(colours: NDArray[Any], original: Any, box: tuple[slice, ...
         colours = np.rint(colours).clip(np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
     if original.shape[-1] == 3:
         return colours
-    alpha = nearest_resized(np.asarray(original[(*box, slice(3, 4))]), (*colours.shape[:-1], 1))
+    alpha, shape = original[(*box, slice(3, 4))], (*colours.shape[:-1], 1)
+    alpha = alpha if alpha.shape == shape else nearest_resized(np.asarray(alpha), shape)
     return np.concatenate([colours, alpha], -1)
 
 

@@ -45,6 +45,9 @@ contributions:
     - id: napari-tvq.sample_single_pixel
       title: Open single-pixel camera
       python_name: napari_tvq.samples:single_pixel
+    - id: napari-tvq.get_zarr_reader
+      title: Open OME-Zarr
+      python_name: napari_tvq.zarr_files:get_reader
     - id: napari-tvq.get_nifti_reader
       title: Open a NIfTI volume, diffusion scan or tensors
       python_name: napari_tvq.nifti_files:get_reader
@@ -103,6 +106,9 @@ contributions:
     - command: napari-tvq.solve
       display_name: Linear Measurements
   readers:
+    - command: napari-tvq.get_zarr_reader
+      filename_patterns: ["*.zarr"]
+      accepts_directories: true
     - command: napari-tvq.get_nifti_reader
       filename_patterns: ["*.nii", "*.nii.gz"]
     - command: napari-tvq.get_reader

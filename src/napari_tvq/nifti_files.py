@@ -26,26 +26,25 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
 
 def _read(path: Path) -> list[LayerData]:
     """Read a file as all that it can be: tensors, a scan with its table, or else a plain volume."""
-    from napari.utils import notifications
-
     from tvq_core import InputError
     from tvq_core.io.diffusion import dwi, space, tensors
 
+    from .runner import notify
     from .tensor_layers import tensor_layers
 
     volume, name = space.read_volume(path), re.sub(r"(?i)\.nii(\.gz)?$", "", path.name)
     placement = Placement(volume)
     if placement.tilt > 2:
-        notifications.show_info(f"{name} is shown without its tilt of {placement.tilt:.0f}°.")
+        notify(f"{name} is shown without its tilt of {placement.tilt:.0f}°.", None)
     try:
         if tensors.holds_tensors(volume):
             record = tensors.as_tensors(volume, path, None)
-            notifications.show_info(f"{name} is read as {record.convention} tensors.")
+            notify(f"{name} is read as {record.convention} tensors.", None)
             return tensor_layers(record, name, placement.geometry(), ("colour FA",))
         if volume.data.ndim > 3 and volume.data.shape[-1] > 6 and dwi.tables_beside(path):
             volume = dwi.with_table(volume, path, None, None, None)
     except InputError as error:
-        notifications.show_warning(f"{name} is opened as a plain image. {error}")
+        notify(f"{name} is opened as a plain image. {error}", False)
     return [as_layer(volume, name)]
 
 

@@ -105,6 +105,7 @@ def explain(error: Exception) -> str:
     return str(error) if is_ours else f"{type(error).__name__}: {error}"
 
 
-def notify(message: str, is_error: bool) -> None:
-    """Show a notification in napari."""
-    (notifications.show_error if is_error else notifications.show_warning)(message)
+def notify(message: str, is_error: bool | None) -> None:
+    """Show an error, a warning, or for ``None`` a remark. Qt would take a name's ``<`` for HTML."""
+    kind = {True: "show_error", False: "show_warning", None: "show_info"}[is_error]
+    getattr(notifications, kind)(message.replace("<", "<\N{ZERO WIDTH SPACE}"))

@@ -44,8 +44,8 @@ def blurred() -> Sample:
     counts = np.random.default_rng(0).poisson(10 * light).astype(np.uint16)
     shared = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
     return [
-        (kernel, {"name": "PSF", "visible": False, **shared}, "image"),
         (counts, {"name": "blurred", **shared}, "image"),
+        (kernel, {"name": "PSF", "visible": False, **shared}, "image"),
     ]
 
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tvq_core
+from tvq_core.arrays import as_numbers
+from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 
 from .kspace import LayerData
@@ -43,6 +45,8 @@ class Call:
         What the arguments' code needs to have run.
     hidden
         The layers whose place the result takes.
+    overlays
+        Whether the result lies where its input does.
     """
 
     task: str
@@ -52,6 +56,7 @@ class Call:
     layers: Callable[[Any], list[LayerData]]
     statements: Sequence[str] = ()
     hidden: Sequence[Any] = ()
+    overlays: bool = True
 
     @property
     def code(self) -> str:
@@ -76,11 +81,13 @@ def name_of(layer: Any) -> str:
     return f"viewer.layers[{layer.name!r}]"
 
 
-def data_of(layer: Any) -> Argument:
-    """Return all of a layer's data, at its finest."""
+def data_of(layer: Any, lazy: bool = False) -> Argument:
+    """Return all of a layer's data, at its finest. It may stay `lazy`."""
     is_multiscale = getattr(layer, "multiscale", False)
     data = layer.data[0] if is_multiscale else layer.data
-    return Argument(lambda: np.asanyarray(data), f"{name_of(layer)}.data" + "[0]" * is_multiscale)
+    return Argument(
+        lambda: as_numbers(layer.name, data, lazy), f"{name_of(layer)}.data" + "[0]" * is_multiscale
+    )
 
 
 def call(task: str, statements: list[str], first: str, keywords: dict[str, Any]) -> str:
@@ -95,7 +102,9 @@ def image_of(source: Source) -> tuple[Argument, list[str]]:
     arrays = [_array(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
     statements = ["import numpy as np"] * (len(arrays) > 1) + [f"image = {image}"]
-    return Argument(functools.cache(source.read), "image"), statements
+    return Argument(
+        functools.cache(source.lazily if source.is_lazy else source.read), "image"
+    ), statements
 
 
 def cuts_of(source: Source) -> list[str]:
@@ -152,6 +161,8 @@ def _plain(value: Any) -> Any:
         return value.code
     if dataclasses.is_dataclass(value):
         return {"kind": type(value).__name__, **{k: _plain(v) for k, v in vars(value).items()}}
+    if is_lazy(value):
+        return "a lazy map"
     if isinstance(value, np.ndarray):
         return [float(value.min()), float(value.max())]
     return [_plain(each) for each in value] if isinstance(value, tuple) else value

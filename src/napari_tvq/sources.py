@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import InputError
+from tvq_core.memory import is_lazy
 
 if TYPE_CHECKING:
     from napari.components import Dims
@@ -123,6 +124,30 @@ class Source:
     def is_in_memory(self) -> bool:
         """Whether reading computes and fetches nothing."""
         return all(type(array) is np.ndarray for array in self.arrays())
+
+    @property
+    def is_lazy(self) -> bool:
+        """Whether the result is to be computed only as it is looked at."""
+        arrays = self.arrays()
+        is_stored = all(is_lazy(own) or type(own).__module__.startswith("zarr.") for own in arrays)
+        return self.is_whole and (is_stored or self.layers[0].multiscale)
+
+    def coarser(self) -> list[Source]:
+        """Return the whole of each later level of a pyramid."""
+        shapes = list(enumerate(self.layers[0].level_shapes))[self.level + 1 :]
+        return [replace(self, level=n, box=tuple(map(range, shape))) for n, shape in shapes]
+
+    def lazily(self) -> Any:
+        """Return what `read` would, as a Dask array."""
+        import dask.array as da
+
+        arrays = [
+            own if is_lazy(own) else da.from_array(own, getattr(own, "chunks", 256), name=False)
+            for own in self.arrays()
+        ]
+        if len(arrays) > 1:
+            return da.stack(arrays, -1)
+        return arrays[0][..., :3] if self.layers[0].rgb else arrays[0]
 
     @property
     def layout(self) -> dict[str, Any]:

@@ -8,13 +8,24 @@ from typing import Any
 import numpy as np
 
 from .errors import InputError
-from .memory import Array, module_of, on_gpu
+from .memory import Array, is_lazy, module_of, on_gpu
 
 
-def as_numbers(name: str, value: Any) -> Array:
-    """Return `value` as an array of numbers, with NaN where it was masked. Views are not copied."""
+def as_numbers(name: str, value: Any, lazy: bool = False) -> Array:
+    """Return `value` as an array of numbers, with NaN where it was masked. Views are not copied.
+
+    If it may be `lazy`, a Dask or Zarr array comes back as a Dask array, and is not read.
+    """
+    if lazy and type(value).__module__.startswith("zarr.") and hasattr(value, "chunks"):
+        import dask.array
+
+        value = dask.array.from_array(value, value.chunks, name=False)
+    if hasattr(value, "dims") and is_lazy(getattr(value, "data", None)):  # That of xarray.
+        value = value.data
+    if is_lazy(value) and np.isnan(value.shape).any():
+        raise InputError(f"{name} has an unknown shape. Call its compute_chunk_sizes() first.")
     try:
-        array = value if on_gpu(value) else np.asanyarray(value)
+        array = value if on_gpu(value) or is_lazy(value) else np.asanyarray(value)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
@@ -22,6 +33,8 @@ def as_numbers(name: str, value: Any) -> Array:
         raise InputError(f"{name} must be an array of numbers, not {found}. Load or convert it.")
     if array.size == 0:
         raise InputError(f"{name} is empty: its shape is {array.shape}. Check how it was sliced.")
+    if is_lazy(array):
+        return array if lazy else as_numbers(name, array.compute())
     if array.dtype.kind == "b":
         array = array.view(np.uint8)
     if on_gpu(array):

@@ -15,6 +15,11 @@ def on_gpu(array: object) -> bool:
     return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
 
 
+def is_lazy(array: object) -> bool:
+    """Return whether something is a Dask array, without importing Dask."""
+    return isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
 def module_of(array: object) -> Any:
     """Return ``cupy`` for a CuPy array, and else ``numpy``."""
     return sys.modules["cupy"] if on_gpu(array) else np

@@ -18,7 +18,8 @@ class Result:
     """A restored image, with the model that gave it and the solver's diagnostics.
 
     Passing `prior` and `weight` back to the task reproduces `image`. A batch reports the worst
-    (largest) `iterations`, `energy` and `gap` of its items.
+    (largest) `iterations`, `energy` and `gap` of its items. For lazy data, `image` and any map
+    of weights are Dask arrays, and those and `converged` are ``None``.
 
     Attributes
     ----------
@@ -42,9 +43,9 @@ class Result:
     image: NDArray[Any] = field(repr=False)
     prior: Prior
     weight: float | NDArray[Any] = field(repr=False)
-    iterations: int
-    converged: bool
-    energy: float
+    iterations: int | None
+    converged: bool | None
+    energy: float | None
     gap: float | None
 
 

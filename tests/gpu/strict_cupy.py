@@ -157,7 +157,12 @@ class _Module(types.ModuleType):
 
 def _module():
     namespace = types.SimpleNamespace
-    runtime = _Module(real.cuda.runtime, None, getDeviceProperties=lambda _: {"name": b"a double"})
+    runtime = _Module(
+        real.cuda.runtime,
+        None,
+        getDeviceProperties=lambda _: {"name": b"a double"},
+        memGetInfo=lambda: (2**40, 2**40),
+    )
     cuda = _Module(
         real.cuda,
         None,
@@ -165,7 +170,7 @@ def _module():
         get_current_stream=lambda: namespace(ptr=STREAM),
         runtime=runtime,
     )
-    pool = namespace(free_all_blocks=lambda: None)
+    pool = namespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
     own = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
     return _Module(real, np, **own, get_default_memory_pool=lambda: pool)
 

@@ -74,6 +74,8 @@ class CallPanel(Panel):
                 self.viewer.add_layer(Layer.create(data, options | {"metadata": metadata}, kind))
             for layer in call.hidden:
                 layer.visible = False
+            if not call.overlays:
+                self.viewer.reset_view()
             self.say_done(result, time.perf_counter() - started)
 
         self.start(call.inputs, work, done)

@@ -47,10 +47,27 @@ class DeconvolveWidget(RestorePanel):
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the PSF and the switches."""
-        own: dict[str, Any] = {"psf": self.psf.argument(source)}
+        finest = self.sources.source()
+        psf, factors = (
+            self.psf.argument(finest),
+            (source.factors / finest.factors)[list(source.spatial)],
+        )
+        own: dict[str, Any] = {"psf": psf._replace(read=lambda: _shrunk(psf.read(), factors))}
         low, high = call.keywords.get("bounds", (None, None))
         if self.positive.value and low is None and np.dtype(source.arrays()[0].dtype).kind != "c":
             own["bounds"] = 0, high
         return call.with_keywords(
             **own, **{"ignore_saturated": True} if self.saturated.value else {}
         )
+
+
+def _shrunk(psf: Any, factors: Any) -> Any:
+    """Return the PSF for a coarser level of a pyramid."""
+    for axis, factor in enumerate(
+        factors if psf.ndim == len(factors) and (factors != 1).any() else ()
+    ):
+        places = (np.arange(psf.shape[axis]) - psf.shape[axis] // 2) / factor
+        reach = int(np.ceil(abs(places).max()))
+        shares = np.maximum(1 - abs(np.arange(-reach, reach + 1)[:, None] - places), 0)
+        psf = np.moveaxis(np.tensordot(shares, psf, (1, axis)), 0, axis)
+    return psf

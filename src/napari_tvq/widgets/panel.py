@@ -90,6 +90,9 @@ class Panel(QScrollArea):
 
     def say_done(self, result: Result, seconds: float) -> None:
         """Say how a run ended."""
+        if result.converged is None:
+            self.say(f"Ready, with {result.prior._label}. It is computed as you browse.")
+            return
         ending = "Done" if result.converged else "Stopped short of the optimum"
         self.say(f"{ending} in {seconds:.1f} s, with {result.prior._label}.")
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
@@ -15,8 +14,6 @@ from ..sources import Scope, Source, can_be_channels, is_space
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
-
-_MOST_PIXELS = 2**27  # The finest level of a multiscale layer with no more than this is offered.
 
 
 class SourceControls:
@@ -42,9 +39,12 @@ class SourceControls:
             "Whole volume: neighbouring slices help each other, as suits a z-stack.",
         )
         self.level = widgets.ComboBox(
-            label="Level", choices=self._levels, tooltip="Which resolution of the pyramid to use."
+            label="Level", choices=self._levels, tooltip="The finest resolution of the result."
         )
-        if viewer.layers.selection.active in self.layer.choices:
+        if (
+            viewer.layers.selection.active in self.layer.choices
+            and viewer.layers.selection.active.visible
+        ):
             self.layer.value = viewer.layers.selection.active
         self._adapted: Image | None = None
         self.layer.changed.connect(self.refresh)
@@ -60,10 +60,7 @@ class SourceControls:
         if layer is not self._adapted and layer is not None:
             has_depth = any(is_space(layer, axis) for axis in range(layer.ndim - 2))
             self.scope.value = Scope.VOLUME if has_depth else Scope.EACH_SLICE
-            too_large = sum(
-                math.prod(map(int, shape)) > _MOST_PIXELS for shape in layer.level_shapes
-            )
-            self.level.value = min(too_large, len(layer.level_shapes) - 1)
+            self.level.value = 0
         self._adapted = layer
 
     def source(self) -> Source:

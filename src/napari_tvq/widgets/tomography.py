@@ -82,9 +82,8 @@ class TomographyWidget(RestorePanel):
         options["translate"] = [each.start for each in source.box]
 
         def layers(result: Result) -> list[LayerData]:
-            limits = np.quantile(
-                result.image.ravel()[:: 1 + result.image.size // 99_991], [0.005, 0.999]
-            )
+            some = np.asarray(result.image[(0,) * (result.image.ndim - 2)])
+            limits = np.quantile(some, [0.005, 0.999])
             return [
                 (
                     result.image,
@@ -94,7 +93,9 @@ class TomographyWidget(RestorePanel):
             ]
 
         statements = ["import numpy as np", *call.statements]
-        return replace(call, keywords=own, layers=layers, statements=statements, hidden=[layer])
+        return replace(
+            call, keywords=own, layers=layers, statements=statements, hidden=[layer], overlays=False
+        )
 
     def say_done(self, result: Any, seconds: float) -> None:
         """Say which centre was used, too."""

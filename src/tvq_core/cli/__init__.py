@@ -1,14 +1,16 @@
 """The ``tvq`` command."""
 
 import argparse
+import functools
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError
 from . import (
+    batches,
     deconvolve,
     denoise,
     dequantize,
@@ -16,6 +18,7 @@ from . import (
     field,
     info,
     inpaint,
+    large,
     mri,
     solve,
     tomography,
@@ -51,19 +54,42 @@ def main(arguments: Sequence[str] | None = None) -> int:
         name, about = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)
-        command.set_defaults(run=module.run)
+        if module is not info:
+            batches.add_arguments(command)
+        command.set_defaults(run=module.run, command=name)
     options = parser.parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            options.run(options)
-        except (InputError, DeviceError) as error:
-            return _fail(str(error), 1)
-        except MemoryError:
-            return _fail("There is not enough memory. Crop the image, or use --batch-axes.", 1)
+            return _guarded(lambda: _run_all(options))
         except KeyboardInterrupt:
-            return _fail("Interrupted. Nothing was written.", 130)
-    return 0
+            return _fail("Interrupted. No unfinished output was left under its own name.", 130)
+
+
+def _run_all(options: argparse.Namespace) -> int:
+    with large.cluster(getattr(options, "scheduler", None)):
+        if "input" not in options or not batches.is_batch(options.input):
+            return int(options.run(options) or 0)
+        failed = [
+            own.input.name
+            for own in batches.each_file(options)
+            if _guarded(functools.partial(own.run, own), f"{own.input}: ")
+        ]
+    return _fail(f"These files failed: {', '.join(failed)}.", 1) if failed else 0
+
+
+def _guarded(run: Callable[[], int | None], subject: str = "") -> int:
+    """Return the exit status. The `subject` is one file of a batch, which nothing may stop."""
+    try:
+        return run() or 0
+    except (InputError, DeviceError) as error:
+        return _fail(subject * (subject[:-2] not in str(error)) + str(error), 1)
+    except MemoryError:
+        return _fail(f"{subject}There is not enough memory. Write .ome.zarr, or crop the image.", 1)
+    except Exception as error:
+        if not subject:
+            raise
+        return _fail(f"{subject}{type(error).__name__}: {error}", 1)
 
 
 def _fail(message: str, status: int) -> int:

@@ -20,6 +20,7 @@ from . import options as shared
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     images.add_arguments(parser)
+    shared.add_overlap(parser)
     group = parser.add_argument_group("point-spread function")
     one = group.add_mutually_exclusive_group(required=True)
     one.add_argument("--psf", type=Path, help="an image of a point, on the same voxels")

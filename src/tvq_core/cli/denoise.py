@@ -4,11 +4,13 @@ import argparse
 
 from ..restore.denoise import denoise
 from . import images
+from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     images.add_arguments(parser)
+    shared.add_overlap(parser)
 
 
 def run(options: argparse.Namespace) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields import SPD, regularize
-from ..io import ImageRecord, nifti, read_image, write_image, write_tensors
+from ..io import ImageRecord, nifti, read_image, write_tensors
 from ..io.diffusion import tensors
 from ..io.diffusion.space import Volume, read_volume
 from ..io.images import check_output
 from ..manifolds import MANIFOLDS, Manifold
+from . import large
 from . import options as shared
 
 
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
     shared.add_kinds(parser, "manifold", MANIFOLDS)
     shared.add_model(parser, bounds=False)
+    shared.add_overlap(parser)
     shared.add_running(parser)
 
 
@@ -54,7 +56,7 @@ def run(options: argparse.Namespace) -> None:
             "--manifold, and leave --tensor-format out."
         )
     else:
-        found, record = None, read_image(options.input)
+        found, record = None, large.read(options)
     check_output(options.output, record, np.float32, options.overwrite)
     order, layout = _layout(options, record, manifold)
     field = record.data.transpose(order)
@@ -68,9 +70,7 @@ def run(options: argparse.Namespace) -> None:
             options.output, image, found.convention, like=found, overwrite=options.overwrite
         )
     else:
-        write_image(
-            options.output, image, like=record, dtype=image.dtype, overwrite=options.overwrite
-        )
+        large.write(options, image, record, None, image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
     shared.report(options, started, f"{about}, {shared.describe(result)}")
 

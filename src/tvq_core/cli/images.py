@@ -10,14 +10,15 @@ import numpy as np
 
 from ..arrays import Axes
 from ..io import ImageRecord
-from ..io.images import check_output, read_image, write_image
+from ..io.images import check_output
 from ..result import Result
+from . import large
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the files, the model, the axes and the running."""
-    parser.add_argument("input", type=Path, help="a TIFF, PNG, JPEG, NIfTI or .npy file")
+    parser.add_argument("input", type=Path, help="a TIFF, OME-Zarr, PNG, JPEG, NIfTI or .npy file")
     parser.add_argument("output", type=Path, help="likewise; .ome.tif gives OME-TIFF")
     parser.add_argument("--series", type=int, help="which image of a TIFF file that has several")
     parser.add_argument(
@@ -38,15 +39,14 @@ def run(
 ) -> None:
     """Read, restore and write. The task's `own` keywords come of the record and its layout."""
     started, model = time.perf_counter(), shared.guided(options, shared.model(options))
-    record = read_image(options.input, series=options.series)
+    record = large.read(options)
     check_output(options.output, record, options.dtype, options.overwrite)
     layout = shared.layout(options, record)
     with shared.running(options) as running:
         result = task(record.data, **own(record, layout), **model, **layout, **running)
-    like = record._resized(result.image)
-    write_image(
-        options.output, result.image, like=like, dtype=options.dtype, overwrite=options.overwrite
-    )
+        large.write(
+            options, result.image, record._resized(result.image), running["callback"], options.dtype
+        )
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
     shared.report(options, started, shared.describe(result))

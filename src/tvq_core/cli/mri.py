@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import warn
-from ..io import read_image, read_kspace, write_image
+from ..io import read_image, read_kspace
 from ..io.images import check_output
 from ..io.kspace.bart import aligned
 from ..mri import reconstruct, zero_filled
 from ..mri.trajectories import UNITS
+from . import large
 from . import options as shared
 
 _KEEP_PHASE = (".npy", ".cfl", ".hdr")
@@ -84,11 +85,11 @@ def run(options: argparse.Namespace) -> None:
     else:
         keywords = record.layout | model | _coils(options)
         with shared.running(options) as running:
-            result = reconstruct(record.data, exact=options.exact, **keywords, **running)
+            result = reconstruct(large.spread(options, record.data), **keywords, **running)
         image, about = result.image, shared.describe(result)
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
-    write_image(options.output, image, like=record, overwrite=options.overwrite)
+    large.write(options, image, record._describe(image), None)
     shared.report(options, started, f"{' x '.join(map(str, image.shape))}, {about}")
 
 

@@ -71,6 +71,13 @@ def add_exact(parser: argparse.ArgumentParser, usual: bool) -> None:
     )
 
 
+def add_overlap(parser: argparse.ArgumentParser) -> None:
+    """Add the option of the tasks that can be solved in tiles."""
+    parser.add_argument(
+        "--overlap", type=int, help="the pixels that tiles share (default: by the model)"
+    )
+
+
 def add_running(parser: argparse.ArgumentParser) -> None:
     """Add the options that say how long to solve, and with what."""
     group = parser.add_argument_group("running")
@@ -79,13 +86,18 @@ def add_running(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--max-iter", type=int, help="the most iterations")
     group.add_argument("--device", choices=DEVICES, default="auto", help="auto: a GPU if it helps")
     group.add_argument("--threads", type=int, help="the most CPU threads to use")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a dask.distributed cluster to work on"
+    )
     group.add_argument("--overwrite", action="store_true", help="replace an existing output")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
 def model(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords that `add_model` gave options for."""
-    keywords = {name: vars(options)[name] for name in ("strength", "bounds") if name in options}
+    keywords = {
+        name: vars(options)[name] for name in ("strength", "bounds", "overlap") if name in options
+    }
     if getattr(options, "exact", None) is not None:
         keywords["exact"] = options.exact
     if options.weight is not None:
@@ -169,6 +181,8 @@ def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def describe(result: Result) -> str:
     """Return a result's model and effort in a few words."""
+    if result.iterations is None:
+        return f"{result.prior._label}, in {result.image.npartitions} pieces"  # type: ignore[attr-defined]
     low, high = np.min(result.weight), np.max(result.weight)
     weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
     return f"{result.prior._label}, weight {weight}, {result.iterations} iterations"

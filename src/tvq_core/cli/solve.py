@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..io import ImageRecord, files, read_image, write_image
+from ..io import ImageRecord, files, read_image
 from ..io.images import check_output
 from ..io.record import guess_axes
 from ..io.text_tables import read_table
 from ..restore.solve import solve
+from . import large
 from . import options as shared
 
 
@@ -45,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     check_output(options.output, like, None, options.overwrite)
     with shared.running(options) as running:
         result = solve(matrix, data, shape=shape, **model, **running)
-    write_image(options.output, result.image, overwrite=options.overwrite)
+    large.write(options, result.image, like, None)
     shared.report(options, started, shared.describe(result))
 
 

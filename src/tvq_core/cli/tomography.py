@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram, write_image
+from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram
 from ..io.images import check_output
 from ..io.text_tables import read_table
 from ..tomography import FanBeam, reconstruct
+from . import large
 from . import options as shared
 
 
@@ -62,9 +63,11 @@ def run(options: argparse.Namespace) -> None:
     geometry = options.fan and FanBeam(*options.fan)
     with shared.running(options) as running:
         own = {"center": options.center, "geometry": geometry, "shape": options.shape}
-        result = reconstruct(record.data, **layout, **own, **model, **running)
+        result = reconstruct(
+            large.spread(options, record.data), **layout, **own, **model, **running
+        )
     like = ImageRecord(result.image, like.axes)
-    write_image(options.output, result.image, like=like, overwrite=options.overwrite)
+    large.write(options, result.image, like, None)
     shared.report(options, started, f"centre {result.center:g}, {shared.describe(result)}")
 
 

@@ -22,6 +22,7 @@ from ..tasks import arguments, joint
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on
 from ..tuning.joint import completed, measure_noise, tune
+from .tiles import NoValues, in_tiles
 
 _LEAST_SQUARES = L2()
 
@@ -49,6 +50,7 @@ def regularize(
     tol: float | None = None,
     max_iter: int | None = None,
     device: Device = "auto",
+    overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
 ) -> FieldResult:
     """Remove noise from a field whose values lie on a manifold, and fill in its gaps.
@@ -75,7 +77,7 @@ def regularize(
         Pixels with 0 are filled in from the others.
     fidelity
         `L2`, or `L1` for outliers.
-    weight, strength, batch_axes, spacing, solver, max_iter, device, callback
+    weight, strength, batch_axes, spacing, solver, max_iter, device, overlap, callback
         As for `denoise`, over the axes of the grid.
     tol
         How far from stationary the result may be, as a share of its energy.
@@ -92,13 +94,16 @@ def regularize(
     >>> regularize([179, -179, 179, -179], Circle(360), weight=1).image.round() % 360
     array([180., 180., 180., 180.], dtype=float32)
     """
-    values = as_numbers("field", field)
+    keywords = {name: own for name, own in locals().items() if name != "field"}
+    values = as_numbers("field", field, lazy=True)
     manifold = arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
     is_free, prior = prior is None, joint.check_prior(prior)
     fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
     if not isinstance(fidelity, L1 | L2):
         raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
     grid = _grid(values, manifold, batch_axes)
+    if (tiled := in_tiles(regularize, values, grid, keywords)) is not None:
+        return tiled
     shape, home = values.shape[len(grid.shape) :], module_of(values)
     constraint, dimension = manifold._constraint(shape), manifold._dimension(shape)
     given = 1.0 if weight is None else arguments.check_weight(weight, grid)
@@ -227,7 +232,7 @@ class _Field:
             known, precision = known & (precision > 0), xp.where(precision > 0, precision, 0)
         known = known & mask
         if not known.any():
-            raise InputError(
+            raise NoValues(
                 "field has no value that counts: each is NaN, all zeros, outside the mask or of "
                 "no confidence. Check the mask and the confidence."
             )

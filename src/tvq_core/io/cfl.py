@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from . import files
 from .record import ImageRecord
 
 _DIMENSIONS, COIL, TIME, SLICE = 16, 3, 10, 13
+_SIZE = re.compile(r"0*[1-9][0-9]{0,14}")
 
 
 def completed(path: Path) -> Path:
@@ -22,7 +25,7 @@ def completed(path: Path) -> Path:
 
 def read(path: Path) -> ImageRecord:
     """Read an array, without its dimensions of length one."""
-    header, samples = path.with_suffix(".hdr"), path.with_suffix(".cfl")
+    header, samples = files.beside(path, ".hdr"), files.beside(path, ".cfl")
     for each in (header, samples):
         if not each.is_file():
             raise InputError(f"{each} is missing. A BART array needs both its .hdr and its .cfl.")
@@ -44,7 +47,7 @@ def _dimensions(header: Path) -> list[int]:
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     marks = [n for n, line in enumerate(lines[:-1]) if line.lower().split() == ["#", "dimensions"]]
     words = lines[marks[0] + 1].split() if marks else []
-    if not words or not all(word.isdecimal() and int(word) for word in words):
+    if not 0 < len(words) <= 32 or not all(_SIZE.fullmatch(word) for word in words):
         raise ValueError("its .hdr has no '# Dimensions' line followed by the sizes")
     return list(map(int, words))
 

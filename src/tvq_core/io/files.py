@@ -12,7 +12,7 @@ from ..errors import InputError
 @contextlib.contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
     """Turn whatever a format's library raises into an `InputError` that names the file."""
-    if not path.is_file():
+    if not (path.is_file() or (kind == "Zarr" and path.is_dir())):
         found = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {found}. Check the path.")
     try:
@@ -32,7 +32,10 @@ def reading(path: Path, kind: str) -> Iterator[None]:
 
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse a path that cannot or may not be written."""
-    if path.is_dir():
+    is_store = path.name.lower().endswith(".zarr") and any(path.glob(".z[ag]*")) | any(
+        path.glob("zarr.json")
+    )
+    if path.is_dir() and not is_store:
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Make it first.")
@@ -67,13 +70,29 @@ def writing(path: Path, overwrite: bool) -> Iterator[Path]:
     target = path.resolve()
     partial = target.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        yield partial
-        with partial.open("rb+") as file:
-            os.fsync(file.fileno())
-        check_target(path, overwrite)
-        partial.replace(target)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"{path} could not be written ({cause}). Try another place.") from error
+        with failing_to_write(path):
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            check_target(path, overwrite)
+            partial.replace(target)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def failing_to_write(path: Path) -> Iterator[None]:
+    """Turn what the system raises, as for a full disk, into an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(
+            f"{path} could not be written ({cause}). Make room, or try another place."
+        ) from error
+
+
+def beside(path: Path, suffix: str) -> Path:
+    """Return the file with another suffix: in upper case, if that is the path's or the file's."""
+    lower, upper = path.with_suffix(suffix), path.with_suffix(suffix.upper())
+    return upper if not lower.exists() and (upper.exists() or path.suffix.isupper()) else lower

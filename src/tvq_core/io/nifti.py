@@ -1,6 +1,7 @@
 """NIfTI files, through nibabel."""
 
 import gzip
+import json
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,16 @@ def read(path: Path) -> ImageRecord:
     """Read an image in the file's own order: x, y, z, then time."""
     import nibabel
 
-    file: Any = nibabel.load(path, mmap=False)
-    if path.suffix.lower() == ".nii" and np.prod(file.shape, dtype=float) > path.stat().st_size:
-        raise ValueError(f"its header claims shape {file.shape}")
-    stored, is_scaled = file.get_data_dtype(), (file.dataobj.slope, file.dataobj.inter) != (1, 0)
-    fits_single = is_scaled and np.can_cast(stored, np.float32)
-    data = np.asarray(file.dataobj, np.float32 if fits_single else None)
+    is_packed = path.suffix.lower() == ".gz"  # nibabel's own opener alters a name's case.
+    with gzip.open(path) if is_packed else path.open("rb") as stream:
+        is_second = 540 in (int.from_bytes(stream.peek(4)[:4], own) for own in ("little", "big"))  # type: ignore[arg-type]
+        kind: Any = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
+        file = kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
+        if np.prod(file.shape, dtype=float) > path.stat().st_size * (1100 if is_packed else 1):
+            raise ValueError(f"its header claims shape {file.shape}")
+        is_scaled = (file.dataobj.slope, file.dataobj.inter) != (1, 0)
+        fits_single = is_scaled and np.can_cast(file.get_data_dtype(), np.float32)
+        data = np.asarray(file.dataobj, np.float32 if fits_single else None)
     sizes = dict(zip("XYZ", map(float, file.header.get_zooms()), strict=False))
     extras = {"affine": file.affine, "nifti": file.header}
     sizes = {name: size for name, size in sizes.items() if size > 0}
@@ -63,6 +68,9 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
         image.header.set_xyzt_units("mm")
         image.set_qform(affine, "scanner")
         image.set_sform(affine, "scanner")
+    if record._made:
+        note = f"tvq = {json.dumps(record._made)}".encode()
+        image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", note))
     with (
         gzip.open(path, "wb", compresslevel=1)
         if suffix.endswith(".gz")

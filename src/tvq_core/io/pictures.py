@@ -1,5 +1,6 @@
 """PNG and JPEG files."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,7 @@ def check(path: Path, record: ImageRecord) -> None:
 
 def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:
     """Write 8-bit samples, or for PNG also 16-bit ones."""
-    from PIL import Image
+    from PIL import Image, PngImagePlugin
 
     extras = record._extras.get("picture", {})
     if samples.dtype == np.uint16 and samples.ndim == 3:
@@ -63,6 +64,10 @@ def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -
 
         path.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(samples)))
     elif suffix == ".png":
-        Image.fromarray(samples).save(path, "PNG", **extras)
+        notes = PngImagePlugin.PngInfo()
+        if record._made:
+            notes.add_text("tvq", json.dumps(record._made))
+        Image.fromarray(samples).save(path, "PNG", pnginfo=notes, **extras)
     else:
+        extras = extras | ({"comment": f"tvq = {json.dumps(record._made)}"} if record._made else {})
         Image.fromarray(samples).save(path, "JPEG", quality=95, subsampling=0, **extras)

@@ -17,7 +17,7 @@ class ImageRecord:
     Attributes
     ----------
     data
-        The samples, in the file's own type and without any alpha channel.
+        The samples, in the file's own type and without any alpha channel. They may be lazy.
     axes
         One letter for each axis: ``T`` time, ``Z``, ``Y`` and ``X`` space, ``C`` channels,
         ``S`` colours, and ``Q`` where the file does not say, which is taken for space.
@@ -34,6 +34,7 @@ class ImageRecord:
     alpha: NDArray[Any] | None = field(default=None, repr=False)
     # What else is worth writing back, under each format's name.
     _extras: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _made: Mapping[str, Any] | None = field(default=None, repr=False)  # How, to be written with it.
 
     @property
     def layout(self) -> dict[str, Any]:
@@ -70,6 +71,10 @@ class ImageRecord:
             extras["imagej"] = extras["imagej"] | {
                 "spacing": extras["imagej"].get("spacing", 1) * z
             }
+        if "zarr" in extras:  # In pixels, from the first one's centre.
+            pairs = extras["zarr"]["shifts"].items()
+            shifts = {name: (own - 0.5) / shares[name] + 0.5 for name, own in pairs}
+            extras["zarr"] = extras["zarr"] | {"shifts": shifts}
         shape = [n for n, name in zip(data.shape, self.axes, strict=True) if name != "S"]
         alpha = None if self.alpha is None else nearest_resized(self.alpha, shape)
         sizes = {name: size * shares.get(name, 1) for name, size in self.voxel_size.items()}

@@ -1,5 +1,6 @@
 """Voxel sizes and the other metadata of ImageJ and OME files, each translated into the other."""
 
+import json
 import math
 from dataclasses import replace
 from typing import Any
@@ -38,10 +39,10 @@ def _read_imagej(metadata: dict[str, Any], resolution: Any, record: ImageRecord)
     if "unit" not in metadata and "spacing" not in metadata and tuple(resolution) == (1, 1):
         return record
     unit = _spelled(metadata.get("unit"))
-    sizes = {"Y": _convert(1 / resolution[1], metadata.get("yunit"), unit), "X": 1 / resolution[0]}
+    sizes = {"Y": converted(1 / resolution[1], metadata.get("yunit"), unit), "X": 1 / resolution[0]}
     if "Z" in record.axes or "spacing" in metadata:
         depth = abs(float(metadata.get("spacing", 1)))
-        sizes = {"Z": _convert(depth, metadata.get("zunit"), unit), **sizes}
+        sizes = {"Z": converted(depth, metadata.get("zunit"), unit), **sizes}
     return replace(record, voxel_size=sizes, unit=unit)
 
 
@@ -52,7 +53,7 @@ def _read_ome(xml: str, series: int, record: ImageRecord) -> ImageRecord:
     pixels = images[series]
     unit = _spelled(pixels.get("PhysicalSizeXUnit", "µm"))
     sizes = {
-        name: _convert(float(size), pixels.get(f"PhysicalSize{name}Unit", "µm"), unit)
+        name: converted(float(size), pixels.get(f"PhysicalSize{name}Unit", "µm"), unit)
         for name in "ZYX"
         if (size := pixels.get(f"PhysicalSize{name}"))
     }
@@ -76,6 +77,8 @@ def for_imagej(record: ImageRecord, axes: str) -> dict[str, Any]:
         metadata["unit"] = (record.unit or "pixel").replace("µ", "u")
         if "Z" in sizes:
             metadata["spacing"] = sizes["Z"]
+    if record._made:
+        metadata["Info"] = f"{metadata.get('Info', '')}\ntvq = {json.dumps(record._made)}".lstrip()
     return options
 
 
@@ -90,6 +93,8 @@ def for_ome(record: ImageRecord, axes: str) -> dict[str, Any]:
     imagej = record._extras.get("imagej", {})
     if "finterval" in imagej and (unit := _spelled(imagej.get("tunit", "s"))) in _SECONDS:
         metadata |= {"TimeIncrement": imagej["finterval"], "TimeIncrementUnit": unit}
+    if record._made:
+        metadata["Description"] = f"tvq = {json.dumps(record._made)}"
     return {"ome": True, "metadata": metadata}
 
 
@@ -97,7 +102,8 @@ def _spelled(unit: Any) -> str | None:
     return None if unit is None else _SPELLINGS.get(str(unit), str(unit))
 
 
-def _convert(size: float, own: Any, unit: str | None) -> float:
+def converted(size: float, own: Any, unit: str | None) -> float:
+    """Return a size in another unit of length, if both are known."""
     own = _spelled(own)
     if own == unit or own not in METRES or unit not in METRES:
         return size

@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes
-from ..memory import Array, module_of, move
+from ..arrays import Axes, as_numbers
+from ..memory import Array, is_lazy, module_of, move
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
@@ -19,6 +19,7 @@ from .acquisition import Acquisition
 from .channels import coil_transform
 from .job import Job, combined
 from .sensitivities import Sensitivities
+from .spreading import reconstruct_lazily
 from .trajectories import Units
 
 
@@ -129,6 +130,9 @@ def reconstruct(
     >>> bool(abs(mri.reconstruct(kspace, TV(q=0.5), exact=True).image - phantom).max() < 0.01)
     True
     """
+    keywords = {name: own for name, own in locals().items() if name != "kspace"}
+    if is_lazy(lazy := as_numbers("kspace", kspace, lazy=True)):
+        return reconstruct_lazily(reconstruct, lazy, keywords)
     roles = coil_axis, batch_axes, fft_axes
     acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
     sensitivities = Sensitivities(acquisition, maps, map_sets, calibration)

@@ -8,17 +8,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import as_numbers, working_dtype
+from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
-from ..memory import Array, module_of, to_host
+from ..memory import Array, is_lazy, module_of, to_host
 from ..operators.blur import Blur
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.running import run_task
+from ..tasks.tiling import MOST_SAMPLES
 from ..tuning.inverse import choose_for_operator
+
+_REACH = 8  # Widths of the PSF, over which the border of a tile is felt.
 
 
 def deconvolve(
@@ -40,6 +44,7 @@ def deconvolve(
     tol: float | None = None,
     max_iter: int | None = None,
     device: Device = "auto",
+    overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
 ) -> Result:
     """Undo a known blur, by minimizing ``fidelity(psf * u, image) + weight * prior(u)``.
@@ -67,7 +72,7 @@ def deconvolve(
         ``(0, None)`` sharpens objects on a dark background a great deal. `Poisson` implies it.
     weight, strength, fidelity, channel_axis, batch_axes, spacing, solver, max_iter, device
         As for `denoise`.
-    callback
+    overlap, callback
         Likewise.
     tol
         The relative change of the image at which to stop.
@@ -85,18 +90,30 @@ def deconvolve(
     """
     keywords = Keywords.among(locals())
     data, axes = image_and_axes(image, keywords)
-    samples = axes.arrange(data)
-    shape = samples.shape[-len(axes.spatial) :]
-    if checks.switch("ignore_saturated", ignore_saturated):
-        samples = _unsaturated(samples, len(axes.batch))
-    kernel = _checked(psf, shape)
-    wraps = [
-        _wraps(samples, kernel, axis) if periodic is None else checks.switch("periodic", periodic)
-        for axis in range(-len(shape), 0)
-    ]
-    blur = Blur(kernel, shape, wraps)
-    result = Job(samples, axes, keywords, blur, choose_for_operator).run()
-    if bounds is None and len(shape) > 2 and data.dtype.kind != "c":
+    kernel = _checked(psf, tuple(data.shape[axis] for axis in axes.spatial))
+    limits = _limits(data, axes) if checks.switch("ignore_saturated", ignore_saturated) else {}
+    wraps = [periodic is not None and checks.switch("periodic", periodic)] * kernel.ndim
+    if periodic is None and not (is_lazy(data) and data.size > MOST_SAMPLES):
+        samples = axes.arrange(as_numbers("image", data))
+        wraps = [_wraps(samples, kernel, axis) for axis in range(-kernel.ndim, 0)]
+
+    def pose(block: Array, keywords: Keywords, low: Array = None, high: Array = None) -> Job:
+        own = Axes(block.shape, keywords.channel_axis, keywords.batch_axes)
+        if low is not None:
+            is_inner = (block > low) & (block < high)
+            block = module_of(block).where(
+                is_inner, block.astype(working_dtype(block.dtype)), math.nan
+            )
+        blur = Blur(kernel, tuple(block.shape[axis] for axis in own.spatial), wraps)
+        return Job(own.arrange(block), own, keywords, blur, choose_for_operator)
+
+    reach = {
+        axis: math.ceil(_REACH * _width(kernel, own))
+        for own, axis in enumerate(axes.spatial)
+        if not wraps[own]
+    }
+    result = run_task(pose, data, keywords, limits, reach)
+    if bounds is None and kernel.ndim > 2 and data.dtype.kind != "c" and not is_lazy(data):
         _check_lobes(data, result.image)
     return result
 
@@ -131,9 +148,7 @@ def _checked(psf: Any, shape: tuple[int, ...]) -> NDArray[Any]:
 
 def _wraps(samples: Array, psf: NDArray[Any], axis: int) -> bool:
     """Return whether an axis's two ends are much more alike than the lines a blur further in."""
-    profile = abs(np.moveaxis(psf, axis, 0)).reshape(psf.shape[axis], -1).sum(axis=1)
-    length, offsets = samples.shape[axis], np.arange(len(profile)) - len(profile) // 2
-    reach = min(math.ceil(1.5 * math.sqrt(profile @ offsets**2 / profile.sum())), length // 4)
+    reach = min(math.ceil(1.5 * _width(psf, axis)), samples.shape[axis] // 4)
     lines = to_host(
         module_of(samples).stack([samples.swapaxes(0, axis)[n] for n in (0, -1, reach, -1 - reach)])
     )
@@ -144,13 +159,24 @@ def _wraps(samples: Array, psf: NDArray[Any], axis: int) -> bool:
     return min(len(ends), len(inner)) >= 16 and bool(np.median(ends) < 0.5 * np.median(inner))
 
 
-def _unsaturated(samples: Array, channel_axis: int) -> Array:
-    if samples.dtype.kind == "c":
+def _width(psf: NDArray[Any], axis: int) -> float:
+    """Return the standard deviation along an axis."""
+    profile = abs(np.moveaxis(psf, axis, 0)).reshape(psf.shape[axis], -1).sum(axis=1)
+    return math.sqrt(profile @ (np.arange(len(profile)) - len(profile) // 2) ** 2 / profile.sum())
+
+
+def _limits(data: Array, axes: Axes) -> dict[str, Array]:
+    """Return the values between which each channel is not saturated, if it has any."""
+    if data.dtype.kind == "c":
         raise InputError("ignore_saturated needs real data. Leave it out, or pass abs(image).")
-    xp, others = module_of(samples), tuple(set(range(samples.ndim)) - {channel_axis})
-    samples = samples.astype(working_dtype(samples.dtype))
-    samples[~xp.isfinite(samples)] = math.nan
-    low, high = (own(samples, others, keepdims=True) for own in (xp.nanmin, xp.nanmax))
-    is_inner = (samples > low) & (samples < high)
-    samples[~is_inner & is_inner.any(others, keepdims=True)] = math.nan
-    return samples
+    xp, others = module_of(data), axes.batch + axes.spatial
+    known = xp.isfinite(data)
+    low, high = (
+        as_numbers("image", own)
+        for own in (
+            xp.where(known, data, np.float32("inf")).min(others, keepdims=True),
+            xp.where(known, data, np.float32("-inf")).max(others, keepdims=True),
+        )
+    )
+    is_graded = as_numbers("image", ((data > low) & (data < high)).any(others, keepdims=True)) > 0
+    return {"low": xp.where(is_graded, low, -math.inf), "high": xp.where(is_graded, high, math.inf)}

@@ -12,7 +12,8 @@ from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
 from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.running import run_task
 from ..tuning.recipe import choose_recipe
 
 
@@ -31,6 +32,7 @@ def denoise(
     tol: float | None = None,
     max_iter: int | None = None,
     device: Device = "auto",
+    overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
 ) -> Result:
     """Remove noise from an image, by minimizing ``fidelity(u, image) + weight * prior(u)``.
@@ -39,7 +41,8 @@ def denoise(
     ----------
     image
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
-        samples are missing: they come back as NaN and affect nothing else.
+        samples are missing: they come back as NaN and affect nothing else. A Dask or Zarr array
+        gives a Dask array, of which only a sample is read until it is computed.
     prior
         What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `VariableTV`,
         `MeanCurvature`, `MumfordShah`, `Wavelet`, or a sum. ``None`` chooses one from the image, or
@@ -69,6 +72,9 @@ def denoise(
     device
         ``"cpu"``, ``"cuda"``, or ``"auto"``, which takes a working GPU for large images and for
         CuPy arrays. The result is the same kind of array as `image`.
+    overlap
+        The pixels that a tile reaches into its neighbours, for data that is lazy or too large for
+        the memory. ``None`` follows from the prior, the weight and `tol`.
     callback
         Called with a `Progress` at each convergence check. Returning true stops the solve.
 
@@ -89,7 +95,9 @@ def denoise(
     >>> denoise([0, 1000], weight=100).image.round()
     array([100., 900.], dtype=float32)
     """
-    return Job.of_image(image, Keywords.among(locals())).run()
+    keywords = Keywords.among(locals())
+    data, axes = image_and_axes(image, keywords)
+    return run_task(Job.of_image, data, keywords, reach=dict.fromkeys(axes.spatial, 0))
 
 
 class Choice(NamedTuple):

@@ -1,5 +1,6 @@
 """Dequantization: the model with each sample held to its bin."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,12 +14,13 @@ from ..arrays import as_numbers
 from ..errors import InputError
 from ..fidelities import Fidelity
 from ..fidelities.within import Within
-from ..memory import to_host
+from ..memory import Array, to_host
 from ..priors import TGV, Prior
 from ..result import Callback, Result
 from ..solvers.problem import Problem, Solver
 from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.running import run_task
 from ..tuning.noise import NoiseCurve, fit_curves
 from ..tuning.recipe import Recipe, choose_recipe
 
@@ -66,7 +68,12 @@ def dequantize(
     0.0
     """
     keywords = replace(Keywords.among(locals()), prior=TGV() if prior is None else prior)
-    job, width = Job.of_image(image, keywords), checks.positive("step", step)
+    pose = functools.partial(_pose, checks.positive("step", step))
+    return run_task(pose, image_and_axes(image, keywords)[0], keywords)
+
+
+def _pose(width: float, data: Array, keywords: Keywords) -> Job:
+    job = Job.of_image(data, keywords)
     if job.problem.exact:
         job.problem = replace(job.problem, fidelity=Within(width / 2))
     job.check_feasible()
@@ -79,7 +86,7 @@ def dequantize(
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
 
     job.choose = choose
-    return job.run()
+    return job
 
 
 def usual_step(image: Any) -> float:

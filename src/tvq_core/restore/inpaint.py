@@ -17,6 +17,7 @@ from ..result import Callback, Result
 from ..solvers.problem import Solver
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.running import run_task
 
 
 def inpaint(
@@ -63,28 +64,32 @@ def inpaint(
     """
     keywords = Keywords.among(locals())
     data, axes = image_and_axes(image, keywords)
-    xp, data = module_of(data), data.astype(working_dtype(data.dtype))
+    maps = {} if missing is None else {"missing": _checked(missing, axes)}
+    return run_task(_pose, data, replace(keywords, prior=TGV() if prior is None else prior), maps)
+
+
+def _pose(image: Array, keywords: Keywords, missing: Array = None) -> Job:
+    xp, data = module_of(image), image.astype(working_dtype(image.dtype))
     if missing is not None:
-        data[xp.broadcast_to(move(_checked(missing, axes), xp), data.shape)] = math.nan
-    known = xp.isfinite(data)
-    if not known.any(axes.spatial).all():
+        data[xp.broadcast_to(move(missing, xp) != 0, data.shape)] = math.nan
+    job, known = Job.of_image(data, keywords), xp.isfinite(data)
+    if not known.any(job.axes.spatial).all():
         raise InputError(
             "All of the image, or of a channel or an item, is missing, so there is nothing to fill "
             "it from. The mask must be true only where to fill."
         )
-    job = Job(axes.arrange(data), axes, replace(keywords, prior=TGV() if prior is None else prior))
     job.check_feasible()
-    result = job.run(lambda own: replace(own, start=smoothly_filled(own.data, len(own.spacing))))
+    job.prepare = lambda own: replace(own, start=smoothly_filled(own.data, len(own.spacing)))
     if job.problem.exact:  # The solver's own units may have rounded them.
-        result.image[known] = data[known]
-    return result
+        job.finish = lambda result: xp.copyto(result, data, where=known)
+    return job
 
 
 def _checked(missing: Any, axes: Axes) -> Array:
-    given = as_numbers("missing", missing)
+    given = as_numbers("missing", missing, lazy=True)
     for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
         if given.shape == tuple(n for axis, n in enumerate(axes.shape) if axis not in absent):
-            return module_of(given).expand_dims(given != 0, absent)
+            return module_of(given).expand_dims(given, absent)
     raise InputError(
         f"missing has shape {given.shape}, but the image has {axes.shape}. Give the mask that "
         "shape; only the axes in channel_axis and batch_axes may be left out."

@@ -1,5 +1,6 @@
 """The model with an operator of the caller's own."""
 
+import functools
 import importlib
 import math
 import sys
@@ -13,13 +14,14 @@ from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..fidelities import Fidelity
-from ..memory import module_of, squared_norm
+from ..memory import Array, module_of, squared_norm
 from ..operators.matrix import Matrix
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tasks.running import run_task
 from ..tuning.holding_back import choose_by_holding_back
 from ..tuning.sampling import own_generator
 
@@ -70,8 +72,12 @@ def solve(
     array([1., 1., 3., 3.], dtype=float32)
     """
     keywords = Keywords.among(locals())
-    given, lengths = as_numbers("data", data), checks.shape("shape", shape)
-    roles, matrix = Axes(given.shape, channel_axis, batch_axes), _checked(operator)
+    pose = functools.partial(_pose, _checked(operator), checks.shape("shape", shape))
+    return run_task(pose, as_numbers("data", data, lazy=True), keywords)
+
+
+def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keywords) -> Job:
+    roles = Axes(given.shape, keywords.channel_axis, keywords.batch_axes)
     samples = roles.arrange(given)
     samples = samples.reshape(*samples.shape[: len(roles.batch) + 1], -1)
     if tuple(matrix.shape) != (wanted := (samples.shape[-1], math.prod(lengths))):
@@ -93,7 +99,7 @@ def solve(
     channel = sources.index(roles.channel[0]) if roles.channel else None
     axes = Axes(whole, channel, [sources.index(axis) for axis in roles.batch])
     measuring = Matrix(matrix, lengths, samples.dtype.kind == "c")
-    return Job(samples, axes, keywords, measuring, choose_by_holding_back).run()
+    return Job(samples, axes, keywords, measuring, choose_by_holding_back)
 
 
 def _checked(operator: Any) -> Any:

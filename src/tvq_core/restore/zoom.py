@@ -1,5 +1,6 @@
 """Zooming: the model with a shrinking operator."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from .. import checks
 from ..arrays import Axes
 from ..errors import InputError
 from ..fidelities import Fidelity
+from ..memory import Array
 from ..operators.shrinking import BlockMean, LowPass
 from ..priors import TGV, Prior
 from ..result import Callback, Result
@@ -19,6 +21,7 @@ from ..solvers.problem import Problem, Solver
 from ..tasks import arguments
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.running import run_task
 from ..tuning.recipe import Recipe, choose_recipe
 
 Kernel = Literal["box", "dct"]
@@ -73,15 +76,19 @@ def zoom(
     array([0.5, 1.5, 2.5, 3.5, 4.5, 5.5], dtype=float32)
     """
     keywords = Keywords.among(locals())
-    data, axes = image_and_axes(image, keywords)
+    data, _ = image_and_axes(image, keywords)
     if not isinstance(kernel, str) or kernel not in ("box", "dct"):
         raise InputError(f"kernel must be 'box' or 'dct', not {kernel!r}.")
+    return run_task(functools.partial(_pose, factor, kernel), data, keywords)
+
+
+def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:
+    prior, roles = keywords.prior, (keywords.channel_axis, keywords.batch_axes)
+    axes = Axes(data.shape, *roles)
     small = tuple(data.shape[axis] for axis in axes.spatial)
     lengths = dict(zip(axes.spatial, _lengths(small, factor, kernel), strict=True))
-    large = Axes(
-        tuple(lengths.get(*own) for own in enumerate(data.shape)), channel_axis, batch_axes
-    )
-    coarse = arguments.check_spacing(spacing, axes)
+    large = Axes(tuple(lengths.get(*own) for own in enumerate(data.shape)), *roles)
+    coarse = arguments.check_spacing(keywords.spacing, axes)
     steps = zip(coarse, small, lengths.values(), strict=True)
     keywords = replace(
         keywords,
@@ -98,7 +105,7 @@ def zoom(
 
     job = Job(axes.arrange(data), large, keywords, operator, choose)
     job.check_feasible()
-    return job.run()
+    return job
 
 
 def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:

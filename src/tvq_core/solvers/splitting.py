@@ -99,7 +99,7 @@ class Splitting:
 
         In an ill-posed problem, the image may drift on long after the energy has stopped falling.
         """
-        due, energy, image = 8, math.inf, self.start
+        due, energy, image, calm = 8, math.inf, self.start, 0
         for done in itertools.count(1):
             previous, image = image, next(iterates)
             yield image
@@ -107,7 +107,9 @@ class Splitting:
                 due += max(4, done // 6)
                 if squared_norm(image - previous) <= change**2 * squared_norm(image):
                     earlier, energy = energy, self.solution(image, done, False).energy
-                    if abs(earlier - energy) <= level * energy:
+                    is_level = abs(earlier - energy) <= max(level, 5e-8 * done) * energy
+                    calm = (calm + 1) * is_level
+                    if calm >= (1 if level > 1e-3 else 3):  # A wavering energy repeats by chance.
                         return
 
     def solution(

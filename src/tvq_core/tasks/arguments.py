@@ -10,7 +10,7 @@ from .. import checks
 from ..arrays import Axes, as_numbers
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
-from ..memory import Array, module_of, on_gpu
+from ..memory import Array, is_lazy, module_of, on_gpu
 from ..priors import Prior, VariableTV
 from ..solvers.problem import Bounds, Solver, Stopping
 
@@ -86,12 +86,15 @@ def check_counts(image: Array, fidelity: Fidelity) -> None:
         )
 
 
-def check_weight(weight: Any, axes: Axes, name: str = "weight") -> float | Array:
+def check_weight(
+    weight: Any, axes: Axes, name: str = "weight", lazy: bool = False
+) -> float | Array:
     """Return a number, or a map with all of the image's axes."""
-    given = as_numbers("weight", weight)
+    given = as_numbers(name, weight, lazy)
     if given.ndim == 0:
         return checks.number("weight", given.item() if on_gpu(given) else weight, 0)
-    if given.dtype.kind == "c" or not (given.min() >= 0 and math.isfinite(given.max())):
+    is_sound = is_lazy(given) or (given.min().real >= 0 and math.isfinite(given.max().real))
+    if given.dtype.kind == "c" or not is_sound:
         raise InputError("weight must be real, finite and at least 0 everywhere. Clip the map.")
     for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
         if given.ndim + len(absent) == len(axes.shape):

@@ -43,6 +43,7 @@ class Keywords:
     tol: Any = None
     max_iter: Any = None
     device: Any = "auto"
+    overlap: Any = None
     callback: Any = None
 
     @classmethod
@@ -62,6 +63,10 @@ class Job:
     ----------
     choose
         Sets the prior and the weight from the data.
+    prepare, finish
+        Amend the problem on its device, and the result's image in place.
+    edge_level
+        That for the exponents of `VariableTV`, if it is not to be the image's own.
     """
 
     def __init__(
@@ -73,6 +78,9 @@ class Job:
         choose: Chooser = choose_recipe,
     ) -> None:
         self.axes, self.keywords, self.choose = axes, keywords, choose
+        self.prepare: Callable[[Problem], Problem] = lambda problem: problem
+        self.finish: Callable[[Array], None] = lambda _: None
+        self.edge_level: float | None = None
         prior = TV() if keywords.prior is None else keywords.prior
         prior = arguments.check_kind("prior", prior, Prior, "TV()")
         fidelity = arguments.check_kind("fidelity", keywords.fidelity, Fidelity, "L2()")
@@ -97,7 +105,7 @@ class Job:
             exponents=arguments.check_exponents(prior, axes),
         )
         arguments.check_counts(samples, fidelity)
-        self._strength = checks.number("strength", keywords.strength, 0)
+        self.strength = checks.number("strength", keywords.strength, 0)
         self._stopping = arguments.check_stopping(keywords.tol, keywords.max_iter)
         self._solver = arguments.check_solver(keywords.solver)
         arguments.check_callback(keywords.callback)
@@ -105,26 +113,39 @@ class Job:
     @classmethod
     def of_image(cls, image: Any, keywords: Keywords) -> Self:
         """Return the job of an image that is measured directly."""
-        data, axes = image_and_axes(image, keywords)
+        data = as_numbers("image", image)
+        axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
         return cls(axes.arrange(data), axes, keywords)
 
-    def run(self, prepare: Callable[[Problem], Problem] = lambda problem: problem) -> Result:
-        """Solve, once `prepare` has amended the problem on its device."""
+    def settled(self) -> Recipe:
+        """Return the complete prior, and the recipe of any automatic weight, without the data."""
+        problem, quiet = self.problem, Reporter(None)
+        if problem.exact or self.keywords.weight is not None:
+            recipe = Recipe.fixed(self._tuned(self.prepare(problem), quiet), 1.0)
+        else:
+            recipe = self.choose(problem, self.keywords.prior, lambda _: True)
+        return replace(recipe, model=replace(recipe.model.with_maps(lambda _: None), operator=None))
+
+    def run(self) -> Result:
+        """Solve."""
         home, keywords = module_of(self.problem.data), self.keywords
         reporter = Reporter(keywords.callback, self.axes.restore_item, home)
 
         def work(xp: Any) -> tuple[Problem, Solution]:
-            problem = self._with_exponents(self._tuned(prepare(self.problem.moved(xp)), reporter))
+            problem = self._with_exponents(
+                self._tuned(self.prepare(self.problem.moved(xp)), reporter)
+            )
             return problem, solve_batch(problem, self.axes, self._solver, self._stopping, reporter)
 
         solved, solution = run_on(keywords.device, self.problem.data, self.axes.items, work)
         if not reporter.cancelled:
             warn_unless_converged(solution)
-        is_given = keywords.weight is not None and self._strength == 1
+        is_given = keywords.weight is not None and self.strength == 1
+        self.finish(image := move(solution.image, home))
         return Result(
             prior=self._public_prior(solved),
             weight=self.public(move(self.problem.weight if is_given else solved.weight, home)),
-            **solution._replace(image=move(solution.image, home))._asdict(),
+            **solution._replace(image=image)._asdict(),
         )
 
     def check_feasible(self) -> None:
@@ -156,13 +177,13 @@ class Job:
                     if is_direct
                     else self.choose(problem, prior, lambda _: True).model.prior
                 )
-            weight = problem.weight if self._strength == 1 else problem.weight * self._strength
+            weight = problem.weight if self.strength == 1 else problem.weight * self.strength
             return replace(problem, prior=prior, weight=weight)
         # Choosing for denoising takes about as long as solving this many samples.
         share = min(4e6 / (4e6 + problem.data.size), 0.1 if problem.operator else 0.5)
         with reporter.choosing(lambda: first_image(first), share) as keep_going:
             recipe = self.choose(problem, self.keywords.prior, keep_going)
-        weight = recipe.weight(problem.data, self._strength)
+        weight = recipe.weight(problem.data, self.strength)
         return replace(problem, prior=recipe.model.prior, weight=weight)
 
     def _with_exponents(self, problem: Problem) -> Problem:
@@ -174,7 +195,9 @@ class Job:
             weight = problem.weight * problem.prior._size(1.0, 1.0)
             plain, quiet = replace(problem, prior=TV(), weight=weight), Reporter(None)
             guide = self.axes.arrange(solve_batch(plain, self.axes, None, Stopping(), quiet).image)
-        return replace(problem, exponents=exponents_of(guide, len(problem.spacing)))
+        return replace(
+            problem, exponents=exponents_of(guide, len(problem.spacing), self.edge_level)
+        )
 
     def _public_prior(self, solved: Problem) -> Prior:
         prior = solved.prior
@@ -185,8 +208,8 @@ class Job:
 
 
 def image_and_axes(image: Any, keywords: Keywords) -> tuple[Array, Axes]:
-    """Return the checked image, and the roles of its axes."""
-    data = as_numbers("image", image)
+    """Return the checked image, which may be lazy, and the roles of its axes."""
+    data = as_numbers("image", image, lazy=True)
     axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
     if keywords.weight is None and keywords.spacing is None:
         arguments.check_colours_named(axes)

@@ -80,9 +80,9 @@ def project(
     return sinogram
 
 
-def check_real(name: str, value: Any, layout: str) -> Any:
+def check_real(name: str, value: Any, layout: str, lazy: bool = False) -> Any:
     """Return real numbers with at least two axes."""
-    array = as_numbers(name, value)
+    array = as_numbers(name, value, lazy)
     if array.ndim < 2 or array.dtype.kind == "c":
         raise InputError(
             f"{name} must be real, and laid out as {layout}, but it is {array.dtype} with shape "

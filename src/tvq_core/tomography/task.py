@@ -1,7 +1,8 @@
 """Tomography: the model with line integrals as its operator."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,14 +10,17 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
-from ..errors import InputError, warn
+from ..errors import InputError, collecting_warnings, warn
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, move, to_host
+from ..operators.radon import Radon
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords
+from ..tasks.running import run_task
+from ..tasks.tiling import cut
 from ..tuning.inverse import choose_for_operator
 from .centre import find_centre
 from .geometry import FanBeam, check_angles, check_geometry, check_real, radon_of
@@ -88,7 +92,10 @@ def reconstruct(
     (True, 12.0)
     """
     keywords = Keywords.among(locals())
-    data, radians = check_real("sinogram", sinogram, "(..., detector, angle)"), check_angles(angles)
+    data, radians = (
+        check_real("sinogram", sinogram, "(..., detector, angle)", lazy=True),
+        check_angles(angles),
+    )
     *slices, detectors, views = data.shape
     if views != len(radians):
         mend = "Move the angles' axis last" if len(radians) in data.shape else "Give one for each"
@@ -99,47 +106,71 @@ def reconstruct(
     roles, fan = Axes(data.shape, None, batch_axes), check_geometry(geometry)
     if max(roles.batch, default=-1) >= len(slices):
         raise InputError("batch_axes may not name the last two axes, which are one sinogram.")
-    if flat is not None or dark is not None:
-        data = line_integrals(data, flat, dark, fidelity)
+    maps = {
+        name: _field(name, own, data)
+        for name, own in (("flat", flat), ("dark", dark))
+        if own is not None
+    }
     if center is None:
-        mean = data.reshape(-1, detectors, views)[:: 1 + math.prod(slices) // 64].mean(axis=0)
-        center = find_centre(to_host(mean).astype(float), radians, fan is not None)
+        box = (*(slice(n // 32, None, 1 + n // 16) for n in slices), slice(None), slice(None))
+        with collecting_warnings([]):
+            some = line_integrals(fidelity=fidelity, **cut({"counts": data, **maps}, box))
+        mean = to_host(some.reshape(-1, detectors, views).mean(axis=0))
+        center = find_centre(mean.astype(float), radians, fan is not None)
     side = max(round(detectors * (fan._pitch if fan else 1)), 1)
     plane = (side, side) if shape is None else checks.shape("shape", shape, 2)
-    axes = Axes((*slices, *plane), None, roles.batch)
-    operator = radon_of(radians, detectors, center, fan, tuple(axes.shape[a] for a in axes.spatial))
-    result = Job(roles.arrange(data), axes, keywords, operator, choose_for_operator).run()
+    operators = functools.partial(radon_of, radians, detectors, center, fan)
+    result = run_task(functools.partial(_pose, operators, plane), data, keywords, maps)
     return TomographyResult(**vars(result), center=float(center))
 
 
-def line_integrals(counts: Array, flat: Any, dark: Any, fidelity: Any) -> Array:
-    """Return the negative logarithm of the transmission, and NaN where there is none."""
+def _pose(
+    operators: Callable[..., Radon],
+    plane: tuple[int, ...],
+    data: Array,
+    keywords: Keywords,
+    **maps: Array,
+) -> Job:
+    axes = Axes((*data.shape[:-2], *plane), None, keywords.batch_axes)
+    operator = _shared(operators, tuple(axes.shape[axis] for axis in axes.spatial))
+    lines = line_integrals(data, keywords.fidelity, **maps)
+    return Job(axes.arrange(lines), axes, keywords, operator, choose_for_operator)
+
+
+@functools.lru_cache(maxsize=1)
+def _shared(operators: Callable[..., Radon], shape: tuple[int, ...]) -> Radon:
+    """Return one operator for all lazy slices, as finding its norm takes a while."""
+    return operators(shape)
+
+
+def line_integrals(counts: Array, fidelity: Any, flat: Array = None, dark: Array = None) -> Array:
+    """Return the negative logarithm of the transmission, if there is a flat."""
+    if flat is None and dark is None:
+        return counts
     if flat is None:
         raise InputError("dark is no use alone. Give the flat too, or leave it out.")
     if getattr(fidelity, "_floor", None) is not None:
         raise InputError("Poisson is for emitted counts, not for those with a flat. Use L2().")
     xp, counts = module_of(counts), counts.astype(working_dtype(counts.dtype))
-    black = 0 if dark is None else _field("dark", dark, counts)
-    light, white = counts - black, _field("flat", flat, counts) - black
+    black = 0 if dark is None else move(dark, xp)
+    light, white = counts - black, move(flat, xp) - black
     is_lit = (light > 0) & (white > 0)
     if not is_lit.any():
-        raise InputError(
-            "No count lies above dark, or no flat does. Check that they are not swapped."
-        )
+        raise InputError("No count, or no flat, lies above dark. Check that they are not swapped.")
     if unlit := int((~is_lit & xp.isfinite(counts)).sum()):
-        warn(f"{unlit} of {counts.size} counts, or their flats, are not above dark: left out.")
+        warn(f"{unlit} of {counts.size} counts or flats are not above dark, and are left out.")
     return xp.where(
         is_lit, xp.log(xp.where(is_lit, white, 1) / xp.where(is_lit, light, 1)), math.nan
     )
 
 
 def _field(name: str, value: Any, counts: Array) -> Array:
-    given = move(as_numbers(name, value), module_of(counts))
+    given, dtype = as_numbers(name, value), working_dtype(counts.dtype)
     if given.ndim and given.shape[:-1] == counts.shape[:-1]:
-        return given.mean(axis=-1, keepdims=True).astype(counts.dtype)
+        return given.mean(axis=-1, keepdims=True).astype(dtype)
     if given.shape != counts.shape[counts.ndim - 1 - given.ndim : -1]:
         raise InputError(
-            f"{name} has shape {given.shape}, but the sinogram's needs {counts.shape[:-1]}. Give it "
-            "that, or that with a last axis of frames."
+            f"{name} has shape {given.shape}, but the sinogram's needs {counts.shape[:-1]}. Give "
+            "it that, or that and a last axis of frames."
         )
-    return given[..., None].astype(counts.dtype)
+    return given[(*[None] * (counts.ndim - 1 - given.ndim), ..., None)].astype(dtype)

@@ -40,16 +40,31 @@ def exponent_map(
     return exponents
 
 
-def exponents_of(arranged: Array, spatial: int) -> Array:
+def exponents_of(arranged: Array, spatial: int, level: float | None = None) -> Array:
     """Return the map, with one channel, for an array whose last `spatial` axes follow those."""
+    edges, unit = _all_edges(arranged, spatial)
+    edges /= _level(edges) if level is None else level / unit
+    return 2 - module_of(edges).clip((edges - 2) / 4, 0, 1)
+
+
+def edge_level(arranged: Array, spatial: int) -> float:
+    """Return the `level` with which parts of an image get the exponents of the whole."""
+    edges, unit = _all_edges(arranged, spatial)
+    return _level(edges) * unit
+
+
+def _level(edges: Array) -> float:
+    xp, some = module_of(edges), edges.ravel()[:: 1 + edges.size // 200_003]
+    return max(float(xp.quantile(some, _QUIET)), _FAINTEST * float(xp.quantile(some, 0.999)), 1e-7)
+
+
+def _all_edges(arranged: Array, spatial: int) -> tuple[Array, float]:
     xp, batch = module_of(arranged), arranged.shape[: -1 - spatial]
     edges = xp.empty((*batch, 1, *arranged.shape[-spatial:]), np.float32)
     unit = float(abs(xp.where(xp.isfinite(arranged), arranged, 0)).max()) or 1.0
     for index in np.ndindex(batch):
         edges[index] = _edges(arranged[index] / unit)
-    some = edges.ravel()[:: 1 + edges.size // 200_003]
-    level = max(float(xp.quantile(some, _QUIET)), _FAINTEST * float(xp.quantile(some, 0.999)), 1e-7)
-    return 2 - xp.clip((edges / level - 2) / 4, 0, 1)
+    return edges, unit
 
 
 def _edges(image: Array) -> Array:

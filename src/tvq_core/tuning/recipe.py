@@ -41,6 +41,12 @@ class Recipe:
     factors: tuple[float, ...]  # For each channel: k, times the powers of h and of the mix.
     is_local: bool = True  # Whether the data's pixels are the image's.
 
+    @property
+    def is_mapped(self) -> bool:
+        """Whether the weight differs from pixel to pixel."""
+        varies = self.model.fidelity._floor is not None or any(own.gain for own in self.curves)
+        return varies and self.is_local and bool(self.curves)
+
     @classmethod
     def fixed(cls, model: Problem, weight: float) -> "Recipe":
         """Return the recipe that always gives one weight."""
@@ -54,8 +60,7 @@ class Recipe:
         levels = np.array([curve.level for curve in self.curves])
         typical = strength * self._at(levels.reshape(-1, *[1] * spatial))
         dtype = np.float32 if 1e-25 < typical.max() < 1e25 else np.float64
-        varies = self.model.fidelity._floor is not None or any(own.gain for own in self.curves)
-        if not (varies and self.is_local):
+        if not self.is_mapped:
             if np.ptp(typical) == 0:
                 return float(typical.max())
             return xp.asarray(typical.astype(dtype))[(None,) * (arranged.ndim - typical.ndim)]

@@ -1,0 +1,106 @@
+"""Compare tiles with the whole image, and solve a volume that exceeds the memory. Linux only."""
+
+import functools
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+
+import dask.array as da
+import numpy as np
+import skimage
+from common import DATA, camera, header, main, noisy, psnr, row, seconds
+from scipy import ndimage
+
+import tvq_core as tvq
+
+
+def agreement(device):
+    header("tol=1e-5", "Model", "Tiles", "Largest difference, of the range")
+    clean, psf = camera((512, 512)), tvq.psf.disc(2.5)
+    images = {"camera": noisy(clean), "astronaut": noisy(skimage.data.astronaut() / 255)}
+    for name in ("bpae_g", "fish") * bool(DATA):
+        images[name] = tvq.io.read_image(DATA / f"microscopy/confocal_{name}_noisy.tif").data
+    cases = [
+        (n, own, tvq.denoise, p) for n, own in images.items() for p in (None, tvq.TV(), tvq.TGV())
+    ]
+    cases.append(
+        (
+            "blurred",
+            noisy(ndimage.convolve(clean, psf), 0.01),
+            functools.partial(tvq.deconvolve, psf=psf),
+            None,
+        )
+    )
+    for name, image, task, prior in cases:
+        keywords = {
+            "prior": prior,
+            "channel_axis": -1 if image.ndim > 2 else None,
+            "tol": 1e-5,
+            "device": device,
+        }
+        tiled, whole = (task(own, **keywords) for own in (da.from_array(image, 64), image))
+        difference = abs(tiled.image.compute() - whole.image).max() / np.ptp(image)
+        row(name, whole.prior._label, tiled.image.npartitions, f"{difference:.1e}")
+    image = images["camera"]
+    tiled, whole = (
+        tvq.denoise(own, tvq.TV(q=0.5)).image for own in (da.from_array(image, 64), image)
+    )
+    row(
+        "camera, change in PSNR",
+        "TV(q=0.5)",
+        tiled.npartitions,
+        f"{psnr(tiled, clean) - psnr(whole, clean):+.3f} dB",
+    )
+
+
+def block(block_id=None):
+    shapes = np.roll(camera((128, 128, 128)), 40 * sum(block_id), 1)
+    return shapes + 0.1 * np.random.default_rng(block_id).standard_normal(shapes.shape, np.float32)
+
+
+def volume(blocks):
+    return da.map_blocks(block, chunks=[(128,) * n for n in blocks], meta=np.empty((0,) * 3, "f4"))
+
+
+def memory(device):
+    header("Zarr to OME-Zarr, limited to 2 GiB", "Million voxels a second", "Peak memory, GiB")
+    small = volume((2, 4, 4)).compute()
+    row(
+        "128 MiB in memory",
+        f"{small.size / seconds(lambda: tvq.denoise(small, device=device), 9) / 1e6:.1f}",
+        "",
+    )
+    for blocks in ((3, 4, 4), (8, 8, 8)):
+        with tempfile.TemporaryDirectory() as folder:
+            (data := volume(blocks)).to_zarr(f"{folder}/in.zarr")
+            start = time.perf_counter()
+            process = subprocess.Popen(
+                [
+                    sys.executable,
+                    "-m",
+                    "tvq_core",
+                    "denoise",
+                    "in.zarr",
+                    "out.zarr",
+                    "--quiet",
+                    "--device",
+                    device,
+                ],
+                cwd=folder,
+                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
+            )
+            peak = 0
+            while process.poll() is None:
+                with open(f"/proc/{process.pid}/status") as status:  # noqa: PTH123
+                    peak = max([peak, *(int(own.split()[1]) for own in status if "VmHWM" in own)])
+                time.sleep(0.2)
+            assert process.returncode == os.EX_OK
+            rate = data.size / (time.perf_counter() - start) / 1e6
+        row(f"{data.nbytes / 2**30:.2f} GiB", f"{rate:.1f}", f"{peak / 2**20:.2f}")
+
+
+if __name__ == "__main__":
+    main("Large data", agreement, memory)

@@ -1,0 +1,133 @@
+"""What the commands need for data that is read and written in pieces."""
+
+import argparse
+import collections
+import contextlib
+import hashlib
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ..errors import InputError
+from ..io import ImageRecord, read_image
+from ..io.images import write_record
+from ..memory import is_lazy
+from ..result import Progress
+from ..tasks.resources import free_memory, take_gpu
+
+_FORMAT = 1  # Of the record of how a file was made.
+# The options that change nothing in a result.
+_INCIDENTAL = {
+    "run",
+    "input",
+    "output",
+    "format",
+    "scheduler",
+    "threads",
+    "device",
+    "quiet",
+    "overwrite",
+}
+_LARGE = 2**28  # A file of so many bytes is worth resuming.
+
+
+def read(options: argparse.Namespace) -> ImageRecord:
+    """Read the input: lazily, if it is large or the output suits that."""
+    series, path = getattr(options, "series", None), options.input
+    is_wanted = options.scheduler or options.output.name.lower().endswith(".zarr")
+    if not (
+        is_wanted or (path.is_file() and path.stat().st_size > min(_LARGE, free_memory() / 50) / 8)
+    ):
+        return read_image(path, series=series)
+    record = read_image(path, series=series, lazy=True)
+    if is_wanted or record.data.size > min(_LARGE, free_memory() / 12) / 4:
+        return record
+    return read_image(path, series=series)
+
+
+def spread(options: argparse.Namespace, data: Any) -> Any:
+    """Return data that is in memory: as a Dask array, if there is a cluster to solve its items."""
+    import dask.array
+
+    return dask.array.from_array(data, name=False) if options.scheduler else data
+
+
+def write(
+    options: argparse.Namespace, image: Any, like: ImageRecord, callback: Any, dtype: Any = None
+) -> None:
+    """Write a result with how it was made. A lazy one is computed now, and can be resumed."""
+    given = {
+        name: own
+        for name, own in vars(options).items()
+        if name not in _INCIDENTAL and own not in (None, ...)
+    }
+    plain = {name: own.name if isinstance(own, Path) else own for name, own in given.items()}
+    made = {
+        "format": _FORMAT,
+        "version": __version__,
+        "input": options.input.name,
+        "parameters": plain,
+    }
+    job = None
+    if is_lazy(image):
+        named = given | {"input": options.input, "weight": Path(given.get("weight") or "?")}
+        prints = {
+            name: _fingerprint(own)
+            for name, own in named.items()
+            if isinstance(own, Path) and own.exists()
+        }
+        job = (
+            plain
+            | prints
+            | {"version": __version__, "tiles": image.chunksize, "type": image.dtype.name}
+        )
+
+    def watch(fraction: float) -> None:
+        callback(Progress(fraction=fraction, iteration=0, energy=0.0, _fetch=lambda: image))
+
+    write_record(
+        options.output,
+        image,
+        replace(like, _made=made),
+        dtype,
+        options.overwrite,
+        job,
+        callback and watch,
+    )
+
+
+def _fingerprint(path: Path) -> str:
+    """Return what changes when a file, or any in a folder, does."""
+    digest = hashlib.sha256()
+    for own in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if own.is_file():
+            digest.update(repr((own.name, own.stat().st_size, own.stat().st_mtime_ns)).encode())
+    return digest.hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Let Dask work on the cluster of a scheduler, if one is named."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+
+        client = Client(address, timeout=15)
+    except ImportError:
+        raise InputError('--scheduler needs pip install "napari-tvq[cluster]".') from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No scheduler answers at {address} ({error}). Check that it runs."
+        ) from None
+    with client:
+        places: collections.Counter[str] = collections.Counter()
+        for worker in sorted(client.nthreads()):
+            host = worker.rpartition(":")[0]
+            with contextlib.suppress(OSError):  # A worker may be lost at any time.
+                client.run(take_gpu, places[host], workers=[worker])
+            places[host] += 1
+        yield

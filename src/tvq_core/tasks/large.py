@@ -1,0 +1,154 @@
+"""Solve data that is lazy, or too large for the memory at hand, tile by tile."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..arrays import Axes, working_dtype
+from ..errors import InputError, collecting_warnings, warn
+from ..memory import Array, is_lazy, module_of, move
+from ..priors import TGV, TV, Hessian, Prior, VariableTV, Wavelet
+from ..result import Callback, Progress, Result
+from ..solvers.problem import Solution
+from .batch import gather
+from .resources import room
+from .tiling import MOST_SAMPLES, Arrays, Tiling, cut
+
+_MOST_OVERLAP = 192
+
+
+def bytes_per_sample(data: Array, axes: Axes, prior: Any, has_operator: bool = False) -> int:
+    """Return about how much memory a solve needs for each sample, the data itself aside."""
+    terms, d = (prior if isinstance(prior, Prior) else TV())._terms, len(axes.spatial)
+    bends, is_split = d * (d + 1) // 2, has_operator or len(terms) > 1
+    planes = [
+        {TGV: 3 + 3 * d + bends, Hessian: 3 + bends, Wavelet: 12}.get(type(own), 3 + d)
+        for _, own in terms
+    ]
+    return (2 + sum(planes) * (1 + is_split) + 20 * is_split) * working_dtype(data.dtype).itemsize
+
+
+def overlap_for(prior: Prior, smoothing: float, tol: Any, dimensions: int) -> float:
+    """Return how many of the finest pixels away a border is still felt.
+
+    `smoothing` is the weight with the noise as the unit of intensity and a pixel as that of length.
+    """
+    care = 1 if tol is None else min(max(math.log10(3e-3 / max(float(tol), 1e-7)), 1), 4)
+    reach = (16 if dimensions < 3 else 11) * care * max(smoothing, 0.6) ** 0.8
+    reach *= 1.5 if prior._has(TGV) or prior._has(Hessian) else 1
+    widths = [8 * 2 ** (own.levels or 1) for _, own in prior._terms if isinstance(own, Wavelet)]
+    return float(max(min(reach, _MOST_OVERLAP), *widths, 0) + 16 * prior._has(VariableTV))
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """Named `arrays` with the axes of the first, the data, whose roles are `axes`.
+
+    Attributes
+    ----------
+    tiled
+        The axes that may be cut, besides those of the batch.
+    cost
+        The bytes that a solve needs for each sample.
+    """
+
+    arrays: Arrays
+    axes: Axes
+    tiled: Sequence[int]
+    cost: int
+    device: Any
+
+    @property
+    def data(self) -> Array:
+        """The first array."""
+        return next(iter(self.arrays.values()))
+
+    def most_samples(self) -> int | None:
+        """Return the most samples in a tile, or ``None`` to solve the data as it is."""
+        if is_lazy(self.data):
+            return min(MOST_SAMPLES, 40 * MOST_SAMPLES // self.cost * 2)
+        needed = self.cost * self.data.size // self.axes.items
+        if not self.tiled or (free := room(needed, self.device)) is None:
+            return None
+        warn(
+            f"Solving at once would need about {needed / 2**30:.1f} GiB, but {free / 2**30:.1f} "
+            "are free, so the image is solved in overlapping tiles."
+        )
+        free -= self.data.size * working_dtype(self.data.dtype).itemsize
+        return int(min(max(free / 2 / self.cost, 2**18), MOST_SAMPLES))
+
+    def sampled(self) -> dict[str, Any]:
+        """Return the keywords for the roles of a sample's axes."""
+        channel = self.axes.channel[0] + 1 if self.axes.channel else None
+        return {"channel_axis": channel, "batch_axes": (0, *(own + 1 for own in self.axes.batch))}
+
+    def tiling(
+        self, overlap: Any, automatic: Callable[[], Mapping[int, float]], most: int
+    ) -> Tiling:
+        """Return the tiles, for the caller's overlap or else the `automatic` one of each axis."""
+        reaches = check_overlap(overlap, self.axes) or (automatic() if self.tiled else {})
+        overlaps = {axis: math.ceil(reaches[axis]) for axis in self.tiled}
+        return Tiling.of(self.data, self.axes.batch, overlaps, most)
+
+    def solved(
+        self,
+        solve: Callable[..., Result],
+        tiling: Tiling,
+        like: Array,
+        sources: Sequence[int | None],
+        callback: Callback | None,
+    ) -> dict[str, Any]:
+        """Return the image, and any diagnostics. The arguments are those of `Tiling.lazily`."""
+        if is_lazy(self.data):
+            image = tiling.lazily(
+                lambda **tiles: solve(**tiles).image, self.arrays, like, sources, self.cost
+            )
+            return dict.fromkeys(Solution._fields) | {"image": image}
+        xp, parts, notes = module_of(self.data), [], list[str]()
+        image = xp.array(
+            self.data, dtype=like.dtype
+        )  # What a cancelled solve does not reach stays.
+        for done, index in enumerate(np.ndindex(tiling.counts), 1):
+            with collecting_warnings(notes):
+                own = solve(**cut(self.arrays, tiling.box(index, True)))
+            image[tiling.box(index)] = move(tiling.inside(index, own.image), xp)
+            parts.append(
+                Solution(None, own.iterations or 0, bool(own.converged), math.nan, own.gap)
+            )
+            state = {"fraction": done / math.prod(tiling.counts), "iteration": own.iterations or 0}
+            if callback and callback(Progress(**state, energy=math.nan, _fetch=image.copy)):  # type: ignore[arg-type]
+                parts.append(parts[-1]._replace(converged=False))
+                break
+        for note in notes[:1]:
+            warn(note)
+        return gather(image, parts, max)._replace(gap=None)._asdict()
+
+
+def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:
+    """Return the overlap of each spatial axis, if one is given."""
+    if overlap is None:
+        return {}
+    given = [overlap] * len(axes.spatial) if np.ndim(overlap) == 0 else list(overlap)
+    if len(given) != len(axes.spatial):
+        raise InputError(
+            f"overlap must be one number, or one for each of {len(axes.spatial)} axes."
+        )
+    return {
+        axis: checks.number("overlap", own, 0)
+        for axis, own in zip(axes.spatial, given, strict=True)
+    }
+
+
+def without_warnings(call: Callable[[], Any]) -> Any:
+    """Return what a call gives, and drop what it warns of."""
+    with collecting_warnings([]):
+        return call()
+
+
+def shaped_like(shape: Sequence[int], like: Array) -> Array:
+    """Return an array of a shape and another's type, which takes no memory."""
+    return np.broadcast_to(np.zeros((), like.dtype), shape)

@@ -1,0 +1,148 @@
+"""Run a task of the common model: at once, or in tiles with one model for them all."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Axes, working_dtype
+from ..errors import collecting_warnings
+from ..memory import Array, module_of, to_host
+from ..priors import VariableTV
+from ..result import Result
+from ..tuning.exponents import edge_level
+from ..tuning.noise import fit_curves
+from ..tuning.recipe import Recipe, finest_pixel
+from . import arguments, tiling
+from .job import Job, Keywords
+from .large import Spread, bytes_per_sample, check_overlap, overlap_for, shaped_like
+
+# Poses the job of some data, with its keywords and any maps by name.
+Pose = Callable[..., Job]
+
+
+def run_task(
+    pose: Pose,
+    data: Array,
+    keywords: Keywords,
+    maps: Mapping[str, Array] | None = None,
+    reach: Mapping[int, int] | None = None,
+) -> Result:
+    """Solve. `maps` have the data's axes.
+
+    `reach` names the axes along which the task can be tiled, with how far its operator reaches.
+    Without it, only a batch is spread.
+    """
+    axes, maps = Axes(data.shape, keywords.channel_axis, keywords.batch_axes), dict(maps or {})
+    check_overlap(keywords.overlap, axes)
+    cost = bytes_per_sample(data, axes, keywords.prior, reach is None or any(reach.values()))
+    spread = Spread({"data": data, **maps}, axes, tuple(reach or ()), cost, keywords.device)
+    if (most := spread.most_samples()) is None:
+        return pose(data, keywords, **tiling.cut(maps, (slice(None),) * data.ndim)).run()
+    if reach is not None:
+        spread = replace(spread, arrays={**spread.arrays, **_own_maps(keywords, axes)})
+    shared, callback = replace(keywords, callback=None), keywords.callback
+    if "weight" in spread.arrays:
+        shared = replace(shared, weight=1.0)
+
+    some = tiling.sample(spread.arrays, axes.batch, spread.tiled)
+    first = _posed(pose, replace(shared, **spread.sampled()), some)
+    recipe = first.settled()
+    prior = recipe.model.prior
+    level = (
+        edge_level(first.problem.data, len(axes.spatial))
+        if prior._has(VariableTV) and not first.problem.operator
+        else None
+    )
+    tiles = spread.tiling(
+        keywords.overlap, lambda: _overlaps(first, recipe, axes, reach or {}), most
+    )
+    shared = replace(shared, prior=_with_exponent(prior, None) if "exponent" in some else prior)
+
+    def solve(**arrays: Array) -> Result:
+        with collecting_warnings([]):  # The sample has shown what there is to say of the input.
+            job = _posed(pose, shared, arrays)
+        job.choose, job.edge_level = lambda *_: recipe, level
+        return job.run()
+
+    batch = dict(zip((own - 1 for own in first.axes.batch[1:]), axes.batch, strict=True))
+    sources = [
+        axis if reach is not None else batch.get(axis) for axis in range(len(first.axes.shape) - 1)
+    ]
+    like = shaped_like(first.axes.shape[1:], np.empty(0, working_dtype(first.problem.data.dtype)))
+    weight = _weight(first, recipe, spread, tiles)
+    return Result(
+        prior=prior if "exponent" not in some else _with_exponent(prior, _exponent(keywords.prior)),
+        weight=weight,
+        **spread.solved(solve, tiles, like, sources, callback),
+    )
+
+
+def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
+    """Return the weight and the exponents, where they are maps."""
+    given = {"weight": keywords.weight, "exponent": _exponent(keywords.prior)}
+    return {
+        name: arguments.check_weight(own, axes, name, lazy=True)
+        for name, own in given.items()
+        if np.ndim(own)
+    }
+
+
+def _exponent(prior: Any) -> Any:
+    terms = getattr(prior, "_terms", ())
+    return next((own.exponent for _, own in terms if isinstance(own, VariableTV)), None)
+
+
+def _with_exponent(prior: Any, exponent: Any) -> Any:
+    if isinstance(prior, VariableTV):
+        return replace(prior, exponent=exponent)
+    terms = getattr(prior, "terms", ())
+    return (
+        replace(prior, terms=tuple((k, _with_exponent(own, exponent)) for k, own in terms))
+        if terms
+        else prior
+    )
+
+
+def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> Job:
+    maps = dict(arrays)
+    keywords = replace(keywords, weight=maps.pop("weight", keywords.weight))
+    if "exponent" in maps:
+        keywords = replace(keywords, prior=_with_exponent(keywords.prior, maps.pop("exponent")))
+    return pose(maps.pop("data"), keywords, **maps)
+
+
+def _overlaps(first: Job, recipe: Recipe, axes: Axes, reach: Mapping[int, int]) -> dict[int, float]:
+    problem, prior = first.problem, recipe.model.prior
+    data, (pixel, dimensions) = problem.data, finest_pixel(problem)
+    curves = recipe.curves or fit_curves(data, len(axes.spatial))
+    known = to_host(data.ravel()[:: 1 + data.size // 9973]).real.astype(float)
+    known = known[np.isfinite(known)]
+    sigma = max(*(own.sigma for own in curves), 0.01 * np.ptp(known) if known.size else 0) or 1.0
+    weight = recipe.weight(data[:1]) if first.keywords.weight is None else problem.weight
+    pull = problem.fidelity._pull(np.array(sigma), np.array(max(own.level for own in curves)))
+    typical = float(module_of(weight).asarray(weight).mean()) * first.strength
+    smoothing = typical * prior._size(sigma, pixel) / (float(pull) * sigma)
+    own = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
+    steps = dict(zip(axes.spatial, problem.spacing, strict=True))
+    return {axis: own * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
+
+
+def _weight(first: Job, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:
+    """Return the weight of the whole: a number, a map for the channels, or a lazy map."""
+    strength, axes = first.strength, spread.axes
+    if first.problem.exact or first.keywords.weight is not None:
+        given = spread.arrays.get("weight", first.keywords.weight)
+        return 1.0 if given is None else given * strength
+    some = recipe.weight(first.problem.data[:1], strength)
+    if isinstance(some, float) or not recipe.is_mapped:
+        return some if isinstance(some, float) else first.axes.restore(to_host(some))[0]
+    some = first.axes.restore(to_host(some))[0]
+    sources: Sequence[int | None] = [None if a in axes.channel else a for a in range(some.ndim)]
+
+    def weigh(data: Array) -> Array:
+        return axes.restore(recipe.weight(axes.arrange(data), strength))
+
+    return tiles.lazily(weigh, {"data": spread.data}, some, sources, 12)

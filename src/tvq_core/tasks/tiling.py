@@ -1,0 +1,201 @@
+"""Cut arrays into overlapping tiles, and put what a function makes of each together again."""
+
+import functools
+import math
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import as_numbers
+from ..memory import Array, is_lazy, module_of
+from .resources import turn
+
+MOST_SAMPLES = 2**24  # In a tile, its overlap included, and in what a weight is chosen from.
+_LEAST_SAMPLES, _WINDOW = 2**18, 2**19  # In a group of items, and in a window of a sample.
+Arrays = Mapping[str, Array]
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Tiles of `sides`, which reach `overlaps` further, in an array of a `shape`."""
+
+    shape: tuple[int, ...]
+    sides: tuple[int, ...]
+    overlaps: tuple[int, ...]
+
+    @classmethod
+    def of(
+        cls,
+        data: Array,
+        batch: Sequence[int],
+        overlaps: Mapping[int, int],
+        most: int = MOST_SAMPLES,
+    ) -> "Tiling":
+        """Cut along the `batch` axes and those with `overlaps`, by the chunks if they suit."""
+        shape, chunks = data.shape, getattr(data, "chunksize", data.shape)
+        sides, reach = list(shape), [overlaps.get(axis, 0) for axis in range(data.ndim)]
+        for axis in batch:
+            sides[axis] = 1
+        for axis, overlap in overlaps.items():
+            least = max(min(16 * overlap, shape[axis] // 4), 4 * overlap, 32)
+            sides[axis] = min(-(-least // chunks[axis]) * chunks[axis], shape[axis])
+
+        def samples() -> int:
+            return math.prod(
+                map(min, zip(np.add(sides, np.multiply(2, reach)).tolist(), shape, strict=True))
+            )
+
+        while samples() > most and (long := [a for a in overlaps if sides[a] > max(reach[a], 8)]):
+            axis = max(long, key=lambda axis: sides[axis] / max(reach[axis], 1))
+            even = -(-shape[axis] // (-(-shape[axis] // sides[axis]) + 1))
+            sides[axis] = min(-(-even // 8) * 8, (sides[axis] - 1) // 8 * 8)
+        for axis in reversed(batch):
+            sides[axis] = min(max(_LEAST_SAMPLES // samples(), 1), shape[axis])
+        return cls(tuple(shape), tuple(sides), tuple(reach))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        """How many tiles there are along each axis."""
+        return tuple(
+            -(-length // side) for length, side in zip(self.shape, self.sides, strict=True)
+        )
+
+    def span(self, axis: int, index: int, overlapping: bool = False) -> slice:
+        """Return where a tile lies along an axis."""
+        side, extra = self.sides[axis], self.overlaps[axis] * overlapping
+        return slice(
+            max(index * side - extra, 0), min((index + 1) * side + extra, self.shape[axis])
+        )
+
+    def box(self, index: Sequence[int], overlapping: bool = False) -> Box:
+        """Return where a tile lies."""
+        return tuple(self.span(axis, own, overlapping) for axis, own in enumerate(index))
+
+    def inside(self, index: Sequence[int], block: Array) -> Array:
+        """Cut the overlap off what was made of a tile."""
+        for axis in (
+            axis for axis, own in enumerate(self.overlaps) if own and block.shape[axis] > 1
+        ):
+            core, first = self.span(axis, index[axis]), self.span(axis, index[axis], True).start
+            block = block[(slice(None),) * axis + (slice(core.start - first, core.stop - first),)]
+        return block
+
+    def lazily(
+        self,
+        function: Callable[..., Array],
+        arrays: Arrays,
+        like: Array,
+        sources: Sequence[int | None],
+        cost: int,
+    ) -> Array:
+        """Return a Dask array of ``function(**tiles)``, which needs `cost` bytes for a sample.
+
+        Each axis of the result is as long as that of `like`, or is cut as one of `sources` is.
+        An array that lies in a store is read by each tile, so that no chunk waits in memory.
+        """
+        import dask.array as da
+        from dask.highlevelgraph import HighLevelGraph
+
+        stores = {
+            key: own for key, array in arrays.items() if (own := _store_of(array)) is not None
+        }
+        computed = {key: self._windows(own) for key, own in arrays.items() if key not in stores}
+        solve = functools.partial(self._solve, function, stores, list(computed), cost)
+        name, graph = f"tvq-{uuid.uuid4().hex}", {}
+        for index in np.ndindex(self.counts):
+            blocks = [
+                (own.name, *map(min, index, np.subtract(own.numblocks, 1).tolist()))
+                for own in computed.values()
+            ]
+            key = (name, *(0 if axis is None else index[axis] for axis in sources))
+            graph[key] = (functools.partial(solve, index), *blocks)
+        chunks = [
+            (length,)
+            if axis is None
+            else tuple(_length(self.span(axis, n)) for n in range(self.counts[axis]))
+            for axis, length in zip(sources, like.shape, strict=True)
+        ]
+        whole = HighLevelGraph.from_collections(name, graph, list(computed.values()))
+        return da.Array(whole, name, chunks, meta=like[(slice(0),) * like.ndim].copy())
+
+    def _solve(
+        self,
+        function: Callable[..., Array],
+        stores: Arrays,
+        names: list[str],
+        cost: int,
+        index: tuple[int, ...],
+        *blocks: Array,
+    ) -> Array:
+        box = self.box(index, True)
+        with turn(cost * math.prod(map(_length, box))):
+            tiles = cut(stores, box) | dict(zip(names, blocks, strict=True))
+            return self.inside(index, function(**tiles)).copy()
+
+    def _windows(self, array: Array) -> Array:
+        """Return a Dask array whose blocks are the overlapping tiles."""
+        import dask.array as da
+
+        for axis in range(array.ndim):
+            count = self.counts[axis] if array.shape[axis] > 1 else 1
+            spans = (self.span(axis, n, True) for n in range(count))
+            parts = [array[(slice(None),) * axis + (own,)].rechunk({axis: -1}) for own in spans]
+            array = da.concatenate(parts, axis)
+        return array
+
+
+def cut(arrays: Arrays, box: Box) -> dict[str, Array]:
+    """Return a box of each array, in memory. Axes of length one stay whole."""
+    return {
+        name: as_numbers(
+            name,
+            own[tuple(at if n > 1 else slice(None) for at, n in zip(box, own.shape, strict=True))],
+        )
+        for name, own in arrays.items()
+    }
+
+
+def sample(arrays: Arrays, batch: Sequence[int], tiled: Sequence[int]) -> dict[str, Array]:
+    """Return all of small arrays, or windows from all over the first, along a new first axis."""
+    data = next(iter(arrays.values()))
+    size, chunks = list(data.shape), getattr(data, "chunksize", [1] * data.ndim)
+    boxes = [tuple(map(slice, size))]
+    if data.size > MOST_SAMPLES:
+        for axis in batch:
+            size[axis] = 1
+        while math.prod(size) > _WINDOW and max((size[axis] for axis in tiled), default=0) > 32:
+            axis = max(tiled, key=size.__getitem__)
+            size[axis] = 3 * size[axis] // 4
+        count = max(MOST_SAMPLES // 2 // math.prod(size), 1)
+        # Multiples of these roots spread evenly in any number of axes.
+        shares = (
+            0.5 + np.outer(range(count), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19] * 4)[: data.ndim])
+        ) % 1
+        starts = (shares * (np.subtract(data.shape, size) + 1)).astype(int)
+        starts -= starts % np.where(np.isin(range(data.ndim), tiled), np.minimum(chunks, size), 1)
+        boxes = [
+            tuple(map(slice, own.tolist(), (own + size).tolist()))
+            for own in np.unique(starts, axis=0)
+        ]
+    stores = {
+        key: own if (store := _store_of(own)) is None else store for key, own in arrays.items()
+    }
+    windows = [cut(stores, box) for box in boxes]
+    return {key: module_of(windows[0][key]).stack([own[key] for own in windows]) for key in arrays}
+
+
+def _store_of(array: Array) -> Array | None:
+    """Return an array that is in memory, or what a Dask array merely wraps, such as a Zarr one."""
+    if not is_lazy(array):
+        return array
+    key = f"original-{array.name}"
+    store = array.dask[key] if key in array.dask.layers else None
+    is_safe = type(store).__module__.partition(".")[0] in ("zarr", "tvq_core")  # For threads.
+    return store if is_safe and getattr(store, "shape", None) == array.shape else None
+
+
+def _length(span: slice) -> int:
+    return int(span.stop - span.start)

@@ -27,6 +27,7 @@ bench: .venv/bench.done  ## Measure speed and quality beside the peers
 	$(BIN)/python benchmarks/mri_peers.py
 	$(BIN)/python benchmarks/fields_peers.py
 	$(BIN)/python benchmarks/restore_peers.py
+	$(BIN)/python benchmarks/labeling_hdr_peers.py
 	$(BIN)/python benchmarks/large_data.py
 
 .venv/%.done: pyproject.toml

@@ -46,7 +46,7 @@ def agreement(device):
         row(name, whole.prior._label, tiled.image.npartitions, f"{difference:.1e}")
     image = images["camera"]
     tiled, whole = (
-        tvq.denoise(own, tvq.TV(q=0.5)).image for own in (da.from_array(image, 64), image)
+        tvq.denoise(own, tvq.TV(q=0.5), tol=1e-5).image for own in (da.from_array(image, 64), image)
     )
     row(
         "camera, change in PSNR",

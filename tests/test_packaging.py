@@ -67,7 +67,18 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["deconvolve", "inpaint", "zoom", "dequantize", "tomography", "single_pixel"]
+    "name",
+    [
+        "deconvolve",
+        "inpaint",
+        "zoom",
+        "dequantize",
+        "tomography",
+        "single_pixel",
+        "segment",
+        "stereo",
+        "hdr",
+    ],
 )
 def test_an_example_improves_its_picture(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

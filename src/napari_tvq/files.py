@@ -32,6 +32,20 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
     return _read
 
 
+def get_exr_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
+    """Offer to read linear light."""
+    from tvq_core.io import read_image
+
+    def read(_: Any) -> list[LayerData]:
+        images = {own.stem: read_image(own).data for own in map(Path, np.atleast_1d(path).tolist())}
+        return [
+            (own, {"name": name, "rgb": own.ndim > 2, "gamma": 0.45}, "image")
+            for name, own in images.items()
+        ]
+
+    return read
+
+
 def _read(path: str | list[str]) -> list[LayerData]:
     paths = [path] if isinstance(path, str) else path
     return [layer for each in paths for layer in _layers(Path(each), {})]

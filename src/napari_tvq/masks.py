@@ -1,5 +1,6 @@
-"""Lay a Labels, Shapes or Image layer over an image's pixels."""
+"""Lay a Labels or Shapes layer over an image's pixels."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,15 @@ from numpy.typing import NDArray
 
 from tvq_core import InputError
 
-from .sources import steps_of
+from .script import Argument, Call, cuts_of, name_of
+from .sources import Source, steps_of
 
 
-def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[np.bool_]:
-    """Return where a layer marks a level of an image layer, through the world's coordinates.
+def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[Any]:
+    """Return a layer's marks on a level of an image layer, through the world's coordinates.
 
-    Marks with fewer axes hold for every slice.
+    They are zero where there is none, and a Labels layer's own numbers elsewhere. Marks with fewer
+    axes hold for every slice.
     """
     from napari.layers import Shapes
     from scipy import ndimage
@@ -39,9 +42,22 @@ def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[np.bool_]:
             line = Shapes([vertices[label - 1]], shape_type="path").to_labels(whole[-count:]) > 0
             mask |= ndimage.distance_transform_edt(~line, [1e6] * (count - 2) + [1, 1]) <= radius
     else:
-        data = np.asarray(marks.data[0] if marks.multiscale else marks.data) != 0
-        data = data.any(-1) if getattr(marks, "rgb", False) else data
+        data = np.asarray(marks.data[0] if marks.multiscale else marks.data)
         mask = ndimage.affine_transform(
             data, matrix.T, offset, whole[-count:], order=0, mode="grid-constant"
         )
     return np.broadcast_to(mask, whole)
+
+
+def with_marks(call: Call, name: str, marks: Any, source: Source) -> Call:
+    """Return a call that takes the marks over its source as the argument of this name."""
+    image, cuts = source.layers[0], ", ".join(cuts_of(source))
+    argument = Argument(
+        lambda: mask_over(marks, image, source.level)[source.index],
+        f"mask_over({name_of(marks)}, {name_of(image)}, {source.level})[{cuts}]",
+    )
+    statements = ["from napari_tvq.masks import mask_over", *call.statements]
+    call = replace(
+        call, statements=statements, inputs=[*call.inputs, marks], hidden=[*call.hidden, marks]
+    )
+    return call.with_keywords(**{name: argument})

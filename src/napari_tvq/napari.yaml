@@ -45,6 +45,24 @@ contributions:
     - id: napari-tvq.sample_single_pixel
       title: Open single-pixel camera
       python_name: napari_tvq.samples:single_pixel
+    - id: napari-tvq.segment
+      title: Segment (TVq)
+      python_name: napari_tvq.widgets.segment:SegmentWidget
+    - id: napari-tvq.stereo
+      title: Stereo Disparity (TVq)
+      python_name: napari_tvq.widgets.stereo:StereoWidget
+    - id: napari-tvq.hdr
+      title: Compress HDR (TVq)
+      python_name: napari_tvq.widgets.hdr:HdrWidget
+    - id: napari-tvq.sample_stereo
+      title: Open a stereo pair
+      python_name: napari_tvq.samples:stereo
+    - id: napari-tvq.sample_hdr
+      title: Open a high dynamic range
+      python_name: napari_tvq.samples:hdr
+    - id: napari-tvq.get_exr_reader
+      title: Open OpenEXR
+      python_name: napari_tvq.files:get_exr_reader
     - id: napari-tvq.get_zarr_reader
       title: Open OME-Zarr
       python_name: napari_tvq.zarr_files:get_reader
@@ -105,7 +123,15 @@ contributions:
       display_name: Tomography
     - command: napari-tvq.solve
       display_name: Linear Measurements
+    - command: napari-tvq.segment
+      display_name: Segment
+    - command: napari-tvq.stereo
+      display_name: Stereo Disparity
+    - command: napari-tvq.hdr
+      display_name: Compress HDR
   readers:
+    - command: napari-tvq.get_exr_reader
+      filename_patterns: ["*.exr"]
     - command: napari-tvq.get_zarr_reader
       filename_patterns: ["*.zarr"]
       accepts_directories: true
@@ -142,7 +168,11 @@ contributions:
       - command: napari-tvq.tomography
       - command: napari-tvq.solve
       - command: napari-tvq.zoom
+      - command: napari-tvq.stereo
+    napari/layers/segment:
+      - command: napari-tvq.segment
     napari/layers/filter:
+      - command: napari-tvq.hdr
       - command: napari-tvq.denoise
       - command: napari-tvq.deconvolve
       - command: napari-tvq.inpaint
@@ -176,3 +206,9 @@ contributions:
     - key: single_pixel
       display_name: Single-pixel camera (simulated)
       command: napari-tvq.sample_single_pixel
+    - key: stereo
+      display_name: Stereo pair (RGB)
+      command: napari-tvq.sample_stereo
+    - key: hdr
+      display_name: High dynamic range (simulated)
+      command: napari-tvq.sample_hdr

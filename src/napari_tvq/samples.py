@@ -86,6 +86,26 @@ def single_pixel() -> Sample:
     ]
 
 
+def stereo() -> Sample:
+    """Return Middlebury's motorcycle from two sides, from scikit-image, at half its size."""
+    from skimage import data
+
+    left, right, _ = data.stereo_motorcycle()
+    return [
+        (own[::2, ::2], {"name": name}, "image") for name, own in (("left", left), ("right", right))
+    ]
+
+
+def hdr() -> Sample:
+    """Return scikit-image's coffee, as if a sunbeam 3000 times as bright as the room fell on it."""
+    from skimage import data
+
+    colours = (data.coffee() / np.float32(255)) ** 2.2
+    y, x = np.indices(colours.shape[:2], np.float32)
+    light = 3000 ** (np.tanh((110 - abs(x - 0.6 * y - 260)) / 12) / 2 - 0.5)
+    return [(colours * light[..., None], {"name": "sunbeam", "rgb": True, "gamma": 0.45}, "image")]
+
+
 def kspace() -> Sample:
     """Return the k-space of a phantom in 8 coils, with noise and a fifth of its samples."""
     from tvq_core import io, mri

@@ -20,7 +20,7 @@ from .tuning.exponents import exponent_map
 from .tuning.noise import NoiseCurve, estimate_noise
 
 if TYPE_CHECKING:
-    from . import dti, fields, io, mri, tomography
+    from . import dti, fields, hdr, io, labeling, mri, tomography
 
 __version__ = "0.1.0"
 
@@ -51,8 +51,10 @@ __all__ = [
     "estimate_noise",
     "exponent_map",
     "fields",
+    "hdr",
     "inpaint",
     "io",
+    "labeling",
     "mri",
     "psf",
     "set_num_threads",
@@ -65,6 +67,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import the larger subpackages at first use."""
-    if name in ("dti", "fields", "io", "mri", "tomography"):
+    if name in ("dti", "fields", "hdr", "io", "labeling", "mri", "tomography"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

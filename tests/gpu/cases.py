@@ -7,7 +7,7 @@ import numpy as np
 import tvq_core as tvq
 from tests import rotations
 from tests.scenes import noisy, scene
-from tvq_core import dti, fields, mri, tomography
+from tvq_core import dti, fields, hdr, labeling, mri, tomography
 from tvq_core.dti.phantom import curved_bundles
 from tvq_core.fidelities.within import Within
 from tvq_core.memory import move, to_host
@@ -15,6 +15,8 @@ from tvq_core.operators.base import Operator
 from tvq_core.operators.fourier import Basis, centred_fft
 from tvq_core.operators.nufft import Nufft
 from tvq_core.solvers.fits import Measured, Point
+from tvq_core.solvers.max_flow import Flows
+from tvq_core.solvers.multigrid import cycles
 from tvq_core.solvers.problem import Problem
 from tvq_core.solvers.run import Run
 from tvq_core.tomography.geometry import radon_of
@@ -64,6 +66,8 @@ MODELS = {
         _problem((1, 2, 9, 4), tvq.TV(), tvq.L1(), holes=True),
         operator=radon_of(np.arange(4.0), 9, 4.3, tomography.FanBeam(20), (2, 6, 7)),
     ),
+    "max-flow": _problem((3, 5, 7), tvq.TV(), None),
+    "multigrid": _problem((3, 4, 5), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
     "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
@@ -83,6 +87,15 @@ class _Unbounded(Operator):
 
 def iterated(problem, module):
     """Return the fields after three iterations through the real launcher, and the measures."""
+    if problem.prior is None:
+        steps = cycles(move(problem.data, module), (1, 1, 1.2), True)
+        _, (volume, norm) = next(steps), next(steps)
+        return to_host(volume), norm
+    if problem.fidelity is None:
+        cost = move(problem.data, module)
+        flows = Flows(cost, [1, 2], cost[0], [1, 0.7], True)
+        flows.iterate(3)
+        return to_host(flows.levels()), flows.lower_bound()
     if isinstance(problem.prior, tvq.Wavelet):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
         return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
@@ -161,6 +174,15 @@ TASKS = {
         )
         for solver in tvq.solvers.SOLVERS[3:]
     },
+    "labels": (labeling.label, {"cost": COLOUR.T}, {"weight": 0.02, "isotropic": False}),
+    "classes": (labeling.segment, {"image": GREY, "seeds": 1 * (GREY > 0.9)}, {"levels": 3}),
+    "stereo": (
+        labeling.stereo,
+        {"left": COLOUR[:, :-2], "right": COLOUR[:, 2:]},
+        {"max_disparity": 2},
+    ),
+    "range": (hdr.compress, {"image": np.exp(9 * COLOUR)}, {"channel_axis": -1}),
+    "Poisson's equation": (hdr.solve_poisson, {"rhs": GREY}, {}),
     "tensors": (dti.fit, {"dwi": SCAN.dwi}, {"bvals": SCAN.bvals, "bvecs": SCAN.bvecs}),
     "angles": (
         fields.regularize,

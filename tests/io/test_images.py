@@ -163,7 +163,6 @@ def test_what_is_no_image_is_refused(tmp_path):
         ("out.png", np.zeros((5, 9, 11), "u1"), None),
         ("out.png", np.zeros((9, 11)), None),
         ("out.jpg", np.zeros((9, 11), "u2"), None),
-        ("out.tif", np.full((9, 11), 4000.0), "u1"),
         ("out.tif", np.full((9, 11), np.nan), "u1"),
         ("out.npy", np.full((9, 11), 1j), "f4"),
         ("absent/out.tif", np.zeros((9, 11)), None),

@@ -7,7 +7,18 @@ import pytest
 
 import tvq_core as tvq
 from napari_tvq.files import sinogram_layer
-from napari_tvq.widgets import deconvolve, denoise, dequantize, inpaint, solve, tomography, zoom
+from napari_tvq.widgets import (
+    deconvolve,
+    denoise,
+    dequantize,
+    hdr,
+    inpaint,
+    segment,
+    solve,
+    stereo,
+    tomography,
+    zoom,
+)
 from tests.scenes import noisy, psnr, scene
 
 IMAGE = noisy(scene((21, 25)), 0.01).astype(np.float32)
@@ -93,3 +104,28 @@ def test_patterns_and_samples(viewer, widget, run, copied):
     viewer.add_image(np.tensordot(patterns, IMAGE[:9, :11]).reshape(9, 10))
     assert psnr(run()[0].data, IMAGE[:9, :11]) > 30
     assert copied().image.shape == (9, 11)
+
+
+@using(segment.SegmentWidget)
+def test_classes_are_a_labels_layer_and_obey_seeds(viewer, widget, run, copied):
+    source = viewer.add_image(IMAGE, **PLACE)
+    widget.seeds.value = viewer.add_labels(np.pad([[2]], ((0, 20), (0, 24))), **PLACE)
+    (layer,) = run()
+    assert type(layer).__name__ == "Labels"
+    assert layer.data[0, 0] == layer.data[7, 8] == 1 != layer.data[20, 0]
+    np.testing.assert_allclose(layer.data_to_world((3, 4)), source.data_to_world((3, 4)))
+    np.testing.assert_array_equal(layer.data, copied().image)
+
+
+@using(stereo.StereoWidget)
+def test_disparity(viewer, widget, run, copied):
+    viewer.add_image(IMAGE[:, :-2])
+    widget.right.value, widget.most.value = viewer.add_image(IMAGE[:, 2:]), 4
+    assert np.median(run()[0].data) == 2 == np.median(copied().image)
+
+
+@using(hdr.HdrWidget)
+def test_an_exr_file_is_opened_and_compressed(viewer, widget, run, copied, tmp_path):
+    tvq.io.write_image(tmp_path / "light.exr", np.exp(9 * IMAGE[..., None] * [1, 0.9, 0.8]))
+    viewer.open(tmp_path / "light.exr", plugin="napari-tvq")
+    np.testing.assert_array_equal(run()[0].data, copied().image)

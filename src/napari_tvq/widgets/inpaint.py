@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +9,8 @@ from napari.layers import Labels, Shapes
 
 from tvq_core import InputError
 
-from .. import script
-from ..masks import mask_over
-from ..script import Argument, Call, name_of
+from ..masks import with_marks
+from ..script import Call
 from ..sources import Source
 from .restore_panel import RestorePanel
 
@@ -42,13 +40,4 @@ class InpaintWidget(RestorePanel):
             if np.dtype(source.layers[0].dtype).kind != "f":
                 raise InputError("Nothing is marked. Paint a Labels layer, and choose it as Fill.")
             return call
-        image, cuts = source.layers[0], ", ".join(script.cuts_of(source))
-        missing = Argument(
-            lambda: mask_over(marks, image, source.level)[source.index],
-            f"mask_over({name_of(marks)}, {name_of(image)}, {source.level})[{cuts}]",
-        )
-        call = call.with_keywords(missing=missing)
-        statements = ["from napari_tvq.masks import mask_over", *call.statements]
-        return replace(
-            call, statements=statements, inputs=[*call.inputs, marks], hidden=[*call.hidden, marks]
-        )
+        return with_marks(call, "missing", marks, source)

@@ -81,9 +81,7 @@ class ModelControls:
             label="q", value=1, min=0, max=1, step=0.05, tooltip=_Q_HELP
         )
         self.prior.parameters["coupling"].tooltip = _COUPLING_HELP
-        self.strength = widgets.FloatSlider(
-            label="Strength", value=1, min=0, max=4, step=0.05, tooltip=_STRENGTH_HELP
-        )
+        self.strength = slider("Strength", _STRENGTH_HELP)
         self.numbers = {
             "weight": number_field(
                 "Weight", "automatic", "A fixed weight, in the layer's own units."
@@ -174,6 +172,11 @@ class Field(widgets.LineEdit):
     """A value of some `kind`, typed in. Unlike a spin box, it takes any size and may be empty."""
 
     kind: type
+
+
+def slider(label: str, tooltip: str) -> widgets.FloatSlider:
+    """Return the control of a factor that is usually one."""
+    return widgets.FloatSlider(label=label, value=1, min=0, max=4, step=0.05, tooltip=tooltip)
 
 
 def number_field(label: str, hint: str, tooltip: str, kind: type = float) -> Field:

@@ -74,6 +74,7 @@ class Panel(QScrollArea):
         self.setMinimumWidth(340)
         self._show_progress(None)
         self._unfold(False)
+        self.fold.setVisible(bool(more))
         self.refresh()
 
     def start(
@@ -94,7 +95,8 @@ class Panel(QScrollArea):
             self.say(f"Ready, with {result.prior._label}. It is computed as you browse.")
             return
         ending = "Done" if result.converged else "Stopped short of the optimum"
-        self.say(f"{ending} in {seconds:.1f} s, with {result.prior._label}.")
+        model = f", with {result.prior._label}" if result.prior else ""
+        self.say(f"{ending} in {seconds:.1f} s{model}.")
 
     def stop(self) -> None:
         """Drop all work that is under way."""

@@ -56,9 +56,8 @@ class RestorePanel(CallPanel):
         self, before: Sequence[Any] = (), after: Sequence[Any] = (), more: Sequence[Any] = ()
     ) -> None:
         """Lay the task's own controls out around those of the model."""
-        choosers = [self.sources.layer, self.sources.level, self.sources.scope]
         self.lay_out(
-            [*choosers, *before, *self.model.main, self.guide, *after, self.save_button],
+            [*self.sources.main, *before, *self.model.main, self.guide, *after, self.save_button],
             [self.sources.channels, *more, *self.model.more],
         )
         self.sources.layer.changed.connect(self.refresh)

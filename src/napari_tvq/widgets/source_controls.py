@@ -46,6 +46,7 @@ class SourceControls:
             and viewer.layers.selection.active.visible
         ):
             self.layer.value = viewer.layers.selection.active
+        self.main = [self.layer, self.level, self.scope]
         self._adapted: Image | None = None
         self.layer.changed.connect(self.refresh)
 

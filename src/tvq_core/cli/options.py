@@ -71,6 +71,21 @@ def add_exact(parser: argparse.ArgumentParser, usual: bool) -> None:
     )
 
 
+def add_labeling(parser: argparse.ArgumentParser, automatic: bool = True) -> None:
+    """Add the options of the tasks that give labels, whose weight may be `automatic`."""
+    parser.add_argument("output", type=Path, help="a TIFF, OME-Zarr, NIfTI or .npy file")
+    parser.add_argument("--weight", required=not automatic, help="a number, or an image of weights")
+    if automatic:
+        parser.add_argument(
+            "--strength", type=float, default=1.0, help="2 gives shorter boundaries"
+        )
+    about = "without it, each axis is measured alone, and the result is the exact optimum"
+    parser.add_argument(
+        "--isotropic", action=argparse.BooleanOptionalAction, default=True, help=about
+    )
+    add_running(parser, common_model=False)
+
+
 def add_overlap(parser: argparse.ArgumentParser) -> None:
     """Add the option of the tasks that can be solved in tiles."""
     parser.add_argument(
@@ -78,17 +93,16 @@ def add_overlap(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_running(parser: argparse.ArgumentParser) -> None:
+def add_running(parser: argparse.ArgumentParser, common_model: bool = True) -> None:
     """Add the options that say how long to solve, and with what."""
     group = parser.add_argument_group("running")
     group.add_argument("--tol", type=float, help="the relative duality gap or change to reach")
-    group.add_argument("--solver", choices=list(by_name(SOLVERS)), help="default: the fastest")
     group.add_argument("--max-iter", type=int, help="the most iterations")
     group.add_argument("--device", choices=DEVICES, default="auto", help="auto: a GPU if it helps")
     group.add_argument("--threads", type=int, help="the most CPU threads to use")
-    group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="a dask.distributed cluster to work on"
-    )
+    if common_model:
+        group.add_argument("--solver", choices=list(by_name(SOLVERS)), help="default: the fastest")
+        group.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed cluster")
     group.add_argument("--overwrite", action="store_true", help="replace an existing output")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
@@ -175,7 +189,8 @@ def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
         callback: Callback | None = None if hidden else advance
         keywords = {name: getattr(options, name) for name in ("tol", "max_iter", "device")}
-        keywords["solver"] = options.solver and by_name(SOLVERS)[options.solver]()
+        if getattr(options, "solver", None):
+            keywords["solver"] = by_name(SOLVERS)[options.solver]()
         yield keywords | {"callback": callback}
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ..arrays import as_numbers
 from ..errors import InputError, warn
 from ..memory import is_lazy, to_host
-from . import cfl, files, nifti, npy, ome_zarr, pictures, streaming, tiff
+from . import cfl, exr, files, nifti, npy, ome_zarr, pictures, streaming, tiff
 from .diffusion.space import Volume
 from .kspace import KSpaceRecord
 from .record import ImageRecord, guess_axes
@@ -24,6 +24,7 @@ _FORMATS: dict[str, tuple[str, Any]] = {
     **dict.fromkeys((".ome.zarr", ".zarr"), ("Zarr", ome_zarr)),
     ".png": ("PNG", pictures),
     **dict.fromkeys((".jpg", ".jpeg"), ("JPEG", pictures)),
+    ".exr": ("OpenEXR", exr),
     ".npy": ("NumPy", npy),
     **dict.fromkeys(nifti.SUFFIXES, ("NIfTI", nifti)),
     **dict.fromkeys((".cfl", ".hdr"), ("BART", cfl)),
@@ -34,7 +35,7 @@ SUFFIXES = tuple(_FORMATS)
 def read_image(
     path: str | os.PathLike[str], *, series: int | None = None, lazy: bool = False
 ) -> ImageRecord:
-    """Read a TIFF (plain, ImageJ or OME), OME-Zarr, PNG, JPEG, NIfTI, BART or .npy file.
+    """Read a TIFF (plain, ImageJ or OME), OME-Zarr, PNG, JPEG, EXR, NIfTI, BART or .npy file.
 
     Parameters
     ----------
@@ -188,6 +189,8 @@ def check_output(
                 ".npy file, or round an image's samples with dtype."
             )
         return wanted
+    if module is exr:
+        pictures.check(path, record)
     if module is ome_zarr:
         ome_zarr.ordered(record)
     if module is tiff and record.data.ndim < 2:

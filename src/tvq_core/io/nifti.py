@@ -20,7 +20,7 @@ def read(path: Path) -> ImageRecord:
 
     is_packed = path.suffix.lower() == ".gz"  # nibabel's own opener alters a name's case.
     with gzip.open(path) if is_packed else path.open("rb") as stream:
-        is_second = 540 in (int.from_bytes(stream.peek(4)[:4], own) for own in ("little", "big"))  # type: ignore[arg-type]
+        is_second = 540 in (int.from_bytes(stream.peek(4)[:4], own) for own in ("little", "big"))
         kind: Any = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
         file = kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
         if np.prod(file.shape, dtype=float) > path.stat().st_size * (1100 if is_packed else 1):

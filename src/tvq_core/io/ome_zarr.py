@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import as_numbers
+from ..arrays import as_numbers, working_dtype
 from ..errors import InputError
 from .record import ImageRecord, guess_axes
 from .tiff_metadata import converted
@@ -147,7 +147,7 @@ def finish(path: Path, record: ImageRecord) -> None:
         source = da.from_array(
             level, [n * factors.get(a, 1) for a, n in enumerate(level.chunks)], name=False
         )
-        means = da.coarsen(np.mean, source, factors, trim_excess=True)
+        means = da.coarsen(_mean, source, factors, trim_excess=True)
         means = (means.round() if level.dtype.kind in "iu" else means).astype(level.dtype)
         level = create(path, len(scales), means, level.dtype)
         da.store(means, level, lock=False)
@@ -171,3 +171,12 @@ def finish(path: Path, record: ImageRecord) -> None:
     about = {"omero": kept.get("omero"), "tvq": record._made}
     image = {"version": "0.4", "axes": axes, "datasets": datasets, "type": "mean"}
     group.attrs.update({"multiscales": [image]} | {key: own for key, own in about.items() if own})
+
+
+def _mean(block: Any, axis: tuple[int, ...] = ()) -> Any:
+    """Return the mean over some axes of length one or two, many times faster than NumPy's."""
+    total = block.astype(working_dtype(block.dtype), copy=False)
+    for done, own in enumerate(axis):
+        parts = np.moveaxis(total, own - done, 0)
+        total = parts[0] if len(parts) == 1 else (parts[0] + parts[-1]) / 2
+    return total

@@ -43,7 +43,7 @@ def _is_deep(path: Path) -> bool:
 
 def check(path: Path, record: ImageRecord) -> None:
     """Refuse what a picture cannot hold."""
-    shape, is_jpeg = record.data.shape, path.suffix.lower() != ".png"
+    shape, is_jpeg = record.data.shape, path.suffix.lower() in (".jpg", ".jpeg")
     is_colour = len(shape) == 3 and record.axes[2] in "SC" and shape[2] == 3
     if not (len(shape) == 2 or is_colour) or record.data.dtype.kind == "c":
         problem = f"one real grey or RGB picture, not {record.data.dtype} data of shape {shape}"

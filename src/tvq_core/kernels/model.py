@@ -142,7 +142,7 @@ class Model(NamedTuple):
 STRUCTURE = frozenset(
     {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}
     | {"channels", "vectors", "lengths", "turns", "pairs", "taps", "link"}
-    | {"count", "length", "oriented", "symmetric", "rank_one"}
+    | {"count", "length", "oriented", "symmetric", "rank_one", "isotropic"}
 )
 
 

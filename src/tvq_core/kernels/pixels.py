@@ -1,7 +1,7 @@
 """Run a kernel once at every pixel, on either device.
 
-Such a kernel never reads what it writes, so a pixel may be done twice. That lets the last span of
-a row step back to end with the row, and rows need no padding.
+One for `run_pixels` never reads what it writes, so a pixel may be done twice. That lets the last
+span of a row step back to end with the row, and rows need no padding.
 """
 
 import itertools
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..memory import module_of
-from .grid import SPAN
+from .grid import SPAN, Grid
 from .threads import num_threads, run_together
 
 _SAMPLES_PER_THREAD = 500_000
@@ -35,8 +35,28 @@ def run_loops(
     threads = min(num_threads(), rows) if rows * columns > 1000 else 1
     cuts = [n * rows // threads for n in range(threads + 1)]
     jobs = [(arguments, *own, 0, columns, arguments[0]) for own in itertools.pairwise(cuts)]
-    code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, arguments[0].dtype, *jobs[0])
+    kinds: Any = tuple(getattr(own, "dtype", type(own)) for own in arguments)
+    code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, kinds, *jobs[0])
     run_together(code, jobs)
+
+
+def bound_to_rows(pixel: Callable[..., None], model: Any, grid: Grid) -> Callable[[], Any]:
+    """Return what calls ``pixel(model, row, j)`` once at each pixel of a grid's padded rows.
+
+    So the kernel may write what it reads at its own pixel. On the CPU it is not unrolled.
+    """
+    if grid.xp is not np:
+        from .cuda import Launch
+
+        return Launch(pixel, model, grid.xp, grid.rows, grid.pitch)
+    from . import wavefront
+    from .jit import compiled
+
+    threads = max(min(num_threads(), grid.rows, grid.plane // 20_000), 1)
+    cuts = itertools.pairwise(n * grid.rows // threads for n in range(threads + 1))
+    jobs = [(model, *own, 0, grid.pitch, grid.zeros(1)) for own in cuts]
+    code = compiled(wavefront.each_span, {"pixel": pixel}, False, grid.dtype, *jobs[0])
+    return lambda: run_together(code, jobs)
 
 
 def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) -> None:

@@ -46,6 +46,10 @@ class Operator(ABC):
         image = self.adjoint(samples)
         return image * (squared_norm(image) / (squared_norm(self.forward(image)) or 1.0))
 
+    def basis(self, like: Array) -> Basis:
+        """Return the waves in which `curvature` is a good bound."""
+        return Basis(like.shape, range(1, like.ndim), like.dtype.kind != "c")
+
     def transfer(self, basis: Basis, like: Array) -> Array | None:
         """Return what each frequency is multiplied by, if that is all that the operator does."""
         return None

@@ -28,11 +28,13 @@ class Blur(Operator):
         from scipy.fft import next_fast_len
 
         self._psf, self._shown, self._margins = psf, shown, [(0, 0)]
+        fast = self._fast = [1]
         for length, width, wraps in zip(shown, psf.shape, periodic, strict=True):
             most = 0 if wraps else max(_WHOLE_MARGIN, length // 4)
             before, after = min((width - 1) // 2, most), min(width // 2, most)
             total = length + before + after
-            spare = next_fast_len(total, real=True) - total if total > max(length, 32) else 0
+            fast.append(next_fast_len(total, real=True) if total > length else total)
+            spare = fast[-1] - total if after < width // 2 else 0  # A folded PSF would see padding.
             self._margins.append((before + spare // 2, after + spare - spare // 2))
         pairs = list(zip(shown, self._margins[1:], strict=True))
         self.shape = tuple(length + sum(own) for length, own in pairs)
@@ -55,6 +57,9 @@ class Blur(Operator):
     def first_guess(self, samples: Array) -> Array:
         return self.extended(samples)
 
+    def basis(self, like: Array) -> Basis:
+        return self._spectrum(like)[0]
+
     def transfer(self, basis: Basis, like: Array) -> Array | None:
         return self._spectrum(like)[1] if basis.axes else None
 
@@ -73,10 +78,11 @@ class Blur(Operator):
 
     def _spectrum(self, like: Array) -> tuple[Basis, Array]:
         if (key := (like.dtype, module_of(like))) not in self._spectra:
-            folded = np.zeros(self.shape, like.dtype)
-            pairs = zip(self._psf.shape, self.shape, strict=True)
+            is_real = like.dtype.kind != "c"
+            basis = Basis((1, *self.shape), range(1, like.ndim), is_real, tuple(self._fast))
+            folded = np.zeros(basis.shape[1:], like.dtype)
+            pairs = zip(self._psf.shape, folded.shape, strict=True)
             places = ((np.arange(width) - width // 2) % length for width, length in pairs)
             np.add.at(folded, np.ix_(*places), self._psf * math.sqrt(folded.size))
-            basis = Basis((1, *self.shape), range(1, like.ndim), like.dtype.kind != "c")
             self._spectra[key] = basis, basis.forward(module_of(like).asarray(folded[None]))
         return self._spectra[key]

@@ -32,18 +32,28 @@ def transformed(name: str, array: Array, **options: Any) -> Array:
 class Basis:
     """The waves along some axes of images of one shape. For real images, half of them are kept.
 
+    Real images may be `padded` with zeros to lengths that transform faster.
+
     Attributes
     ----------
     frequencies
         For each axis, in cycles per pixel. Along one that is not transformed, it is the highest.
     """
 
-    def __init__(self, shape: tuple[int, ...], axes: Sequence[int], is_real: bool) -> None:
-        self.shape, self.axes = shape, tuple(axis for axis in axes if shape[axis] > 1)
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        axes: Sequence[int],
+        is_real: bool,
+        padded: tuple[int, ...] = (),
+    ) -> None:
+        self.axes = tuple(axis for axis in axes if shape[axis] > 1)
         self.is_halved = is_real and bool(self.axes)
-        lines = [np.fft.fftfreq(n) if a in self.axes else [0.5] for a, n in enumerate(shape)]
+        self.shape = padded if padded and self.is_halved else shape
+        self._image = (slice(None), *map(slice, shape[1:]))
+        lines = [np.fft.fftfreq(n) if a in self.axes else [0.5] for a, n in enumerate(self.shape)]
         if self.is_halved:
-            lines[self.axes[-1]] = np.fft.rfftfreq(shape[self.axes[-1]])
+            lines[self.axes[-1]] = np.fft.rfftfreq(self.shape[self.axes[-1]])
         self.frequencies: Sequence[NDArray[Any]] = np.meshgrid(*lines, indexing="ij", sparse=True)
 
     @property
@@ -55,15 +65,15 @@ class Basis:
         """Return the spectrum, as a new array."""
         if not self.is_halved:
             return fft(image, self.axes)
-        return transformed("rfftn", image, axes=self.axes)
+        return transformed("rfftn", image, s=[self.shape[a] for a in self.axes], axes=self.axes)
 
     def inverse(self, spectrum: Array, spend: bool = False) -> Array:
         """Return the image, as a new array unless the spectrum may be spent."""
         if not self.is_halved:
             return fft(spectrum, self.axes, True, spend)
         *full, last = self.axes  # In two steps, which spares a copy.
-        half = fft(spectrum, full, True, spend)
-        return transformed("irfft", half, n=self.shape[last], axis=last)
+        half = fft(spectrum, full, True, spend)[self._image[:last]]
+        return transformed("irfft", half, n=self.shape[last], axis=last)[self._image]
 
 
 def centred_fft(array: Array, axes: Sequence[int], inverse: bool = False) -> Array:

@@ -104,7 +104,9 @@ def alternate(
             convex = split.until_level(
                 convex, max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)
             )
-        return split.drive(convex, 12, most, stopping.tol or _TIGHTEST, watcher)
+        # One step is far shorter than the way that is left, but cannot fall below rounding.
+        tol = min(stopping.tol, max(stopping.tol / 8, 1e-6)) if stopping.tol else _TIGHTEST
+        return split.drive(convex, 12, most, tol, watcher)
     first, last, count, least = 0.3, 0.03, 30, 0.03
     if not problem.is_convex:
         # The threshold goes on falling, which makes the iterates settle.

@@ -164,7 +164,7 @@ class Measured(Fit):
             start = operator.extended(problem.start - self.origin).astype(start.dtype)
         self.unit = float(abs(start).max()) or 1.0
         self.start = start / self.unit
-        self.basis = Basis(start.shape, range(1, start.ndim), start.dtype.kind != "c")
+        self.basis = operator.basis(start)
         self._root = math.sqrt(float(operator.curvature(self.basis, self.start).max())) or 1.0
         unit, real = self.unit * self._root, start.real.dtype
         self.energy_unit = fidelity._scale(unit)

@@ -40,7 +40,9 @@ class Tiling:
         for axis in batch:
             sides[axis] = 1
         for axis, overlap in overlaps.items():
-            least = max(min(16 * overlap, shape[axis] // 4), 4 * overlap, 32)
+            least = max(
+                min(16 * overlap, shape[axis] // (4 if len(overlaps) < 3 else 2)), 4 * overlap, 32
+            )
             sides[axis] = min(-(-least // chunks[axis]) * chunks[axis], shape[axis])
 
         def samples() -> int:

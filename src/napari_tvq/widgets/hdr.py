@@ -1,0 +1,50 @@
+"""The Compress HDR widget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from napari.layers import Image
+
+from .. import layers
+from ..script import Argument, Call, data_of
+from ..sources import spacing_of
+from .call_panel import CallPanel, chosen
+from .model_controls import read, slider
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class HdrWidget(CallPanel):
+    """Pick a layer of linear light, and press Run."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.layer = self.chooser(
+            "Image",
+            "A picture or a volume whose values are in proportion to the light.",
+            lambda own: isinstance(own, Image) and own.ndim <= 3,
+        )
+        self.strength = slider("Strength", "Higher lifts the shadows further.")
+        self.saturation = slider("Saturation", "0 is grey.")
+        self.lay_out([self.layer, self.strength, self.saturation], [])
+
+    def call(self) -> Call:
+        """Read the controls."""
+        layer = chosen(self.layer, "High dynamic range")
+        image, axes = data_of(layer), range(layer.ndim)
+        keywords = {name: read(getattr(self, name)) for name in ("strength", "saturation")}
+        keywords["spacing"] = spacing_of(layer, axes)
+        if layer.rgb:
+            whole, keywords["channel_axis"] = image, -1
+            image = Argument(lambda: whole.read()[..., :3], f"{whole.code}[..., :3]")
+        options = layers.placed_like(layer, axes) | {"name": f"{layer.name} compressed"}
+        options |= {"rgb": layer.rgb, "contrast_limits": (0, 1)}
+        return Call(
+            "hdr.compress",
+            image,
+            keywords,
+            [layer],
+            lambda result: [(result.image, options, "image")],
+        )

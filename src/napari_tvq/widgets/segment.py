@@ -1,0 +1,100 @@
+"""The Segment widget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from magicgui import widgets
+from napari.layers import Labels
+
+from tvq_core import InputError
+
+from .. import layers, script
+from ..kspace import LayerData
+from ..masks import with_marks
+from ..script import Call
+from .call_panel import CallPanel
+from .model_controls import number_field, read, slider
+from .source_controls import SourceControls
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class SegmentWidget(CallPanel):
+    """Pick a grey layer and a number of classes, and press Run."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.sources = SourceControls(napari_viewer)
+        self.levels = number_field(
+            "Classes", "2", "How many to find, or their intensities, such as 20 90 200.", str
+        )
+        self.seeds = self.chooser(
+            "Seeds",
+            "Paint 1 where the darkest class must be, 2 for the next, and so on.",
+            lambda own: isinstance(own, Labels) and "tvq" not in own.metadata,
+            none="None",
+        )
+        self.strength = slider(
+            "Strength", "Higher gives shorter boundaries, and fewer small objects."
+        )
+        self.robust = widgets.ComboBox(
+            label="Noise",
+            choices=[("Automatic", "Automatic"), ("Grain", False), ("Impulses", True)],
+            tooltip="Impulses: many pixels have values that mean nothing.",
+        )
+        self.weight = number_field(
+            "Weight", "automatic", "The cost of a pixel's length of boundary."
+        )
+        self.lay_out(
+            [*self.sources.main, self.levels, self.seeds, self.strength], [self.robust, self.weight]
+        )
+
+    def refresh(self) -> None:
+        """Bring the controls in line with the viewer's layers."""
+        super().refresh()
+        self.sources.refresh()
+
+    def call(self) -> Call:
+        """Read the controls."""
+        source, words = self.sources.source(), (read(self.levels) or "2").replace(", ", " ").split()
+        if source.layers[0].rgb:
+            raise InputError("Classes are of grey. Split the layer's colours, and choose one.")
+        try:
+            levels = tuple(map(float, words)) if words[1:] else int(words[0])
+        except ValueError:
+            raise InputError(
+                f"Classes must be a whole number, or several intensities, not '{self.levels.value}'."
+            ) from None
+        own = {name: read(getattr(self, name)) for name in ("strength", "robust", "weight")}
+        keywords = {"levels": levels} | {
+            name: each for name, each in own.items() if each is not None
+        }
+
+        def as_labels(result: Any) -> list[LayerData]:
+            look = layers.appearance(
+                source, layers.Picture(result.image, source.layers[0], "classes", (0, 1), {})
+            )
+            placed = (
+                "name",
+                "scale",
+                "translate",
+                "rotate",
+                "shear",
+                "affine",
+                "units",
+                "axis_labels",
+            )
+            return [(result.image, {name: look[name] for name in placed}, "labels")]
+
+        image, statements = script.image_of(source)
+        call = Call(
+            "labeling.segment",
+            image,
+            keywords | source.layout,
+            source.layers,
+            as_labels,
+            statements,
+        )
+        return with_marks(call, "seeds", self.seeds.value, source) if self.seeds.value else call

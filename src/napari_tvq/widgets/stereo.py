@@ -1,0 +1,66 @@
+"""The Stereo Disparity widget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from magicgui import widgets
+from napari.layers import Image
+
+from tvq_core import InputError
+
+from .. import layers
+from ..script import Call, data_of
+from .call_panel import CallPanel, chosen
+from .model_controls import read, slider
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+
+class StereoWidget(CallPanel):
+    """Pick the two pictures of a rectified pair, and press Run."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        self.left, self.right = (
+            self.chooser(
+                name,
+                "A point must lie in the same row of both.",
+                lambda own: isinstance(own, Image) and own.ndim == 2,
+            )
+            for name in ("Left", "Right")
+        )
+        if len(self.left.choices) > 1:
+            self.left.value, self.right.value = self.left.choices[:2]
+        self.most = widgets.SpinBox(
+            label="Most disparity",
+            value=32,
+            min=1,
+            max=1024,
+            tooltip="The shift of the nearest object, in pixels.",
+        )
+        self.strength = slider("Strength", "Higher gives smoother surfaces.")
+        self.lay_out([self.left, self.right, self.most, self.strength], [])
+
+    def call(self) -> Call:
+        """Read the controls."""
+        left, right = (chosen(own, "Stereo pair") for own in (self.left, self.right))
+        if left is right:
+            raise InputError("Left and Right are the same layer. Choose the other picture for one.")
+        options = layers.placed_like(left, range(2)) | {
+            "name": f"{left.name} disparity",
+            "colormap": "turbo",
+        }
+        keywords = {
+            "right": data_of(right),
+            "max_disparity": self.most.value,
+            "strength": read(self.strength),
+        }
+        return Call(
+            "labeling.stereo",
+            data_of(left),
+            keywords,
+            [left, right],
+            lambda result: [(result.image, options, "image")],
+        )

@@ -1,0 +1,47 @@
+"""Compress a high dynamic range, so that shadows and highlights both show."""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..hdr import compress
+from ..io import read_image
+from ..io.images import check_output
+from . import large
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("input", type=Path, help="an EXR, TIFF, NIfTI or .npy file of linear light")
+    parser.add_argument(
+        "output", type=Path, help="a PNG or JPEG file, or any other for values from 0 to 1"
+    )
+    parser.add_argument("--strength", type=float, default=1.0, help="from 0 to 4")
+    parser.add_argument("--saturation", type=float, default=1.0, help="0 is grey")
+    shared.add_running(parser, common_model=False)
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, compress and write."""
+    started, record = time.perf_counter(), read_image(options.input)
+    layout = record.layout
+    if layout.pop("batch_axes"):
+        raise InputError(f"{options.input} is a series. Save one image or volume of it alone.")
+    is_picture = options.output.suffix.lower() in (".png", ".jpg", ".jpeg")
+    like, dtype = replace(record, alpha=None), np.uint8 if is_picture else np.float32
+    check_output(options.output, like, dtype, options.overwrite)
+    with shared.running(options) as running:
+        result = compress(
+            record.data,
+            strength=options.strength,
+            saturation=options.saturation,
+            **layout,
+            **running,
+        )
+    large.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
+    shared.report(options, started, f"{result.iterations} multigrid cycles")

@@ -1,0 +1,36 @@
+"""Choose ordered labels under any cost."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ..io import ImageRecord, read_image
+from ..io.images import check_output
+from ..io.record import guess_axes
+from ..labeling import label
+from . import large
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("input", type=Path, help="the costs, as (label, ...)")
+    shared.add_labeling(parser, automatic=False)
+    parser.add_argument("--values", nargs="+", type=float, help="each label's (default: 0, 1, ...)")
+    parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along each axis")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, label and write."""
+    started, cost = time.perf_counter(), read_image(options.input, lazy=True).data
+    like = ImageRecord(cost[0], guess_axes(cost.shape[1:]))
+    check_output(options.output, like, np.float32, options.overwrite)
+    own = {"isotropic": options.isotropic, "spacing": options.spacing}
+    with shared.running(options) as running:
+        result = label(cost, options.values, **own, **shared.model(options), **running)
+    large.write(options, result.image, like, None)
+    shared.report(
+        options, started, f"{shared.describe(result)}, within {result.gap:.1e} of the least energy"
+    )

@@ -1,0 +1,61 @@
+"""Split a grey image into classes of intensity, numbered from 0."""
+
+import argparse
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..io import read_image
+from ..io.images import check_output
+from ..labeling import segment
+from . import large
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("input", type=Path, help="a grey image or volume")
+    shared.add_labeling(parser)
+    parser.add_argument(
+        "--levels",
+        nargs="+",
+        type=float,
+        default=[2],
+        help="how many classes, or their intensities",
+    )
+    parser.add_argument("--seeds", type=Path, help="0 where free, and else 1 more than the class")
+    parser.add_argument(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="for impulse noise (default: inferred)",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, segment and write."""
+    started, record = time.perf_counter(), read_image(options.input)
+    layout, first = record.layout, options.levels[0]
+    if layout.pop("channel_axis") is not None:
+        raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
+    own = {"levels": options.levels if options.levels[1:] or first % 1 else int(first)}
+    own |= {"seeds": options.seeds and read_image(options.seeds).data, "robust": options.robust}
+    like, dtype = (
+        replace(record, alpha=None),
+        np.uint8 if first < 256 or options.levels[1:] else np.uint16,
+    )
+    check_output(options.output, like, dtype, options.overwrite)
+    with shared.running(options) as running:
+        result = segment(
+            record.data,
+            isotropic=options.isotropic,
+            **own,
+            **layout,
+            **shared.model(options),
+            **running,
+        )
+    large.write(options, result.image.astype(dtype), like, None, dtype)
+    levels = ", ".join(f"{level:.4g}" for level in result.levels)
+    shared.report(options, started, f"levels {levels}, {shared.describe(result)}")

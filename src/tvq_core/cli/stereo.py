@@ -1,0 +1,42 @@
+"""Find the disparity of a rectified pair of pictures."""
+
+import argparse
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ..io import ImageRecord, read_image
+from ..io.images import check_output
+from ..labeling import stereo
+from . import large
+from . import options as shared
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Describe the command's arguments."""
+    parser.add_argument("input", type=Path, help="the left picture")
+    parser.add_argument("right", type=Path, help="the right one")
+    shared.add_labeling(parser)
+    parser.add_argument("--max-disparity", type=int, required=True, help="in pixels")
+
+
+def run(options: argparse.Namespace) -> None:
+    """Read, match and write."""
+    started, (left, right) = (
+        time.perf_counter(),
+        (read_image(own).data for own in (options.input, options.right)),
+    )
+    like = ImageRecord(np.zeros(left.shape[:2], np.uint16), "YX")
+    check_output(options.output, like, np.uint16, options.overwrite)
+    with shared.running(options) as running:
+        result = stereo(
+            left,
+            right,
+            options.max_disparity,
+            isotropic=options.isotropic,
+            **shared.model(options),
+            **running,
+        )
+    large.write(options, result.labels, like, None, np.uint16)
+    shared.report(options, started, shared.describe(result))

@@ -1,0 +1,140 @@
+"""Gradient-domain compression of a high dynamic range, after Fattal, Lischinski and Werman."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Axes, as_numbers, working_dtype
+from ..errors import InputError
+from ..memory import Array, module_of, ndimage_of
+from ..result import Callback
+from ..solvers.scaling import fill_holes
+from ..tasks import arguments
+from ..tasks.devices import Device
+from .poisson import PoissonResult, solve_poisson
+
+_ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
+_COARSEST, _DARKEST, _GAMMA = 32, 1e-7, 2.2
+_LUMINANCE = (0.2126, 0.7152, 0.0722)
+
+
+def compress(
+    image: ArrayLike,
+    *,
+    strength: float = 1.0,
+    saturation: float = 1.0,
+    channel_axis: int | None = None,
+    spacing: float | Sequence[float] | None = None,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> PoissonResult:
+    """Bring out the detail in both the bright and the dark parts of an image or a volume.
+
+    Large gradients of the logarithm of the brightness are shrunk, at every scale, and the image is
+    found that has the rest. As none changes its sign, there are no halos.
+
+    Parameters
+    ----------
+    image
+        Linear intensities. Zeros and negative values count as the darkest, infinite ones as the
+        brightest, and NaN stays NaN.
+    strength
+        From 0, which only scales, to 4.
+    saturation
+        That of the colours: 0 is grey.
+    tol
+        As for `solve_poisson`, but 1e-4 by default.
+    channel_axis, spacing, max_iter, device, callback
+        As for `denoise`. The callback's image is the logarithm of the brightness.
+
+    Returns
+    -------
+    PoissonResult
+        Its ``image`` is from 0 to 1, with the gamma of a screen, and so ready to be shown.
+
+    Examples
+    --------
+    >>> bool(compress([[1, 2, 1, 2, 1e6, 2e6, 1e6]]).image[0, 1] > 0.01)
+    True
+    """
+    data = as_numbers("image", image)
+    xp, axes = module_of(data), Axes(data.shape, channel_axis, ())
+    if data.dtype.kind == "c" or len(axes.spatial) > 3:
+        raise InputError("image must be real, with at most 3 axes besides the channel_axis.")
+    if spacing is None:
+        arguments.check_colours_named(axes)
+    power, steps = (
+        _ATTENUATION * checks.number("strength", strength, 0, 4),
+        arguments.check_spacing(spacing, axes),
+    )
+    vividness, planes = checks.number("saturation", saturation, 0, 4), axes.arrange(data)
+    colours, brightness = _split(planes.astype(working_dtype(data.dtype)))
+    relative = [own / min(steps) for own in steps]
+    logarithm = xp.log(brightness)
+    shares, rhs = _attenuation(logarithm, relative, power), xp.zeros(logarithm.shape, float)
+    for axis, step in enumerate(relative):
+        line, share, sums = (own.swapaxes(0, axis) for own in (logarithm, shares, rhs))
+        flow = (line[1:] - line[:-1]) * xp.sqrt(share[1:] * share[:-1]) / step**2
+        sums[:-1] += flow
+        sums[1:] -= flow
+    options: dict[str, Any] = {"max_iter": max_iter, "device": device, "callback": callback}
+    solved = solve_poisson(
+        rhs, boundary="neumann", spacing=relative, tol=1e-4 if tol is None else tol, **options
+    )
+    found = solved.image.astype(colours.dtype)
+    some = found.ravel()[:: 1 + found.size // 200_003]
+    dark, white = (float(xp.quantile(some, own)) for own in (0.003, 0.998))
+    black = min(0.8 * math.exp((dark - white) / _GAMMA), 0.5)
+    shown = xp.minimum(xp.exp(found - white) * colours**vividness, 1) ** (1 / _GAMMA)
+    shown = xp.maximum(shown - black, 0) / (1 - black)
+    shown[xp.isnan(planes)] = math.nan
+    return replace(solved, image=xp.ascontiguousarray(axes.restore(shown)))
+
+
+def _split(planes: Array) -> tuple[Array, Array]:
+    """Return each channel over the brightness, and the brightness, whose peak is one."""
+    xp, known = module_of(planes), module_of(planes).isfinite(planes)
+    peak = max(float(xp.where(known, planes, 0).max()), 0.0) or 1.0
+    planes = xp.clip(planes / peak, 0, 1)
+    fill_holes(planes, ~xp.isnan(planes))
+    shares = _LUMINANCE if len(planes) == 3 else [1 / len(planes)] * len(planes)
+    brightness: Array = sum(share * own for share, own in zip(shares, planes, strict=True))
+    some = brightness.ravel()[:: 1 + brightness.size // 200_003]
+    # What is darker than nearly all else is noise, whose logarithm would be all large gradients.
+    floor = max(float(xp.quantile(some[some > 0], 0.01)) if some.any() else 1.0, _DARKEST)
+    return (planes + floor) / (brightness + floor), brightness + floor
+
+
+def _attenuation(logarithm: Array, spacing: list[float], power: float) -> Array:
+    """Return the product, over a pyramid, of the factors for each level's gradients."""
+    xp, ndimage, pixel = module_of(logarithm), ndimage_of(logarithm), min(spacing)
+    squares = xp.zeros_like(logarithm)
+    for axis, step in enumerate(spacing):
+        taps = xp.asarray(np.array([-0.5, 0, 0.5]) * pixel / step)
+        squares += ndimage.correlate1d(logarithm, taps, axis, mode="nearest") ** 2
+    lengths = xp.sqrt(squares)
+    faint = 0.3 * float(lengths.mean()) or 1.0
+    shares = (xp.maximum(lengths, faint / 2) / faint) ** -power
+    factors = [
+        1 + (n >= 4 and step < 1.5 * pixel)
+        for n, step in zip(logarithm.shape, spacing, strict=True)
+    ]
+    if max(logarithm.shape) < 2 * _COARSEST or max(factors) == 1:
+        return shares
+    smooth = ndimage.gaussian_filter(logarithm, [own - 1 for own in factors], mode="nearest")
+    coarse = smooth[tuple(slice(None, None, own) for own in factors)]
+    above = _attenuation(
+        coarse, [own * factor for own, factor in zip(spacing, factors, strict=True)], power
+    )
+    for axis in (axis for axis, own in enumerate(factors) if own > 1):
+        doubled = xp.repeat(above, 2, axis).swapaxes(0, axis)
+        doubled[1:-1:2] = (doubled[1:-1:2] + doubled[2::2]) / 2
+        above = doubled[: logarithm.shape[axis]].swapaxes(0, axis)
+    return shares * above

@@ -1,0 +1,151 @@
+"""Disparity from a rectified pair of pictures."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..arrays import Axes, as_numbers
+from ..errors import InputError
+from ..memory import Array, module_of, move, ndimage_of
+from ..result import Callback
+from ..tasks import arguments
+from ..tasks.devices import Device
+from .task import Labeling, check_room, label
+
+_RADIUS = 2  # Of the window whose order of brightness is compared.
+_DISORDER, _DIFFERENCE, _EDGE = (
+    8.0,
+    0.2,
+    0.2,
+)  # Where each levels off. The last two are of the spread.
+_POOL, _PULL = 1.2, 0.1  # For finding hidden pixels: a radius, and the cost of each step astray.
+_UNSEEN = 0.7  # The cost of a match that lies outside the right picture.
+_WEIGHT, _LEAST_SHARE = 0.45, 0.15  # The latter is what is left of it at a strong edge.
+
+
+def stereo(
+    left: ArrayLike,
+    right: ArrayLike,
+    max_disparity: int,
+    *,
+    weight: float | ArrayLike | None = None,
+    strength: float = 1.0,
+    isotropic: bool = True,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    device: Device = "auto",
+    callback: Callback | None = None,
+) -> Labeling:
+    """Find the ``d`` at which each ``left[y, x]`` is seen as ``right[y, x - d]``.
+
+    The cost compares the colours, and the order of brightness around a pixel (the census
+    transform), which does not depend on the exposure. Both level off for a poor match.
+
+    Parameters
+    ----------
+    left, right
+        Grey pictures, or ones with their colours last, in which a point lies in the same row.
+    max_disparity
+        The greatest ``d``, which starts from 0.
+    weight, strength
+        As for `label`. ``None`` is a map that is lower at the left picture's edges.
+    isotropic, tol, max_iter, device, callback
+        As for `label`, but `tol` is 0.02 by default if `isotropic`.
+
+    Examples
+    --------
+    >>> scene = np.random.default_rng(0).random((20, 43))
+    >>> int(np.median(stereo(scene[:, :-3], scene[:, 3:], 6).image))
+    3
+    """
+    first, second = as_numbers("left", left), as_numbers("right", right)
+    xp, count = module_of(first), checks.count("max_disparity", max_disparity) + 1
+    if (
+        first.shape != second.shape
+        or first.ndim not in (2, 3)
+        or "c" in (first.dtype.kind, second.dtype.kind)
+    ):
+        raise InputError(
+            f"left and right must be real pictures of one shape, with any colours last, not "
+            f"{first.shape} and {second.shape}."
+        )
+    if count > first.shape[1]:
+        raise InputError(f"max_disparity must be below the pictures' width, {first.shape[1]}.")
+    check_room((count, *first.shape[:2]))
+    first, second = (_standardized(move(own, xp)) for own in (first, second))
+    given = (
+        _edge_weights(first)
+        if weight is None
+        else arguments.check_weight(weight, Axes(first.shape[1:], None, ()))
+    )
+    return label(
+        _with_background(_cost(first, second, count)),
+        np.arange(count, dtype=np.float32),
+        weight=given * checks.number("strength", strength, 0),
+        isotropic=isotropic,
+        tol=2e-2 if tol is None and isotropic else tol,
+        max_iter=max_iter,
+        device=device,
+        callback=callback,
+    )
+
+
+def _standardized(picture: Array) -> Array:
+    """Return (colour, y, x) with a mean of zero and a spread of one."""
+    xp = module_of(picture)
+    planes = xp.moveaxis(picture.reshape(*picture.shape[:2], -1), -1, 0).astype(float)
+    if not xp.isfinite(planes).all():
+        raise InputError("left and right must be finite. Fill their gaps with inpaint.")
+    planes -= planes.mean(axis=(1, 2), keepdims=True)
+    return (planes / (float(planes.std()) or 1.0)).astype(np.float32, "C")
+
+
+def _census(picture: Array) -> Array:
+    xp, grey, side = module_of(picture), picture.mean(axis=0), 2 * _RADIUS + 1
+    padded, (rows, columns) = xp.pad(grey, _RADIUS, mode="edge"), grey.shape
+    return xp.stack(
+        [padded[y : y + rows, x : x + columns] > grey for y, x in np.ndindex(side, side)]
+    )
+
+
+def _cost(left: Array, right: Array, count: int) -> Array:
+    xp, width, orders = module_of(left), left.shape[2], (_census(left), _census(right))
+    cost = xp.empty((count, *left.shape[1:]), np.float32)
+    for d, plane in enumerate(cost):
+        disorder = (orders[0][..., d:] != orders[1][..., : width - d]).sum(axis=0, dtype=np.uint8)
+        difference = abs(left[..., d:] - right[..., : width - d]).mean(axis=0)
+        plane[:, d:] = (
+            2 - xp.exp(disorder.astype(np.float32) / -_DISORDER) - xp.exp(difference / -_DIFFERENCE)
+        )
+        plane[:, :d] = _UNSEEN
+    return cost
+
+
+def _with_background(cost: Array) -> Array:
+    """Draw the pixels that the right picture does not choose in turn to the farther neighbour's d.
+
+    They are hidden in it, so their own costs mislead.
+    """
+    xp, (count, rows, width) = module_of(cost), cost.shape
+    pooled = ndimage_of(cost).gaussian_filter(cost, (0, _POOL, _POOL))
+    chosen, columns, lines = pooled.argmin(axis=0), xp.arange(width), xp.arange(rows)[:, None]
+    for d, plane in enumerate(pooled):
+        plane[...] = xp.concatenate([plane[:, d:], xp.full((rows, d), np.inf, np.float32)], 1)
+    is_seen = pooled.argmin(axis=0)[lines, (columns - chosen).clip(0)] == chosen
+    found, behind = xp.where(is_seen, chosen, count), []
+    for order in (slice(None), slice(None, None, -1)):
+        ranks = is_seen[:, order].cumsum(axis=1) + lines * (width + 1)
+        nearest = xp.searchsorted(ranks.ravel(), ranks.ravel())
+        behind.append(found[:, order].ravel()[nearest].reshape(rows, width)[:, order])
+    farther = xp.minimum(*behind)
+    for d, plane in enumerate(cost):
+        pull = _PULL * xp.minimum(abs(farther - d), 4) * (farther < count)
+        plane[...] = xp.where(is_seen, plane, pull)
+    return cost
+
+
+def _edge_weights(picture: Array) -> Array:
+    xp, steps = module_of(picture), module_of(picture).zeros(picture.shape[1:], np.float32)
+    steps[:-1] = abs(xp.diff(picture, axis=1)).max(axis=0)
+    steps[:, :-1] = xp.maximum(steps[:, :-1], abs(xp.diff(picture, axis=2)).max(axis=0))
+    return _WEIGHT * (_LEAST_SHARE + (1 - _LEAST_SHARE) * xp.exp(steps / -_EDGE))

@@ -1,0 +1,139 @@
+"""Geometric multigrid for Poisson's equation, with V(2,2) cycles of red-black Gauss-Seidel.
+
+Each level covers the same box with about half as many points along its finest axes, which need not
+lie on the points above. So any size coarsens evenly. Cycles find a correction in single precision,
+for a residual that is kept in double.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.laplace import relax_point, residual_point, transfer_point
+from ..kernels.pixels import run_loops
+from ..memory import Array, module_of
+
+_RELAXATION = 1.15  # Smooths better than one, in 3D most of all.
+
+
+class _Level:
+    """A volume `u`, its `rhs`, and the Laplacian there."""
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        spacing: NDArray[Any],
+        is_free: bool,
+        xp: Any,
+        dtype: type = np.float32,
+    ) -> None:
+        self.shape, self.spacing, self._is_free, self._xp = shape, spacing, is_free, xp
+        self.u, self.rhs = (xp.zeros(math.prod(n + 2 for n in shape), dtype) for _ in range(2))
+        diagonals = [np.full(n, 2.0) for n in shape]
+        for own in diagonals * is_free:
+            own[0] -= 1
+            own[-1] -= 1
+        tables = [spacing**-2, *(own / h**2 for own, h in zip(diagonals, spacing, strict=True))]
+        self._tables = [xp.asarray(own, dtype) for own in tables]
+        self.sizes = np.uint64(shape[1]), np.uint64(shape[2] + 2)
+        self._is_void = not any(own.any() for own in tables[1:])
+
+    def inside(self, volume: Array) -> Array:
+        return volume.reshape([n + 2 for n in self.shape])[1:-1, 1:-1, 1:-1]
+
+    def run(self, point: Any, arguments: tuple[Any, ...], stride: int = 1) -> None:
+        run_loops(point, arguments, self.shape[0] * self.shape[1], -(-self.shape[2] // stride))
+
+    def smooth(self) -> None:
+        relaxation = np.float32(_RELAXATION if max(self.shape) > 1 else 1)
+        for colour in map(np.uint64, (0, 1, 0, 1) * (not self._is_void)):
+            self.run(
+                relax_point, (self.u, self.rhs, *self._tables, *self.sizes, colour, relaxation), 2
+            )
+
+    def store_residual(self, target: Array) -> None:
+        self.run(residual_point, (target, self.u, self.rhs, *self._tables, *self.sizes))
+
+    def coarser(self) -> "tuple[_Level, list[NDArray[Any]]] | None":
+        """Return the next level, and the matrix that interpolates from it along each axis."""
+        from scipy import sparse
+
+        if not (steps := [h for h, n in zip(self.spacing, self.shape, strict=True) if n > 1]):
+            return None
+        shape, spacing, matrices = [], [], []
+        for n, h in zip(self.shape, self.spacing, strict=True):
+            m = (n + self._is_free) // 2 if n > 1 and h < 1.5 * min(steps) else n
+            # Neumann's boundary is half a step beyond the last point, and Dirichlet's a whole one.
+            ratio, rim = (n / m, 0.5) if self._is_free else ((n + 1) / (m + 1), 1.0)
+            places = (np.arange(n) + rim) / ratio - rim
+            places = places.clip(0, m - 1) if self._is_free else places
+            near = np.floor(places).astype(int)[:, None] + [0, 1]
+            weights = (1 - abs(near - places[:, None])) * (near >= 0) * (near < m)
+            entries = weights.ravel(), (np.arange(n).repeat(2), near.clip(0, m - 1).ravel())
+            matrices.append(sparse.csr_array(entries, (n, m)))
+            shape.append(m)
+            spacing.append(h * ratio)
+        return _Level(tuple(shape), np.array(spacing), self._is_free, self._xp), matrices
+
+
+class _Transfer:
+    """Adds the product of a sparse matrix for each axis with a volume of one level to another's."""
+
+    def __init__(self, matrices: list[Any], source: _Level, target: _Level) -> None:
+        xp, firsts, weights, widths = module_of(source.u), [], [], []
+        for matrix in (own.tocsr() for own in matrices):
+            matrix.eliminate_zeros()
+            entries = matrix.tocoo()
+            first = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
+            width = int((entries.col - first[entries.row]).max()) + 1
+            first = np.minimum(first, matrix.shape[1] - width)
+            table = np.zeros((len(first), width), np.float32)
+            table[entries.row, entries.col - first[entries.row]] = entries.data
+            firsts.append(xp.asarray(first + 1, np.uint64))
+            weights.append(xp.asarray(table.ravel()))
+            widths.append(np.uint64(width))
+        self._target, self._tables = (
+            target,
+            (*firsts, *weights, *widths, *target.sizes, *source.sizes),
+        )
+
+    def __call__(self, source: Array, target: Array) -> None:
+        self._target.run(transfer_point, (target, source, *self._tables))
+
+
+def cycles(rhs: Array, spacing: tuple[float, ...], is_free: bool) -> Iterator[tuple[Array, float]]:
+    """Yield a view of ``u`` and the norm of ``rhs - Δu``: at first, and after each cycle.
+
+    `rhs` is a volume of about one. An axis that is not really there has an infinite `spacing`.
+    """
+    xp = module_of(rhs)
+    exact, finest = (
+        _Level(rhs.shape, np.array(spacing), is_free, xp, own) for own in (np.float64, np.float32)
+    )
+    exact.inside(exact.rhs)[...] = rhs
+    levels, steps = [finest], []
+    while found := (fine := levels[-1]).coarser():
+        coarse, matrices = found
+        shares = np.divide(*(np.minimum(own.spacing, 1e30) for own in (fine, coarse)))
+        down = _Transfer(
+            [own.T * share for own, share in zip(matrices, shares, strict=True)], fine, coarse
+        )
+        steps.append((fine, coarse, xp.zeros_like(fine.u), down, _Transfer(matrices, coarse, fine)))
+        levels.append(coarse)
+    while True:
+        exact.store_residual(finest.rhs)
+        yield exact.inside(exact.u), math.sqrt(float(xp.square(finest.rhs).sum(dtype=float)))
+        finest.u[:] = 0
+        for fine, coarse, residual, down, _ in steps:
+            fine.smooth()
+            fine.store_residual(residual)
+            coarse.u[:] = coarse.rhs[:] = 0
+            down(residual, coarse.rhs)
+        levels[-1].smooth()
+        for fine, coarse, _, _, up in reversed(steps):
+            up(coarse.u, fine.u)
+            fine.smooth()
+        exact.u += finest.u

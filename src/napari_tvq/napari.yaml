@@ -206,9 +206,9 @@ contributions:
     - key: single_pixel
       display_name: Single-pixel camera (simulated)
       command: napari-tvq.sample_single_pixel
-    - key: stereo
+    - key: pair
       display_name: Stereo pair (RGB)
       command: napari-tvq.sample_stereo
-    - key: hdr
+    - key: sunbeam
       display_name: High dynamic range (simulated)
       command: napari-tvq.sample_hdr

@@ -65,7 +65,7 @@ class SegmentWidget(CallPanel):
             levels = tuple(map(float, words)) if words[1:] else int(words[0])
         except ValueError:
             raise InputError(
-                f"Classes must be a whole number, or several intensities, not '{self.levels.value}'."
+                f"Classes must be a count or several intensities, not '{self.levels.value}'."
             ) from None
         own = {name: read(getattr(self, name)) for name in ("strength", "robust", "weight")}
         keywords = {"levels": levels} | {

@@ -40,6 +40,10 @@ _COMMANDS = (
     field,
     tomography,
     solve,
+    segment,
+    stereo,
+    label,
+    hdr,
     info,
 )
 

@@ -4,6 +4,7 @@ import argparse
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
     layout, first = record.layout, options.levels[0]
     if layout.pop("channel_axis") is not None:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
-    own = {"levels": options.levels if options.levels[1:] or first % 1 else int(first)}
+    own: dict[str, Any] = {"levels": options.levels if options.levels[1:] or first % 1 else int(first)}
     own |= {"seeds": options.seeds and read_image(options.seeds).data, "robust": options.robust}
     like, dtype = (
         replace(record, alpha=None),

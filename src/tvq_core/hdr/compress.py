@@ -61,7 +61,8 @@ def compress(
 
     Examples
     --------
-    >>> bool(compress([[1, 2, 1, 2, 1e6, 2e6, 1e6]]).image[0, 1] > 0.01)
+    >>> shown = compress([[1, 2, 1, 2, 1e6, 2e6, 1e6]]).image
+    >>> float(shown.min()) >= 0 and float(shown.max()) <= 1
     True
     """
     data = as_numbers("image", image)

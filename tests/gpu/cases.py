@@ -88,7 +88,7 @@ class _Unbounded(Operator):
 def iterated(problem, module):
     """Return the fields after three iterations through the real launcher, and the measures."""
     if problem.prior is None:
-        steps = cycles(move(problem.data, module), (1, 1, 1.2), True)
+        steps = cycles(move(problem.data - problem.data.mean(), module), (1, 1, 1.2), True)
         _, (volume, norm) = next(steps), next(steps)
         return to_host(volume), norm
     if problem.fidelity is None:

@@ -14,7 +14,7 @@ from .fits import Fit, Measured, Observed
 from .problem import Problem, Solution, Watcher
 from .terms import DifferenceTerm, DirectTerm, Term
 
-_CHECK_EVERY = 4
+_CHECK_EVERY, _CIRCLING = 4, 2000
 _LARGE = 2_000_000  # With more samples, every iteration is long enough to be reported.
 _FREE = -math.inf, math.inf
 
@@ -98,19 +98,26 @@ class Splitting:
         """End when the relative `change` is small, and the energy has moved by less than `level`.
 
         In an ill-posed problem, the image may drift on long after the energy has stopped falling.
+        Iterates that take very long circle about the minimum, so their mean is judged instead.
         """
         due, energy, image, calm = 8, math.inf, self.start, 0
+        mean, count = image, 0
         for done in itertools.count(1):
             previous, image = image, next(iterates)
             yield image
-            if done == due:
-                due += max(4, done // 6)
-                if squared_norm(image - previous) <= change**2 * squared_norm(image):
-                    earlier, energy = energy, self.solution(image, done, False).energy
-                    is_level = abs(earlier - energy) <= max(level, 5e-8 * done) * energy
-                    calm = (calm + 1) * is_level
-                    if calm >= (1 if level > 1e-3 else 3):  # A wavering energy repeats by chance.
-                        return
+            count += 1
+            mean = image if done < _CIRCLING else mean + (image - mean) / count
+            if done < due:
+                continue
+            due, count = due + max(4, done // 6), 0
+            if squared_norm(image - previous) <= change**2 * squared_norm(image):
+                earlier, energy = energy, self.solution(mean, done, False).energy
+                is_level = abs(earlier - energy) <= max(level, 5e-8 * done) * energy
+                calm = (calm + 1) * is_level
+                if calm >= (1 if level > 1e-3 else 3):  # A wavering energy repeats by chance.
+                    break
+        if done >= _CIRCLING:
+            yield mean
 
     def solution(
         self,

@@ -1,14 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 WINDOW := sh scripts/with-display.sh
+PYTEST = -m pytest --numprocesses=2 --dist=loadfile $(TESTS)
 
-.PHONY: demo test check-gpu lint bench
+.PHONY: demo test test-oldest check-gpu lint bench
 
 demo: .venv/napari.done  ## Restore a sample, save a picture, and open napari if there is a display
 	$(BIN)/python examples/demo.py
 
 test: .venv/test.done  ## Run every test, real napari windows included
-	$(WINDOW) $(BIN)/python -m pytest $(TESTS)
+	$(WINDOW) $(BIN)/python $(PYTEST)
+
+test-oldest: .venv-oldest/done  ## The same on the lower bounds of the dependencies, with Python 3.11
+	$(WINDOW) .venv-oldest/bin/python $(PYTEST)
 
 # CuPy gets an environment of its own: without a GPU, it would count as a broken install.
 check-gpu: .venv-gpu/done  ## Check the GPU path without a GPU
@@ -16,19 +20,14 @@ check-gpu: .venv-gpu/done  ## Check the GPU path without a GPU
 	.venv-gpu/bin/python -m pytest tests/gpu/test_ptx.py
 	.venv-gpu/bin/python -m pytest tests/gpu/test_tasks.py
 
-lint: .venv/test.done  ## Check style and types
+lint: .venv/test.done  ## Check style, types, and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
-bench: .venv/bench.done  ## Measure speed and quality beside the peers
-	$(BIN)/python benchmarks/denoise_speed.py
-	$(BIN)/python benchmarks/denoise_quality.py
-	$(BIN)/python benchmarks/mri_peers.py
-	$(BIN)/python benchmarks/fields_peers.py
-	$(BIN)/python benchmarks/restore_peers.py
-	$(BIN)/python benchmarks/labeling_hdr_peers.py
-	$(BIN)/python benchmarks/large_data.py
+bench: .venv/bench.done  ## Measure speed and quality beside the peers, and print one table
+	$(BIN)/python benchmarks/run_all.py
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -38,4 +37,10 @@ bench: .venv/bench.done  ## Measure speed and quality beside the peers
 .venv-gpu/done: pyproject.toml
 	test -x .venv-gpu/bin/pip || $(PYTHON) -m venv .venv-gpu
 	.venv-gpu/bin/pip install --quiet --editable ".[check-gpu]"
+	touch $@
+
+.venv-oldest/done: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) scripts/lower_bounds.py > .venv-oldest/bounds.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/bounds.txt --editable ".[test]"
 	touch $@

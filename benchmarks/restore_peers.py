@@ -154,10 +154,8 @@ def constraints(device):
 
 def projections(device):
     header("Shepp-Logan", "PSNR", "Seconds")
-    truth, angles = (
-        transform.resize(skimage.data.shepp_logan_phantom(), (256, 256)),
-        np.arange(0, 180, 6.0),
-    )
+    truth = transform.resize(skimage.data.shepp_logan_phantom(), (256, 256))
+    angles = np.arange(0, 180, 6.0)
     sinogram = transform.radon(truth, angles).astype("f4")
 
     def sart():
@@ -212,10 +210,8 @@ def priors(device):
         ("Shapes, MeanCurvature", tvq.denoise, noisy(shapes), shapes, tvq.MeanCurvature()),
     ]:
         plain = [task(data, prior=tvq.TV(), strength=k).image for k in (1, 0.7, 1.4, 2)]
-        found, scores = (
-            task(data, prior=prior, device=device).image,
-            [psnr(u, truth) for u in plain],
-        )
+        found = task(data, prior=prior, device=device).image
+        scores = [psnr(u, truth) for u in plain]
         row(name, *cells(scores[0], max(scores), psnr(found, truth)))
         panels |= {
             f"Error: {name}": found - truth,
@@ -228,10 +224,8 @@ def solvers(device):
     from matplotlib.figure import Figure
 
     header("TV^q denoising, 256²", "q", "Energy", "Seconds", "Seconds to within 1 % of the least")
-    image, figure = (
-        noisy(grey(skimage.data.camera())[::2, ::2]),
-        Figure((11, 4.5), layout="constrained"),
-    )
+    image = noisy(grey(skimage.data.camera())[::2, ::2])
+    figure = Figure((11, 4.5), layout="constrained")
     kinds = [tvq.solvers.PrimalDual, *tvq.solvers.SOLVERS[3:]]
     for axes, (q, weight) in zip(figure.subplots(1, 2), ((0.5, 0.045), (0.75, 0.06)), strict=True):
         run = functools.partial(tvq.denoise, image, tvq.TV(q=q), weight=weight, device=device)

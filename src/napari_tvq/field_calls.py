@@ -99,10 +99,8 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
     first, axes = given, range(len(shape) - count)
     if is_leading:
         code = f"np.moveaxis({given.code}, {ends[0]}, {ends[1]})"
-        first, axes = (
-            Argument(lambda: np.moveaxis(given.read(), *ends), code),
-            range(count, len(shape)),
-        )
+        first = Argument(lambda: np.moveaxis(given.read(), *ends), code)
+        axes = range(count, len(shape))
     spatial = [axis for axis in axes if is_space(layer, axis)][-3:]
     spacing, placement = spacing_of(layer, spatial), placement_of(layer)
     keywords: dict[str, Any] = {"manifold": manifold, "spacing": spacing}

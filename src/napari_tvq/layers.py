@@ -104,10 +104,8 @@ def as_layers(source: Source, pictures: list[Picture]) -> list[LayerData]:
     """Return pictures of the source's box as new layers."""
     found = []
     for picture in pictures:
-        options, is_alike = (
-            appearance(source, picture),
-            picture.data.shape[: len(source.box)] == source.shape,
-        )
+        options = appearance(source, picture)
+        is_alike = picture.data.shape[: len(source.box)] == source.shape
         if source.is_whole and is_alike and (placement := placement_of(picture.origin)):
             options["metadata"] = options.get("metadata", {}) | {PLACEMENT: placement}
         if picture.origin in replaced(source) and "blending" not in picture.style:

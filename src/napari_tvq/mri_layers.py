@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvq_core import Progress
 from tvq_core.io import KSpaceRecord
 from tvq_core.operators.fourier import central_block
 
@@ -87,12 +88,12 @@ class Converging:
         self._viewer, self._latest = viewer, list[LayerData]()
         self._layer: Image | None = None
 
-    def watcher(self, outputs: Outputs) -> Callable[[NDArray[Any]], None]:
+    def watcher(self, outputs: Outputs) -> Callable[[Progress], None]:
         """Return a function that any thread may give iterates to. Earlier ones now do nothing."""
         latest = self._latest = []
 
-        def watch(item: NDArray[Any]) -> None:
-            latest[:] = [outputs.iterate(item)]
+        def watch(progress: Progress) -> None:
+            latest[:] = [outputs.iterate(progress.image)]
 
         return watch
 

@@ -1,20 +1,11 @@
 name: napari-tvq
 display_name: TVq
-categories: [Image Processing]
+categories: [Image Processing, IO, Segmentation]
 contributions:
   commands:
     - id: napari-tvq.denoise
       title: Denoise (TVq)
       python_name: napari_tvq.widgets.denoise:DenoiseWidget
-    - id: napari-tvq.mri
-      title: Reconstruct MRI (TVq)
-      python_name: napari_tvq.widgets.mri:MriWidget
-    - id: napari-tvq.dti
-      title: Diffusion Tensors (TVq)
-      python_name: napari_tvq.widgets.dti:DtiWidget
-    - id: napari-tvq.field
-      title: Regularize Field (TVq)
-      python_name: napari_tvq.widgets.field:FieldWidget
     - id: napari-tvq.deconvolve
       title: Deconvolve (TVq)
       python_name: napari_tvq.widgets.deconvolve:DeconvolveWidget
@@ -27,24 +18,21 @@ contributions:
     - id: napari-tvq.dequantize
       title: Dequantize (TVq)
       python_name: napari_tvq.widgets.dequantize:DequantizeWidget
+    - id: napari-tvq.mri
+      title: Reconstruct MRI (TVq)
+      python_name: napari_tvq.widgets.mri:MriWidget
+    - id: napari-tvq.dti
+      title: Diffusion Tensors (TVq)
+      python_name: napari_tvq.widgets.dti:DtiWidget
+    - id: napari-tvq.field
+      title: Regularize Field (TVq)
+      python_name: napari_tvq.widgets.field:FieldWidget
     - id: napari-tvq.tomography
       title: Tomography (TVq)
       python_name: napari_tvq.widgets.tomography:TomographyWidget
     - id: napari-tvq.solve
       title: Linear Measurements (TVq)
       python_name: napari_tvq.widgets.solve:SolveWidget
-    - id: napari-tvq.sample_blurred
-      title: Open blurred cells
-      python_name: napari_tvq.samples:blurred
-    - id: napari-tvq.sample_scratched
-      title: Open scratched photograph
-      python_name: napari_tvq.samples:scratched
-    - id: napari-tvq.sample_sinogram
-      title: Open sinogram
-      python_name: napari_tvq.samples:sinogram
-    - id: napari-tvq.sample_single_pixel
-      title: Open single-pixel camera
-      python_name: napari_tvq.samples:single_pixel
     - id: napari-tvq.segment
       title: Segment (TVq)
       python_name: napari_tvq.widgets.segment:SegmentWidget
@@ -54,12 +42,6 @@ contributions:
     - id: napari-tvq.hdr
       title: Compress HDR (TVq)
       python_name: napari_tvq.widgets.hdr:HdrWidget
-    - id: napari-tvq.sample_stereo
-      title: Open a stereo pair
-      python_name: napari_tvq.samples:stereo
-    - id: napari-tvq.sample_hdr
-      title: Open a high dynamic range
-      python_name: napari_tvq.samples:hdr
     - id: napari-tvq.get_exr_reader
       title: Open OpenEXR
       python_name: napari_tvq.files:get_exr_reader
@@ -69,6 +51,12 @@ contributions:
     - id: napari-tvq.get_nifti_reader
       title: Open a NIfTI volume, diffusion scan or tensors
       python_name: napari_tvq.nifti_files:get_reader
+    - id: napari-tvq.get_reader
+      title: Open k-space or a sinogram
+      python_name: napari_tvq.files:get_reader
+    - id: napari-tvq.write
+      title: Save with complex values
+      python_name: napari_tvq.files:write
     - id: napari-tvq.write_standard
       title: Save tensors in the NIfTI standard
       python_name: napari_tvq.nifti_files:write_standard
@@ -81,27 +69,39 @@ contributions:
     - id: napari-tvq.write_vectors
       title: Save a whole field of directions
       python_name: napari_tvq.files:write_vectors
+    - id: napari-tvq.sample_kspace
+      title: Open undersampled k-space
+      python_name: napari_tvq.samples:kspace
     - id: napari-tvq.sample_diffusion
       title: Open a diffusion scan
       python_name: napari_tvq.samples:diffusion
     - id: napari-tvq.sample_phase
       title: Open a noisy phase
       python_name: napari_tvq.samples:phase
-    - id: napari-tvq.get_reader
-      title: Open k-space or a sinogram
-      python_name: napari_tvq.files:get_reader
-    - id: napari-tvq.write
-      title: Save with complex values
-      python_name: napari_tvq.files:write
-    - id: napari-tvq.sample_kspace
-      title: Open undersampled k-space
-      python_name: napari_tvq.samples:kspace
     - id: napari-tvq.sample_cells
       title: Open noisy cells
       python_name: napari_tvq.samples:cells
     - id: napari-tvq.sample_photograph
       title: Open a noisy photograph
       python_name: napari_tvq.samples:photograph
+    - id: napari-tvq.sample_blurred
+      title: Open blurred cells
+      python_name: napari_tvq.samples:blurred
+    - id: napari-tvq.sample_scratched
+      title: Open scratched photograph
+      python_name: napari_tvq.samples:scratched
+    - id: napari-tvq.sample_sinogram
+      title: Open sinogram
+      python_name: napari_tvq.samples:sinogram
+    - id: napari-tvq.sample_single_pixel
+      title: Open single-pixel camera
+      python_name: napari_tvq.samples:single_pixel
+    - id: napari-tvq.sample_stereo
+      title: Open a stereo pair
+      python_name: napari_tvq.samples:stereo
+    - id: napari-tvq.sample_hdr
+      title: Open a high dynamic range
+      python_name: napari_tvq.samples:hdr
   widgets:
     - command: napari-tvq.denoise
       display_name: Denoise
@@ -172,12 +172,12 @@ contributions:
     napari/layers/segment:
       - command: napari-tvq.segment
     napari/layers/filter:
-      - command: napari-tvq.hdr
       - command: napari-tvq.denoise
       - command: napari-tvq.deconvolve
       - command: napari-tvq.inpaint
       - command: napari-tvq.dequantize
       - command: napari-tvq.field
+      - command: napari-tvq.hdr
   sample_data:
     - key: kspace
       display_name: Undersampled k-space (simulated, 8 coils)

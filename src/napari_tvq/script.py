@@ -16,12 +16,7 @@ from .kspace import LayerData
 from .sources import COMPLEX, Source, complex_values
 
 _FORMAT = 1  # Of the metadata.
-_HOMES = (
-    "",
-    "fields",
-    "solvers",
-    "tomography",
-)  # The modules that export the classes of arguments.
+_HOMES = "", "fields", "solvers", "tomography"  # The modules that export arguments' classes.
 
 
 class Argument(NamedTuple):
@@ -47,6 +42,8 @@ class Call:
         The layers whose place the result takes.
     overlays
         Whether the result lies where its input does.
+    layout
+        Further keywords, which a record gives as a whole.
     """
 
     task: str
@@ -57,11 +54,15 @@ class Call:
     statements: Sequence[str] = ()
     hidden: Sequence[Any] = ()
     overlays: bool = True
+    layout: Argument | None = None
 
     @property
     def code(self) -> str:
-        """Python that does the same."""
-        return call(self.task, list(self.statements), self.first.code, self.keywords)
+        """Python for napari's console that leaves the same result in ``result``."""
+        arguments = [self.first.code, *([f"**{self.layout.code}"] if self.layout else [])]
+        arguments += [f"{name}={_literal(value)}" for name, value in self.keywords.items()]
+        call = f"result = tvq.{self.task}({', '.join(arguments)})"
+        return "\n".join(["import tvq_core as tvq", *self.statements, call, ""])
 
     def with_keywords(self, **keywords: Any) -> "Call":
         """Return the call with further arguments, which its code gives first."""
@@ -73,6 +74,7 @@ class Call:
             name: own.read() if isinstance(own, Argument) else own
             for name, own in self.keywords.items()
         }
+        keywords |= self.layout.read() if self.layout else {}
         return _found(self.task)(self.first.read(), **keywords, callback=callback)
 
 
@@ -88,13 +90,6 @@ def data_of(layer: Any, lazy: bool = False) -> Argument:
     return Argument(
         lambda: as_numbers(layer.name, data, lazy), f"{name_of(layer)}.data" + "[0]" * is_multiscale
     )
-
-
-def call(task: str, statements: list[str], first: str, keywords: dict[str, Any]) -> str:
-    """Return code for napari's console that leaves the same result in ``result``."""
-    arguments = "".join(f", {name}={_literal(value)}" for name, value in keywords.items())
-    lines = ["import tvq_core as tvq", *statements, f"result = tvq.{task}({first}{arguments})"]
-    return "\n".join([*lines, ""])
 
 
 def image_of(source: Source) -> tuple[Argument, list[str]]:
@@ -113,21 +108,19 @@ def cuts_of(source: Source) -> list[str]:
     return [":" if len(own) == full else f"{own.start}:{own.stop}" for own, full in pairs]
 
 
-def provenance(
-    task: str, layers: Sequence[Any], keywords: dict[str, Any], result: tvq_core.Result, code: str
-) -> dict[str, Any]:
+def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
     """Return the metadata that says how a layer was made, in types that JSON can hold."""
     record = {
         "format": _FORMAT,
         "version": tvq_core.__version__,
-        "task": task,
-        "sources": [layer.name for layer in layers],
-        "keywords": {name: _plain(value) for name, value in keywords.items()},
+        "task": call.task,
+        "sources": [layer.name for layer in call.inputs],
+        "keywords": {name: _plain(value) for name, value in call.keywords.items()},
         "prior": _plain(result.prior),
         "weight": _plain(result.weight),
         "iterations": result.iterations,
         "converged": result.converged,
-        "call": code,
+        "call": call.code,
     }
     return {"tvq": record}
 

@@ -19,10 +19,8 @@ def _read(path: str) -> list[LayerData]:
 
     record, name = read_image(path), Path(path).name.partition(".")[0]
     kept, axes = record._extras.get("zarr", {}), record.axes.replace("C", "").replace("S", "")
-    levels, scale = (
-        [record.data, *kept.get("levels", ())],
-        [record.voxel_size.get(a, 1) for a in axes],
-    )
+    levels = [record.data, *kept.get("levels", ())]
+    scale = [record.voxel_size.get(a, 1) for a in axes]
     options = {
         "name": name,
         "scale": scale,

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,16 @@ def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
     if dtype.kind == "c":
         return np.dtype(np.complex128 if dtype.itemsize > 8 else np.complex64)
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)
+
+
+def with_axes(array: Array, shape: Sequence[int], *absences: tuple[int, ...]) -> Array | None:
+    """Give an array the first of these groups of axes with which it broadcasts to a shape."""
+    for absent in absences:
+        if array.ndim + len(absent) == len(shape):
+            shaped = module_of(array).expand_dims(array, absent)
+            if all(own in (1, full) for own, full in zip(shaped.shape, shape, strict=True)):
+                return shaped
+    return None
 
 
 def broadcast(array: Array, shape: tuple[int, ...]) -> Array:

@@ -48,6 +48,11 @@ def move(array: Array, module: Any) -> Array:
 
 def squared_norm(array: Array) -> float:
     """Return the sum of the squared magnitudes, whatever their scale."""
+    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    with np.errstate(over="ignore", under="ignore"):
+        total = sum(float((part * part).sum()) for part in parts)
+    if array.dtype.kind in "fc" and 1e-18 < total < 1e30:  # Nothing that counts has left the range.
+        return total
     magnitudes = abs(array).ravel()
     unit = float(magnitudes.max()) if magnitudes.size else 0.0
     return float(((magnitudes / unit) ** 2).sum(dtype=float)) * unit**2 if unit else 0.0

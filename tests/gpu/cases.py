@@ -122,7 +122,7 @@ COLOUR = noisy(scene()[..., None] * [1, 0.9, 0.8], 0.05).astype(np.float32)
 COUNTS = np.random.default_rng(0).poisson(40 * scene((2, 2, 9, 25, 31))).astype(np.uint16)
 HOLES = np.where(scene() > 0.75, np.nan, GREY)
 KSPACE = mri.simulate(scene((31, 37)), coils=4, noise=0.01).astype(np.complex64)
-MASK = mri.variable_density_mask((31, 37), 2, centre=14)
+MASK = mri.variable_density_mask((31, 37), 2, calibration=14)
 SPOKES = mri.radial_trajectory(25, 32)
 RADIAL = Nufft(SPOKES.reshape(-1, 2), (31, 37), KSPACE.dtype).forward(
     centred_fft(KSPACE, (1, 2), True)

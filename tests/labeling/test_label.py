@@ -18,10 +18,8 @@ CLASSES, LEVELS = (X > 60) + 2 * (np.hypot(X - 50, Y - 45) < 32), np.array([10.0
 def test_anisotropic_labels_are_the_global_optimum(shape, seed):
     generator = np.random.default_rng(seed)
     cost = generator.random(shape) if seed % 2 else generator.integers(0, 3, shape)
-    values, weight = (
-        np.cumsum(generator.uniform(0.5, 2, shape[0])),
-        generator.uniform(0, 0.3, shape[1:]),
-    )
+    values = np.cumsum(generator.uniform(0.5, 2, shape[0]))
+    weight = generator.uniform(0, 0.3, shape[1:])
     spacing = (1, 1.5, 2)[: len(shape) - 1]
     result = label(cost, values, weight=weight, isotropic=False, spacing=spacing)
     energy = np.take_along_axis(cost, result.labels[None], 0).sum() + sum(

@@ -63,10 +63,8 @@ def test_awkward_chunks_are_regrouped(chunks):
 
 
 def test_zarr_blur_and_channels():
-    psf, store = (
-        tvq.psf.gaussian(1),
-        zarr.create_array({}, shape=(2, 301, 283), chunks=(1, 50, 50), dtype="f4"),
-    )
+    psf = tvq.psf.gaussian(1)
+    store = zarr.create_array({}, shape=(2, 301, 283), chunks=(1, 50, 50), dtype="f4")
     store[:] = data = noisy(ndimage.convolve(CLEAN, psf) * [[[1]], [[0.5]]], 0.01).astype(
         np.float32
     )

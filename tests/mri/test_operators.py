@@ -52,10 +52,8 @@ def test_the_observation_is_the_explicit_matrix(shape, on_grid):
             for coil in maps.swapaxes(0, 1)
         ]
     )
-    samples, observation = (
-        (data.reshape(3, -1) * roots.T).ravel(),
-        scan.observation(Coils(maps, 10**6)),
-    )
+    samples = (data.reshape(3, -1) * roots.T).ravel()
+    observation = scan.observation(Coils(maps, 10**6))
     np.testing.assert_allclose(observation.adjoint().ravel(), matrix.conj().T @ samples, atol=1e-6)
     expected = matrix.conj().T @ matrix @ image.ravel()
     np.testing.assert_allclose(observation.normal(image).ravel(), expected, atol=1e-6)
@@ -95,10 +93,8 @@ def test_the_result_is_the_minimizer_where_opposite_edges_differ(coils, solver, 
     mask[3, 4], maps = True, 1 + 0.3 * random(coils, *shape) * (coils > 1)
     matrix = np.vstack([fourier(grid(shape)[mask], shape) * own.ravel() for own in maps])
     samples, u = matrix @ truth.ravel(), cp.Variable((truth.size, 1), complex=True)
-    term, residual = (
-        cp.sum(reference.prior_terms(u, shape, tvq.TV(), (2, 1))),
-        matrix @ u[:, 0] - samples,
-    )
+    term = cp.sum(reference.prior_terms(u, shape, tvq.TV(), (2, 1)))
+    residual = matrix @ u[:, 0] - samples
     energy = term if exact else cp.sum_squares(residual) / 2 + 0.02 * term
     minimum = cp.Problem(cp.Minimize(energy), [residual == 0] * exact).solve(solver="CLARABEL")
 

@@ -13,7 +13,7 @@ SHAPE = (63, 69)
 TRUTH = mri.shepp_logan(SHAPE)
 MAPS = _ring_maps(6, SHAPE).astype(np.complex64)
 FULL = mri.simulate(TRUTH, coils=6, noise=0.003)
-MASK = mri.variable_density_mask(SHAPE, 3, centre=18)
+MASK = mri.variable_density_mask(SHAPE, 3, calibration=18)
 KSPACE = FULL * MASK
 SPOKES = mri.radial_trajectory(40, 96, golden=True)
 
@@ -137,13 +137,13 @@ def test_a_small_clean_image_from_one_coil_is_not_smoothed_away():
 def test_a_volume():
     truth = scene((17, 31, 33)).astype(np.float32)
     kspace = mri.simulate(truth, coils=4, noise=0.003) * mri.variable_density_mask(
-        (17, 31, 1), 2.5, centre=10
+        (17, 31, 1), 2.5, calibration=10
     )
     assert gain(kspace, truth, coil_axis=0) > 5
 
 
 def test_a_series_is_regularized_along_time_and_shares_its_centre():
-    masks = np.stack([mri.line_mask(SHAPE, 4, centre=2, seed=seed) for seed in range(12)])
+    masks = np.stack([mri.line_mask(SHAPE, 4, calibration=2, seed=seed) for seed in range(12)])
     masks[:, 22:40] |= (np.arange(18) % 12 == np.arange(12)[:, None])[..., None]
     kspace = np.moveaxis(FULL[:, None] * masks, 1, -1)
     together = mri.reconstruct(kspace, coil_axis=0, fft_axes=(1, 2)).image
@@ -235,10 +235,8 @@ def test_bad_input_names_its_cause(keywords, cause):
 
 def test_the_real_brain_at_six_fold(data_folder):
     record = tvq.io.read_kspace(data_folder / "mri/brain_8coil.cfl")
-    truth, mask = (
-        mri.zero_filled(record.data, **record.sampling),
-        mri.variable_density_mask((230, 180), 6),
-    )
+    truth = mri.zero_filled(record.data, **record.sampling)
+    mask = mri.variable_density_mask((230, 180), 6)
     image = abs(mri.reconstruct(record.data, **record.layout | {"mask": mask}).image)
     tissue = truth > 0.1 * truth.max()
     assert psnr(image[tissue], truth[tissue], truth.max()) > 34

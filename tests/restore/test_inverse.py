@@ -63,10 +63,8 @@ def test_the_frame_does_not_ring_and_nothing_shifts(psf):
 
 
 def test_saturated_samples_can_be_left_out_and_a_wrapped_blur_is_noticed():
-    data, chance = (
-        ndimage.convolve(CLEAN, DISC, mode="wrap"),
-        np.random.default_rng(0).random(CLEAN.shape),
-    )
+    data = ndimage.convolve(CLEAN, DISC, mode="wrap")
+    chance = np.random.default_rng(0).random(CLEAN.shape)
     data[chance < 0.15], data[chance > 0.85] = 0, 1
     found = tvq.deconvolve(data, DISC, ignore_saturated=True).image
     assert psnr(found, CLEAN) > max(

@@ -17,10 +17,8 @@ SLICE = np.pad(scene((27, 25)), ((9, 9), (10, 10))).astype(np.float32)
 
 @pytest.mark.parametrize("fan", [None, FanBeam(30, 20), FanBeam(60, 0, 0.4), FanBeam(60, 5, 3)])
 def test_the_pair_is_adjoint(fan):
-    operator, generator = (
-        radon_of(np.radians(CIRCLE + 2), 23, 9.7, fan, (2, 15, 19)),
-        np.random.default_rng(0),
-    )
+    operator = radon_of(np.radians(CIRCLE + 2), 23, 9.7, fan, (2, 15, 19))
+    generator = np.random.default_rng(0)
     image, samples = (
         generator.standard_normal(own, np.float32) for own in ((1, 2, 15, 19), (1, 2, 23, 40))
     )

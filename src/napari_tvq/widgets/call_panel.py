@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from magicgui import widgets
 from napari.layers import Layer
 
-from tvq_core import InputError
+from tvq_core import InputError, Progress
 from tvq_core.result import Callback
 
 from .. import script
@@ -21,6 +21,8 @@ from .panel import Panel
 if TYPE_CHECKING:
     from napari.components import ViewerModel
 
+_Group = TypeVar("_Group")
+
 
 class CallPanel(Panel):
     """Subclasses fill in `call`, and take their choices of layers from `chooser`."""
@@ -28,6 +30,12 @@ class CallPanel(Panel):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
         self._choosers: list[widgets.ComboBox] = []
+        self._groups: list[Any] = []
+
+    def kept_fresh(self, group: _Group) -> _Group:
+        """Return a group of controls, which `refresh` will refresh from now on."""
+        self._groups.append(group)
+        return group
 
     def chooser(
         self, label: str, tooltip: str, accepts: Callable[[Any], bool], none: str | None = None
@@ -49,10 +57,16 @@ class CallPanel(Panel):
         for box in self._choosers:
             with box.changed.blocked():
                 box.reset_choices()
+        for group in self._groups:
+            group.refresh()
 
     def call(self) -> Call:
         """Read the controls."""
         raise NotImplementedError
+
+    def watcher(self) -> Callable[[Progress], None]:
+        """Return what follows the run that is about to start, in the background."""
+        return lambda _: None
 
     def python_call(self) -> str:
         """Return code that does what `run` would."""
@@ -60,15 +74,19 @@ class CallPanel(Panel):
 
     def run(self) -> None:
         """Make the call in the background, and add its layers."""
-        call, started = self.call(), time.perf_counter()
+        call, watch, started = self.call(), self.watcher(), time.perf_counter()
 
         def work(callback: Callback) -> tuple[Any, list[LayerData]]:
-            result = call(callback)
+            def report(progress: Progress) -> bool | None:
+                watch(progress)
+                return callback(progress)
+
+            result = call(report)
             return result, call.layers(result)
 
         def done(outcome: tuple[Any, list[LayerData]]) -> None:
             result, layers = outcome
-            record = script.provenance(call.task, call.inputs, call.keywords, result, call.code)
+            record = script.provenance(call, result)
             for data, options, kind in layers:
                 metadata = record | options.get("metadata", {})
                 self.viewer.add_layer(Layer.create(data, options | {"metadata": metadata}, kind))

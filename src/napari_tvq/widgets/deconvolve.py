@@ -27,7 +27,7 @@ class DeconvolveWidget(RestorePanel):
         beads = self.chooser(
             "PSF layer", "The image of a point, centred.", lambda own: isinstance(own, Image)
         )
-        self.psf = PsfControls(beads)
+        self.psf = self.kept_fresh(PsfControls(beads))
         self.positive = widgets.CheckBox(
             text="No negative values",
             value=True,
@@ -40,18 +40,11 @@ class DeconvolveWidget(RestorePanel):
         )
         self.arrange(self.psf.main, [self.positive, self.saturated], self.psf.more)
 
-    def refresh(self) -> None:
-        """Bring the controls in line with the viewer's layers."""
-        super().refresh()
-        self.psf.refresh()
-
     def amended(self, call: Call, source: Source) -> Call:
         """Add the PSF and the switches."""
         finest = self.sources.source()
-        psf, factors = (
-            self.psf.argument(finest),
-            (source.factors / finest.factors)[list(source.spatial)],
-        )
+        psf = self.psf.argument(finest)
+        factors = (source.factors / finest.factors)[list(source.spatial)]
         own: dict[str, Any] = {"psf": psf._replace(read=lambda: _shrunk(psf.read(), factors))}
         low, high = call.keywords.get("bounds", (None, None))
         if self.positive.value and low is None and np.dtype(source.arrays()[0].dtype).kind != "c":

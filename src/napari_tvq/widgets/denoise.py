@@ -87,10 +87,8 @@ class DenoiseWidget(RestorePanel):
         is_cheap = len(source.layers) == 1 or math.prod(source.shape) < _MOST_STACKED
         sample = source if source.is_in_memory and is_cheap else padded
 
-        guided, key = (
-            self.guided(padded, keywords),
-            (region, keywords, residual, data, self.guide.value),
-        )
+        guided = self.guided(padded, keywords)
+        key = (region, keywords, residual, data, self.guide.value)
 
         def work(callback: Callback) -> list[Picture]:
             image, settings = padded.read(), dict(keywords)

@@ -16,7 +16,7 @@ from ..script import Argument, Call, data_of, name_of
 from ..tensor_layers import TENSORS, tensor_layers
 from ..volumes import DWI, Placement
 from .call_panel import CallPanel, chosen
-from .model_controls import ModelControls, number_field, read
+from .model_controls import ModelControls, given, number_field
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -43,7 +43,7 @@ class DtiWidget(CallPanel):
             none="Automatic",
         )
         self.max_b = number_field("Highest b", "all", "Leave out shells above this, in s/mm².")
-        self.model = ModelControls(fidelity=False, bounds=False, on_manifold=True)
+        self.model = self.kept_fresh(ModelControls(fidelity=False, bounds=False, on_manifold=True))
         self.lay_out(
             [self.layer, self.about, self.brain, *self.model.main], [self.max_b, *self.model.more]
         )
@@ -52,7 +52,6 @@ class DtiWidget(CallPanel):
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
         super().refresh()
-        self.model.refresh()
         scan = self.layer.value and self.layer.value.metadata.get(DWI)
         self.max_b.enabled = self.layer.value is None or bool(scan)
         self.about.value = "Tensors, to regularize" if self.layer.value else ""
@@ -67,7 +66,7 @@ class DtiWidget(CallPanel):
         keywords: dict[str, Any] = {"manifold": fields.SPD()}
         if key == DWI:
             keywords = {name: _attribute(record, name) for name in ("bvals", "bvecs")}
-            keywords |= {} if read(self.max_b) is None else {"max_b": read(self.max_b)}
+            keywords |= given(max_b=self.max_b)
         if mask := self.brain.value:
             inputs.append(mask)
             keywords["mask"] = _stored(mask, Placement(record))

@@ -35,7 +35,7 @@ class FieldWidget(CallPanel):
         about = (
             f"What the layer holds.\n{_STRUCTURES}: stripes or fibres, whose direction is wanted."
         )
-        self.manifold = KindControls("Values", about, MANIFOLDS, _STRUCTURES)
+        self.manifold = self.kept_fresh(KindControls("Values", about, MANIFOLDS, _STRUCTURES))
         self.sigma = number_field(
             "Window", "2", "The radius that gradients are pooled over, in pixels."
         )
@@ -48,7 +48,7 @@ class FieldWidget(CallPanel):
                 ("confidence", "How much each value counts. Those with 0 are filled in."),
             )
         }
-        self.model = ModelControls(bounds=False, on_manifold=True)
+        self.model = self.kept_fresh(ModelControls(bounds=False, on_manifold=True))
         values = [self.manifold.kind, *self.manifold.parameters.values(), self.sigma]
         self.lay_out(
             [self.layer, *values, *self.model.main], [*self.maps.values(), *self.model.more]
@@ -64,8 +64,6 @@ class FieldWidget(CallPanel):
             self.manifold.kind.value = fields.Sphere
             self.manifold.parameters["axial"].value = self.layer.value.vector_style == "line"
         self.manifold.kind.enabled = not is_vectors
-        self.manifold.refresh()
-        self.model.refresh()
         self.sigma.visible = self.manifold.is_automatic
 
     def call(self) -> Call:

@@ -10,7 +10,7 @@ from .. import layers
 from ..script import Argument, Call, data_of
 from ..sources import spacing_of
 from .call_panel import CallPanel, chosen
-from .model_controls import read, slider
+from .model_controls import device_choice, given, slider
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -28,13 +28,14 @@ class HdrWidget(CallPanel):
         )
         self.strength = slider("Strength", "Higher lifts the shadows further.")
         self.saturation = slider("Saturation", "0 is grey.")
-        self.lay_out([self.layer, self.strength, self.saturation], [])
+        self.device = device_choice()
+        self.lay_out([self.layer, self.strength, self.saturation], [self.device])
 
     def call(self) -> Call:
         """Read the controls."""
         layer = chosen(self.layer, "High dynamic range")
         image, axes = data_of(layer), range(layer.ndim)
-        keywords = {name: read(getattr(self, name)) for name in ("strength", "saturation")}
+        keywords = given(strength=self.strength, saturation=self.saturation, device=self.device)
         keywords["spacing"] = spacing_of(layer, axes)
         if layer.rgb:
             whole, keywords["channel_axis"] = image, -1

@@ -74,13 +74,13 @@ class KSpaceControls:
         record: KSpaceRecord = scope["record"]
         return record
 
-    def code(self) -> tuple[list[str], str]:
-        """Return statements that make ``record``, and the task's first arguments."""
+    def code(self) -> list[str]:
+        """Return statements that make ``record``."""
         lines = self._statements()
         imports = {"replace(": "from dataclasses import replace", "np.": "import numpy as np"}
         imports |= {"mri.": "from tvq_core import mri"}
         needed = [own for word, own in imports.items() if any(word in line for line in lines[1:])]
-        return needed + lines, "record.data, **record.layout"
+        return needed + lines
 
     def _statements(self) -> list[str]:
         if self.layer.value is None or (record := record_of(self.layer.value)) is None:
@@ -129,7 +129,7 @@ class KSpaceControls:
             return f"mri.{name}({plane}, {max(round(min(plane) / factor), 1)}).reshape({shape})"
         widest = plane[0] / factor if name == "line_mask" else (np.prod(plane) / factor) ** 0.5
         centre = min(24, int(widest * 2 / 3))
-        return f"mri.{name}({plane}, {factor:g}, centre={centre}).reshape({shape})"
+        return f"mri.{name}({plane}, {factor:g}, calibration={centre}).reshape({shape})"
 
     def _kspaces(self, _: Any) -> list[tuple[str, Image]]:
         return [(layer.name, layer) for layer in self._viewer.layers if record_of(layer)]

@@ -97,11 +97,7 @@ class ModelControls:
                 "Most iterations", "automatic", "Stop after this many at most.", int
             ),
         }
-        self.device = widgets.ComboBox(
-            label="Device",
-            choices=DEVICES,
-            tooltip="auto: an NVIDIA GPU for large images, if one is set up, and else the CPU.",
-        )
+        self.device = device_choice()
         self.solver = widgets.ComboBox(
             label="Solver",
             choices=[(_AUTOMATIC, _AUTOMATIC), *((own.__name__, own) for own in SOLVERS)],
@@ -139,7 +135,7 @@ class ModelControls:
             "strength": None if read(self.strength) == 1 else read(self.strength),
             "fidelity": None if fidelity == L2() else fidelity,
             "bounds": None if bounds == (None, None) else bounds,
-            "device": None if self.device.value == "auto" else self.device.value,
+            "device": read(self.device),
             "solver": read(self.solver) and self.solver.value(),
             "tol": numbers["tol"],
             "max_iter": numbers["max_iter"],
@@ -177,6 +173,20 @@ class Field(widgets.LineEdit):
 def slider(label: str, tooltip: str) -> widgets.FloatSlider:
     """Return the control of a factor that is usually one."""
     return widgets.FloatSlider(label=label, value=1, min=0, max=4, step=0.05, tooltip=tooltip)
+
+
+def device_choice() -> widgets.ComboBox:
+    """Return the choice of where to run."""
+    return widgets.ComboBox(
+        label="Device",
+        choices=[_AUTOMATIC, *(own for own in DEVICES if own != "auto")],
+        tooltip="Automatic: an NVIDIA GPU for large images, if one is set up, and else the CPU.",
+    )
+
+
+def given(**controls: Any) -> dict[str, Any]:
+    """Return the values of those controls that are neither empty nor automatic."""
+    return {name: value for name, own in controls.items() if (value := read(own)) is not None}
 
 
 def number_field(label: str, hint: str, tooltip: str, kind: type = float) -> Field:

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui import widgets
 
 from tvq_core import Progress, mri
-from tvq_core.result import Callback
 
-from .. import script
+from ..kspace import LayerData
 from ..mri_layers import Converging, Outputs
+from ..script import Argument, Call
+from .call_panel import CallPanel
 from .kspace_controls import KSpaceControls
-from .model_controls import ModelControls, number_field, read
-from .panel import Panel
+from .model_controls import ModelControls, given, number_field
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -27,13 +27,13 @@ _EXTRAS = {
 }
 
 
-class MriWidget(Panel):
+class MriWidget(CallPanel):
     """Pick k-space and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.sources = KSpaceControls(napari_viewer)
-        self.model = ModelControls(fidelity=False, bounds=False)
+        self.sources = self.kept_fresh(KSpaceControls(napari_viewer))
+        self.model = self.kept_fresh(ModelControls(fidelity=False, bounds=False))
         self.live = widgets.CheckBox(
             text="Show it as it converges", value=True, tooltip="Follow the iterations."
         )
@@ -57,62 +57,44 @@ class MriWidget(Panel):
             [*self.sources.more, *self.numbers.values(), self.exact, *self.model.more],
         )
 
-    def refresh(self) -> None:
-        """Bring the controls in line with the viewer's layers."""
-        self.sources.refresh()
-        self.model.refresh()
-
     def progressed(self, fraction: float | None) -> None:
         """Show the latest iterate, or take it away at the end."""
         self._converging.update(fraction is not None)
 
-    def python_call(self) -> str:
-        """Return code that does what `run` would."""
-        return script.call("mri.reconstruct", *self.sources.code(), self._keywords())
-
-    def run(self) -> None:
-        """Reconstruct in the background, and add the result."""
-        layer, record, keywords = self.sources.layer.value, self.sources.record(), self._keywords()
-        wanted = {name for name, box in self.extras.items() if box.value}
-        outputs, call, started = (
-            Outputs(layer.name, record),
-            self.python_call(),
-            time.perf_counter(),
+    def watcher(self) -> Callable[[Progress], None]:
+        """Return what passes the iterates on, if they are to be shown."""
+        if not self.live.value:
+            return super().watcher()
+        return self._converging.watcher(
+            Outputs(self.sources.layer.value.name, self.sources.record())
         )
-        watch = self._converging.watcher(outputs) if self.live.value else None
 
-        def work(callback: Callback) -> tuple[mri.Reconstruction, list[Any]]:
-            def report(progress: Progress) -> bool | None:
-                if watch:
-                    watch(progress.image)
-                return callback(progress)
+    def call(self) -> Call:
+        """Read the controls."""
+        layer, record = self.sources.layer.value, self.sources.record()
+        wanted = {name for name, box in self.extras.items() if box.value}
+        outputs = Outputs(layer.name, record)
+        own = given(**self.numbers) | ({"exact": True} if self.exact.value else {})
 
-            result = mri.reconstruct(record.data, **record.layout, **keywords, callback=report)
-            layers = []
+        def layers(result: mri.Reconstruction) -> list[LayerData]:
+            extras = []
             if "maps" in wanted and result.maps is not None:
-                layers.append(outputs.maps(result.maps))
+                extras.append(outputs.maps(result.maps))
             if "phase" in wanted:
-                layers.append(outputs.phase(np.angle(result.image)))
+                extras.append(outputs.phase(np.angle(result.image)))
             if "zero_filled" in wanted:
-                layers.append(
-                    outputs.image(mri.zero_filled(record.data, **record.sampling), "zero-filled")
-                )
-            return result, [*layers, outputs.image(result.image, "reconstructed")]
+                plain = mri.zero_filled(record.data, **record.sampling)
+                extras.append(outputs.image(plain, "zero-filled"))
+            return [*extras, outputs.image(result.image, "reconstructed")]
 
-        def done(outcome: tuple[mri.Reconstruction, list[Any]]) -> None:
-            result, layers = outcome
-            metadata = script.provenance("mri.reconstruct", [layer], keywords, result, call)
-            layer.visible = False  # It lies in another space.
-            for data, options, _ in layers:
-                own = metadata | options.pop("metadata", {})
-                self.viewer.add_image(data, metadata=own, **options)
-            self.viewer.reset_view()
-            self.say_done(result, time.perf_counter() - started)
-
-        self.start([layer], work, done)
-
-    def _keywords(self) -> dict[str, Any]:
-        own = {name: read(field) for name, field in self.numbers.items()} | {
-            "exact": self.exact.value
-        }
-        return self.model.keywords() | {name: value for name, value in own.items() if value}
+        return Call(
+            "mri.reconstruct",
+            Argument(lambda: record.data, "record.data"),
+            self.model.keywords() | own,
+            [layer],
+            layers,
+            self.sources.code(),
+            hidden=[layer],
+            overlays=False,
+            layout=Argument(lambda: record.layout, "record.layout"),
+        )

@@ -74,7 +74,6 @@ class Panel(QScrollArea):
         self.setMinimumWidth(340)
         self._show_progress(None)
         self._unfold(False)
-        self.fold.setVisible(bool(more))
         self.refresh()
 
     def start(

@@ -44,10 +44,8 @@ class PsfControls:
             "index": number_field("Immersion", "by the NA", "Its refractive index."),
             "pinhole": number_field("Pinhole", "1", "Its diameter, in Airy units."),
         }
-        self.main, self.more = (
-            [self.kind, *list(self.fields.values())[:-2]],
-            list(self.fields.values())[-2:],
-        )
+        self.main = [self.kind, *list(self.fields.values())[:-2]]
+        self.more = list(self.fields.values())[-2:]
         if named := [own for own in layer.choices if own and "psf" in own.name.lower()]:
             self.kind.value, layer.value = "Layer", named[0]
         self.kind.changed.connect(self.refresh)
@@ -98,10 +96,8 @@ class PsfControls:
                     f"Voxel must be {count} numbers, such as 0.3 0.1 0.1, not '{text}'."
                 )
             return sides[-count:]
-        sides, unit = (
-            spacing_of(layer, source.spatial, source.factors),
-            layer.units[source.spatial[-1]],
-        )
+        sides = spacing_of(layer, source.spatial, source.factors)
+        unit = layer.units[source.spatial[-1]]
         if not unit.is_compatible_with("um") or str(unit) == "pixel":
             raise InputError(f"'{layer.name}' has no unit of length. Type the voxel's sides in µm.")
         return tuple(float((side * unit).m_as("um")) for side in sides)

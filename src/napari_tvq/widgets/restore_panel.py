@@ -39,7 +39,8 @@ class RestorePanel(CallPanel):
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
-        self.sources, self.model = SourceControls(viewer), ModelControls()
+        self.sources = self.kept_fresh(SourceControls(viewer))
+        self.model = self.kept_fresh(ModelControls())
         self.save_button = widgets.PushButton(
             text="Save the lazy result…",
             tooltip="Compute all of it into a file, in the background.",
@@ -66,8 +67,6 @@ class RestorePanel(CallPanel):
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
         super().refresh()
-        self.sources.refresh()
-        self.model.refresh()
         self.save_button.visible = bool(self._lazy_layers())
         self.guide.visible = self.model.prior.kind.value is VariableTV
 

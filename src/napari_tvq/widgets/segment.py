@@ -14,11 +14,13 @@ from ..kspace import LayerData
 from ..masks import with_marks
 from ..script import Call
 from .call_panel import CallPanel
-from .model_controls import number_field, read, slider
+from .model_controls import device_choice, given, number_field, read, slider
 from .source_controls import SourceControls
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
+
+_PLACING = "name", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
 
 
 class SegmentWidget(CallPanel):
@@ -26,7 +28,7 @@ class SegmentWidget(CallPanel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.sources = SourceControls(napari_viewer)
+        self.sources = self.kept_fresh(SourceControls(napari_viewer))
         self.levels = number_field(
             "Classes", "2", "How many to find, or their intensities, such as 20 90 200.", str
         )
@@ -47,14 +49,11 @@ class SegmentWidget(CallPanel):
         self.weight = number_field(
             "Weight", "automatic", "The cost of a pixel's length of boundary."
         )
+        self.device = device_choice()
         self.lay_out(
-            [*self.sources.main, self.levels, self.seeds, self.strength], [self.robust, self.weight]
+            [*self.sources.main, self.levels, self.seeds, self.strength],
+            [self.robust, self.weight, self.device],
         )
-
-    def refresh(self) -> None:
-        """Bring the controls in line with the viewer's layers."""
-        super().refresh()
-        self.sources.refresh()
 
     def call(self) -> Call:
         """Read the controls."""
@@ -67,26 +66,15 @@ class SegmentWidget(CallPanel):
             raise InputError(
                 f"Classes must be a count or several intensities, not '{self.levels.value}'."
             ) from None
-        own = {name: read(getattr(self, name)) for name in ("strength", "robust", "weight")}
-        keywords = {"levels": levels} | {
-            name: each for name, each in own.items() if each is not None
-        }
+        keywords = {"levels": levels} | given(
+            strength=self.strength, robust=self.robust, weight=self.weight, device=self.device
+        )
 
         def as_labels(result: Any) -> list[LayerData]:
             look = layers.appearance(
                 source, layers.Picture(result.image, source.layers[0], "classes", (0, 1), {})
             )
-            placed = (
-                "name",
-                "scale",
-                "translate",
-                "rotate",
-                "shear",
-                "affine",
-                "units",
-                "axis_labels",
-            )
-            return [(result.image, {name: look[name] for name in placed}, "labels")]
+            return [(result.image, {name: look[name] for name in _PLACING}, "labels")]
 
         image, statements = script.image_of(source)
         call = Call(

@@ -30,13 +30,8 @@ class SolveWidget(CallPanel):
             "An image with a pixel for each pattern, row by row.",
             lambda own: isinstance(own, Image) and own.ndim == 2,
         )
-        self.model = ModelControls()
+        self.model = self.kept_fresh(ModelControls())
         self.lay_out([self.patterns, self.samples, *self.model.main], self.model.more)
-
-    def refresh(self) -> None:
-        """Bring the controls in line with the viewer's layers."""
-        super().refresh()
-        self.model.refresh()
 
     def call(self) -> Call:
         """Read the controls."""

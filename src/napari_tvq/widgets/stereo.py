@@ -12,7 +12,7 @@ from tvq_core import InputError
 from .. import layers
 from ..script import Call, data_of
 from .call_panel import CallPanel, chosen
-from .model_controls import read, slider
+from .model_controls import device_choice, given, slider
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -41,7 +41,8 @@ class StereoWidget(CallPanel):
             tooltip="The shift of the nearest object, in pixels.",
         )
         self.strength = slider("Strength", "Higher gives smoother surfaces.")
-        self.lay_out([self.left, self.right, self.most, self.strength], [])
+        self.device = device_choice()
+        self.lay_out([self.left, self.right, self.most, self.strength], [self.device])
 
     def call(self) -> Call:
         """Read the controls."""
@@ -52,11 +53,9 @@ class StereoWidget(CallPanel):
             "name": f"{left.name} disparity",
             "colormap": "turbo",
         }
-        keywords = {
-            "right": data_of(right),
-            "max_disparity": self.most.value,
-            "strength": read(self.strength),
-        }
+        keywords = {"right": data_of(right)} | given(
+            max_disparity=self.most, strength=self.strength, device=self.device
+        )
         return Call(
             "labeling.stereo",
             data_of(left),

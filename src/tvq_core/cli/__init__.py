@@ -3,6 +3,7 @@
 import argparse
 import functools
 import sys
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
@@ -53,11 +54,11 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"tvq: error: {message}. See '{self.prog} --help'.\n")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
-    parser = _Parser(prog="tvq", description="Restore images, with no tuning.", allow_abbrev=False)
-    parser.add_argument("--version", action="version", version=f"tvq {__version__}")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+def parser() -> argparse.ArgumentParser:
+    """Return the parser of all commands."""
+    whole = _Parser(prog="tvq", description="Restore images, with no tuning.", allow_abbrev=False)
+    whole.add_argument("--version", action="version", version=f"tvq {__version__}")
+    commands = whole.add_subparsers(metavar="COMMAND", required=True)
     for module in _COMMANDS:
         name, about = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
@@ -65,7 +66,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if module is not info:
             batches.add_arguments(command)
         command.set_defaults(run=module.run, command=name)
-    options = parser.parse_args(arguments)
+    return whole
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    options = parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
@@ -77,19 +83,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run_all(options: argparse.Namespace) -> int:
     with large.cluster(getattr(options, "scheduler", None)):
         if "input" not in options or not batches.is_batch(options.input):
-            return int(options.run(options) or 0)
+            return _run(options)
         failed = [
             own.input.name
             for own in batches.each_file(options)
-            if _guarded(functools.partial(own.run, own), f"{own.input}: ")
+            if _guarded(functools.partial(_run, own), f"{own.input}: ")
         ]
     return _fail(f"These files failed: {', '.join(failed)}.", 1) if failed else 0
 
 
-def _guarded(run: Callable[[], int | None], subject: str = "") -> int:
+def _run(options: argparse.Namespace) -> int:
+    """Run a command on one input. One that writes returns a few words on what it wrote."""
+    started = time.perf_counter()
+    if (about := options.run(options)) and not options.quiet:
+        print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
+    return 0
+
+
+def _guarded(run: Callable[[], int], subject: str = "") -> int:
     """Return the exit status. The `subject` is one file of a batch, which nothing may stop."""
     try:
-        return run() or 0
+        return run()
     except (InputError, DeviceError) as error:
         return _fail(subject * (subject[:-2] not in str(error)) + str(error), 1)
     except MemoryError:

@@ -46,10 +46,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=False)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, deconvolve and write."""
     switches = {name: getattr(options, name) for name in ("periodic", "ignore_saturated")}
-    images.run(options, deconvolve, lambda *given: {"psf": _psf(options, *given), **switches})
+    return images.run(
+        options, deconvolve, lambda *given: {"psf": _psf(options, *given), **switches}
+    )
 
 
 def _psf(options: argparse.Namespace, record: ImageRecord, layout: dict[str, Any]) -> Any:

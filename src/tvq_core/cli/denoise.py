@@ -13,6 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_overlap(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, denoise and write."""
-    images.run(options, denoise)
+    return images.run(options, denoise)

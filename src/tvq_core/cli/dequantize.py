@@ -18,10 +18,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, dequantize and write."""
 
     def own(record: ImageRecord, _: Any) -> dict[str, Any]:
         return {"step": usual_step(record.data) if options.step is None else options.step}
 
-    images.run(options, dequantize, own)
+    return images.run(options, dequantize, own)

@@ -1,7 +1,6 @@
 """Fit diffusion tensors to a scan, and write them with FA, MD and the principal direction."""
 
 import argparse
-import time
 from pathlib import Path
 
 from ..dti import fit
@@ -38,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, fit and write."""
-    started, model, overwrite = time.perf_counter(), shared.model(options), options.overwrite
+    model, overwrite = shared.model(options), options.overwrite
     record = read_dwi(options.input, bval=options.bval, bvec=options.bvec, grad=options.grad)
     mask = None if options.mask is None else record._aligned(options.mask)
     paths = [options.output / f"{name}.nii.gz" for name in _OUTPUTS]
@@ -56,4 +55,4 @@ def run(options: argparse.Namespace) -> None:
         write_tensors(paths[0], result.image, convention, like=record, overwrite=overwrite)
         for path, image in zip(paths[1:], maps, strict=True):
             write_image(path, image, like=record, overwrite=overwrite)
-    shared.report(options, started, f"{result.mask.sum()} voxels, {shared.describe(result)}")
+    return f"{result.mask.sum()} voxels, {shared.describe(result)}"

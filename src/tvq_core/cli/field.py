@@ -1,7 +1,6 @@
 """Regularize a stored field of angles, directions, rotations, rigid motions or tensors."""
 
 import argparse
-import time
 from pathlib import Path
 from typing import Any
 
@@ -41,9 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, regularize and write."""
-    started, model = time.perf_counter(), shared.model(options)
+    model = shared.model(options)
     manifold = shared.chosen_kind(options, "manifold", MANIFOLDS)
     is_nifti = options.input.name.lower().endswith(nifti.SUFFIXES)
     volume = read_volume(options.input) if is_nifti else None
@@ -72,7 +71,7 @@ def run(options: argparse.Namespace) -> None:
     else:
         large.write(options, image, record, None, image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
-    shared.report(options, started, f"{about}, {shared.describe(result)}")
+    return f"{about}, {shared.describe(result)}"
 
 
 def _layout(

@@ -1,7 +1,6 @@
 """Compress a high dynamic range, so that shadows and highlights both show."""
 
 import argparse
-import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,9 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser, common_model=False)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, compress and write."""
-    started, record = time.perf_counter(), read_image(options.input)
+    record = read_image(options.input)
     layout = record.layout
     if layout.pop("batch_axes"):
         raise InputError(f"{options.input} is a series. Save one image or volume of it alone.")
@@ -44,4 +43,4 @@ def run(options: argparse.Namespace) -> None:
             **running,
         )
     large.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
-    shared.report(options, started, f"{result.iterations} multigrid cycles")
+    return f"{result.iterations} multigrid cycles"

@@ -1,7 +1,6 @@
 """What the commands that turn one image file into another share."""
 
 import argparse
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -36,9 +35,9 @@ def run(
     options: argparse.Namespace,
     task: Callable[..., Result],
     own: Callable[[ImageRecord, dict[str, Any]], dict[str, Any]] = lambda *_: {},
-) -> None:
+) -> str:
     """Read, restore and write. The task's `own` keywords come of the record and its layout."""
-    started, model = time.perf_counter(), shared.guided(options, shared.model(options))
+    model = shared.guided(options, shared.model(options))
     record = large.read(options)
     check_output(options.output, record, options.dtype, options.overwrite)
     layout = shared.layout(options, record)
@@ -49,7 +48,7 @@ def run(
         )
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
-    shared.report(options, started, shared.describe(result))
+    return shared.describe(result)
 
 
 def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, fill in and write."""
 
     def own(record: ImageRecord, _: Any) -> dict[str, Any]:
@@ -38,4 +38,4 @@ def run(options: argparse.Namespace) -> None:
             raise InputError(f"{options.input} has no NaN to fill in. Name a mask with --missing.")
         return {}
 
-    images.run(options, inpaint, own)
+    return images.run(options, inpaint, own)

@@ -1,7 +1,6 @@
 """Choose ordered labels under any cost."""
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -22,15 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along each axis")
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, label and write."""
-    started, cost = time.perf_counter(), read_image(options.input, lazy=True).data
+    cost = read_image(options.input, lazy=True).data
     like = ImageRecord(cost[0], guess_axes(cost.shape[1:]))
     check_output(options.output, like, np.float32, options.overwrite)
     own = {"isotropic": options.isotropic, "spacing": options.spacing}
     with shared.running(options) as running:
         result = label(cost, options.values, **own, **shared.model(options), **running)
     large.write(options, result.image, like, None)
-    shared.report(
-        options, started, f"{shared.describe(result)}, within {result.gap:.1e} of the least energy"
-    )
+    return f"{shared.describe(result)}, within {result.gap:.1e} of the least energy"

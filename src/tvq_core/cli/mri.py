@@ -1,7 +1,6 @@
 """Reconstruct an image from k-space."""
 
 import argparse
-import time
 from pathlib import Path
 from typing import Any
 
@@ -58,9 +57,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, reconstruct and write."""
-    started, model = time.perf_counter(), shared.model(options)
+    model = shared.model(options)
     record = read_kspace(
         options.input,
         variable=options.variable,
@@ -90,7 +89,7 @@ def run(options: argparse.Namespace) -> None:
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
     large.write(options, image, record._describe(image), None)
-    shared.report(options, started, f"{' x '.join(map(str, image.shape))}, {about}")
+    return f"{' x '.join(map(str, image.shape))}, {about}"
 
 
 def _coils(options: argparse.Namespace) -> dict[str, Any]:

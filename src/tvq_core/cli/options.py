@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -201,12 +200,6 @@ def describe(result: Result) -> str:
     low, high = np.min(result.weight), np.max(result.weight)
     weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
     return f"{result.prior._label}, weight {weight}, {result.iterations} iterations"
-
-
-def report(options: argparse.Namespace, started: float, about: str) -> None:
-    """Say what was written, and how long it took since `started`."""
-    if not options.quiet:
-        print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

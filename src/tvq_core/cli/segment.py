@@ -1,7 +1,6 @@
 """Split a grey image into classes of intensity, numbered from 0."""
 
 import argparse
-import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -35,18 +34,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, segment and write."""
-    started, record = time.perf_counter(), read_image(options.input)
+    record = read_image(options.input)
     layout, first = record.layout, options.levels[0]
     if layout.pop("channel_axis") is not None:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
-    own: dict[str, Any] = {"levels": options.levels if options.levels[1:] or first % 1 else int(first)}
+    own: dict[str, Any] = {
+        "levels": options.levels if options.levels[1:] or first % 1 else int(first)
+    }
     own |= {"seeds": options.seeds and read_image(options.seeds).data, "robust": options.robust}
-    like, dtype = (
-        replace(record, alpha=None),
-        np.uint8 if first < 256 or options.levels[1:] else np.uint16,
-    )
+    like = replace(record, alpha=None)
+    dtype = np.uint8 if first < 256 or options.levels[1:] else np.uint16
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:
         result = segment(
@@ -59,4 +58,4 @@ def run(options: argparse.Namespace) -> None:
         )
     large.write(options, result.image.astype(dtype), like, None, dtype)
     levels = ", ".join(f"{level:.4g}" for level in result.levels)
-    shared.report(options, started, f"levels {levels}, {shared.describe(result)}")
+    return f"levels {levels}, {shared.describe(result)}"

@@ -1,7 +1,6 @@
 """Find the image behind any linear measurements, such as those of a single-pixel camera."""
 
 import argparse
-import time
 from pathlib import Path
 from typing import Any
 
@@ -35,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, solve and write."""
-    started, model = time.perf_counter(), shared.model(options)
+    model = shared.model(options)
     is_text = options.input.suffix.lower() in (".txt", ".csv", ".tsv")
     data = read_table(options.input, "sample") if is_text else read_image(options.input).data
     matrix, shape = _operator(options.operator)
@@ -47,7 +46,7 @@ def run(options: argparse.Namespace) -> None:
     with shared.running(options) as running:
         result = solve(matrix, data, shape=shape, **model, **running)
     large.write(options, result.image, like, None)
-    shared.report(options, started, shared.describe(result))
+    return shared.describe(result)
 
 
 def _operator(path: Path) -> tuple[Any, tuple[int, ...]]:

@@ -1,7 +1,6 @@
 """Find the disparity of a rectified pair of pictures."""
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-disparity", type=int, required=True, help="in pixels")
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, match and write."""
-    started, (left, right) = (
-        time.perf_counter(),
-        (read_image(own).data for own in (options.input, options.right)),
-    )
+    left, right = (read_image(own).data for own in (options.input, options.right))
     like = ImageRecord(np.zeros(left.shape[:2], np.uint16), "YX")
     check_output(options.output, like, np.uint16, options.overwrite)
     with shared.running(options) as running:
@@ -39,4 +35,4 @@ def run(options: argparse.Namespace) -> None:
             **running,
         )
     large.write(options, result.labels, like, None, np.uint16)
-    shared.report(options, started, shared.describe(result))
+    return shared.describe(result)

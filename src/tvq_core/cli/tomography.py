@@ -1,7 +1,6 @@
 """Reconstruct slices from their projections."""
 
 import argparse
-import time
 from pathlib import Path
 from typing import Any
 
@@ -47,9 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, reconstruct and write."""
-    started, model = time.perf_counter(), shared.guided(options, shared.model(options))
+    model = shared.guided(options, shared.model(options))
     record = read_sinogram(options.input)
     like = ImageRecord(np.empty(record.data.shape, np.float32), "TZYX"[-record.data.ndim :])
     check_output(options.output, like, np.float32, options.overwrite)
@@ -68,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         )
     like = ImageRecord(result.image, like.axes)
     large.write(options, result.image, like, None)
-    shared.report(options, started, f"centre {result.center:g}, {shared.describe(result)}")
+    return f"centre {result.center:g}, {shared.describe(result)}"
 
 
 def _angles(text: str | None, record: SinogramRecord) -> Any:

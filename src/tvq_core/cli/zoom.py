@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> None:
+def run(options: argparse.Namespace) -> str:
     """Read, enlarge and write."""
     factor = options.factor if len(options.factor) > 1 else options.factor[0]
-    images.run(options, zoom, lambda *_: {"factor": factor, "kernel": options.kernel})
+    return images.run(options, zoom, lambda *_: {"factor": factor, "kernel": options.kernel})

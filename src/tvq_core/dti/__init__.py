@@ -8,12 +8,14 @@ from .measures import (
     principal_direction,
     radial_diffusivity,
 )
+from .phantom import curved_bundles
 from .task import TensorFit, fit
 
 __all__ = [
     "TensorFit",
     "axial_diffusivity",
     "color_fa",
+    "curved_bundles",
     "fit",
     "fractional_anisotropy",
     "mean_diffusivity",

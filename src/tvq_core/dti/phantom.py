@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from ..manifolds.tensors import pack
 
 
@@ -18,9 +19,26 @@ class Phantom(NamedTuple):
 
 
 def curved_bundles(
-    shape: tuple[int, int, int] = (56, 64, 24), directions: int = 12, snr: float = 15.0
+    shape: tuple[int, ...] = (56, 64, 24), directions: int = 12, snr: float = 15.0
 ) -> Phantom:
-    """Return a ring, an arch, a wavy bundle and a pool of fluid, in tissue, with Rician noise."""
+    """Simulate a scan of a ring, an arch, a wavy bundle and a pool of fluid, in tissue.
+
+    Parameters
+    ----------
+    shape
+        The voxels along x, y and z.
+    directions
+        How many volumes at b = 1000 s/mm² follow the one at b = 0.
+    snr
+        The signal at b = 0 over the sigma of the Rician noise.
+
+    Returns
+    -------
+    Phantom
+        A named tuple of ``dwi``, ``bvals``, ``bvecs`` and the true ``tensors``.
+    """
+    shape, directions = checks.shape("shape", shape, 3), checks.count("directions", directions)
+    snr = checks.number("snr", snr, 1e-3)
     x, y, z = np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij")
     tensors: NDArray[np.float64] = np.zeros((*shape, 3, 3))
     tensors[x**2 + y**2 < 0.92] = 0.8e-3 * np.eye(3)

@@ -21,10 +21,9 @@ from ..solvers.scaling import fill_holes
 from ..tasks import arguments, joint
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on
+from ..tasks.job import LEAST_SQUARES
 from ..tuning.joint import completed, measure_noise, tune
 from .tiles import NoValues, in_tiles
-
-_LEAST_SQUARES = L2()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,7 +42,7 @@ def regularize(
     confidence: ArrayLike | None = None,
     weight: float | ArrayLike | None = None,
     strength: float = 1.0,
-    fidelity: Fidelity = _LEAST_SQUARES,
+    fidelity: Fidelity = LEAST_SQUARES,
     batch_axes: int | Sequence[int] = (),
     spacing: float | Sequence[float] | None = None,
     solver: Solver | None = None,

@@ -71,10 +71,8 @@ def compress(
         raise InputError("image must be real, with at most 3 axes besides the channel_axis.")
     if spacing is None:
         arguments.check_colours_named(axes)
-    power, steps = (
-        _ATTENUATION * checks.number("strength", strength, 0, 4),
-        arguments.check_spacing(spacing, axes),
-    )
+    power = _ATTENUATION * checks.number("strength", strength, 0, 4)
+    steps = arguments.check_spacing(spacing, axes)
     vividness, planes = checks.number("saturation", saturation, 0, 4), axes.arrange(data)
     colours, brightness = _split(planes.astype(working_dtype(data.dtype)))
     relative = [own / min(steps) for own in steps]

@@ -71,21 +71,15 @@ def solve_poisson(
         )
     if not isinstance(boundary, str) or boundary not in ("dirichlet", "neumann"):
         raise InputError(f"boundary must be 'dirichlet' or 'neumann', not {boundary!r}.")
-    steps, stopping = (
-        arguments.check_spacing(spacing, Axes(data.shape, None, ())),
-        arguments.check_stopping(tol, max_iter),
-    )
+    steps = arguments.check_spacing(spacing, Axes(data.shape, None, ()))
+    stopping = arguments.check_stopping(tol, max_iter)
     arguments.check_callback(callback)
-    home, is_free, dtype, pixel = (
-        module_of(data),
-        boundary == "neumann",
-        working_dtype(data.dtype),
-        min(steps),
-    )
-    peak, mean = (
-        float(abs(data.astype(dtype)).max()) or 1.0,
-        float(data.mean(dtype=float)) * is_free,
-    )
+    home = module_of(data)
+    is_free = boundary == "neumann"
+    dtype = working_dtype(data.dtype)
+    pixel = min(steps)
+    peak = float(abs(data.astype(dtype)).max()) or 1.0
+    mean = float(data.mean(dtype=float)) * is_free
     if abs(mean) > 1e-4 * float(abs(data.astype(dtype)).mean(dtype=float)):
         warn(f"rhs has a mean of {mean:.3g}, which no Neumann solution can have. It is taken off.")
 
@@ -97,10 +91,8 @@ def solve_poisson(
 
     def work(xp: Any) -> PoissonResult:
         scaled = ((move(data, xp).astype(float) - mean) / peak)[(None,) * absent]
-        relative, goal = (
-            (math.inf,) * absent + tuple(h / pixel for h in steps),
-            stopping.tol or 1e-6,
-        )
+        relative = (math.inf,) * absent + tuple(h / pixel for h in steps)
+        goal = stopping.tol or 1e-6
         norms: list[float] = []
         for volume, norm in cycles(scaled, relative, is_free):
             norms.append(norm if norm > 1e-13 or norms else 0.0)

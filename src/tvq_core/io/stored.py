@@ -30,10 +30,8 @@ class Stored:
         """Return a Dask array."""
         import dask.array
 
-        chunks, meta = (
-            min(64 * 4 ** max(3 - self.ndim, 0), 1024),
-            np.empty([0] * self.ndim, self.dtype),
-        )
+        chunks = min(64 * 4 ** max(3 - self.ndim, 0), 1024)
+        meta = np.empty([0] * self.ndim, self.dtype)
         return dask.array.from_array(self, chunks, name=False, meta=meta, fancy=False)
 
     def __getitem__(self, box: Any) -> NDArray[Any]:

@@ -1,6 +1,5 @@
 """Run the primal-dual kernels on the CPU's threads."""
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +12,7 @@ from .iteration import kernels_of
 from .jit import compiled
 from .measures import Measures
 from .model import Model, scratch_cells, variant
-from .threads import num_threads, run_together
+from .threads import run_together, shares, threads_for
 from .wavefront import Tiling, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
@@ -40,20 +39,17 @@ class CpuLauncher:
         cached_rows = _CACHE_BYTES // row_bytes
         lag = grid.reach
         self._depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
-        lean, front = (
-            (lag * grid.strides[1] // grid.pitch if thickness > 1 else 0),
-            lag * self._depth,
-        )
+        lean = lag * grid.strides[1] // grid.pitch if thickness > 1 else 0
+        front = lag * self._depth
         self._rows = Tiling(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
 
         worthwhile = model.dual.size // _SAMPLES_PER_THREAD
-        threads = max(min(num_threads(), worthwhile, grid.slabs // (2 * (front + lag))), 1)
-        cuts = [grid.slabs * thread // threads for thread in range(threads + 1)]
+        threads = threads_for(min(worthwhile, grid.slabs // (2 * (front + lag))))
         self._zones = [
             Zone(start, stop, lag * (start > 0), lag * (stop < grid.slabs), lag)
-            for start, stop in itertools.pairwise(cuts)
+            for start, stop in shares(grid.slabs, threads)
         ]
-        self._wedges = [Zone(cut, cut, -lag, -lag, lag) for cut in cuts[1:-1]]
+        self._wedges = [Zone(own.start, own.start, -lag, -lag, lag) for own in self._zones[1:]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
         is_large = grid.rows * grid.width >= (_UNROLLED_POINTS if model.joint else _UNROLLED_PIXELS)
         self._kernels = kernels_of(model)._asdict()

@@ -18,7 +18,7 @@ from .marking import MARKED, kernel
 from .unrolling import structure, unroll
 
 # Kernels allocate nothing, so they need not pay for counting references.
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 # glibc gives freed memory back to the system until a block this large has been freed, and faulting
 # it in again would double the time of a 512 x 512 solve. These pages are never touched.
 np.empty(30_000_000, np.uint8)
@@ -62,7 +62,7 @@ def _compile(
     # alone. A name that covers all kernel sources and the signature keeps every entry fresh.
     digest, scope = hashlib.sha256(repr(signature).encode()), dict(driver.__globals__)
     files = {inspect.getfile(each) for each in (kernel, lane_count, unroll, driver, *MARKED)}  # type: ignore[arg-type]
-    for file in sorted(files):
+    for file in sorted({__file__, *files}):
         digest.update(Path(file).read_bytes())
     for name in sorted(kernels.keys() & driver.__code__.co_names):
         scope[name], source = kernels[name], kernels[name].__name__

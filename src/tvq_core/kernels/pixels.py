@@ -4,7 +4,6 @@ One for `run_pixels` never reads what it writes, so a pixel may be done twice. T
 span of a row step back to end with the row, and rows need no padding.
 """
 
-import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..memory import module_of
 from .grid import SPAN, Grid
-from .threads import num_threads, run_together
+from .threads import run_together, shares, threads_for
 
 _SAMPLES_PER_THREAD = 500_000
 
@@ -32,9 +31,8 @@ def run_loops(
     from . import wavefront
     from .jit import compiled
 
-    threads = min(num_threads(), rows) if rows * columns > 1000 else 1
-    cuts = [n * rows // threads for n in range(threads + 1)]
-    jobs = [(arguments, *own, 0, columns, arguments[0]) for own in itertools.pairwise(cuts)]
+    threads = threads_for(rows if rows * columns > 1000 else 1)
+    jobs = [(arguments, *own, 0, columns, arguments[0]) for own in shares(rows, threads)]
     kinds: Any = tuple(getattr(own, "dtype", type(own)) for own in arguments)
     code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, kinds, *jobs[0])
     run_together(code, jobs)
@@ -52,8 +50,7 @@ def bound_to_rows(pixel: Callable[..., None], model: Any, grid: Grid) -> Callabl
     from . import wavefront
     from .jit import compiled
 
-    threads = max(min(num_threads(), grid.rows, grid.plane // 20_000), 1)
-    cuts = itertools.pairwise(n * grid.rows // threads for n in range(threads + 1))
+    cuts = shares(grid.rows, threads_for(min(grid.rows, grid.plane // 20_000)))
     jobs = [(model, *own, 0, grid.pitch, grid.zeros(1)) for own in cuts]
     code = compiled(wavefront.each_span, {"pixel": pixel}, False, grid.dtype, *jobs[0])
     return lambda: run_together(code, jobs)
@@ -71,13 +68,9 @@ def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) 
     from .jit import compiled
 
     driver = wavefront.each_span if columns >= SPAN else wavefront.each_pixel
-    threads = max(min(num_threads(), rows * columns // _SAMPLES_PER_THREAD), 1)
-    cuts = [(n * max(rows, columns) // threads) for n in range(threads + 1)]
-    boxes = [
-        (start, stop, 0, columns) if rows > columns else (0, rows, start, stop)
-        for start, stop in itertools.pairwise(cuts)
-    ]
-    if rows <= columns < threads * SPAN:
-        boxes = [(0, rows, 0, columns)]
-    jobs = [(model, *box, sample) for box in boxes]
+    threads = threads_for(min(rows * columns // _SAMPLES_PER_THREAD, max(rows, columns // SPAN)))
+    if rows > columns // SPAN:
+        jobs = [(model, *own, 0, columns, sample) for own in shares(rows, threads)]
+    else:
+        jobs = [(model, 0, rows, *own, sample) for own in shares(columns, threads)]
     run_together(compiled(driver, {"pixel": pixel}, True, sample.dtype, *jobs[0]), jobs)

@@ -53,10 +53,8 @@ def back_project_pixel(arguments: tuple[Any, ...], row: Index, j: Index) -> None
             shadow = (a * x + b * y + c) / depth
             nearest = np.int32(min(max(shadow, first), last))
             left, right = nearest - beyond, nearest + beyond + 1
-            one, other = (
-                angle * np.uint64(pitch) + np.uint64(left),
-                angle * np.uint64(pitch) + np.uint64(right),
-            )
+            one = angle * np.uint64(pitch) + np.uint64(left)
+            other = angle * np.uint64(pitch) + np.uint64(right)
             distance = depth * steepness[one] * abs(shadow - np.float32(left))
             total += max(ONE - distance, ZERO) * sinogram[base + one]
             distance = depth * steepness[other] * abs(shadow - np.float32(right))

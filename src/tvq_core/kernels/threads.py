@@ -36,18 +36,26 @@ def num_threads() -> int:
     return os.cpu_count() or 1
 
 
-def run_together(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> None:
-    """Call `function` with each tuple of arguments, the first of them on this thread."""
+def threads_for(worthwhile: int) -> int:
+    """Return how many threads to use on work that could keep so many busy."""
+    return min(num_threads(), worthwhile) if worthwhile > 1 else 1
+
+
+def shares(length: int, threads: int) -> list[tuple[int, int]]:
+    """Return where each thread's part of a range starts and stops."""
+    return [(length * n // threads, length * (n + 1) // threads) for n in range(threads)]
+
+
+def run_together(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Return `function` of each tuple of arguments. The first is called on this thread."""
     if len(jobs) == 1:
-        function(*jobs[0])
-        return
+        return [function(*jobs[0])]
     pending = [_pool(os.getpid()).submit(function, *job) for job in jobs[1:]]
     try:
-        function(*jobs[0])
+        first = function(*jobs[0])
     finally:
         wait(pending)
-    for future in pending:
-        future.result()
+    return [first, *(future.result() for future in pending)]
 
 
 @functools.cache

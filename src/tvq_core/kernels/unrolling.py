@@ -152,14 +152,13 @@ def structure(value: tuple[Any, ...]) -> Hashable:
     """Return all that unrolled code depends on, for a model."""
     if not hasattr(value, "_fields"):
         return len(value)
-    return (
-        type(value),
-        *(
-            np.asarray(own).tobytes() if name in STRUCTURE else structure(own)
-            for name, own in zip(value._fields, value, strict=True)
-            if name in STRUCTURE or isinstance(own, tuple)
-        ),
-    )
+    parts: list[Hashable] = [type(value)]
+    for name, own in zip(value._fields, value, strict=True):
+        if name in STRUCTURE:
+            parts.append(own.tobytes() if isinstance(own, np.ndarray) else own)
+        elif isinstance(own, tuple):
+            parts.append(structure(own))
+    return tuple(parts)
 
 
 class Trace(NamedTuple):

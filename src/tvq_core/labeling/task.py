@@ -83,10 +83,8 @@ def label(
     table, given = _table(values, len(costs)), arguments.check_weight(weight, axes)
     steps = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))
     gains = [1 / steps[axis] if axis in steps else 0.0 for axis in range(len(axes.shape))]
-    prior, stopping = (
-        TV(isotropic=checks.switch("isotropic", isotropic)),
-        arguments.check_stopping(tol, max_iter),
-    )
+    prior = TV(isotropic=checks.switch("isotropic", isotropic))
+    stopping = arguments.check_stopping(tol, max_iter)
     arguments.check_callback(callback)
     home = module_of(costs)
     reporter = Reporter(callback, lambda labels: move(table, module_of(labels))[labels], home)

@@ -23,11 +23,10 @@ from .channels import transformed
 from .layout import item_of
 from .scans import Scan
 from .sensitivities import Sensitivities
-from .weight import measure_levels
+from .weight import MEASURED_ITEMS, measure_levels
 
 # Haar's steps suit edges, and the other's slopes suit shading.
 _DEFAULT = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
-_MEASURED_ITEMS = 5
 
 
 class Model(NamedTuple):
@@ -65,7 +64,7 @@ class Job:
             coils = Coils(maps, math.prod(shape))
             if model is None:
                 spread = np.unique(
-                    np.linspace(0, len(items) - 1, _MEASURED_ITEMS).round().astype(int)
+                    np.linspace(0, len(items) - 1, MEASURED_ITEMS).round().astype(int)
                 )
                 scans = (acquisition.scan(items[n], transform) if n else scan for n in spread)
                 model = self._model(scans, coils.gain, shape, xp)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Arrangement, axis_number, axis_numbers
+from ..arrays import Arrangement, axis_number, axis_numbers, with_axes
 from ..errors import InputError
-from ..memory import Array, module_of
+from ..memory import Array
 
 
 class Layout(Arrangement):
@@ -79,12 +79,8 @@ class Layout(Arrangement):
 
     def fit(self, array: Array, *absences: tuple[int, ...]) -> Array | None:
         """Arrange an array that lacks one of these groups of axes, and else broadcasts."""
-        for absent in absences:
-            if array.ndim + len(absent) == len(self.shape):
-                shaped = module_of(array).expand_dims(array, absent)
-                if all(own in (1, n) for own, n in zip(shaped.shape, self.shape, strict=True)):
-                    return self.arrange(shaped)
-        return None
+        shaped = with_axes(array, self.shape, *absences)
+        return None if shaped is None else self.arrange(shaped)
 
 
 def item_of(arranged: Array, index: tuple[int, ...]) -> Array:

@@ -13,7 +13,7 @@ from ..operators.fourier import central_block
 
 
 def variable_density_mask(
-    shape: Sequence[int], acceleration: float, *, centre: int = 24, seed: int = 0
+    shape: Sequence[int], acceleration: float, *, calibration: int = 24, seed: int = 0
 ) -> NDArray[np.bool_]:
     """Return random points that thin out away from the centre, as a 3D scan can take them.
 
@@ -23,7 +23,7 @@ def variable_density_mask(
         The shape of k-space. An axis of length one broadcasts, and so is sampled in full.
     acceleration
         How many times fewer samples there are than points on the grid.
-    centre
+    calibration
         The side of the fully sampled block that coil maps are estimated from.
     seed
         Chooses one of the random patterns.
@@ -35,11 +35,11 @@ def variable_density_mask(
     """
     shape = checks.shape("shape", shape)
     count = round(math.prod(shape) / checks.number("acceleration", acceleration, 1))
-    sides = [min(int(checks.number("centre", centre, 0)), length) for length in shape]
+    sides = [min(int(checks.number("calibration", calibration, 0)), length) for length in shape]
     if math.prod(sides) > count:
         raise InputError(
-            f"A centre of {centre} alone has more than the {count} samples that acceleration "
-            f"{acceleration:g} allows. Lower either."
+            f"A calibration block of {calibration} alone has more than the {count} samples that "
+            f"acceleration {acceleration:g} allows. Lower either."
         )
     offsets = np.meshgrid(
         *((np.arange(n) - n // 2) / (n / 2) for n in shape), indexing="ij", sparse=True
@@ -53,7 +53,12 @@ def variable_density_mask(
 
 
 def line_mask(
-    shape: Sequence[int], acceleration: float, *, axis: int = 0, centre: int = 24, seed: int = 0
+    shape: Sequence[int],
+    acceleration: float,
+    *,
+    axis: int = 0,
+    calibration: int = 24,
+    seed: int = 0,
 ) -> NDArray[np.bool_]:
     """Return whole lines at random, as a 2D scan can take them.
 
@@ -63,7 +68,7 @@ def line_mask(
     shape = checks.shape("shape", shape)
     axis = int(checks.number("axis", axis, -len(shape), len(shape) - 1)) % len(shape)
     line = [length if each == axis else 1 for each, length in enumerate(shape)]
-    chosen = variable_density_mask(line, acceleration, centre=centre, seed=seed)
+    chosen = variable_density_mask(line, acceleration, calibration=calibration, seed=seed)
     return np.broadcast_to(chosen, shape).copy()
 
 

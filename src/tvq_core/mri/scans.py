@@ -75,10 +75,8 @@ class GridScan(Scan):
         return centred_fft(self.kspace[coil : coil + 1] * self.mask, self._axes, inverse=True)[0]
 
     def centre(self, most: int) -> Array:
-        xp, widest = (
-            module_of(self.kspace),
-            central_block(self.plane, [min(most, n) for n in self.plane]),
-        )
+        xp = module_of(self.kspace)
+        widest = central_block(self.plane, [min(most, n) for n in self.plane])
         mask = xp.broadcast_to(self.mask, self.kspace.shape[1:])[widest]
         frames = tuple(range(len(self.frames)))
         counts = mask.sum(frames) if frames else mask

@@ -12,9 +12,9 @@ from ..result import Result
 from ..tasks import tiling
 from ..tasks.large import Spread, without_warnings
 from .acquisition import Acquisition
+from .weight import MEASURED_ITEMS
 
 _Result = TypeVar("_Result", bound=Result)
-_MEASURED_ITEMS = 5
 
 
 def reconstruct_lazily(
@@ -31,7 +31,7 @@ def reconstruct_lazily(
         "callback": None
     }
     box = [slice(None)] * kspace.ndim
-    for axis, most in zip(batch[::-1], (_MEASURED_ITEMS, *[1] * len(batch)), strict=False):
+    for axis, most in zip(batch[::-1], (MEASURED_ITEMS, *[1] * len(batch)), strict=False):
         step = -(-kspace.shape[axis] // most)
         box[axis] = slice(step // 2, None, step)
     some = tiling.cut(arrays, tuple(box))
@@ -47,10 +47,8 @@ def reconstruct_lazily(
     images = Acquisition(some["kspace"], None, tuple(roles), *sampling).images
     places = dict(zip(map(images.image_axes.index, images.batch), batch, strict=True))
     spread = Spread(arrays, Axes(kspace.shape, None, batch), (), 40, keywords["device"])
-    tiles, sources = (
-        spread.tiling(None, dict, tiling.MOST_SAMPLES),
-        [*map(places.get, range(first.image.ndim))],
-    )
+    tiles = spread.tiling(None, dict, tiling.MOST_SAMPLES)
+    sources = [*map(places.get, range(first.image.ndim))]
     solved = spread.solved(
         lambda **own: reconstruct(**own, **shared), tiles, first.image, sources, None
     )

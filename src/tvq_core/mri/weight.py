@@ -18,6 +18,7 @@ from .scans import Scan
 
 _MOST_SAMPLES = 50_000
 _OUTER, _MIDDLE = 0.75, (0.35, 0.6)  # Bands of k-space, as shares of its radius.
+MEASURED_ITEMS = 5  # Of a batch.
 
 
 class Levels(NamedTuple):

@@ -24,7 +24,8 @@ class Cartesian:
         return self._coils.combine(
             lambda some: centred_fft(
                 self._kspace[some] * self._mask, self.fourier_axes, inverse=True
-            )
+            ),
+            any_thread=True,
         )
 
     def normal(self, image: Array) -> Array:
@@ -35,7 +36,7 @@ class Cartesian:
             spectra *= self._uncentred
             return fft(spectra, self._sparse_axes, inverse=True, spend=True)
 
-        return self._coils.combine(masked)
+        return self._coils.combine(masked, any_thread=True)
 
     def misfit(self, image: Array) -> float:
         """Return half the squared distance from the samples."""

@@ -1,10 +1,15 @@
 """Receive coils, each of which sees the image times its map."""
 
-from collections.abc import Callable
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterator
 
-from ..memory import Array
+from ..kernels.threads import run_together, shares, threads_for
+from ..memory import Array, on_gpu
 
-_SAMPLES_AT_ONCE = 2_000_000
+# A group of coils stays in one core's cache, but has to be large to fill a GPU.
+_SAMPLES_AT_ONCE, _SAMPLES_ON_GPU = 100_000, 2_000_000
 
 
 class Coils:
@@ -20,7 +25,9 @@ class Coils:
 
     def __init__(self, maps: Array | None, pixels: int) -> None:
         self._maps, self.is_uniform = maps, maps is None
-        count, size = 1 if maps is None else maps.shape[1], max(_SAMPLES_AT_ONCE // pixels, 1)
+        count = 1 if maps is None else maps.shape[1]
+        size = max((_SAMPLES_ON_GPU if on_gpu(maps) else _SAMPLES_AT_ONCE) // pixels, 1)
+        self._is_light = not on_gpu(maps) and pixels < 2 * _SAMPLES_AT_ONCE
         self.groups = [slice(start, start + size) for start in range(0, count, size)]
         self.gain = 1.0
         if maps is not None:
@@ -43,15 +50,22 @@ class Coils:
             seen += maps * channel
         return seen
 
-    def combine(self, images_of: Callable[[slice], Array]) -> Array:
-        """Return the adjoint of `spread`, given new images for each group of coils."""
-        total = None
-        for some in self.groups:
-            images = images_of(some)
-            if self._maps is None:
-                return images
-            images.imag *= -1  # Conjugating these, and the sum, spares a copy of the maps.
-            own = (self._maps[:, some] * images).sum(axis=1)
-            total = own if total is None else total.__iadd__(own)
-        assert total is not None
-        return total.conj()
+    def combine(self, images_of: Callable[[slice], Array], any_thread: bool = False) -> Array:
+        """Return the adjoint of `spread`, given new images for each group of coils.
+
+        If `any_thread` may make those, groups too small to be shared out take a thread each.
+        """
+        if (maps := self._maps) is None:
+            return images_of(self.groups[0])
+
+        def conjugates(start: int, stop: int) -> Iterator[Array]:
+            for some in self.groups[start:stop]:
+                images = images_of(some)
+                images.imag *= -1  # Conjugating these, and the sum, spares a copy of the maps.
+                yield (maps[:, some] * images).sum(axis=1)
+
+        parts = conjugates(0, len(self.groups))
+        if any_thread and self._is_light:
+            cuts = shares(len(self.groups), threads_for(len(self.groups)))
+            parts = itertools.chain(*run_together(lambda *cut: list(conjugates(*cut)), cuts))
+        return functools.reduce(operator.iadd, parts).conj()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.threads import num_threads
+from ..kernels.threads import threads_for
 from ..memory import Array, module_of, on_gpu
 
 _SAMPLES_PER_THREAD = 100_000
@@ -25,7 +25,7 @@ def transformed(name: str, array: Array, **options: Any) -> Array:
     """Return a unitary transform of SciPy's, or that of its twin for CuPy arrays."""
     module = importlib.import_module("cupyx.scipy.fft" if on_gpu(array) else "scipy.fft")
     if not on_gpu(array):
-        options["workers"] = max(min(num_threads(), array.size // _SAMPLES_PER_THREAD), 1)
+        options["workers"] = threads_for(array.size // _SAMPLES_PER_THREAD)
     return getattr(module, name)(array, norm="ortho", **options)
 
 

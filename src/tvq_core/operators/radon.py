@@ -65,11 +65,9 @@ class Radon(Operator):
         return math.hypot(*(max(at, length - 1 - at) for at, length in pairs))
 
     def forward(self, image: Array) -> Array:
-        xp, (rows, columns), (angles, detectors, _) = (
-            module_of(image),
-            self.shape[-2:],
-            self._rays.shape,
-        )
+        xp = module_of(image)
+        (rows, columns) = self.shape[-2:]
+        (angles, detectors, _) = self._rays.shape
         slices, side = image.reshape(-1, rows, columns), max(rows, columns)
         both = xp.zeros((len(slices), 2, side, side + 3), image.dtype)
         both[:, 0, :rows, 1 : 1 + columns] = slices
@@ -80,11 +78,9 @@ class Radon(Operator):
         return sinogram.reshape(*image.shape[:-2], angles, detectors).swapaxes(-2, -1)
 
     def adjoint(self, samples: Array) -> Array:
-        xp, (rows, columns), (angles, detectors, _) = (
-            module_of(samples),
-            self.shape[-2:],
-            self._rays.shape,
-        )
+        xp = module_of(samples)
+        (rows, columns) = self.shape[-2:]
+        (angles, detectors, _) = self._rays.shape
         (rays, steepness, views), reach = self._on(samples), self._reach
         slices = samples.swapaxes(-2, -1).reshape(-1, angles, detectors)
         weighted = xp.zeros((len(slices), angles, detectors + 2 * reach), samples.dtype)

@@ -95,10 +95,8 @@ class _Transfer:
             firsts.append(xp.asarray(first + 1, np.uint64))
             weights.append(xp.asarray(table.ravel()))
             widths.append(np.uint64(width))
-        self._target, self._tables = (
-            target,
-            (*firsts, *weights, *widths, *target.sizes, *source.sizes),
-        )
+        self._target = target
+        self._tables = (*firsts, *weights, *widths, *target.sizes, *source.sizes)
 
     def __call__(self, source: Array, target: Array) -> None:
         self._target.run(transfer_point, (target, source, *self._tables))

@@ -82,7 +82,7 @@ class Saddle:
         weight, gains, largest = self._weights(problem, prior.coupling == "separate")
         factor = largest * penalty.scale / self.energy_unit
         some = weight.values[:: 1 + weight.values.size // 4099]
-        self.typical_weight = factor * (float(some.mean()) if weight.given else 1.0)
+        self.typical_weight = factor * float(some.mean())
         # Without a fidelity, auxiliary planes can bring the energy down to rounding errors.
         noise = 4 * float(np.finfo(grid.dtype).eps) * self.typical_weight * problem.data.size
         self.rounding = noise if self.has_auxiliary else 0.0
@@ -165,11 +165,15 @@ class Saddle:
     def _weights(self, problem: Problem, separate: bool) -> tuple[Map, Map, float]:
         """Split the weight into a map, the channels' gains within one norm, and a number."""
         weight = problem.weight
-        if isinstance(weight, float):
-            return self._map(None), self._map(None), weight
+        if isinstance(weight, float) or weight.size == 1:
+            # As one row of ones, it runs on the code that was compiled for the tuner's maps.
+            ones = self._map(None)._replace(given=True, values=self.grid.zeros(self.grid.pitch) + 1)
+            return (
+                ones,
+                self._map(None),
+                weight if isinstance(weight, float) else float(weight.max()),
+            )
         peak = float(weight.max()) or 1.0
-        if weight.size == 1:
-            return self._map(None), self._map(None), float(weight.max())
         # Only a map that single precision could not hold is worth a rescaled copy.
         weight, scale = (weight, 1.0) if 1e-15 < peak < 1e15 else (weight / peak, peak)
         weight = broadcast(weight, (len(weight), *problem.data.shape[1:]))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .. import checks
-from ..arrays import Axes, as_numbers
+from ..arrays import Axes, as_numbers, with_axes
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, is_lazy, module_of, on_gpu
@@ -96,11 +96,9 @@ def check_weight(
     is_sound = is_lazy(given) or (given.min().real >= 0 and math.isfinite(given.max().real))
     if given.dtype.kind == "c" or not is_sound:
         raise InputError("weight must be real, finite and at least 0 everywhere. Clip the map.")
-    for absent in ((), axes.channel, axes.batch, axes.batch + axes.channel):
-        if given.ndim + len(absent) == len(axes.shape):
-            shaped = module_of(given).expand_dims(given, absent)
-            if all(own in (1, full) for own, full in zip(shaped.shape, axes.shape, strict=True)):
-                return shaped
+    absences = (), axes.channel, axes.batch, axes.batch + axes.channel
+    if (shaped := with_axes(given, axes.shape, *absences)) is not None:
+        return shaped
     raise InputError(
         f"{name} has shape {given.shape}, but the image has {axes.shape}. Give a number, or a "
         "map with the image's axes, each in full or of length 1. Channel and batch axes may be "

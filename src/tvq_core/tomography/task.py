@@ -92,10 +92,8 @@ def reconstruct(
     (True, 12.0)
     """
     keywords = Keywords.among(locals())
-    data, radians = (
-        check_real("sinogram", sinogram, "(..., detector, angle)", lazy=True),
-        check_angles(angles),
-    )
+    data = check_real("sinogram", sinogram, "(..., detector, angle)", lazy=True)
+    radians = check_angles(angles)
     *slices, detectors, views = data.shape
     if views != len(radians):
         mend = "Move the angles' axis last" if len(radians) in data.shape else "Give one for each"

@@ -147,10 +147,8 @@ def _roughness(sample: Problem, lag: int, dimension: int) -> float:
         variances = 1 / xp.maximum(sample.precision, 1e-6 * typical_precision(sample))
     for axis in (long * 2)[-2:]:
         near, far = ((slice(None),) * axis + (cut,) for cut in (slice(-lag), slice(lag, None)))
-        differences, variances = (
-            differences[far] - differences[near],
-            variances[far] + variances[near],
-        )
+        differences = differences[far] - differences[near]
+        variances = variances[far] + variances[near]
     squares = (differences**2).sum(axis=0) / variances[0] / (1.5 if len(long) == 1 else 1)
     return typical_sigma(squares, dimension) if long else 0.0
 

@@ -1,0 +1,44 @@
+name: Test
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, macos-latest, windows-latest]
+        python: ["3.11", "3.13"]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      # napari's canvas needs OpenGL, which only the macOS runners have.
+      - uses: pyvista/setup-headless-display-action@v3
+        with:
+          qt: true
+      - run: python -m pip install --editable ".[test]"
+      - run: python -m pytest --numprocesses=2 --dist=loadfile
+
+  check:
+    strategy:
+      fail-fast: false
+      matrix:
+        target: [lint, check-gpu, test-oldest]
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make ${{ matrix.target }}

@@ -1,0 +1,51 @@
+"""Programs that were written against a release keep working.
+
+A line of public_api.txt may gain a keyword with a default, or a flag. It may lose nothing.
+"""
+
+import argparse
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import npe2
+
+from scripts import api_reference
+from tvq_core import cli
+
+PINNED = Path(__file__).with_name("public_api.txt")
+MANIFEST = Path(__file__).parents[1] / "src/napari_tvq/napari.yaml"
+
+
+def surface():
+    for module, names in api_reference.public_names().items():
+        for name, member in names.items():
+            yield api_reference.signature(f"{module}.{name}", member)
+            for key, own in (
+                api_reference.members(member).items() if inspect.isclass(member) else ()
+            ):
+                path = f"{module}.{name}.{key}"
+                yield path if isinstance(own, property) else api_reference.signature(path, own)
+    (commands,) = (own for own in cli.parser()._actions if own.nargs == argparse.PARSER)
+    for name, command in commands.choices.items():
+        words = (own.option_strings or [own.dest.upper()] for own in command._actions)
+        yield " ".join(["tvq", name, *(word for own in words for word in own)])
+    plugin = npe2.PluginManifest.from_file(MANIFEST).contributions
+    yield "widgets: " + ", ".join(own.display_name for own in plugin.widgets)
+    yield "samples: " + ", ".join(own.key for own in plugin.sample_data)
+
+
+def test_names_signatures_and_flags_are_as_pinned():
+    assert list(surface()) == PINNED.read_text(encoding="utf-8").splitlines()
+
+
+def test_the_reference_is_up_to_date():
+    written = api_reference.PAGE.read_text(encoding="utf-8")
+    assert written == api_reference.page(), "Run scripts/api_reference.py."
+
+
+def test_the_manifest_is_valid():
+    code = "from npe2.cli import main; main()"
+    command = [sys.executable, "-X", "utf8", "-c", code, "validate", "napari-tvq", "--imports"]
+    assert b"valid!" in subprocess.check_output(command)

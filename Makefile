@@ -27,7 +27,7 @@ lint: .venv/test.done  ## Check style, types, and the direction of imports
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/bench.done  ## Measure speed and quality beside the peers, and print one table
-	$(BIN)/python benchmarks/run_all.py
+	PYTHONPATH=. $(BIN)/python benchmarks/run_all.py $(BENCH)
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

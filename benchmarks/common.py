@@ -1,8 +1,6 @@
 """What the benchmarks share: timing, test images and the table."""
 
-import argparse
 import os
-import platform
 import subprocess
 import sys
 import time
@@ -11,14 +9,19 @@ from pathlib import Path
 import numpy as np
 import skimage
 
-from tvq_core.kernels.threads import num_threads
-
 DATA = Path(os.environ["TVQ_DATA"]) if os.environ.get("TVQ_DATA") else None
+HEADLINES = []
 
 
-def heading(title):
-    machine = f"{platform.machine()}, {num_threads()} threads, scikit-image {skimage.__version__}"
-    print(f"\n## {title} ({machine})\n")
+def headline(work, ours, peer=""):
+    """Add a row to the one table that sums a run up."""
+    HEADLINES.append((work, ours, peer))
+
+
+def needs_data(part):
+    """Mark a part that is skipped without the public data."""
+    part.needs_data = True
+    return part
 
 
 def row(*cells):
@@ -38,6 +41,11 @@ def seconds(call, budget=2.0, most=200):
         call()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def race(*calls, rounds=3, budget=1.0):
+    """Return each call's shortest time. Taking turns spreads a slow spell over all of them."""
+    return np.min([[seconds(own, budget) for own in calls] for _ in range(rounds)], axis=0)
 
 
 def in_new_process(code, **environment):
@@ -60,21 +68,6 @@ open("/proc/self/clear_refs", "w").write("5")
 {call}
 print(status("VmHWM") - idle)
 """)
-
-
-def main(title, *parts, with_data=()):
-    """Print the tables that the command line asks for. Each part takes the device."""
-    named = {part.__name__: part for part in parts}
-    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
-    parser.add_argument("--only", nargs="+", choices=named, default=named)
-    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
-    options = parser.parse_args()
-    for name in options.only:
-        heading(f"{title}: {name}, on {options.device}")
-        if DATA is None and named[name] in with_data:
-            print("Skipped, as TVQ_DATA is not set.")
-        else:
-            named[name](options.device)
 
 
 def save_picture(name, panels, columns=4, **style):

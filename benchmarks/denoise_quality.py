@@ -1,10 +1,9 @@
 """Compare the defaults with scikit-image, whose settings are tuned against the truth."""
 
-import argparse
 import functools
 
 import numpy as np
-from common import DATA, header, heading, noisy, psnr, row
+from common import DATA, header, headline, needs_data, noisy, psnr, row
 from scipy.optimize import minimize_scalar
 from skimage import data, restoration
 
@@ -27,7 +26,10 @@ def table(names, results):
     for name, *own in results:
         scores.append(own)
         row(name, *(f"{score:.2f}" for score in own))
-    row("Mean", *(f"{score:.2f}" for score in np.mean(scores, axis=0)))
+    means = [f"{score:.2f}" for score in np.mean(scores, axis=0)]
+    row("Mean", *means)
+    peers = "; ".join(f"{name} {own}" for name, own in zip(names[2:], means[1:], strict=True))
+    headline(f"{names[0]}, mean PSNR", f"{means[0]} dB", peers)
 
 
 def confocal(name, device):
@@ -58,21 +60,18 @@ def photograph(name, pixels, device):
     return name, ours, tuned(tv, 0.03, 0.4, truth), best_means
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
-    device = parser.parse_args().device
-    pictures = {
-        name: getattr(data, name)() for name in ("astronaut", "coffee", "chelsea", "rocket")
-    }
-    if DATA:
-        heading("Real confocal pairs, PSNR in dB")
-        names = ("Image", "tvq_core", "scikit-image TV, default", "scikit-image TV, tuned")
-        table(names, (confocal(name, device) for name in ("bpae_g", "fish")))
-        for name in ("kodim03.png", "mcmaster_1.tif", "cbsd68_3096.png"):
-            pictures[name[:-4]] = tvq.io.read_image(DATA / "images" / name).data
-    else:
-        print("TVQ_DATA is not set, so only scikit-image's own photographs are used.")
-    heading("Colour photographs with noise of 0.1, PSNR in dB")
-    names = ("Image", "tvq_core", "scikit-image TV, tuned", "Non-local means, tuned")
+@needs_data
+def micrographs(device):
+    names = "Real confocal pairs", "tvq_core", "scikit-image TV, default", "Tuned"
+    table(names, (confocal(name, device) for name in ("bpae_g", "fish")))
+
+
+def photographs(device):
+    pictures = {own: getattr(data, own)() for own in ("astronaut", "coffee", "chelsea", "rocket")}
+    for name in ("kodim03.png", "mcmaster_1.tif", "cbsd68_3096.png") * bool(DATA):
+        pictures[name[:-4]] = tvq.io.read_image(DATA / "images" / name).data
+    names = "Colour photographs, noise 0.1", "tvq_core", "Tuned TV", "Tuned non-local means"
     table(names, (photograph(*each, device) for each in pictures.items()))
+
+
+PARTS = micrographs, photographs

@@ -1,15 +1,22 @@
-"""Time denoising beside scikit-image, and measure its memory and its start-up."""
+"""Time denoising beside scikit-image, and measure its memory and its previews."""
 
-import argparse
 import functools
-import tempfile
-import warnings
 
 import numpy as np
-from common import camera, header, heading, in_new_process, noisy, row, seconds
+from common import (
+    camera,
+    header,
+    headline,
+    noisy,
+    peak_memory,
+    race,
+    row,
+    seconds,
+)
 from skimage.restoration import denoise_tv_chambolle
 
 import tvq_core as tvq
+from tvq_core.errors import collecting_warnings
 from tvq_core.restore.denoise import choose_model
 
 WEIGHT = 0.1
@@ -34,7 +41,7 @@ def fewest_iterations(error):
         count = int(np.clip(round(guess), short + 1, (enough or 10**6) - 1))
 
 
-def race(shape, denoise):
+def compare(shape, denoise):
     data = noisy(camera(shape))
     exact = denoise(data, weight=WEIGHT, tol=1e-6)
     minimum = energy(exact.image, data) * (1 - exact.gap)
@@ -44,21 +51,27 @@ def race(shape, denoise):
         return denoise_tv_chambolle(data, WEIGHT, eps=0, max_num_iter=count)
 
     count = fewest_iterations(lambda count: energy(theirs(count), data) / minimum - 1)
-    before, slow, after = seconds(ours), seconds(lambda: theirs(count)), seconds(ours)
-    fast = min(before, after)
+    fast, slow, after = race(ours, lambda: theirs(count), ours, rounds=2)
+    fast = min(fast, after)
     error = energy(ours().image, data) / minimum - 1
     size = " x ".join(map(str, shape))
     mine = f"{1e3 * fast:.1f} ms, {ours().iterations} iterations, error {error:.1e}"
     row(size, mine, f"{slow:.2f} s, {count} iterations", f"{slow / fast:.0f}")
+    headline(
+        f"TV denoising, {size}",
+        f"{1e3 * fast:.0f} ms, {slow / fast:.0f} times faster",
+        f"scikit-image {slow:.1f} s",
+    )
 
 
-def speed(denoise):
+def speed(device):
     header("TV to an energy error of 1e-3", "tvq_core", "scikit-image", "Times faster")
     for shape in [(512, 512), (2048, 2048), (128, 256, 256)]:
-        race(shape, denoise)
+        compare(shape, functools.partial(tvq.denoise, device=device))
 
 
-def iterations(denoise):
+def iterations(device):
+    denoise = functools.partial(tvq.denoise, device=device)
     header("One iteration at 1024 x 1024", "ns a pixel", "Against TV")
     data = noisy(camera((1024, 1024)))
     priors = [*(tvq.TV(q=q) for q in (1, 0.9, 0.5, 0.1, 0)), tvq.TGV()]
@@ -67,14 +80,15 @@ def iterations(denoise):
         for prior in priors
         for count in (550, 50)
     ]
-    # Taking turns spreads any slow spell of the machine over all of them.
-    times = np.min([[seconds(run, most=1) for run in runs] for _ in range(8)], axis=0)
+    with collecting_warnings([]):
+        times = race(*runs, rounds=5, budget=1e-3)
     costs = (times[::2] - times[1::2]) / 500 / data.size * 1e9
     for prior, cost in zip(priors, costs, strict=True):
         row(f"{type(prior).__name__}(q={prior.q:g})", f"{cost:.2f}", f"{cost / costs[0]:.2f}")
 
 
-def sizes(denoise):
+def sizes(device):
+    denoise = functools.partial(tvq.denoise, device=device)
     header("Side", "TV with tol=1e-3, ns a pixel", "Default solve", "Choosing, in such solves")
     for side in (1024, 2048, 4096, 8192):
         data = noisy(camera((side, side)))
@@ -85,53 +99,30 @@ def sizes(denoise):
         row(side, f"{given / data.size * 1e9:.1f}", f"{solving:.2f} s", f"{choosing / solving:.2f}")
 
 
-MEMORY = """
-import numpy as np, re, tvq_core as tvq
-def status(key):
-    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+IMAGES = """
+import numpy as np, tvq_core as tvq
 def image(side):
     levels = np.linspace(1, 40, side)
     rows = (np.random.default_rng(n).poisson(levels) for n in range(side))
     return np.fromiter(rows, (np.float32, side), side)
-tvq.denoise(image(256), tvq.TV())
-idle, data = status("VmRSS"), image(4096)
-tvq.denoise(data, tvq.TV(), weight={weight}, device="cpu")
-print((status("VmHWM") - idle) / data.nbytes)
+small, big = lambda: image(512), lambda: image(4096)
 """
 
 
 def memory(_):
     header("Peak memory at 4096 x 4096", "Above idle, in inputs (the input included)")
     for name, weight in (("A given weight", 4), ("An automatic weight map", None)):
-        row(name, f"{in_new_process(MEMORY.format(weight=weight)):.1f}")
+        peak = peak_memory(IMAGES, f'tvq.denoise(data, tvq.TV(), weight={weight}, device="cpu")')
+        row(name, f"{peak / (4 * 4096**2):.1f}")
 
 
-def start(denoise):
-    header("Start-up", "Seconds")
-    timed = "import time; t = time.perf_counter(); {}; print(time.perf_counter() - t)"
-    load = "import tvq_core"
-    call = f"{load}, numpy; tvq_core.denoise(numpy.random.default_rng(0).random((512, 512), 'f'))"
-    row(
-        "Import, NumPy included", f"{min(in_new_process(timed.format(load)) for _ in range(5)):.2f}"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        for name in ("cold", "warm"):
-            taken = in_new_process(timed.format(call), NUMBA_CACHE_DIR=cache)
-            row(f"Import and first call, {name} cache", f"{taken:.2f}")
-    data = noisy(camera((512, 512)))
+def preview(device):
+    header("A preview of 512 x 512", "Seconds")
+    denoise, data = functools.partial(tvq.denoise, device=device), noisy(camera((512, 512)))
     choice = choose_model(data)
     moved = seconds(lambda: denoise(data, choice.prior, weight=choice.weight(data), strength=1.5))
-    row("512 x 512, all defaults: a first preview", f"{seconds(lambda: denoise(data)):.3f}")
-    row("The preview after a move of the slider", f"{moved:.3f}")
+    row("The first, with all defaults", f"{seconds(lambda: denoise(data)):.3f}")
+    row("After a move of the slider", f"{moved:.3f}")
 
 
-if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, iterations, sizes, memory, start)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
-    options = parser.parse_args()
-    warnings.simplefilter("ignore", tvq.ConvergenceWarning)
-    for name in options.only:
-        heading(f"Denoising: {name}, on {options.device}")
-        parts[name](functools.partial(tvq.denoise, device=options.device))
+PARTS = speed, iterations, sizes, memory, preview

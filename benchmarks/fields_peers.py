@@ -6,22 +6,19 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import scipy.io
 import skimage.io
-from common import DATA, header, main, peak_memory, row, save_picture, seconds
+from common import DATA, header, headline, needs_data, peak_memory, row, save_picture, seconds
 from dipy.core.gradients import gradient_table
 from dipy.denoise.localpca import mppca
 from dipy.reconst.dti import TensorModel
 
 import tvq_core as tvq
+from tests import rotations
 from tvq_core import dti, fields
 from tvq_core.dti.phantom import curved_bundles, with_rician_noise
-
-sys.path.append(str(Path(__file__).parents[1]))
-from tests import rotations
 
 
 def with_dipy(dwi, bvals, bvecs, mask):
@@ -33,11 +30,12 @@ def angles(found, truth):
     return np.degrees(np.arccos(np.minimum(abs(cosines), 1)))
 
 
-def compare(dwi, bvals, bvecs, truth, mask, /, **keywords):
+def compare(work, dwi, bvals, bvecs, truth, mask, /, **keywords):
     header("Method", "Tensor error, 1e-9 (mm²/s)²", "Angle where FA > 0.4, degrees", "Seconds")
     fibres = mask & (dti.fractional_anisotropy(truth) > 0.4)
     ours = functools.partial(dti.fit, dwi, bvals, bvecs, **keywords)
     ours()
+    summaries = []
     for name, run in {
         "tvq_core, defaults": lambda: ours().image,
         "DIPY's weighted fit": lambda: with_dipy(dwi, bvals, bvecs, mask),
@@ -47,23 +45,28 @@ def compare(dwi, bvals, bvecs, truth, mask, /, **keywords):
     }.items():
         found = run()
         error, angle = ((found - truth)[mask] ** 2).mean(), angles(found, truth)[fibres].mean()
-        row(name, f"{1e9 * error:.2f}", f"{angle:.2f}", f"{seconds(run):.2f}")
+        taken = seconds(run)
+        row(name, f"{1e9 * error:.2f}", f"{angle:.2f}", f"{taken:.2f}")
+        summaries.append(f"{1e9 * error:.2f} in {taken:.1f} s")
+    headline(f"DTI of {work}: tensor error", summaries[0], f"MP-PCA and DIPY {summaries[2]}")
 
 
 def phantom(device):
     scan = curved_bundles()
-    compare(*scan, scan.tensors.any(axis=(-2, -1)), device=device)
+    compare("a phantom", *scan, scan.tensors.any(axis=(-2, -1)), device=device)
 
 
+@needs_data
 def brain(device):
     scan = tvq.io.read_dwi(DATA / "diffusion/brain_axial.nii.gz")
     # Where a sample is zero, the original's fit says more of DIPY's floor than of the tissue.
     mask = dti.fit(scan.data, scan.bvals, scan.bvecs, weight=0).mask & (scan.data > 0).all(-1)
     truth = with_dipy(scan.data, scan.bvals, scan.bvecs, mask)
     noisy = with_rician_noise(scan.data, np.median(scan.data[mask, scan.bvals.argmin()]) / 25)
-    compare(noisy, scan.bvals, scan.bvecs, truth, mask, mask=mask, device=device)
+    compare("a brain", noisy, scan.bvals, scan.bvecs, truth, mask, mask=mask, device=device)
 
 
+@needs_data
 def mrtrix(device):
     header("Weight 0, against dwi2tensor", "Median angle where FA > 0.4, degrees")
     for name in ("brain_axial", "brain_oblique") * bool(shutil.which("dwi2tensor")):
@@ -80,7 +83,8 @@ def mrtrix(device):
                 for own in ("tensor.nii.gz", "theirs.nii")
             )
         fibres = dti.fractional_anisotropy(ours) > 0.4
-        row(name, f"{np.median(angles(ours, theirs)[fibres]):.2f}")
+        row(name, angle := f"{np.median(angles(ours, theirs)[fibres]):.2f}")
+        headline(f"DTI of {name} at weight 0", f"{angle}° from dwi2tensor")
 
 
 def rotation_fields(device):
@@ -97,8 +101,10 @@ def rotation_fields(device):
             gains = [f"{before / rotations.geodesic_error(r.image, clean):.1f}" for r in results]
             name = f"{kind}, {'smooth' if smooth else 'in patches'}"
             row(name, gains[0], results[0].prior._label, *gains[1:])
+            headline(f"Field on {name}", f"error cut {gains[0]} times")
 
 
+@needs_data
 def pictures(device):
     regularize = functools.partial(fields.regularize, device=device)
     ridges = fields.orientation(skimage.io.imread(DATA / "other/fingerprint.jpg", as_gray=True), 1)
@@ -148,6 +154,4 @@ def cost(device):
     row("Peak memory of a 128 x 128 x 80 x 65 fit, in float32 scans (included)", f"{peak:.1f}")
 
 
-if __name__ == "__main__":
-    parts = phantom, brain, mrtrix, rotation_fields, pictures, cost
-    main("Fields", *parts, with_data=(brain, mrtrix, pictures))
+PARTS = phantom, brain, mrtrix, rotation_fields, pictures, cost

@@ -1,19 +1,15 @@
-"""Compare labelling with a graph cut and OpenCV, and multigrid with PyAMG and SciPy's DCT."""
+"""Compare labelling with a graph cut and OpenCV, and multigrid with PyAMG and SciPy's transform."""
 
 import functools
-import sys
-from pathlib import Path
 
 import cv2
 import numpy as np
 import pyamg
 import skimage
-from common import DATA, header, main, row, save_picture, seconds
+from common import DATA, header, headline, needs_data, row, save_picture, seconds
 from scipy import fft
 
 import tvq_core as tvq
-
-sys.path.append(str(Path(__file__).parents[1]))
 from tests.graph_cut import least_energy
 
 
@@ -33,7 +29,12 @@ def labels(device):
     chance, values = generator.random((2, 256, 256))
     damaged = np.where(chance < 0.7, 255 * values, 30 + 65 * classes)
     found = tvq.labeling.segment(damaged, 4, device=device).image
-    row("4 levels, 70 % replaced, all defaults: right", f"{(found == classes).mean():.1%}")
+    row(
+        name := "4 levels, 70 % replaced, all defaults: right",
+        right := f"{(found == classes).mean():.1%}",
+    )
+    headline("Anisotropic labelling: energy", f"within {max(errors):.0e} of a graph cut's")
+    headline(f"Segmenting {name}", right)
 
 
 def stereo(device):
@@ -59,11 +60,15 @@ def stereo(device):
         )
     ]
     best = min(matchers, key=lambda own: wrong(own.compute(left, right) / 16))
+    figures = []
     for name, run in {
         "tvq_core, defaults": lambda: tvq.labeling.stereo(left, right, 31, device=device).image,
         "SGBM, the best of 27 settings": lambda: best.compute(left, right) / 16,
     }.items():
-        row(name, f"{wrong(run()):.1%}", f"{seconds(run):.3f}")
+        figures.append((f"{wrong(run()):.1%}", f"{seconds(run):.3f}"))
+        row(name, *figures[-1])
+    ours, theirs = ("{} in {} s".format(*own) for own in figures)
+    headline("Stereo: wrong by more than 1", ours, f"SGBM {theirs}")
 
 
 def by_sines(rhs):
@@ -95,9 +100,16 @@ def poisson(device):
 
         runs = functools.partial(solve, rhs), algebraic, functools.partial(by_sines, rhs)
         gains = (f"{(own[:-1] / own[1:]).min():.1f}" for own in falls)
-        row(" x ".join(map(str, shape)), *gains, *(f"{seconds(own):.2f}" for own in runs))
+        ours, amg, sines = (f"{seconds(own):.2f}" for own in runs)
+        row(size := " x ".join(map(str, shape)), *gains, ours, amg, sines)
+        headline(
+            f"Poisson's equation, {size}",
+            f"{ours} s",
+            f"PyAMG {amg} s; SciPy's transform {sines} s",
+        )
 
 
+@needs_data
 def desk(device):
     light = tvq.io.read_image(DATA / "other/desk_hdr.exr").data
     panels = {"Gamma alone": (light / np.quantile(light, 0.99)).clip(0, 1) ** 0.45}
@@ -105,5 +117,4 @@ def desk(device):
     save_picture("desk", panels, 2)
 
 
-if __name__ == "__main__":
-    main("Labelling and HDR", labels, stereo, poisson, desk, with_data=(desk,))
+PARTS = labels, stereo, poisson, desk

@@ -11,7 +11,7 @@ import time
 import dask.array as da
 import numpy as np
 import skimage
-from common import DATA, camera, header, main, noisy, psnr, row, seconds
+from common import DATA, camera, header, headline, noisy, psnr, row, seconds
 from scipy import ndimage
 
 import tvq_core as tvq
@@ -68,11 +68,8 @@ def volume(blocks):
 def memory(device):
     header("Zarr to OME-Zarr, limited to 2 GiB", "Million voxels a second", "Peak memory, GiB")
     small = volume((2, 4, 4)).compute()
-    row(
-        "128 MiB in memory",
-        f"{small.size / seconds(lambda: tvq.denoise(small, device=device), 9) / 1e6:.1f}",
-        "",
-    )
+    whole = f"{small.size / seconds(lambda: tvq.denoise(small, device=device), 9) / 1e6:.1f}"
+    row("128 MiB in memory", whole, "")
     for blocks in ((3, 4, 4), (8, 8, 8)):
         with tempfile.TemporaryDirectory() as folder:
             (data := volume(blocks)).to_zarr(f"{folder}/in.zarr")
@@ -80,14 +77,7 @@ def memory(device):
             process = subprocess.Popen(
                 [
                     sys.executable,
-                    "-m",
-                    "tvq_core",
-                    "denoise",
-                    "in.zarr",
-                    "out.zarr",
-                    "--quiet",
-                    "--device",
-                    device,
+                    *f"-m tvq_core denoise in.zarr out.zarr --quiet --device {device}".split(),
                 ],
                 cwd=folder,
                 preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
@@ -100,7 +90,8 @@ def memory(device):
             assert process.returncode == os.EX_OK
             rate = data.size / (time.perf_counter() - start) / 1e6
         row(f"{data.nbytes / 2**30:.2f} GiB", f"{rate:.1f}", f"{peak / 2**20:.2f}")
+        ours = f"{rate:.1f} million voxels a second, in {peak / 2**20:.2f} GiB"
+        headline(f"A Zarr volume of {data.nbytes / 2**30:.1f} GiB", ours, f"In memory {whole}")
 
 
-if __name__ == "__main__":
-    main("Large data", agreement, memory)
+PARTS = agreement, memory

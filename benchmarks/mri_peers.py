@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import sigpy.mri
-from common import DATA, header, main, peak_memory, psnr, row, seconds
+from common import DATA, header, headline, needs_data, peak_memory, psnr, race, row, seconds
 
 import tvq_core as tvq
 from tvq_core import mri
@@ -83,8 +83,10 @@ def phantoms(device):
         qualities = (f"{psnr(abs(each.image), truth):.1f}" for each in (result, convex))
         taken = seconds(functools.partial(run, tvq.TV(q=q)))
         row(name, f"{mask.mean():.2%}", *qualities, result.iterations, f"{taken:.1f}")
+        headline(f"MRI phantom, {name}", f"{psnr(abs(result.image), truth):.0f} dB")
 
 
+@needs_data
 def quality(device):
     reconstruct = functools.partial(mri.reconstruct, device=device)
     header(
@@ -108,8 +110,10 @@ def quality(device):
         bart = f"{Bart(kspace).best(truth, weights):.2f}" if shutil.which("bart") else "absent"
         other = max(score(each, truth) for each in with_sigpy(kspace, weights[::2], 100))
         row(name, f"{ours[0]:.2f}", f"{max(ours):.2f}", bart, f"{other:.2f}")
+        headline(f"MRI: {name.lower()}", f"{ours[0]:.2f} dB", f"BART {bart}; SigPy {other:.2f}")
 
 
+@needs_data
 def speed(device):
     reconstruct = functools.partial(mri.reconstruct, device=device)
     header("The real brain, coil maps included", "Seconds", "PSNR, dB")
@@ -119,9 +123,12 @@ def speed(device):
     if shutil.which("bart"):
         runs["BART: ecalib -m1, pics with wavelets, 30 iterations"] = Bart(kspace).quickest
     runs["SigPy: wavelets, 30 iterations"] = lambda: with_sigpy(kspace, [0.003], 30)[0]
-    for name, run in runs.items():
-        found = score(run(), truth)
-        row(name, f"{seconds(run, 5):.2f}", f"{found:.2f}")
+    times = race(*runs.values(), rounds=5, budget=2)
+    for (name, run), taken in zip(runs.items(), times, strict=True):
+        row(name, f"{taken:.2f}", f"{score(run(), truth):.2f}")
+    peer = list(runs)[1].partition(":")[0]
+    ours = f"{times[0]:.2f} s, {times[1] / times[0]:.1f} times faster"
+    headline("MRI: the real brain, maps included", ours, f"{peer} {times[1]:.2f} s")
 
 
 SCANS = """
@@ -142,5 +149,4 @@ def memory(_):
     row("128 x 256 x 256, 8 coils", f"{peak / (128 * 256 * 256 * 8 * 8):.1f}")
 
 
-if __name__ == "__main__":
-    main("MRI", phantoms, quality, speed, memory, with_data=(quality, speed))
+PARTS = phantoms, quality, speed, memory

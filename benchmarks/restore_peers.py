@@ -1,21 +1,29 @@
 """Compare deconvolution, inpainting, zooming, tomography and the solvers with their peers."""
 
 import functools
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import skimage
-from common import DATA, header, main, noisy, psnr, row, save_figure, save_picture, seconds
+from common import (
+    DATA,
+    header,
+    headline,
+    needs_data,
+    noisy,
+    psnr,
+    race,
+    row,
+    save_figure,
+    save_picture,
+    seconds,
+)
 from scipy import ndimage, signal
 from skimage import restoration, transform
 
 import tvq_core as tvq
-from tvq_core import tomography
-
-sys.path.append(str(Path(__file__).parents[1]))
 from tests.scenes import scene, shaded
+from tvq_core import mri, tomography
 
 
 def grey(image):
@@ -36,6 +44,7 @@ def photographs(device):
         "40 of its iterations",
     )
     psf, inner = tvq.psf.disc(4.5).astype("f4"), (slice(32, -32),) * 2
+    figures = []
     for name in ("camera", "astronaut", "coffee", "chelsea", "coins"):
         sharp = grey(getattr(skimage.data, name)())
         blurred, truth = noisy(signal.fftconvolve(sharp, psf, "valid"), 0.01), sharp[4:-4, 4:-4]
@@ -52,13 +61,15 @@ def photographs(device):
         )
         ours = functools.partial(tvq.deconvolve, blurred, psf, device=device)
         found, theirs = psnr(ours().image, truth), blurred.clip(1e-3)
-        times = (
-            seconds(ours),
-            seconds(functools.partial(restoration.richardson_lucy, theirs, psf, 40)),
-        )
+        times = race(ours, functools.partial(restoration.richardson_lucy, theirs, psf, 40))
         row(name, *cells(found, wiener, lucy, *times))
+        figures.append((found, max(wiener, lucy), *times))
+    ours, theirs, fast, slow = cells(*np.mean(figures, axis=0))
+    peer = f"Tuned Wiener or Richardson-Lucy {theirs}; 40 iterations {slow} s"
+    headline("Deconvolving photographs, mean", f"{ours} dB in {fast} s", peer)
 
 
+@needs_data
 def volumes(device):
     def read(name):
         return tvq.io.read_image(DATA / f"microscopy/{name}.tif").data
@@ -75,18 +86,20 @@ def volumes(device):
         restoration.richardson_lucy(blurred, psf / psf.sum(), n, clip=False)
         for n in (5, 10, 20, 40, 80, 160, 320)
     )
-    row("Richardson-Lucy at its best", max(map(score, lucy)))
+    row("Richardson-Lucy at its best", best := max(map(score, lucy)))
     panels = {"Bead, x-z": read("bead_blurred")[:, 32]}
     for name, own in {
         "Defaults": {},
         "bounds=(0, None)": {"bounds": (0, None)},
         "Poisson()": {"fidelity": tvq.Poisson()},
     }.items():
-        row(name, score(tvq.deconvolve(blurred, psf, device=device, **own).image))
+        row(name, found := score(tvq.deconvolve(blurred, psf, device=device, **own).image))
+        headline(f"The 3D bars: {name}", f"{found} dB", f"Richardson-Lucy {best}")
         panels[name] = tvq.deconvolve(read("bead_blurred"), read("bead_psf"), **own).image[:, 32]
     save_picture("bead", panels)
 
 
+@needs_data
 def impulses(device):
     header(
         "Goldhill, SNR",
@@ -97,7 +110,7 @@ def impulses(device):
     )
     truth = grey(tvq.io.read_image(DATA / "images/goldhill.png").data)
     psf = np.exp(-(np.mgrid[-3:4, -3:4] ** 2).sum(axis=0) / 50)
-    for share, weight in ((0.3, 1 / 13), (0.6, 1 / 4)):
+    for share, weight, paper in ((0.3, 1 / 13, 16.5), (0.6, 1 / 4, 12.72)):
         blurred = ndimage.convolve(truth, psf / psf.sum(), mode="wrap")
         chance = np.random.default_rng(0).random(truth.shape)
         blurred[chance < share] = chance[chance < share] < share / 2
@@ -110,10 +123,9 @@ def impulses(device):
                 {"ignore_saturated": True, "strength": 0.1},
             )
         )
-        row(
-            f"{share:.0%} salt and pepper",
-            *cells(*(psnr(own, truth, truth.std()) for own in results)),
-        )
+        scores = list(cells(*(psnr(own, truth, truth.std()) for own in results)))
+        row(name := f"{share:.0%} salt and pepper", *scores)
+        headline(f"Goldhill, {name}, TV-L1", f"{scores[0]} dB", f"The paper {paper:.2f}")
 
 
 def constraints(device):
@@ -148,8 +160,10 @@ def constraints(device):
             )
         for work, (run, peer, misfit) in works.items():
             found, flat = (run(prior, device=device).image for prior in (None, tvq.TV()))
-            scores = (psnr(own, truth) for own in (found, flat, peer))
+            scores = [psnr(own, truth) for own in (found, flat, peer)]
             row(f"{name}, {work}", *cells(*scores, seconds(run)), f"{abs(misfit(found)).max():.0e}")
+            ours, theirs = work.split("; ")
+            headline(f"{name}, {ours}", f"{scores[0]:.1f} dB", f"{theirs} {scores[2]:.1f}")
 
 
 def projections(device):
@@ -166,15 +180,20 @@ def projections(device):
     small, few = tvq.mri.shepp_logan((64, 64)), np.arange(0, 180, 15)
     reconstruct = functools.partial(tomography.reconstruct, device=device)
     exact = functools.partial(reconstruct, tomography.project(small, few), few, exact=True)
+    figures = []
     for name, run, clean in [
         ("256², 30 angles, defaults", lambda: reconstruct(sinogram, angles).image, truth),
         ("The same by SART, 5 sweeps", sart, truth),
         ("64², 12 angles, exact, q = 0.75", lambda: exact(tvq.TV(q=0.75)).image, small),
         ("The same with q = 1", lambda: exact(tvq.TV()).image, small),
     ]:
-        row(name, *cells(psnr(run(), clean), seconds(run)))
+        figures.append(list(cells(psnr(run(), clean), seconds(run))))
+        row(name, *figures[-1])
+    ours, theirs, *_ = ("{} dB in {} s".format(*own) for own in figures)
+    headline("Tomography from 30 angles", ours, f"SART {theirs}")
 
 
+@needs_data
 def tooth(device):
     scan = tvq.io.read_sinogram(DATA / "other/tooth_ct.h5")
     counts, flat, dark = scan.data[0, :, ::4], scan.flat[0], scan.dark[0]
@@ -213,11 +232,34 @@ def priors(device):
         found = task(data, prior=prior, device=device).image
         scores = [psnr(u, truth) for u in plain]
         row(name, *cells(scores[0], max(scores), psnr(found, truth)))
+        headline(name, f"{psnr(found, truth):.2f} dB", f"TV at its best {max(scores):.2f}")
         panels |= {
             f"Error: {name}": found - truth,
             f"Error: {name.split(',')[0]}, TV": plain[0] - truth,
         }
     save_picture("priors", panels, 2, vmin=-0.15, vmax=0.15)
+
+
+def tv_powers(device):
+    header("Best PSNR over the strength, at noise 0.1", "q = 1", "q = 0.75", "q = 0.5")
+    flat = np.float32(mri.shepp_logan((256, 256))[..., None] ** [0.5, 1, 0.7])
+    photograph = np.float32(skimage.data.astronaut()[:256, 128:384] / 255)
+    for name, truth, kind, coupling in [
+        ("Flat colours, TV, Frobenius", flat, tvq.TV, "frobenius"),
+        ("Flat colours, TV, nuclear", flat, tvq.TV, "nuclear"),
+        ("Photograph, TV, Frobenius", photograph, tvq.TV, "frobenius"),
+        ("Photograph, TGV, Frobenius", photograph, tvq.TGV, "frobenius"),
+        ("Photograph, TGV, nuclear", photograph, tvq.TGV, "nuclear"),
+    ]:
+        run, scores = (
+            functools.partial(tvq.denoise, noisy(truth), channel_axis=-1, device=device),
+            [],
+        )
+        for q in (1, 0.75, 0.5):
+            first = run(kind(q=q, coupling=coupling))
+            others = (run(first.prior, weight=first.weight * k) for k in (0.7, 0.85, 1.2, 1.4))
+            scores.append(max(psnr(own.image, truth) for own in (first, *others)))
+        row(name, *cells(*scores))
 
 
 def solvers(device):
@@ -253,6 +295,4 @@ def _energies(run):
     return np.transpose(seen)
 
 
-if __name__ == "__main__":
-    parts = photographs, volumes, impulses, constraints, projections, tooth, priors, solvers
-    main("Restoring", *parts, with_data=(volumes, impulses, tooth))
+PARTS = photographs, volumes, impulses, constraints, projections, tooth, priors, tv_powers, solvers

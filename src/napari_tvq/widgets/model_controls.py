@@ -5,13 +5,13 @@ from typing import Any
 
 from magicgui import widgets
 
-from tvq_core import L1, L2, TV, InputError
+from tvq_core import L2, TV, InputError
 from tvq_core.fidelities import FIDELITIES
 from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
 from tvq_core.solvers import SOLVERS
 from tvq_core.tasks.devices import DEVICES
-from tvq_core.tasks.joint import suits_manifolds
+from tvq_core.tasks.joint import FIELD_FIDELITIES, FIELD_PRIORS
 
 _AUTOMATIC = "Automatic"
 _Q_HELP = (
@@ -71,8 +71,8 @@ class ModelControls:
     def __init__(
         self, fidelity: bool = True, bounds: bool = True, on_manifold: bool = False
     ) -> None:
-        priors = [own for own in PRIORS if not on_manifold or suits_manifolds(own)]
-        kinds = [own for own in FIDELITIES if not on_manifold or own in (L2, L1)]
+        priors: Sequence[type] = FIELD_PRIORS if on_manifold else PRIORS
+        kinds: Sequence[type] = FIELD_FIDELITIES if on_manifold else FIDELITIES
         about = "What the clean image looks like.\nAutomatic: chosen from the image. Start here."
         self.prior = KindControls("Prior", about, priors, _AUTOMATIC)
         about = "The kind of noise. L2 serves nearly always, shot noise included."

@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--bval", type=Path, help="FSL's b-values")
     group.add_argument("--bvec", type=Path, help="FSL's directions")
     group.add_argument("--grad", type=Path, help="MRtrix's table, instead of those")
-    shared.add_model(parser, fidelity=False, bounds=False)
+    shared.add_model(parser, fidelity=False, bounds=False, on_manifold=True)
     shared.add_running(parser)
 
 

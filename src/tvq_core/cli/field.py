@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
     shared.add_kinds(parser, "manifold", MANIFOLDS)
-    shared.add_model(parser, bounds=False)
+    shared.add_model(parser, bounds=False, on_manifold=True)
     shared.add_overlap(parser)
     shared.add_running(parser)
 

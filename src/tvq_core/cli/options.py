@@ -19,12 +19,18 @@ from ..priors import PRIORS, VariableTV
 from ..result import Callback, Progress, Result
 from ..solvers import SOLVERS
 from ..tasks.devices import DEVICES
+from ..tasks.joint import FIELD_FIDELITIES, FIELD_PRIORS
 from ..tuning.exponents import exponent_map
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 
 
-def add_model(parser: argparse.ArgumentParser, fidelity: bool = True, bounds: bool = True) -> None:
+def add_model(
+    parser: argparse.ArgumentParser,
+    fidelity: bool = True,
+    bounds: bool = True,
+    on_manifold: bool = False,
+) -> None:
     """Add the options that say what is minimized: with or without a `fidelity` and `bounds`."""
     group = parser.add_argument_group("model (chosen from the image by default)")
     group.add_argument("--strength", type=float, default=1.0, help="2 is smoother, 0.5 gentler")
@@ -32,8 +38,9 @@ def add_model(parser: argparse.ArgumentParser, fidelity: bool = True, bounds: bo
     if bounds:
         form: dict[str, Any] = {"nargs": 2, "type": or_none(float), "metavar": ("LOW", "HIGH")}
         group.add_argument("--bounds", help="either may be none", **form)
-    for role, kinds in list(_KINDS.items())[: 1 + fidelity]:
-        add_kinds(parser, role, kinds)
+    add_kinds(parser, "prior", FIELD_PRIORS if on_manifold else PRIORS)
+    if fidelity:
+        add_kinds(parser, "fidelity", FIELD_FIDELITIES if on_manifold else FIDELITIES)
 
 
 def add_kinds(parser: argparse.ArgumentParser, role: str, kinds: Sequence[type]) -> None:
@@ -143,7 +150,7 @@ def guided(options: argparse.Namespace, keywords: dict[str, Any]) -> dict[str, A
 
 def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:
     """Return the object that `add_kinds` gave options for, or ``None`` if none was used."""
-    values = {name: getattr(options, name) for name in parameters_of(*kinds)}
+    values = {name: getattr(options, name, None) for name in parameters_of(*kinds)}
     given = {name: value for name, value in values.items() if value is not None}
     if not (getattr(options, role) or given):
         return None

@@ -17,7 +17,7 @@ from .wavefront import Tiling, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
-_UNROLLED_PIXELS, _UNROLLED_TAPS = 100_000, 24
+_UNROLLED_PIXELS, _UNROLLED_TAPS = 30_000, 24
 _UNROLLED_POINTS = 300_000  # On a manifold, where it gains less and takes longer.
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.

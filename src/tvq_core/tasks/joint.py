@@ -4,22 +4,23 @@ from typing import Any
 
 from ..arrays import as_numbers
 from ..errors import InputError
+from ..fidelities import L1, L2
 from ..memory import Array, module_of
-from ..priors import TV, VariableTV
+from ..priors import PRIORS, TV, VariableTV
 from ..priors.base import DifferencePrior, Prior
 from . import arguments
 
-
-def suits_manifolds(kind: type) -> bool:
-    """Return whether a kind of prior can be laid over a manifold."""
-    return issubclass(kind, DifferencePrior) and kind is not VariableTV
+FIELD_PRIORS = tuple(
+    own for own in PRIORS if issubclass(own, DifferencePrior) and own is not VariableTV
+)
+FIELD_FIDELITIES = L2, L1
 
 
 def check_prior(prior: Any) -> Prior:
     """Return a prior that can be laid over a manifold."""
     checked = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TGV()")
     (_, first), *others = checked._terms
-    if others or not suits_manifolds(type(first)):
+    if others or not isinstance(first, FIELD_PRIORS):
         raise InputError(
             f"prior {checked} cannot be used on a manifold. Use one prior of finite differences, "
             "such as TV(), TGV() or Hessian()."

@@ -3,7 +3,7 @@ BIN := .venv/bin
 WINDOW := sh scripts/with-display.sh
 PYTEST = -m pytest --numprocesses=2 --dist=loadfile $(TESTS)
 
-.PHONY: demo test test-oldest check-gpu lint bench
+.PHONY: demo test test-oldest check-gpu lint bench docs
 
 demo: .venv/napari.done  ## Restore a sample, save a picture, and open napari if there is a display
 	$(BIN)/python examples/demo.py
@@ -28,6 +28,12 @@ lint: .venv/test.done  ## Check style, types, and the direction of imports
 
 bench: .venv/bench.done  ## Measure speed and quality beside the peers, and print one table
 	PYTHONPATH=. $(BIN)/python benchmarks/run_all.py $(BENCH)
+
+docs: .venv/napari.done  ## Remake the API reference and the manual's pictures
+	$(BIN)/python scripts/api_reference.py
+	$(BIN)/python examples/priors.py && cp out/priors.png docs/images
+	$(WINDOW) $(BIN)/python examples/screenshots.py --folder docs/images \
+		denoise deconvolve inpaint mri dti field tomography segment stereo hdr
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

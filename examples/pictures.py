@@ -16,7 +16,12 @@ def compare(name, truth, before, after):
     """Print how much nearer the truth a result is, and save all three side by side."""
     before = transform.resize(before, truth.shape, order=0)
     gain = 10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2))
+    print(f"PSNR rose by {gain:.1f} dB. Saved {save(name, np.hstack([before, after, truth]))}.")
+
+
+def save(name, image):
+    """Save values from 0 to 1 as a picture, and return its path."""
     path = Path(f"out/{name}.png")
     path.parent.mkdir(exist_ok=True)
-    Image.fromarray(np.uint8(255 * np.hstack([before, after, truth]).clip(0, 1))).save(path)
-    print(f"PSNR rose by {gain:.1f} dB. Saved {path}.")
+    Image.fromarray(np.uint8(np.rint(255 * image.clip(0, 1)))).save(path)
+    return path

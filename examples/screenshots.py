@@ -1,63 +1,78 @@
-"""Make the manual's pictures of the widgets. Run it from the repository's root."""
+"""Run each widget on a sample in a window of a laptop's size, and save a picture of it."""
 
+import argparse
 import time
+from pathlib import Path
 
 import napari
 from qtpy.QtWidgets import QApplication
 
 from tvq_core.fields import Circle
 
+# Each picture's sample and widget.
+PICTURES = {
+    "denoise": ("cells", "Denoise"),
+    "deconvolve": ("blurred", "Deconvolve"),
+    "inpaint": ("scratched", "Inpaint"),
+    "zoom": ("photograph", "Zoom"),
+    "dequantize": ("photograph", "Dequantize"),
+    "mri": ("kspace", "Reconstruct MRI"),
+    "dti": ("diffusion", "Diffusion Tensors"),
+    "field": ("phase", "Regularize Field"),
+    "tomography": ("sinogram", "Tomography"),
+    "solve": ("single_pixel", "Linear Measurements"),
+    "segment": ("cells", "Segment"),
+    "stereo": ("pair", "Stereo Disparity"),
+    "hdr": ("sunbeam", "Compress HDR"),
+}
+
 
 def settle(widget):
     """Let the widget finish, and the window repaint."""
-    end = time.monotonic() + 1
+    end = time.monotonic() + 0.7
     while time.monotonic() < end:
-        end = time.monotonic() + 1 if widget.runner.busy else end
+        end = time.monotonic() + 0.7 if widget.runner.busy else end
         QApplication.processEvents()
         time.sleep(0.01)
 
 
-def picture(sample, name, prepare, path):
-    viewer = napari.Viewer()
-    viewer.window.resize(1300, 700)
+def prepare(name, viewer, widget):
+    if name in ("denoise", "segment"):
+        del viewer.layers["nuclei" if name == "denoise" else "membranes"]
+    elif name == "mri":
+        widget.extras["zero_filled"].value = True
+    elif name == "field":
+        widget.manifold.kind.value = Circle
+
+
+def picture(name, theme, path):
+    viewer, (sample, title) = napari.Viewer(), PICTURES[name]
+    viewer.theme = theme
+    viewer.window.resize(1366, 700)
     viewer.open_sample("napari-tvq", sample)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-tvq", name)
-    prepare(viewer, widget)
-    for _ in range(2):  # The first run may compile.
-        count = len(viewer.layers)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-tvq", title)
+    prepare(name, viewer, widget)
+    count = len(viewer.layers)
+    for _ in range(2):  # The first run may compile, and the widget shows its time.
+        del viewer.layers[count:]
         widget.run_button.native.click()
         settle(widget)
-        added = list(viewer.layers[count:])
-    for layer in list(viewer.layers[count - len(added) : count]):
-        viewer.layers.remove(layer)
-    for layer in added:
-        layer.name = layer.name.removesuffix(" [1]")
     for layer in list(viewer.layers):
-        if layer.name == "PSF":
-            viewer.layers.remove(layer)
-        layer.visible = True
-    viewer.canvas.grid.enabled, viewer.canvas.grid.shape = True, (1, -1)
+        layer.visible = layer.name not in ("PSF", "scratches", "right", "samples")
+    grid = getattr(viewer, "canvas", viewer).grid  # napari 0.9 moved it.
+    grid.enabled, grid.shape = True, (1, -1)
     settle(widget)
     viewer.reset_view()
     viewer.screenshot(path, canvas_only=False, flash=False)
+    print(f"{path}: {widget.status.text()}")
     viewer.close()
 
 
-def one_stain(viewer, widget):
-    del viewer.layers["nuclei"]
-
-
-def with_comparison(viewer, widget):
-    widget.extras["zero_filled"].value = True
-
-
-def as_angles(viewer, widget):
-    widget.manifold.kind.value = Circle
-
-
-picture("blurred", "Deconvolve", lambda *_: None, "docs/images/deconvolve.png")
-picture("sinogram", "Tomography", lambda *_: None, "docs/images/tomography.png")
-picture("phase", "Regularize Field", as_angles, "docs/images/field.png")
-picture("diffusion", "Diffusion Tensors", lambda *_: None, "docs/images/dti.png")
-picture("cells", "Denoise", one_stain, "docs/images/denoise.png")
-picture("kspace", "Reconstruct MRI", with_comparison, "docs/images/mri.png")
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("names", nargs="*", default=PICTURES, help=", ".join(PICTURES))
+parser.add_argument("--theme", choices=["dark", "light"], default="dark")
+parser.add_argument("--folder", type=Path, default=Path("out"))
+options = parser.parse_args()
+options.folder.mkdir(exist_ok=True)
+for name in options.names:
+    picture(name, options.theme, str(options.folder / f"{name}.png"))

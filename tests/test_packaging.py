@@ -3,6 +3,7 @@
 import os
 import re
 import runpy
+import shlex
 import subprocess
 import sys
 import zipfile
@@ -13,6 +14,7 @@ import pytest
 import tifffile
 
 from tests.scenes import noisy, scene
+from tvq_core import cli
 
 ROOT = Path(__file__).parents[1]
 
@@ -50,8 +52,8 @@ def test_the_demo(tmp_path):
 
 PAGES = [
     page
-    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    if "```python" in page.read_text()
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in page.read_text("utf-8")
 ]
 
 
@@ -61,27 +63,47 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     stack = noisy(100 * scene((5, 2, 31, 37)) + 50, 5).astype(np.uint16)
     tifffile.imwrite("cells.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
     scope = {"image": noisy(scene()).astype(np.float32)}
-    for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, scope)
     assert np.isfinite(scope["result"].image).all()
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "deconvolve",
-        "inpaint",
-        "zoom",
-        "dequantize",
-        "tomography",
-        "single_pixel",
-        "segment",
-        "stereo",
-        "hdr",
-    ],
-)
-def test_an_example_improves_its_picture(name, tmp_path, monkeypatch, capsys):
+OTHERS = {"demo", "pictures", "priors", "screenshots"}
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(ROOT / "examples")
-    runpy.run_path(ROOT / f"examples/{name}.py")
-    assert float(re.search(r"rose by (\S+) dB", capsys.readouterr().out)[1]) > 2
+
+    def run(name):
+        runpy.run_path(ROOT / f"examples/{name}.py")
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.mark.parametrize("name", sorted({own.stem for own in ROOT.glob("examples/*.py")} - OTHERS))
+def test_an_example_improves_its_picture(name, example):
+    assert float(re.search(r"rose by (\S+) dB", example(name))[1]) > 2
+
+
+def test_the_manuals_pictures_can_be_made(example, tmp_path):
+    example("priors")
+    assert "Done in" in python(ROOT / "examples/screenshots.py", "hdr", cwd=tmp_path)
+    assert {own.name for own in tmp_path.glob("out/*")} == {"priors.png", "hdr.png"}
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_manuals_links_and_commands_are_sound(page):
+    text = page.read_text("utf-8")
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
+            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles]
+    for command in re.findall(r"(?m)^tvq (.*)", text):
+        assert cli.parser().parse_args(shlex.split(command, comments=True)).run

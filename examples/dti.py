@@ -1,0 +1,10 @@
+"""Fit tensors to a noisy scan, without the prior and with it, and show a slice of colour FA."""
+
+from pictures import compare
+
+from tvq_core import dti
+
+dwi, bvals, bvecs, truth = dti.curved_bundles((48, 48, 12))
+
+plain, smooth = (dti.fit(dwi, bvals, bvecs, weight=own).image for own in (0, None))
+compare("dti", *(dti.color_fa(own)[:, :, 6] for own in (truth, plain, smooth)))

@@ -127,3 +127,10 @@ def test_an_array_too_large_for_the_memory_is_tiled(monkeypatch):
     assert len(seen) > 1
     assert tiled.converged
     np.testing.assert_allclose(tiled.image, whole.image, atol=5e-3)
+
+
+def test_a_large_store_is_not_decoded_many_times_over():
+    tiling = Tiling.of(da.zeros((1024,) * 3, chunks=128), (), dict.fromkeys(range(3), 8))
+    spans = [[tiling.span(a, n, True) for n in range(tiling.counts[a])] for a in range(3)]
+    reads = [sum((own.stop - 1) // 128 - own.start // 128 + 1 for own in line) for line in spans]
+    assert np.prod(reads) < 5 * 8**3

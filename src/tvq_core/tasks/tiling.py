@@ -40,8 +40,10 @@ class Tiling:
         for axis in batch:
             sides[axis] = 1
         for axis, overlap in overlaps.items():
+            # A tile of one chunk would decode all its neighbours for the overlap: 27 chunks in 3D.
+            wanted = max(16 * overlap, 4 * chunks[axis])
             least = max(
-                min(16 * overlap, shape[axis] // (4 if len(overlaps) < 3 else 2)), 4 * overlap, 32
+                min(wanted, shape[axis] // (4 if len(overlaps) < 3 else 2)), 4 * overlap, 32
             )
             sides[axis] = min(-(-least // chunks[axis]) * chunks[axis], shape[axis])
 

@@ -30,7 +30,7 @@ PICTURES = {
 def settle(widget):
     """Let the widget finish, and the window repaint."""
     end = time.monotonic() + 0.7
-    while time.monotonic() < end:
+    while widget.runner.busy or time.monotonic() < end:
         end = time.monotonic() + 0.7 if widget.runner.busy else end
         QApplication.processEvents()
         time.sleep(0.01)
@@ -38,25 +38,21 @@ def settle(widget):
 
 def prepare(name, viewer, widget):
     if name in ("denoise", "segment"):
-        del viewer.layers["nuclei" if name == "denoise" else "membranes"]
+        del viewer.layers["membranes"]
+        viewer.layers["nuclei"].colormap = "gray"
     elif name == "mri":
         widget.extras["zero_filled"].value = True
     elif name == "field":
         widget.manifold.kind.value = Circle
 
 
-def picture(name, theme, path):
-    viewer, (sample, title) = napari.Viewer(), PICTURES[name]
-    viewer.theme = theme
-    viewer.window.resize(1366, 700)
+def picture(viewer, name, path):
+    sample, title = PICTURES[name]
     viewer.open_sample("napari-tvq", sample)
-    _, widget = viewer.window.add_plugin_dock_widget("napari-tvq", title)
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-tvq", title)
     prepare(name, viewer, widget)
-    count = len(viewer.layers)
-    for _ in range(2):  # The first run may compile, and the widget shows its time.
-        del viewer.layers[count:]
-        widget.run_button.native.click()
-        settle(widget)
+    widget.run_button.native.click()
+    settle(widget)
     for layer in list(viewer.layers):
         layer.visible = layer.name not in ("PSF", "scratches", "right", "samples")
     grid = getattr(viewer, "canvas", viewer).grid  # napari 0.9 moved it.
@@ -65,7 +61,9 @@ def picture(name, theme, path):
     viewer.reset_view()
     viewer.screenshot(path, canvas_only=False, flash=False)
     print(f"{path}: {widget.status.text()}")
-    viewer.close()
+    viewer.window.remove_dock_widget(dock)
+    viewer.layers.clear()
+    grid.enabled = False
 
 
 parser = argparse.ArgumentParser(description=__doc__)
@@ -74,5 +72,9 @@ parser.add_argument("--theme", choices=["dark", "light"], default="dark")
 parser.add_argument("--folder", type=Path, default=Path("out"))
 options = parser.parse_args()
 options.folder.mkdir(exist_ok=True)
+viewer = napari.Viewer()
+viewer.theme = options.theme
+viewer.window.resize(1366, 700)
 for name in options.names:
-    picture(name, options.theme, str(options.folder / f"{name}.png"))
+    picture(viewer, name, str(options.folder / f"{name}.png"))
+viewer.close()

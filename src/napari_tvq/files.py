@@ -53,14 +53,22 @@ def _read(path: str | list[str]) -> list[LayerData]:
 
 def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
-    from tvq_core.io import read_kspace, read_sinogram
-    from tvq_core.io.kspace.inference import Ambiguity
+    from tvq_core.io import read_image, read_kspace, read_sinogram
+    from tvq_core.io.kspace.inference import Ambiguity, has_peak
     from tvq_core.io.sinograms import is_data_exchange
 
     from .runner import notify
+    from .sources import COMPLEX
 
     if is_data_exchange(path):
         return [sinogram_layer(read_sinogram(path), path.stem)]
+    if not choices and path.suffix.lower() in (".npy", ".cfl", ".hdr"):  # Results are saved so too.
+        values = read_image(path).data
+        if values.dtype.kind == "c" and not has_peak(values):
+            notify(f"{path.name} has no peak, as k-space would. It is opened as an image.", None)
+            magnitude = np.atleast_2d(abs(values))
+            metadata = {COMPLEX: (magnitude, np.atleast_2d(values))}
+            return [(magnitude, {"name": path.stem, "rgb": False, "metadata": metadata}, "image")]
     try:
         record = read_kspace(path, **choices)
     except Ambiguity as doubt:
@@ -100,9 +108,10 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 
 def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Save the whole field behind a thinned layer. A scan's directions are the scanner's."""
+    """Save the whole field behind a thinned layer. A scan's directions follow its voxel axes."""
     from tvq_core import InputError
     from tvq_core.io import write_image
+    from tvq_core.io.diffusion.tensors import directions_for
 
     from .vectors import whole_field
     from .volumes import PLACEMENT
@@ -114,6 +123,7 @@ def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
         )
     if placement := attributes["metadata"].get(PLACEMENT):
         back = placement.along_axes(np.eye(3, dtype=field.dtype)).T
-        field, like = placement.stored(field @ back), placement.volume
+        like = placement.volume
+        field = placement.stored(directions_for("nifti", field @ back, like))
     write_image(path, field, like=like, overwrite=True)
     return [path]

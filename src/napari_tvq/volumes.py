@@ -83,7 +83,10 @@ def as_layer(volume: Volume, name: str) -> LayerData:
     placement, leading = Placement(volume), volume.data.ndim - 3
     data = np.moveaxis(placement.shown(volume.data), (0, 1, 2), (-3, -2, -1))
     metadata: dict[str, Any] = {PLACEMENT: placement}
+    options = {"name": name, "rgb": False, "metadata": metadata, **placement.geometry(leading)}
     if isinstance(volume, DwiRecord):
         metadata[DWI] = volume
-    options = {"name": name, "rgb": False, "metadata": metadata, **placement.geometry(leading)}
+        # The fluid at b = 0 is so bright that it would leave the other volumes black.
+        if (bright := np.nanquantile(abs(volume.data[..., volume.bvals.argmax()]), 0.999)) > 0:
+            options["contrast_limits"] = 0, 1.5 * float(bright)
     return abs(data) if data.dtype.kind == "c" else data, options, "image"

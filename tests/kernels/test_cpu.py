@@ -6,12 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-import threadpoolctl
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
 from tvq_core.kernels import cpu, threads
-from tvq_core.kernels.threads import one_blas_thread
 
 
 @pytest.fixture(autouse=True)
@@ -81,15 +79,3 @@ def test_importing_loads_nothing_heavy():
     code = "import sys, tvq_core, tvq_core.cli; print(*sys.modules)"
     heavy = {b"numba", b"scipy", b"tifffile", b"PIL", b"cupy", b"qtpy", b"napari", b"h5py"}
     assert not heavy & set(python(code).split())
-
-
-def test_blas_gets_its_threads_back_whoever_leaves_last():
-    def counts():
-        return [own["num_threads"] for own in threadpoolctl.threadpool_info()]
-
-    with threadpoolctl.threadpool_limits(2):
-        before, first, second = counts(), one_blas_thread(), one_blas_thread()
-        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
-        assert 1 in counts()
-        second.__exit__(None, None, None)
-        assert counts() == before

@@ -9,6 +9,7 @@ from napari_tvq.tensor_layers import TENSORS
 from napari_tvq.widgets.dti import DtiWidget
 from tests.diffusion_files import TENSOR, affine, save_scan
 from tvq_core import dti, io
+from tvq_core.cli import main
 
 WIDGET = DtiWidget
 FIBRE = np.linalg.eigh(TENSOR)[1][:, 2]
@@ -40,7 +41,12 @@ def test_a_tilted_scan_is_fitted_drawn_and_saved(viewer, widget, run, copied, tm
     lines.save(str(tmp_path / "v1.nii"), plugin="napari-tvq")
     saved, v1 = (nibabel.load(tmp_path / name) for name in ("fa.nii", "v1.nii"))
     np.testing.assert_allclose(saved.affine, affine(flipped), atol=1e-5)
-    np.testing.assert_allclose(abs(v1.get_fdata() @ FIBRE), saved.get_fdata() > 0, atol=1e-5)
+    np.testing.assert_allclose(saved.header.get_zooms(), fa.scale[[2, 1, 0]], rtol=1e-5)
+    along = FIBRE @ saved.affine[:3, :3] / saved.header.get_zooms()
+    np.testing.assert_allclose(abs(v1.get_fdata() @ along), saved.get_fdata() > 0, atol=1e-5)
+    main(["dti", str(tmp_path / "scan.nii.gz"), str(tmp_path / "maps"), "--quiet"])
+    commanded = nibabel.load(tmp_path / "maps/v1.nii.gz").get_fdata()
+    np.testing.assert_allclose(abs(commanded[saved.get_fdata() > 0] @ along), 1, atol=1e-5)
 
     nifti_files.write_fsl(str(tmp_path / "dt.nii"), *fa.as_layer_data_tuple()[:2])
     (widget.layer.value,) = viewer.open(tmp_path / "dt.nii", plugin="napari-tvq")
@@ -52,4 +58,4 @@ def test_a_bad_table_still_opens_the_image(viewer, widget, run, notices, tmp_pat
     (tmp_path / "scan.bval").write_text("0 1000")
     assert viewer.open(path, plugin="napari-tvq")[0].data.shape == (13, 6, 7, 5)
     assert not run()
-    assert ["2 b-values" in notices[0][1], "no layer" in notices[1][1]] == [True, True]
+    assert ["2 b-values" in notices[0][1], "no gradient table" in notices[1][1]] == [True, True]

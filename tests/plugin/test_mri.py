@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_tvq.files import get_reader
 from napari_tvq.sources import complex_values
+from napari_tvq.widgets.denoise import DenoiseWidget
 from napari_tvq.widgets.mri import MriWidget
 from tests.scenes import psnr
 from tvq_core import mri
@@ -70,3 +71,18 @@ def test_doubts_are_left_to_the_widget(viewer, widget, run, notices, tmp_path):
     assert "holds the coils" in notices[0][1]
     widget.sources.coil_axis.value = "3"
     assert run()[0].data.shape == (3, 63, 69)
+
+
+@pytest.mark.parametrize("name", ["saved.npy", "saved.cfl"])
+def test_a_saved_image_comes_back_as_an_image(viewer, run, kspace, tmp_path, name):
+    (result,) = run()
+    result.save(str(tmp_path / name), plugin="napari-tvq")
+    (opened,) = viewer.open(tmp_path / name, plugin="napari-tvq")
+    np.testing.assert_array_equal(opened.data, result.data)
+    np.testing.assert_array_equal(complex_values(opened), complex_values(result))
+
+
+@pytest.mark.parametrize("widget", [DenoiseWidget], indirect=True)
+def test_kspace_is_not_denoised(widget, run, kspace, notices):
+    assert not run()
+    assert "Use Reconstruct MRI" in notices[-1][1]

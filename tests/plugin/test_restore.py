@@ -129,3 +129,16 @@ def test_an_exr_file_is_opened_and_compressed(viewer, widget, run, copied, tmp_p
     tvq.io.write_image(tmp_path / "light.exr", np.exp(9 * IMAGE[..., None] * [1, 0.9, 0.8]))
     viewer.open(tmp_path / "light.exr", plugin="napari-tvq")
     np.testing.assert_array_equal(run()[0].data, copied().image)
+
+
+@pytest.mark.parametrize("widget", [deconvolve.DeconvolveWidget], indirect=True)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_psf_is_known_by_its_name_and_the_result_is_not_clipped(viewer, widget, run, order):
+    psf = tvq.psf.gaussian(2).astype(np.float32)
+    beads = np.random.default_rng(0).normal(np.tile(np.pad(psf, 6), (2, 2)), 1e-4)
+    for name, data in [("beads", beads.astype(np.float32)), ("the PSF", psf)][::order]:
+        viewer.add_image(data, name=name)
+    (result,) = run()
+    assert result.name == "beads deconvolved"
+    assert "psf=viewer.layers['the PSF']" in widget.python_call()
+    assert result.contrast_limits[1] > 3 * beads.max()

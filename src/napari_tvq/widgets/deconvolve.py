@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from magicgui import widgets
 from napari.layers import Image
 
+from tvq_core import Result
+from tvq_core.memory import is_lazy
+
+from ..kspace import LayerData
 from ..script import Call
 from ..sources import Source
 from .psf_controls import PsfControls
@@ -38,7 +43,20 @@ class DeconvolveWidget(RestorePanel):
             text="Ignore saturated pixels",
             tooltip="Leave out those at the image's least or greatest value.",
         )
+        self._seen: set[int] = set()
         self.arrange(self.psf.main, [self.positive, self.saturated], self.psf.more)
+
+    def refresh(self) -> None:
+        """Take a new layer that is named like a PSF for the PSF, and another for the image."""
+        super().refresh()
+        image, beads = self.sources.layer, self.psf.fields["layer"]
+        fresh = [own for own in beads.choices if id(own) not in self._seen]
+        self._seen = set(map(id, beads.choices))
+        if named := [own for own in fresh if "psf" in own.name.lower()]:
+            self.psf.kind.value, beads.value = "Layer", named[-1]
+        others = [own for own in image.choices if own is not beads.value]
+        if fresh and others and self.psf.kind.value == "Layer" and image.value is beads.value:
+            image.value = others[-1]
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the PSF and the switches."""
@@ -49,9 +67,24 @@ class DeconvolveWidget(RestorePanel):
         low, high = call.keywords.get("bounds", (None, None))
         if self.positive.value and low is None and np.dtype(source.arrays()[0].dtype).kind != "c":
             own["bounds"] = 0, high
-        return call.with_keywords(
+
+        def layers(result: Result) -> list[LayerData]:
+            return [
+                (data, _unclipped(data, look), kind) for data, look, kind in call.layers(result)
+            ]
+
+        return replace(call, layers=layers).with_keywords(
             **own, **{"ignore_saturated": True} if self.saturated.value else {}
         )
+
+
+def _unclipped(data: Any, look: dict[str, Any]) -> dict[str, Any]:
+    """Raise the upper contrast limit, as gathered light is much brighter than its blur."""
+    if look["rgb"] or is_lazy(data):
+        return look
+    dark, bright = look["contrast_limits"]
+    brightest = float(np.nanquantile(data.flat[:: 1 + data.size // 1_000_003], 0.9999))
+    return look | {"contrast_limits": (dark, max(bright, brightest))}
 
 
 def _shrunk(psf: Any, factors: Any) -> Any:

@@ -14,7 +14,7 @@ from ..kspace import LayerData
 from ..layers import placed_like
 from ..script import Argument, Call, data_of, name_of
 from ..tensor_layers import TENSORS, tensor_layers
-from ..volumes import DWI, Placement
+from ..volumes import DWI, PLACEMENT, Placement
 from .call_panel import CallPanel, chosen
 from .model_controls import ModelControls, given, number_field
 
@@ -60,6 +60,12 @@ class DtiWidget(CallPanel):
 
     def call(self) -> Call:
         """Read the controls."""
+        series = [own for own in self.viewer.layers if own.ndim == 4 and PLACEMENT in own.metadata]
+        if series and self.layer.value is None:
+            raise InputError(
+                f"'{series[-1].name}' has no gradient table. Put its .bval and .bvec, or its .b, "
+                "beside the file under the same name, and open it again."
+            )
         layer = chosen(self.layer, "Diffusion scan")
         key = DWI if DWI in layer.metadata else TENSORS
         record, inputs = layer.metadata[key], [layer]

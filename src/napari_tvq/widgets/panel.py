@@ -142,7 +142,7 @@ class Panel(QScrollArea):
         def copy() -> None:
             if clipboard := QApplication.clipboard():
                 clipboard.setText(self.python_call())
-                self.say("Copied. Paste it into napari's console or a script.")
+                self.say("Copied. Paste it into napari's console, or a script that has a viewer.")
 
         self._guarded(copy)
 

@@ -46,8 +46,6 @@ class PsfControls:
         }
         self.main = [self.kind, *list(self.fields.values())[:-2]]
         self.more = list(self.fields.values())[-2:]
-        if named := [own for own in layer.choices if own and "psf" in own.name.lower()]:
-            self.kind.value, layer.value = "Layer", named[0]
         self.kind.changed.connect(self.refresh)
 
     def refresh(self) -> None:

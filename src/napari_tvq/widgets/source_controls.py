@@ -9,6 +9,7 @@ from napari.layers import Image
 
 from tvq_core import InputError
 
+from ..kspace import record_of
 from ..preview import is_preview
 from ..sources import Scope, Source, can_be_channels, is_space
 
@@ -68,6 +69,10 @@ class SourceControls:
         """Return what is chosen."""
         if self.layer.value is None:
             raise InputError("There is no image. Open one, or try File > Open Sample > TVq.")
+        if record_of(self.layer.value):
+            raise InputError(
+                f"'{self.layer.value.name}' is k-space. Use Reconstruct MRI, or choose an image."
+            )
         layers = [self.layer.value, *self.channels.value]
         return Source.of(layers, self._viewer.dims, self.scope.value, self.level.value or 0)
 

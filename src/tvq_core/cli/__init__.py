@@ -51,6 +51,8 @@ _COMMANDS = (
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized arguments") and " -" not in message:
+            message += ". A pattern, or a name with spaces, needs quotes"
         self.exit(2, f"tvq: error: {message}. See '{self.prog} --help'.\n")
 
 

@@ -205,8 +205,8 @@ def describe(result: Result) -> str:
     if result.iterations is None:
         return f"{result.prior._label}, in {result.image.npartitions} pieces"  # type: ignore[attr-defined]
     low, high = np.min(result.weight), np.max(result.weight)
-    weight = f"{low:.4g}" if low == high else f"{low:.3g} to {high:.3g}"
-    return f"{result.prior._label}, weight {weight}, {result.iterations} iterations"
+    weight = f"weight {low:.4g}" if low == high else "a map of weights"
+    return f"{result.prior._label}, {weight}, {result.iterations} iterations"
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

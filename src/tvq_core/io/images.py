@@ -210,7 +210,10 @@ def suffix_of(path: Path) -> str:
     for suffix in _FORMATS:
         if path.name.lower().endswith(suffix):
             return suffix
-    raise InputError(f"{path} has no known format. Its name must end in {', '.join(_FORMATS)}.")
+    raise InputError(
+        f"{path} has no known format of images. Its name must end in {', '.join(_FORMATS)}. "
+        "Raw scans are for the mri and tomography tasks."
+    )
 
 
 def _converted(data: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

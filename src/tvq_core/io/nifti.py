@@ -40,6 +40,7 @@ def geometry_alone(header: Any, affine: NDArray[Any]) -> Any:
 
     fresh: Any = nibabel.Nifti1Header()  # type: ignore[no-untyped-call]
     fresh.set_data_shape((1, 1, 1))
+    fresh.set_zooms(np.linalg.norm(affine[:3, :3], axis=0))  # Only a qform would set them.
     fresh.set_xyzt_units("mm")
     if header is None:
         fresh.set_qform(affine, "scanner")

@@ -1,17 +1,14 @@
 """The thread pool that CPU kernels run on."""
 
-import contextlib
 import functools
 import os
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from .. import checks
 
 _limit: int | None = None
-_blas_lock, _blas_limits = threading.Lock(), list[Any]()
 
 
 def set_num_threads(threads: int | None) -> None:
@@ -47,26 +44,6 @@ def threads_for(worthwhile: int) -> int:
 def shares(length: int, threads: int) -> list[tuple[int, int]]:
     """Return where each thread's part of a range starts and stops."""
     return [(length * n // threads, length * (n + 1) // threads) for n in range(threads)]
-
-
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Keep BLAS on the calling thread. Its own spin for long after a call, on the cores of ours."""
-    with _blas_lock:
-        _blas_limits.append(None if _blas_limits else _libraries().limit(limits=1, user_api="blas"))
-    try:
-        yield
-    finally:
-        with _blas_lock:  # The last to leave restores what the first found.
-            if first := _blas_limits.pop():
-                first.restore_original_limits()
-
-
-@functools.cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def run_together(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) -> list[Any]:

@@ -1,6 +1,5 @@
 """Where each item's coil maps come from: the caller, a reference scan, or its own centre."""
 
-import contextlib
 from typing import Any
 
 from numpy.typing import NDArray
@@ -8,7 +7,6 @@ from numpy.typing import NDArray
 from .. import checks
 from ..arrays import as_numbers
 from ..errors import InputError
-from ..kernels.threads import one_blas_thread
 from ..memory import Array, module_of, move
 from .acquisition import Acquisition
 from .channels import transformed
@@ -17,7 +15,6 @@ from .layout import item_of
 from .scans import GridScan, Scan
 
 _CENTRE = 24
-_SMALL = 16 * _CENTRE**2  # Samples of a centre whose matrices gain nothing from threads.
 
 
 class Sensitivities:
@@ -59,9 +56,7 @@ class Sensitivities:
             sets = sets or 1
         if not (source.mask.any() and source.kspace.any()):  # An empty slice.
             return xp.zeros((1, len(scan.kspace), *[1] * len(scan.frames), *scan.plane), dtype)
-        centre = source.centre(self._side)
-        with one_blas_thread() if centre.size <= _SMALL else contextlib.nullcontext():
-            maps = estimate_maps(centre, scan.plane, sets)
+        maps = estimate_maps(source.centre(self._side), scan.plane, sets)
         return maps[(slice(None), slice(None), *[None] * len(scan.frames))]
 
     def _fitted_maps(self, maps: Array) -> list[Array]:

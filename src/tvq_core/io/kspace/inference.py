@@ -165,6 +165,17 @@ def _not_encoded(record: KSpaceRecord) -> list[int]:
     return [axis for axis in long if axis not in peaked]
 
 
+def has_peak(data: NDArray[Any]) -> bool:
+    """Return whether the signal falls steeply from its largest, as in k-space but not in images."""
+    power = np.nan_to_num(abs(data))
+    for axis, length in enumerate(data.shape):
+        profile = power.max(tuple(each for each in range(data.ndim) if each != axis))
+        near = np.roll(profile, length // 4 - profile.argmax())[: length // 2 + 1]
+        if length >= 6 and near.any() and near.max() > 3 * np.median(near[near > 0]):
+            return True
+    return False
+
+
 def _may_be_coils(data: NDArray[Any], axis: int) -> bool:
     """Return whether the same samples are taken all along an axis, dead coils aside."""
     taken = [each for each in np.moveaxis(data != 0, axis, 0)[:_MOST_COILS] if each.any()]

@@ -3,6 +3,9 @@ BIN := .venv/bin
 WINDOW := sh scripts/with-display.sh
 PYTEST = -m pytest --numprocesses=2 --dist=loadfile $(TESTS)
 
+# Checks run side by side, and BLAS's idle threads would spin on each other's cores.
+test test-oldest check-gpu: export OPENBLAS_NUM_THREADS = 1
+
 .PHONY: demo test test-oldest check-gpu lint bench docs
 
 demo: .venv/napari.done  ## Restore a sample, save a picture, and open napari if there is a display

@@ -40,8 +40,8 @@ class Tiling:
         for axis in batch:
             sides[axis] = 1
         for axis, overlap in overlaps.items():
-            # A tile of one chunk would decode all its neighbours for the overlap: 27 chunks in 3D.
-            wanted = max(16 * overlap, 4 * chunks[axis])
+            # In a volume, a tile of one chunk would decode 27 for its overlap.
+            wanted = max(16 * overlap, 4 * chunks[axis] * (len(overlaps) > 2))
             least = max(
                 min(wanted, shape[axis] // (4 if len(overlaps) < 3 else 2)), 4 * overlap, 32
             )

@@ -50,11 +50,8 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "out/before_and_after.png").exists()
 
 
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if "```python" in page.read_text("utf-8")
-]
+MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in MANUAL if "```python" in page.read_text("utf-8")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -94,9 +91,7 @@ def test_the_manuals_pictures_can_be_made(example, tmp_path):
     assert {own.name for own in tmp_path.glob("out/*")} == {"priors.png", "hdr.png"}
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
 def test_the_manuals_links_and_commands_are_sound(page):
     text = page.read_text("utf-8")
     for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):

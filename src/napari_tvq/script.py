@@ -44,6 +44,8 @@ class Call:
         Whether the result lies where its input does.
     layout
         Further keywords, which a record gives as a whole.
+    watcher
+        Is called when a run starts, and returns what follows its progress in the background.
     """
 
     task: str
@@ -55,6 +57,7 @@ class Call:
     hidden: Sequence[Any] = ()
     overlays: bool = True
     layout: Argument | None = None
+    watcher: Callable[[], Callable[[tvq_core.Progress], None]] | None = None
 
     @property
     def code(self) -> str:

@@ -64,21 +64,19 @@ class CallPanel(Panel):
         """Read the controls."""
         raise NotImplementedError
 
-    def watcher(self) -> Callable[[Progress], None]:
-        """Return what follows the run that is about to start, in the background."""
-        return lambda _: None
-
     def python_call(self) -> str:
         """Return code that does what `run` would."""
         return self.call().code
 
     def run(self) -> None:
         """Make the call in the background, and add its layers."""
-        call, watch, started = self.call(), self.watcher(), time.perf_counter()
+        call, started = self.call(), time.perf_counter()
+        watch = call.watcher() if call.watcher else None
 
         def work(callback: Callback) -> tuple[Any, list[LayerData]]:
             def report(progress: Progress) -> bool | None:
-                watch(progress)
+                if watch:
+                    watch(progress)
                 return callback(progress)
 
             result = call(report)

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui import widgets
 
-from tvq_core import Progress, mri
+from tvq_core import mri
 
 from ..kspace import LayerData
 from ..mri_layers import Converging, Outputs
@@ -61,14 +60,6 @@ class MriWidget(CallPanel):
         """Show the latest iterate, or take it away at the end."""
         self._converging.update(fraction is not None)
 
-    def watcher(self) -> Callable[[Progress], None]:
-        """Return what passes the iterates on, if they are to be shown."""
-        if not self.live.value:
-            return super().watcher()
-        return self._converging.watcher(
-            Outputs(self.sources.layer.value.name, self.sources.record())
-        )
-
     def call(self) -> Call:
         """Read the controls."""
         layer, record = self.sources.layer.value, self.sources.record()
@@ -97,4 +88,5 @@ class MriWidget(CallPanel):
             hidden=[layer],
             overlays=False,
             layout=Argument(lambda: record.layout, "record.layout"),
+            watcher=(lambda: self._converging.watcher(outputs)) if self.live.value else None,
         )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..arrays import Axes, as_numbers, axis_numbers, bounding_box, working_dtype
 from ..errors import InputError
-from ..fidelities import L1, L2, Fidelity
+from ..fidelities import L2, Fidelity
 from ..manifolds import Manifold
 from ..memory import Array, module_of, move
 from ..priors import TGV, TV, Hessian, Prior
@@ -98,7 +98,7 @@ def regularize(
     manifold = arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
     is_free, prior = prior is None, joint.check_prior(prior)
     fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
-    if not isinstance(fidelity, L1 | L2):
+    if not isinstance(fidelity, joint.FIELD_FIDELITIES):
         raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
     grid = _grid(values, manifold, batch_axes)
     if (tiled := in_tiles(regularize, values, grid, keywords)) is not None:

@@ -66,8 +66,8 @@ class Radon(Operator):
 
     def forward(self, image: Array) -> Array:
         xp = module_of(image)
-        (rows, columns) = self.shape[-2:]
-        (angles, detectors, _) = self._rays.shape
+        rows, columns = self.shape[-2:]
+        angles, detectors, _ = self._rays.shape
         slices, side = image.reshape(-1, rows, columns), max(rows, columns)
         both = xp.zeros((len(slices), 2, side, side + 3), image.dtype)
         both[:, 0, :rows, 1 : 1 + columns] = slices
@@ -79,8 +79,8 @@ class Radon(Operator):
 
     def adjoint(self, samples: Array) -> Array:
         xp = module_of(samples)
-        (rows, columns) = self.shape[-2:]
-        (angles, detectors, _) = self._rays.shape
+        rows, columns = self.shape[-2:]
+        angles, detectors, _ = self._rays.shape
         (rays, steepness, views), reach = self._on(samples), self._reach
         slices = samples.swapaxes(-2, -1).reshape(-1, angles, detectors)
         weighted = xp.zeros((len(slices), angles, detectors + 2 * reach), samples.dtype)

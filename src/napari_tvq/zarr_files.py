@@ -9,7 +9,7 @@ from .kspace import LayerData
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """Offer to read a Zarr folder."""
-    from tvq_core.io.ome_zarr import is_store
+    from tvq_core.io.zarr_stores import is_store
 
     return _read if isinstance(path, str) and is_store(Path(path)) else None
 

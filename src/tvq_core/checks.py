@@ -8,6 +8,9 @@ import numpy as np
 
 from .errors import InputError
 
+LARGEST = 1e150  # The square of anything much larger is no longer a number.
+_MOST_SAMPLES = 2**48
+
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float between `low` and `high`, both included."""
@@ -17,6 +20,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
     if not low <= float(array) <= high:
         span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise InputError(f"{name} must be {span}, not {float(array):g}.")
+    if abs(float(array)) > LARGEST:
+        raise InputError(f"{name} is {float(array):g}, too large to compute with. Check its unit.")
     return float(array)
 
 
@@ -25,6 +30,8 @@ def positive(name: str, value: Any) -> float:
     checked = number(name, value)
     if checked <= 0:
         raise InputError(f"{name} must be above 0, not {checked:g}.")
+    if checked < 1 / LARGEST:
+        raise InputError(f"{name} is {checked:g}, too small to compute with. Check its unit.")
     return checked
 
 
@@ -40,7 +47,10 @@ def shape(name: str, value: Any, axes: int | None = None) -> tuple[int, ...]:
     if np.ndim(value) != 1 or not len(value) or len(value) != (axes or len(value)):
         amount = "one or more" if axes is None else axes
         raise InputError(f"{name} must be {amount} lengths, such as (256, 256), not {value!r}.")
-    return tuple(count(name, length) for length in value)
+    lengths = tuple(count(name, length) for length in value)
+    if math.prod(lengths) > _MOST_SAMPLES:
+        raise InputError(f"{name} {lengths} is larger than any memory. Give a smaller one.")
+    return lengths
 
 
 def switch(name: str, value: Any) -> bool:

@@ -19,6 +19,14 @@ class DeviceError(RuntimeError):
     """A GPU was asked for, but cannot be used. The message names the cause and the mend."""
 
 
+def out_of_range() -> InputError:
+    """Return the error for a solve whose numbers have left the range of floating point."""
+    return InputError(
+        "A weight, a bound, a spacing or a parameter is too large or too small for this data, and "
+        "the numbers overflowed. Check its value and its unit."
+    )
+
+
 class ConvergenceWarning(UserWarning):
     """A solver ran out of iterations before it reached its tolerance."""
 

@@ -12,6 +12,7 @@ from .errors import InputError
 
 __all__ = ["confocal", "disc", "gaussian", "widefield"]
 
+_LEAST_SINE = 1e-6  # Of the half angle of the light that an objective gathers.
 _MOST_SAMPLES = 2**27
 
 
@@ -130,6 +131,11 @@ class _Objective:
                 f"numerical_aperture must be below the refractive_index, {self._index:g}, not "
                 f"{aperture:g}. Give the index of the immersion."
             )
+        if aperture < _LEAST_SINE * self._index:
+            raise InputError(
+                f"numerical_aperture {aperture:g} with refractive_index {self._index:g} gathers no "
+                "light. Check both."
+            )
         if np.ndim(spacing) != 1 or len(spacing) not in (2, 3):
             raise InputError(f"spacing must be (z, y, x) or (y, x), not {spacing!r}.")
         self._spacing = [checks.positive("spacing", own) for own in spacing]
@@ -188,7 +194,8 @@ def _axes(reaches: list[int]) -> Sequence[NDArray[Any]]:
 
 def _check_size(samples: int) -> None:
     if samples > _MOST_SAMPLES:
-        raise InputError(f"The PSF would have {samples:.1e} samples. Check the units of its sizes.")
+        count = f"about 1e{math.log10(samples):.0f}"
+        raise InputError(f"The PSF would have {count} samples. Check the units of its sizes.")
 
 
 def _normalized(kernel: Any) -> NDArray[np.float64]:

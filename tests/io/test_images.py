@@ -151,7 +151,7 @@ def test_what_is_no_image_is_refused(tmp_path):
     (tmp_path / "text.tif").write_text("hello")
     (tmp_path / "folder.png").mkdir()
     causes = {"objects.npy": "unsafe", "words.npy": "text", "text.tif": "not a TIFF"}
-    causes |= {"folder.png": "folder", "absent.tif": "does not exist", "cells.czi": "format"}
+    causes |= {"folder.png": "folder", "absent.tif": "does not exist", "cells.xyz": "format"}
     for name, cause in causes.items():
         with pytest.raises(tvq.InputError, match=cause):
             read_image(tmp_path / name)

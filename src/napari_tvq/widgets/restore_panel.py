@@ -13,7 +13,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog
 
 from tvq_core import InputError, Progress, Result, VariableTV, exponent_map
-from tvq_core.io.images import write_record
+from tvq_core.io.writing import write_record
 from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 

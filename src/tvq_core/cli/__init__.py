@@ -10,6 +10,8 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError
+from ..io import files
+from ..io.writing import claimed
 from . import (
     batches,
     deconvolve,
@@ -29,6 +31,7 @@ from . import (
     tomography,
     zoom,
 )
+from .options import check_values
 
 _COMMANDS = (
     denoise,
@@ -83,21 +86,27 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run_all(options: argparse.Namespace) -> int:
+    if "input" not in options:
+        options.run(options)
+        return 0
+    check_values(options)
     with large.cluster(getattr(options, "scheduler", None)):
-        if "input" not in options or not batches.is_batch(options.input):
+        if not batches.is_batch(options):
             return _run(options)
         failed = [
-            own.input.name
-            for own in batches.each_file(options)
-            if _guarded(functools.partial(_run, own), f"{own.input}: ")
+            single.input.name
+            for single in batches.each_file(options)
+            if _guarded(functools.partial(_run, single), f"{single.input}: ")
         ]
-    return _fail(f"These files failed: {', '.join(failed)}.", 1) if failed else 0
+    return _fail(f"These files failed: {', '.join(dict.fromkeys(failed))}.", 1) if failed else 0
 
 
 def _run(options: argparse.Namespace) -> int:
-    """Run a command on one input. One that writes returns a few words on what it wrote."""
+    """Run a command on one input. It returns a few words on what it wrote."""
     started = time.perf_counter()
-    if (about := options.run(options)) and not options.quiet:
+    with claimed(files.as_path(options.output)):
+        about = options.run(options)
+    if not options.quiet:
         print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
     return 0
 
@@ -108,8 +117,10 @@ def _guarded(run: Callable[[], int], subject: str = "") -> int:
         return run()
     except (InputError, DeviceError) as error:
         return _fail(subject * (subject[:-2] not in str(error)) + str(error), 1)
-    except MemoryError:
-        return _fail(f"{subject}There is not enough memory. Write .ome.zarr, or crop the image.", 1)
+    except MemoryError as error:
+        size = f" ({error})" if str(error) else ""
+        mend = "Crop the input, or ask for a smaller result"
+        return _fail(f"{subject}There is not enough memory{size}. {mend}.", 1)
     except Exception as error:
         if not subject:
             raise

@@ -11,8 +11,9 @@ from .. import psf
 from ..arrays import Axes
 from ..errors import InputError
 from ..io import ImageRecord, read_image
-from ..io.tiff_metadata import METRES
+from ..io.units import LENGTHS, converted
 from ..restore.deconvolve import deconvolve
+from ..tasks.arguments import check_spacing
 from . import images
 from . import options as shared
 
@@ -55,7 +56,8 @@ def run(options: argparse.Namespace) -> str:
 
 
 def _psf(options: argparse.Namespace, record: ImageRecord, layout: dict[str, Any]) -> Any:
-    count = len(Axes(record.data.shape, layout["channel_axis"], layout["batch_axes"]).spatial)
+    axes = Axes(record.data.shape, layout["channel_axis"], layout["batch_axes"])
+    count = len(axes.spatial)
     if options.psf is not None:
         return read_image(options.psf).data
     if options.gaussian is not None:
@@ -64,10 +66,12 @@ def _psf(options: argparse.Namespace, record: ImageRecord, layout: dict[str, Any
         )
     if options.disc is not None:
         return psf.disc(options.disc)
-    metres = 1e-6 if options.spacing else METRES.get(record.unit or "")
-    if layout["spacing"] is None or metres is None:
+    voxel, unit = (
+        (options.spacing, "µm") if options.spacing else (record._voxel(axes.spatial), record.unit)
+    )
+    if voxel is None or unit not in LENGTHS:
         raise InputError(f"{options.input} gives no voxel size. Pass --spacing, in micrometres.")
-    spacing = np.broadcast_to(layout["spacing"], count) * metres * 1e9
+    spacing = np.multiply(check_spacing(np.squeeze(voxel).tolist(), axes), converted(1, unit, "nm"))
     order = slice(None, None, -1 if record.axes.startswith("XYZ") else 1)
     aperture, wavelength = options.widefield or options.confocal
     model = (

@@ -1,12 +1,14 @@
 """Fit diffusion tensors to a scan, and write them with FA, MD and the principal direction."""
 
 import argparse
+import contextlib
 from pathlib import Path
 
 from ..dti import fit
 from ..dti.measures import Spectrum
-from ..io import files, read_dwi, write_image, write_tensors
+from ..io import outputs, read_dwi, write_image, write_tensors
 from ..io.diffusion.tensors import CONVENTIONS, directions_for
+from ..io.writing import claimed
 from . import options as shared
 
 _OUTPUTS = ("tensor", "fa", "md", "v1")
@@ -43,9 +45,10 @@ def run(options: argparse.Namespace) -> str:
     record = read_dwi(options.input, bval=options.bval, bvec=options.bvec, grad=options.grad)
     mask = None if options.mask is None else record._aligned(options.mask)
     paths = [options.output / f"{name}.nii.gz" for name in _OUTPUTS]
-    with files.folder(options.output):
+    with outputs.folder(options.output), contextlib.ExitStack() as claims:
         for path in paths:
-            files.check_target(path, overwrite)
+            claims.enter_context(claimed(path))
+            outputs.check_target(path, overwrite)
         own = {"mask": mask, "max_b": options.max_b, "rician": options.rician}
         with shared.running(options) as running:
             result = fit(record.data, **record.layout, **own, **model, **running)

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields import SPD, regularize
-from ..io import ImageRecord, nifti, read_image, write_tensors
+from ..io import ImageRecord, read_image, write_tensors
 from ..io.diffusion import tensors
-from ..io.diffusion.space import Volume, read_volume
-from ..io.images import check_output
+from ..io.diffusion.space import Volume, is_nifti, read_volume
+from ..io.formats import nifti
+from ..io.writing import check_output
 from ..manifolds import MANIFOLDS, Manifold
 from . import large
 from . import options as shared
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
     )
     parser.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
+    shared.add_series(parser)
     shared.add_kinds(parser, "manifold", MANIFOLDS)
     shared.add_model(parser, bounds=False, on_manifold=True)
     shared.add_overlap(parser)
@@ -44,8 +46,7 @@ def run(options: argparse.Namespace) -> str:
     """Read, regularize and write."""
     model = shared.model(options)
     manifold = shared.chosen_kind(options, "manifold", MANIFOLDS)
-    is_nifti = options.input.name.lower().endswith(nifti.SUFFIXES)
-    volume = read_volume(options.input) if is_nifti else None
+    volume = read_volume(options.input) if is_nifti(options.input) else None
     if volume and tensors.holds_tensors(volume) and manifold in (None, SPD()):
         found = tensors.as_tensors(volume, options.input, options.tensor_format)
         record, manifold = found._describe(found.data), SPD()
@@ -95,6 +96,6 @@ def _layout(
 def _map(path: Path | None, volume: Volume | None, grid: tuple[int, ...]) -> Any:
     if path is None:
         return None
-    if volume and len(grid) > 2 and path.name.lower().endswith(nifti.SUFFIXES):
+    if volume and len(grid) > 2 and is_nifti(path):
         return np.broadcast_to(volume._aligned(path)[(..., *[None] * (len(grid) - 3))], grid)
     return read_image(path).data

@@ -1,7 +1,6 @@
 """Compress a high dynamic range, so that shadows and highlights both show."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..hdr import compress
 from ..io import read_image
-from ..io.images import check_output
+from ..io.writing import check_output
 from . import large
 from . import options as shared
 
@@ -22,17 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--strength", type=float, default=1.0, help="from 0 to 4")
     parser.add_argument("--saturation", type=float, default=1.0, help="0 is grey")
+    shared.add_series(parser)
     shared.add_running(parser, common_model=False)
 
 
 def run(options: argparse.Namespace) -> str:
     """Read, compress and write."""
-    record = read_image(options.input)
+    record = read_image(options.input, series=options.series)
     layout = record.layout
     if layout.pop("batch_axes"):
         raise InputError(f"{options.input} is a series. Save one image or volume of it alone.")
     is_picture = options.output.suffix.lower() in (".png", ".jpg", ".jpeg")
-    like, dtype = replace(record, alpha=None), np.uint8 if is_picture else np.float32
+    like, dtype = record._as_other_values(), np.uint8 if is_picture else np.float32
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:
         result = compress(

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Axes
+from ..errors import InputError, warn
 from ..io import ImageRecord
-from ..io.images import check_output
+from ..io.kspace.inference import is_kspace
+from ..io.record import SHORT_AXIS
+from ..io.writing import check_output
 from ..result import Result
 from . import large
 from . import options as shared
@@ -17,9 +20,15 @@ from . import options as shared
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the files, the model, the axes and the running."""
-    parser.add_argument("input", type=Path, help="a TIFF, OME-Zarr, PNG, JPEG, NIfTI or .npy file")
-    parser.add_argument("output", type=Path, help="likewise; .ome.tif gives OME-TIFF")
-    parser.add_argument("--series", type=int, help="which image of a TIFF file that has several")
+    parser.add_argument(
+        "input",
+        type=Path,
+        help="a TIFF, OME-Zarr, ND2, CZI, LIF, DeltaVision, MRC, PNG, JPEG, NIfTI or .npy file",
+    )
+    parser.add_argument(
+        "output", type=Path, help="a .tif, .ome.tif, .ome.zarr, .png, .jpg, .nii or .npy file"
+    )
+    shared.add_series(parser)
     parser.add_argument(
         "--dtype",
         choices=["uint8", "uint16", "int16", "float32", "float64"],
@@ -29,6 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_guide(parser)
     shared.add_layout(parser)
     shared.add_running(parser)
+    parser.add_argument(
+        "--not-kspace",
+        action="store_const",
+        const=True,
+        help="take complex data for an image, though it peaks at its centre as k-space does",
+    )
 
 
 def run(
@@ -39,8 +54,10 @@ def run(
     """Read, restore and write. The task's `own` keywords come of the record and its layout."""
     model = shared.guided(options, shared.model(options))
     record = large.read(options)
+    _check_not_kspace(options, record)
     check_output(options.output, record, options.dtype, options.overwrite)
     layout = shared.layout(options, record)
+    _warn_of_short_axes(options, record)
     with shared.running(options) as running:
         result = task(record.data, **own(record, layout), **model, **layout, **running)
         large.write(
@@ -49,6 +66,27 @@ def run(
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
     return shared.describe(result)
+
+
+def _check_not_kspace(options: argparse.Namespace, record: ImageRecord) -> None:
+    if record.data.dtype.kind == "c" and not options.not_kspace and is_kspace(record.data):
+        raise InputError(
+            f"{options.input} looks like k-space. Reconstruct it with tvq mri. If it is an image, "
+            "pass --not-kspace."
+        )
+
+
+def _warn_of_short_axes(options: argparse.Namespace, record: ImageRecord) -> None:
+    """Say so if an axis that may well hold channels is smoothed along, on nobody's word."""
+    if options.spacing or options.batch_axes is not None or options.channel_axis is not ...:
+        return
+    for axis, (name, length) in enumerate(zip(record.axes, record.data.shape, strict=True)):
+        if name == "Q" and 1 < length < SHORT_AXIS:
+            warn(
+                f"{options.input} does not say what its axis {axis} of length {length} holds, and "
+                f"it is taken for depth. Pass --channel-axis {axis} for channels, --batch-axes "
+                f"{axis} for time, or --channel-axis none if it is depth."
+            )
 
 
 def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:

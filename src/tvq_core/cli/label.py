@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..io import ImageRecord, read_image
-from ..io.images import check_output
 from ..io.record import guess_axes
+from ..io.writing import check_output
 from ..labeling import label
 from . import large
 from . import options as shared

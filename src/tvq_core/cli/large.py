@@ -12,12 +12,13 @@ from typing import Any
 from .. import __version__
 from ..errors import InputError
 from ..io import ImageRecord, read_image
-from ..io.images import write_record
+from ..io.images import read_to_suit
+from ..io.metadata.description import how_made
+from ..io.writing import write_record
 from ..memory import is_lazy
 from ..result import Progress
-from ..tasks.resources import free_memory, take_gpu
+from ..tasks.resources import take_gpu
 
-_FORMAT = 1  # Of the record of how a file was made.
 # The options that change nothing in a result.
 _INCIDENTAL = {
     "run",
@@ -29,22 +30,15 @@ _INCIDENTAL = {
     "device",
     "quiet",
     "overwrite",
+    "not_kspace",
 }
-_LARGE = 2**28  # A file of so many bytes is worth resuming.
 
 
 def read(options: argparse.Namespace) -> ImageRecord:
     """Read the input: lazily, if it is large or the output suits that."""
-    series, path = getattr(options, "series", None), options.input
-    is_wanted = options.scheduler or options.output.name.lower().endswith(".zarr")
-    if not (
-        is_wanted or (path.is_file() and path.stat().st_size > min(_LARGE, free_memory() / 50) / 8)
-    ):
-        return read_image(path, series=series)
-    record = read_image(path, series=series, lazy=True)
-    if is_wanted or record.data.size > min(_LARGE, free_memory() / 12) / 4:
-        return record
-    return read_image(path, series=series)
+    if options.scheduler or options.output.name.lower().endswith(".zarr"):
+        return read_image(options.input, series=options.series, lazy=True)
+    return read_to_suit(options.input, options.series)
 
 
 def spread(options: argparse.Namespace, data: Any) -> Any:
@@ -64,12 +58,6 @@ def write(
         if name not in _INCIDENTAL and own not in (None, ...)
     }
     plain = {name: own.name if isinstance(own, Path) else own for name, own in given.items()}
-    made = {
-        "format": _FORMAT,
-        "version": __version__,
-        "input": options.input.name,
-        "parameters": plain,
-    }
     job = None
     if is_lazy(image):
         named = given | {"input": options.input, "weight": Path(given.get("weight") or "?")}
@@ -90,7 +78,7 @@ def write(
     write_record(
         options.output,
         image,
-        replace(like, _made=made),
+        replace(like, _made=how_made(options.input, plain)),
         dtype,
         options.overwrite,
         job,

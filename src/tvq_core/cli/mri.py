@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import warn
 from ..io import read_image, read_kspace
-from ..io.images import check_output
 from ..io.kspace.bart import aligned
+from ..io.writing import check_output
 from ..mri import reconstruct, zero_filled
 from ..mri.trajectories import UNITS
 from . import large
@@ -68,9 +68,8 @@ def run(options: argparse.Namespace) -> str:
         coil_axis="auto" if options.coil_axis is ... else options.coil_axis,
         batch_axes=() if options.fft_axes and options.batch_axes is None else options.batch_axes,
     )
-    check_output(
-        options.output, record._describe(np.empty((1, 1), np.float32)), None, options.overwrite
-    )
+    blank = np.empty((1,) * len(record._images().image_axes), np.float32)
+    check_output(options.output, record._describe(blank), None, options.overwrite)
     mask = None if options.mask is None else aligned(read_image(options.mask), record)
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
     record = record._amended(**{name: own for name, own in changes.items() if own is not None})

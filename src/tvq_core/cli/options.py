@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..fidelities import FIDELITIES
-from ..io import ImageRecord, read_image
+from ..io import ImageRecord, files, read_image
 from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
 from ..priors import PRIORS, VariableTV
@@ -23,6 +23,8 @@ from ..tasks.joint import FIELD_FIDELITIES, FIELD_PRIORS
 from ..tuning.exponents import exponent_map
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
+_LARGEST = 1e30  # Single precision ends soon after.
+_UNBOUNDED = ("tol", "max_iter", "bounds")  # Any size of these has a meaning.
 
 
 def add_model(
@@ -65,6 +67,13 @@ def add_layout(parser: argparse.ArgumentParser) -> None:
         "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
     )
     group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
+
+
+def add_series(parser: argparse.ArgumentParser) -> None:
+    """Add the option that chooses among a file's images."""
+    parser.add_argument(
+        "--series", type=int, help="which image, from 0, of a file with several scenes or wells"
+    )
 
 
 def add_exact(parser: argparse.ArgumentParser, usual: bool) -> None:
@@ -111,6 +120,34 @@ def add_running(parser: argparse.ArgumentParser, common_model: bool = True) -> N
         group.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed cluster")
     group.add_argument("--overwrite", action="store_true", help="replace an existing output")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+
+
+def check_values(options: argparse.Namespace) -> None:
+    """Refuse a name that no file can have, and a number that is far beyond any use."""
+    if options.format:
+        files.as_path(f"a.{options.format}")
+    for name, given in vars(options).items():
+        for value in given if isinstance(given, list) else [given]:
+            if isinstance(value, Path):
+                files.as_path(value)
+            size = None if name in _UNBOUNDED else _size_of(name, value)
+            if size and not 1 / _LARGEST <= size <= _LARGEST:
+                raise InputError(
+                    f"--{name.replace('_', '-')} must lie between {1 / _LARGEST:g} and "
+                    f"{_LARGEST:g} in size, not {size:g}. Check its value and its unit."
+                )
+
+
+def _size_of(name: str, value: Any) -> float | None:
+    """Return the magnitude of an option's value, if that is a number."""
+    if isinstance(value, str) and name not in ("weight", "angles", "calibration"):
+        return None
+    try:
+        return abs(float(value))
+    except (TypeError, ValueError):
+        return None
+    except OverflowError:
+        return float("inf")
 
 
 def model(options: argparse.Namespace) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Split a grey image into classes of intensity, numbered from 0."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import read_image
-from ..io.images import check_output
+from ..io.writing import check_output
 from ..labeling import segment
 from . import large
 from . import options as shared
@@ -19,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     parser.add_argument("input", type=Path, help="a grey image or volume")
     shared.add_labeling(parser)
+    shared.add_series(parser)
     parser.add_argument(
         "--levels",
         nargs="+",
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """Read, segment and write."""
-    record = read_image(options.input)
+    record = read_image(options.input, series=options.series)
     layout, first = record.layout, options.levels[0]
     if layout.pop("channel_axis") is not None:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
@@ -44,7 +44,7 @@ def run(options: argparse.Namespace) -> str:
         "levels": options.levels if options.levels[1:] or first % 1 else int(first)
     }
     own |= {"seeds": options.seeds and read_image(options.seeds).data, "robust": options.robust}
-    like = replace(record, alpha=None)
+    like = record._as_other_values()
     dtype = np.uint8 if first < 256 or options.levels[1:] else np.uint16
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..io import ImageRecord, files, read_image
-from ..io.images import check_output
 from ..io.record import guess_axes
 from ..io.text_tables import read_table
+from ..io.writing import check_output
 from ..restore.solve import solve
 from . import large
 from . import options as shared

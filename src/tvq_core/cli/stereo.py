@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..io import ImageRecord, read_image
-from ..io.images import check_output
+from ..io.writing import check_output
 from ..labeling import stereo
 from . import large
 from . import options as shared

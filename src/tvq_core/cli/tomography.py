@@ -1,16 +1,19 @@
 """Reconstruct slices from their projections."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ..errors import InputError
 from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram
-from ..io.images import check_output
+from ..io.sinograms import with_flat
 from ..io.text_tables import read_table
+from ..io.writing import check_output
 from ..tomography import FanBeam, reconstruct
+from ..tomography.screening import AngleUnit, in_degrees
 from . import large
 from . import options as shared
 
@@ -25,6 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--angles",
         help="a text file of degrees, or the arc that they span (default: the file's, or 180)",
+    )
+    group.add_argument(
+        "--angle-unit",
+        choices=get_args(AngleUnit),
+        help="that of the angles (default: degrees, unless they look like radians)",
     )
     group.add_argument(
         "--center", type=float, help="the detector at which the axis is seen (default: found)"
@@ -52,10 +60,14 @@ def run(options: argparse.Namespace) -> str:
     record = read_sinogram(options.input)
     like = ImageRecord(np.empty(record.data.shape, np.float32), "TZYX"[-record.data.ndim :])
     check_output(options.output, like, np.float32, options.overwrite)
-    layout = record.layout | {"angles": _angles(options.angles, record)}
-    layout |= {
-        name: read_image(path).data for name in ("flat", "dark") if (path := getattr(options, name))
-    }
+    mend = "Pass --angle-unit radians, or --angle-unit degrees if the arc really is that small."
+    angles = in_degrees(_angles(options.angles, record), options.angle_unit, mend)
+    if options.flat:
+        dark = record._dark if record.dark is None else record.dark
+        record = replace(record, flat=read_image(options.flat).data, dark=dark)
+    if options.dark:
+        record = replace(record, dark=read_image(options.dark).data)
+    layout = with_flat(replace(record, angles=angles), str(options.input)).layout
     layout["batch_axes"] = layout["batch_axes"][: -1 if options.volume else None]
     if len(options.fan or ()) > 3:
         raise InputError("--fan takes two distances and a spacing at most.")

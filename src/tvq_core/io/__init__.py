@@ -1,12 +1,15 @@
 """Read and write files. The format comes from the file's name."""
 
+from .channels import Channel
 from .diffusion import DwiRecord, TensorRecord, read_dwi, read_tensors, write_tensors
-from .images import read_image, write_image
+from .images import read_image
 from .kspace import KSpaceRecord, read_kspace
 from .record import ImageRecord
 from .sinograms import SinogramRecord, read_sinogram
+from .writing import write_image
 
 __all__ = [
+    "Channel",
     "DwiRecord",
     "ImageRecord",
     "KSpaceRecord",

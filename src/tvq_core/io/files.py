@@ -1,18 +1,35 @@
-"""Open files so that a fault gives one clear error, and never leaves half a file."""
+"""Open files so that a fault gives one clear error."""
 
 import contextlib
+import errno
 import os
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
 
 
+def as_path(path: str | os.PathLike[str]) -> Path:
+    """Return a path that the system can look up, whether or not a file is there."""
+    checked = Path(path)
+    try:
+        checked.stat()
+    except ValueError:
+        raise InputError(f"{str(path)!r} has a character that no name may have.") from None
+    except OSError as error:
+        if error.errno == errno.ENAMETOOLONG:
+            raise InputError(
+                f"The name {str(path)[:40]}... is too long for this file system. Shorten it."
+            ) from None
+        if error.errno == errno.EACCES:
+            raise InputError(f"{path} may not be reached. Check its permissions.") from None
+    return checked
+
+
 @contextlib.contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
+def reading(path: Path, kind: str, may_be_folder: bool = False) -> Iterator[None]:
     """Turn whatever a format's library raises into an `InputError` that names the file."""
-    if not (path.is_file() or (kind == "Zarr" and path.is_dir())):
+    if not (as_path(path).is_file() or (may_be_folder and path.is_dir())):
         found = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {found}. Check the path.")
     try:
@@ -30,66 +47,18 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         ) from error
 
 
-def check_target(path: Path, overwrite: bool) -> None:
-    """Refuse a path that cannot or may not be written."""
-    is_store = path.name.lower().endswith(".zarr") and any(path.glob(".z[ag]*")) | any(
-        path.glob("zarr.json")
+def check_holds(claimed: int, held: int) -> None:
+    """Raise, for `reading` to report, if a header claims more bytes than its file can hold."""
+    if claimed > held:
+        raise ValueError(f"its header claims {claimed} bytes, but it holds {held} at most")
+
+
+def too_new(path: Path, what: str, known: str) -> InputError:
+    """Return the error for a version of a format that may mean things which we would miss."""
+    return InputError(
+        f"{path} is {what}, and only {known} can be read. Update napari-tvq, or export the image "
+        "in such a version."
     )
-    if path.is_dir() and not is_store:
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Make it first.")
-    if path.exists() and not overwrite:
-        raise InputError(
-            f"{path} exists. Choose another name, or replace it with --overwrite "
-            "(overwrite=True in Python)."
-        )
-    if not os.access(path.parent, os.W_OK):
-        raise InputError(f"The folder {path.parent} may not be written. Choose another.")
-
-
-@contextlib.contextmanager
-def folder(path: Path) -> Iterator[None]:
-    """Make a folder if there is none, and take it away again if nothing comes of it."""
-    is_new = not path.exists()
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path} cannot be a folder ({error.strerror}). Choose another.") from None
-    try:
-        yield
-    finally:
-        if is_new and not any(path.iterdir()):
-            path.rmdir()
-
-
-@contextlib.contextmanager
-def writing(path: Path, overwrite: bool) -> Iterator[Path]:
-    """Yield a temporary path, whose file takes the place of `path` once it is whole."""
-    check_target(path, overwrite)
-    target = path.resolve()
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with failing_to_write(path):
-            yield partial
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            check_target(path, overwrite)
-            partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-@contextlib.contextmanager
-def failing_to_write(path: Path) -> Iterator[None]:
-    """Turn what the system raises, as for a full disk, into an `InputError`."""
-    try:
-        yield
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(
-            f"{path} could not be written ({cause}). Make room, or try another place."
-        ) from error
 
 
 def beside(path: Path, suffix: str) -> Path:

@@ -1,7 +1,7 @@
 """Sinograms: Data Exchange HDF5 files, or plain images."""
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import as_numbers
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..tomography.screening import open_beam
 from . import files
 from .images import read_image
+from .kspace.variables import read_dataset
 
 _SUFFIXES = (".h5", ".hdf5", ".hdf")
 
@@ -34,6 +36,8 @@ class SinogramRecord:
     angles: NDArray[np.float64] = field(repr=False)
     flat: NDArray[Any] | None = field(default=None, repr=False)
     dark: NDArray[Any] | None = field(default=None, repr=False)
+    _is_raw: bool = field(default=False, repr=False)  # Whether the format is one for counts.
+    _dark: NDArray[Any] | None = field(default=None, repr=False)  # That of a file with no flat.
 
     @property
     def layout(self) -> dict[str, Any]:
@@ -44,7 +48,7 @@ class SinogramRecord:
 
 def read_sinogram(path: str | os.PathLike[str]) -> SinogramRecord:
     """Read a Data Exchange file, or an image that is laid out as (..., detector, angle)."""
-    path = Path(path)
+    path = files.as_path(path)
     if not path.name.lower().endswith(_SUFFIXES):
         plain = read_image(path).data
         if not 2 <= plain.ndim <= 4:
@@ -66,7 +70,21 @@ def read_sinogram(path: str | os.PathLike[str]) -> SinogramRecord:
             angles = np.asarray(group["theta"], float)
             if _text(group["theta"].attrs.get("units", "")).startswith("rad"):
                 angles = np.degrees(angles)
-    return SinogramRecord(data, angles, flat, None if flat is None else dark)
+    if flat is None:
+        return SinogramRecord(data, angles, _is_raw=True, _dark=dark)
+    return SinogramRecord(data, angles, flat, dark)
+
+
+def with_flat(record: SinogramRecord, name: str) -> SinogramRecord:
+    """Return a scan of raw counts that has no flat with one from the air beside the sample."""
+    if record.flat is not None or not record._is_raw or not (counts := open_beam(record.data)):
+        return record
+    warn(
+        f"{name} holds raw counts, but no flat field. The counts beside the sample, {counts:g}, "
+        "stand in for it, which may leave rings. Give the flat if there is one."
+    )
+    flat = np.full((*record.data.shape[:-1], 1), counts)
+    return replace(record, flat=flat, dark=record._dark if record.dark is None else record.dark)
 
 
 def is_data_exchange(path: Path) -> bool:
@@ -81,7 +99,7 @@ def is_data_exchange(path: Path) -> bool:
 
 def _views_last(path: Path, dataset: Any) -> NDArray[Any]:
     names = _text(dataset.attrs.get("axes", "theta:y:x")).split(":")
-    array = as_numbers(f"{path}: {dataset.name}", dataset[()])
+    array = as_numbers(f"{path}: {dataset.name}", read_dataset(dataset))
     if array.ndim == 2 and dataset.name.endswith(("white", "dark")):
         return np.asarray(array[..., None])
     views = [axis for axis, name in enumerate(names) if name not in ("x", "y")]

@@ -6,6 +6,7 @@ is, the ``data``, and in ``done`` a mark for each finished block. Only whole dat
 
 import contextlib
 import json
+import os
 import shutil
 import sys
 from collections.abc import Callable, Iterator
@@ -15,9 +16,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from . import files
+from . import files, outputs
+from .locks import short_name
 
 _FORMAT = 1  # Of job.json.
+_LONGEST_NAME = 255  # In bytes, on the usual file systems.
 # Is told the fraction done. Returning true stops the writing.
 Watcher = Callable[[float], bool | None]
 
@@ -27,31 +30,64 @@ class Stopped(Exception):
 
 
 @contextlib.contextmanager
-def working(path: Path, overwrite: bool, job: dict[str, Any] | None) -> Iterator[Path]:
-    """Yield the folder, whose data then takes the place of `path`. Only a `job` can be resumed."""
-    files.check_target(path, overwrite)
+def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -> Iterator[Path]:
+    """Yield the folder, whose data then takes the place of `path`, if `check` still allows that.
+
+    Only a `job` can be resumed. The caller holds the output's lock.
+    """
     target = path.resolve()
-    folder = target.with_name(f"{target.name}.partial")
+    folder = _folder_of(target)
     wanted = json.loads(json.dumps({"format": _FORMAT, **(job or {})}))
-    with files.failing_to_write(path):
+    with outputs.failing_to_write(path):
         if (folder / "job.json").exists():
             _check_same(folder, wanted)
-        elif folder.exists() and {own.name for own in folder.iterdir()} - {"done"}:
+            _put_back(folder, target)
+        elif folder.exists() and (folder.is_file() or _names(folder) - {"done"}):
             raise InputError(f"{folder} is in the way. Move it, or choose another name.")
         else:
             (folder / "done").mkdir(parents=True, exist_ok=True)
-            with files.writing(folder / "job.json", overwrite=False) as partial:
+            with outputs.writing(folder / "job.json", overwrite=False) as partial:
                 partial.write_text(json.dumps(wanted, indent=1), encoding="utf-8")
         try:
             yield folder
-            files.check_target(path, overwrite)
-            if target.is_dir():
+            check()
+            outputs.keep_permissions(target, folder / "data")
+            if target.exists() and (folder / "data").is_dir():
                 target.rename(folder / "replaced")
             (folder / "data").replace(target)
             job = None
         finally:
-            if job is None or not any((folder / "done").iterdir()):
-                shutil.rmtree(folder, ignore_errors=True)
+            _put_back(folder, target)
+            if job is None or not _names(folder / "done"):
+                _clear(folder)
+
+
+def _folder_of(target: Path) -> Path:
+    name = f"{target.name}.partial"
+    if len(os.fsencode(name)) > _LONGEST_NAME:
+        name = f"{short_name(target)}.partial"
+    return target.with_name(name)
+
+
+def _names(folder: Path) -> set[str]:
+    return {entry.name for entry in folder.iterdir()}
+
+
+def _put_back(folder: Path, target: Path) -> None:
+    """Return a store that was moved aside, if nothing came to take its place."""
+    if (folder / "replaced").exists() and not target.exists():
+        (folder / "replaced").rename(target)
+
+
+def _clear(folder: Path) -> None:
+    """Remove what is ours in the folder, and the folder too if that was all."""
+    for name in ("done", "data", "replaced", "offset", "job.json"):
+        if (folder / name).is_dir():
+            shutil.rmtree(folder / name, ignore_errors=True)
+        else:
+            (folder / name).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
 
 
 def _check_same(folder: Path, wanted: dict[str, Any]) -> None:
@@ -75,9 +111,7 @@ def write_blocks(
     import dask
     from dask.array.core import slices_from_chunks
 
-    done = (
-        {own.name for own in (folder / "done").iterdir()} if (folder / "data").exists() else set()
-    )
+    done = _names(folder / "done") if (folder / "data").exists() else set()
     array, blocks = target(not done), image.to_delayed(optimize_graph=False).ravel()
     tasks = [
         dask.delayed(_write)(block, _Place(array, box, convert, folder / "done" / str(index)))

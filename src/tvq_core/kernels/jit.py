@@ -1,5 +1,6 @@
 """Compile kernel code for the CPU with Numba, and keep it on disk."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -72,11 +73,27 @@ def _compile(
         digest.update(source.encode())
     copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"
+    return _cached(copy, signature)
+
+
+def _cached(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
+    """Compile through the disk cache, which may save time but never stops a run."""
+    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
     try:
-        dispatcher = numba.njit(copy, nogil=True, cache=True, **_OPTIONS)
+        dispatcher.enable_caching()
     except RuntimeError:  # No folder can be written, so compile in every process.
-        dispatcher = numba.njit(copy, nogil=True, **_OPTIONS)
-    return dispatcher.compile(signature)
+        return dispatcher.compile(signature)
+    try:
+        return dispatcher.compile(signature)
+    except Exception:
+        if signature in dispatcher.overloads:  # Only storing it failed, as on a full disk.
+            return dispatcher.overloads[signature].entry_point
+    # A file is damaged. Without those of this function, the cache takes it anew.
+    with contextlib.suppress(Exception):
+        for file in Path(dispatcher.stats.cache_path).glob(f"*{function.__qualname__}*"):
+            file.unlink()
+        return dispatcher.compile(signature)
+    return numba.njit(function, nogil=True, **_OPTIONS).compile(signature)
 
 
 def _register_marked() -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes
+from ..arrays import Axes, working_dtype
 from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array
@@ -21,10 +21,13 @@ from ..solvers.problem import Problem, Solver
 from ..tasks import arguments
 from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
+from ..tasks.resources import room
 from ..tasks.running import run_task
 from ..tuning.recipe import Recipe, choose_recipe
 
 Kernel = Literal["box", "dct"]
+
+_LEAST_COPIES = 8  # Of the result, that a solver holds with any prior.
 
 
 def zoom(
@@ -76,10 +79,25 @@ def zoom(
     array([0.5, 1.5, 2.5, 3.5, 4.5, 5.5], dtype=float32)
     """
     keywords = Keywords.among(locals())
-    data, _ = image_and_axes(image, keywords)
+    data, axes = image_and_axes(image, keywords)
     if not isinstance(kernel, str) or kernel not in ("box", "dct"):
         raise InputError(f"kernel must be 'box' or 'dct', not {kernel!r}.")
+    _check_room(data, axes, factor, kernel, keywords)
     return run_task(functools.partial(_pose, factor, kernel), data, keywords)
+
+
+def _check_room(data: Array, axes: Axes, factor: Any, kernel: Kernel, keywords: Keywords) -> None:
+    """Refuse a factor whose result would not fit, as one item is never cut into tiles."""
+    lengths = _lengths(tuple(data.shape[axis] for axis in axes.spatial), factor, kernel)
+    channels = math.prod(data.shape[axis] for axis in axes.channel)
+    samples = math.prod(map(float, lengths)) * channels
+    needed = samples * _LEAST_COPIES * working_dtype(data.dtype).itemsize
+    if (free := room(needed, keywords.device)) is not None:
+        raise InputError(
+            f"factor {factor} gives {' x '.join(f'{n:.6g}' for n in lengths)} pixels, which need "
+            f"at least {needed / 2**30:.3g} GiB, but {free / 2**30:.1f} are free. Choose a smaller "
+            "factor, or crop the image."
+        )
 
 
 def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..errors import InputError
+from ..errors import InputError, out_of_range
 from ..priors import MeanCurvature
 from ..priors.base import DifferencePrior
 from ..priors.potentials import RoundedNorm
@@ -163,6 +163,8 @@ def _start_convex(run: Run, steps: Steps, least_weight: float, iterations: int) 
 
 def _rung(iterations: float) -> int:
     """Round up to a fixed ladder, so that rounding errors seldom move the last iteration."""
+    if not math.isfinite(iterations):
+        raise out_of_range()
     return int(2 ** (math.ceil(12 * math.log2(iterations + 1)) / 12)) + 1
 
 

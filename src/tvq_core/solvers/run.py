@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..errors import out_of_range
 from ..kernels.grid import Grid
 from ..kernels.measures import Measures
 from ..kernels.model import Model
@@ -109,6 +110,8 @@ class Run:
     def _exact_measures(self, fresh: bool = False) -> Measures:
         if fresh or self._measures is None:
             self._measures = self._exact.measure()
+            if math.isnan(self._measures.energy):  # A kernel overflows without a word.
+                raise out_of_range()
         return self._measures
 
     def _solution(self, converged: bool) -> Solution:

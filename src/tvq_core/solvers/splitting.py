@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 
-from ..errors import InputError
+from ..errors import InputError, out_of_range
 from ..fidelities import L2
 from ..memory import Array, module_of, squared_norm
 from ..priors import MeanCurvature, Prior, Wavelet
@@ -81,6 +81,8 @@ class Splitting:
                 continue
             change = math.sqrt(squared_norm(image - previous) / (squared_norm(image) or 1.0))
             del previous
+            if math.isnan(change):  # A kernel overflows without a word.
+                raise out_of_range()
             if change <= tol and (count >= min(least, most) or not change):
                 return self.solution(image, count, True, prior)
             first, closed = first or change, 0.0

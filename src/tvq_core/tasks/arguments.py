@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .. import checks
-from ..arrays import Axes, as_numbers, with_axes
+from ..arrays import Axes, as_numbers, with_axes, working_dtype
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, is_lazy, module_of, on_gpu
@@ -59,10 +59,8 @@ def check_bounds(bounds: Any, image: Array, fidelity: Fidelity) -> Bounds:
         return -math.inf, math.inf
     if not isinstance(bounds, tuple | list | np.ndarray) or len(bounds) != 2:
         raise InputError(f"bounds must be (low, high), where either may be None, not {bounds!r}.")
-    low, high = (
-        free if each is None or np.array_equal(each, free) else checks.number("bounds", each)
-        for each, free in zip(bounds, (-math.inf, math.inf), strict=True)
-    )
+    largest = float(np.finfo(working_dtype(image.dtype)).max)
+    low, high = _bound(bounds[0], -1, largest), _bound(bounds[1], 1, largest)
     if low > high:
         raise InputError(f"bounds must be (low, high), but {low:g} is above {high:g}. Swap them.")
     if image.dtype.kind == "c" and (low, high) != (-math.inf, math.inf):
@@ -70,6 +68,14 @@ def check_bounds(bounds: Any, image: Array, fidelity: Fidelity) -> Bounds:
     if fidelity._floor is not None and high < fidelity._floor:
         raise InputError(f"bounds end below the offset of {fidelity}. Raise the upper one.")
     return low, high
+
+
+def _bound(value: Any, sign: int, largest: float) -> float:
+    """Return the lower or the upper bound, by its `sign`. One that no sample can reach is none."""
+    is_real = np.ndim(value) == 0 and np.asarray(value).dtype.kind == "f"
+    if value is None or (is_real and sign * float(value) >= min(largest, checks.LARGEST)):
+        return sign * math.inf
+    return checks.number("bounds", value)
 
 
 def check_counts(image: Array, fidelity: Fidelity) -> None:

@@ -40,6 +40,7 @@ class Reporter:
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
         self.energy: Callable[[float], float] = float  # Gives the caller's for a solver's.
         self.cancelled = False
+        self._callers_errors = np.geterr()  # The solve has its own, which are not the callback's.
 
     @property
     def listening(self) -> bool:
@@ -77,7 +78,8 @@ class Reporter:
                 _fetch=lambda: move(self.restore(state.image), self._home),
             )
             try:
-                self.cancelled = bool(self._callback(progress))
+                with np.errstate(**self._callers_errors):
+                    self.cancelled = bool(self._callback(progress))
             except Exception as error:
                 raise CallbackFailed(error) from None
         return self.cancelled

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
-from ..errors import DeviceError, InputError, warn
+from ..errors import DeviceError, InputError, out_of_range, warn
 from ..fidelities import L2
 from ..memory import Array, move, on_gpu, to_host
 from ..priors import TV
@@ -44,6 +44,7 @@ def run_on(device: Any, data: Array, items: int, work: Callable[[Any], _Outcome]
     if not isinstance(device, str) or device not in DEVICES:
         raise InputError(f"device must be one of {', '.join(map(repr, DEVICES))}, not {device!r}.")
     is_large = data.size >= max(_LEAST_SAMPLES, items * _LEAST_ITEM)
+    work = functools.partial(_within_range, work)
     try:
         if device == "cuda" or (device == "auto" and (on_gpu(data) or is_large) and has_cupy()):
             with data.device if on_gpu(data) else contextlib.nullcontext():
@@ -53,6 +54,15 @@ def run_on(device: Any, data: Array, items: int, work: Callable[[Any], _Outcome]
     except CallbackFailed as failure:
         error = failure.error
     raise error
+
+
+def _within_range(work: Callable[[Any], _Outcome], xp: Any) -> _Outcome:
+    """Stop at an overflow, after which a result would mean nothing."""
+    try:
+        with np.errstate(over="raise"):
+            return work(xp)
+    except (FloatingPointError, OverflowError) as error:
+        raise out_of_range() from error
 
 
 def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome] | None:

@@ -44,7 +44,7 @@ def _group_limits() -> Iterator[int]:
                     yield int(Path("/sys/fs/cgroup", kinds, *group.parts[1:], file).read_text())
 
 
-def room(needed: int, device: str) -> float | None:
+def room(needed: float, device: str) -> float | None:
     """Return the free bytes where a solve would run, if they are fewer than it `needed`."""
     if needed < _NEGLIGIBLE:
         return None

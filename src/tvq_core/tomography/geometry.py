@@ -1,6 +1,5 @@
 """Where the rays go, and the projections that they give."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,9 @@ from ..errors import InputError, warn
 from ..memory import to_host
 from ..operators.radon import Beam, Radon
 from ..tasks import arguments
+from .screening import looks_like_radians
+
+_FINEST_PITCH = 1e-4  # In pixels. A pixel would cover more elements than any detector has.
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,9 @@ def check_angles(angles: Any) -> NDArray[Any]:
     given = to_host(as_numbers("angles", angles))
     if given.ndim != 1 or given.dtype.kind == "c" or not np.isfinite(given).all():
         raise InputError("angles must list a finite number of degrees for each projection.")
-    if len(given) > 3 and 2 < np.ptp(given) <= 2 * math.pi + 1e-3:
+    if len(given) > 1 and np.ptp(given) == 0:
+        warn(f"angles are all {given[0]:g}. Give the degrees at which each projection was taken.")
+    if looks_like_radians(given):
         warn(
             f"angles span only {np.ptp(given):.2f} degrees. If they are in radians, pass "
             "np.degrees(angles)."
@@ -121,7 +125,14 @@ def radon_of(
     is_between = detectors % 2 == 0 and centre == (detectors - 1) / 2
     row, column = ((length - 1) / 2 if is_between else length // 2 for length in shape[-2:])
     pitch, convergence = (fan._pitch, 1 / fan.source_distance) if fan else (1.0, 0.0)
-    operator = Radon(Beam(angles, detectors, centre, pitch, (row, column), convergence), shape)
+    if pitch < _FINEST_PITCH:
+        raise InputError(
+            f"The detector's elements would be {pitch:g} pixels apart at the axis. Give the fan's "
+            "distances and its spacing in the image's pixels."
+        )
+    # A source that is refused below would make the operator's tables huge.
+    beam = Beam(angles, detectors, centre, pitch, (row, column), min(convergence, 1.0))
+    operator = Radon(beam, shape)
     if convergence * operator.radius > 0.95:
         raise InputError(
             f"source_distance is {1 / convergence:g}, but the slice reaches {operator.radius:.0f} "

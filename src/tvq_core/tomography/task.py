@@ -24,6 +24,7 @@ from ..tasks.tiling import cut
 from ..tuning.inverse import choose_for_operator
 from .centre import find_centre
 from .geometry import FanBeam, check_angles, check_geometry, check_real, radon_of
+from .screening import open_beam
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -109,8 +110,13 @@ def reconstruct(
         for name, own in (("flat", flat), ("dark", dark))
         if own is not None
     }
+    box = (*(slice(n // 32, None, 1 + n // 16) for n in slices), slice(None), slice(None))
+    if not maps and data.dtype.kind in "iu" and open_beam(to_host(cut({"": data}, box)[""])):
+        warn(
+            "The sinogram is darker behind the sample than beside it, as raw counts are. Give the "
+            "flat, or take the negative logarithm of the transmission."
+        )
     if center is None:
-        box = (*(slice(n // 32, None, 1 + n // 16) for n in slices), slice(None), slice(None))
         with collecting_warnings([]):
             some = line_integrals(fidelity=fidelity, **cut({"counts": data, **maps}, box))
         mean = to_host(some.reshape(-1, detectors, views).mean(axis=0))

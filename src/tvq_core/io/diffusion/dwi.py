@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...dti.gradients import check_table
 from ...errors import InputError
+from ..files import as_path
 from ..text_tables import read_table
 from .space import Volume, read_volume
 
@@ -54,7 +55,7 @@ def read_dwi(
     grad
         MRtrix's file instead. By default, the .b file with the scan's name.
     """
-    return with_table(read_volume(Path(path)), Path(path), bval, bvec, grad)
+    return with_table(read_volume(as_path(path)), Path(path), bval, bvec, grad)
 
 
 def with_table(
@@ -98,7 +99,7 @@ def with_table(
 
 def tables_beside(path: Path) -> dict[str, Path]:
     """Return the ``bval``, ``bvec`` and ``grad`` files that belong to a scan, where there are."""
-    stem = re.sub(r"(?i)\.nii(\.gz)?$", "", path.name).lower()
+    stem = re.sub(r"(?i)\.(nii|hdr|img)(\.gz)?$", "", path.name).lower()
     present = {own.name.lower(): own for own in sorted(path.parent.iterdir())}
 
     def find(**names: list[str]) -> dict[str, Path]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, warn
-from .. import files, nifti
+from .. import files, units
+from ..formats import nifti
 from ..record import ImageRecord
 
 Frame = Literal["scanner", "voxel", "bvec"]
@@ -44,10 +45,12 @@ class Volume:
                 f"The shape {image.shape} does not start with that of like, {self.data.shape[:3]}. "
                 "Pass the record that it was made from."
             )
-        header = nifti.geometry_alone(self._header, self.affine)
-        sizes = dict(zip("XYZ", self.spacing, strict=True))
-        extras = {"affine": self.affine, "nifti": header}
-        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, "mm", _extras=extras)
+        unit = nifti.unit_of(self._header)  # Most viewers would not overlay files in two units.
+        affine = _in_unit(self.affine, "mm", unit)
+        sides = (units.converted(side, "mm", unit) for side in self.spacing)
+        extras = {"affine": affine, "nifti": nifti.geometry_alone(self._header, affine)}
+        sizes = dict(zip("XYZ", sides, strict=True))
+        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, _extras=extras)
 
     def _aligned(self, path: Path) -> NDArray[Any]:
         """Read a map, such as a mask, and turn it to this volume's order of voxels."""
@@ -71,15 +74,24 @@ class Volume:
         )
 
 
+def is_nifti(path: Path) -> bool:
+    """Return whether a file is NIfTI: by its name, or as one of a pair."""
+    return path.name.lower().endswith(nifti.SUFFIXES) or nifti.is_pair(files.as_path(path))
+
+
+def _in_unit(affine: NDArray[Any], source: str | None, target: str) -> NDArray[Any]:
+    return np.asarray(np.diag([*[units.converted(1, source, target)] * 3, 1]) @ affine)
+
+
 def read_volume(path: Path) -> Volume:
     """Read a NIfTI file with at least three axes."""
-    if not path.name.lower().endswith(nifti.SUFFIXES):
+    if not is_nifti(path):
         raise InputError(
             f"{path} must be a .nii or .nii.gz file. Convert it with dcm2niix or mrconvert."
         )
     with files.reading(path, "NIfTI"):
         record = nifti.read(path)
-    affine, data = record._extras["affine"], record.data
+    affine, data = _in_unit(record._extras["affine"], record.unit, "mm"), record.data
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise InputError(f"{path} has no valid orientation in its header. Export it again.")
     data = data.reshape(data.shape + (1,) * (3 - data.ndim))

@@ -12,7 +12,8 @@ from ...arrays import working_dtype
 from ...dti.measures import check_tensors
 from ...errors import InputError
 from ...memory import to_host
-from .. import files, nifti
+from .. import files, outputs
+from ..formats import nifti
 from .space import Frame, Volume, read_volume
 
 Convention = Literal["nifti", "fsl", "mrtrix", "dipy"]
@@ -115,7 +116,7 @@ def write_tensors(
     overwrite
         Whether an existing file may be replaced.
     """
-    path, given, layout = Path(path), to_host(check_tensors(tensors)), _layout(convention)
+    path, given, layout = files.as_path(path), to_host(check_tensors(tensors)), _layout(convention)
     if given.ndim != 5 or not path.name.lower().endswith(nifti.SUFFIXES):
         raise InputError(
             f"Tensors must have shape (x, y, z, 3, 3), and go to a .nii or .nii.gz file, but they "
@@ -131,8 +132,8 @@ def write_tensors(
     record._extras["nifti"]["descrip"] = _MARK + convention
     if layout.axes == (1, 6):
         record._extras["nifti"].set_intent(_SYMMETRIC_MATRIX, (3,))
-    with files.writing(path, overwrite) as partial:
-        nifti.write(partial, record.data, record, path.name.lower())
+    with outputs.writing(path, overwrite) as partial:
+        nifti.write(path, record, [partial])
 
 
 def directions_for(convention: Convention, directions: NDArray[Any], like: Volume) -> NDArray[Any]:

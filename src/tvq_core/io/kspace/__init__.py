@@ -10,7 +10,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...mri.trajectories import Units
-from .. import cfl, files, npy
+from .. import files
+from ..formats import cfl, npy
 from . import bart, fastmri, mrd, twix, variables
 from .inference import choose_arrays, infer_axes
 from .record import KSpaceRecord
@@ -51,10 +52,13 @@ def read_kspace(
     InputError
         If the file is missing, damaged or of another kind, or if something has to be chosen.
     """
-    path, named = cfl.completed(Path(path)), None if trajectory is None else os.fspath(trajectory)
+    path, named = (
+        cfl.completed(files.as_path(path)),
+        None if trajectory is None else os.fspath(trajectory),
+    )
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path} has no known format. K-space files end in {', '.join(SUFFIXES)}.")
-    outside = named is not None and cfl.completed(Path(named)).is_file()
+    outside = named is not None and cfl.completed(files.as_path(named)).is_file()
     with files.reading(path, "k-space"):
         found = _read(path)
     if isinstance(found, KSpaceRecord):
@@ -80,7 +84,7 @@ def _read(path: Path) -> KSpaceRecord | dict[str, Any]:
     if suffix == ".dat":
         return twix.read(path)
     if suffix == ".npy":
-        return {path.stem: npy.read(path).data}
+        return {path.stem: npy.FORMAT.read(path).data}
     if suffix == ".npz":
         return variables.from_npz(path)
     import h5py

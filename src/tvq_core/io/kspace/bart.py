@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from .. import cfl
+from ..formats import cfl
 from ..record import ImageRecord
 from .record import KSpaceRecord
 

@@ -15,6 +15,7 @@ from .record import KSpaceRecord
 
 _USUAL_NAME = re.compile(r"(.*[./])?(k_?space|ksp|k_?data|raw_?data)", re.IGNORECASE)
 _MOST_COILS = 128
+_MOST_INSPECTED = 2**24  # Samples.
 
 
 class Ambiguity(InputError):
@@ -174,6 +175,28 @@ def has_peak(data: NDArray[Any]) -> bool:
         if length >= 6 and near.any() and near.max() > 3 * np.median(near[near > 0]):
             return True
     return False
+
+
+def is_kspace(data: Any) -> bool:
+    """Return whether complex data, which may be lazy, looks like k-space rather than an image.
+
+    It then has a peak in the middle of a long axis, far higher than any in its transform.
+    """
+    plane = np.argsort(data.shape, kind="stable")[-2:].tolist()
+    if data.size > _MOST_INSPECTED:
+        middles = (slice(n // 2, n // 2 + 1) for n in data.shape)
+        data = data[tuple(slice(None) if a in plane else cut for a, cut in enumerate(middles))]
+    if data.size > _MOST_INSPECTED:
+        return False
+    samples = np.nan_to_num(np.asarray(data), posinf=0, neginf=0)
+    peak, lengths = np.unravel_index(abs(samples).argmax(), data.shape), data.shape
+    central = [a for a in plane if abs(peak[a] - lengths[a] // 2) <= 1 + lengths[a] // 8]
+    if not (central and has_peak(samples)):
+        return False
+    # Only its readouts are frequencies if it follows a trajectory.
+    choices = [central, *([axis] for axis in central)]
+    lowest = min(abs(np.fft.ifftn(samples, axes=axes, norm="ortho")).max() for axes in choices)
+    return bool(abs(samples).max() > 2 * lowest)
 
 
 def _may_be_coils(data: NDArray[Any], axis: int) -> bool:

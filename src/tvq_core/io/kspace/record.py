@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...mri.layout import Layout
 from ...mri.trajectories import Units
-from ..cfl import SLICE
+from ..formats.cfl import SLICE
 from ..record import ImageRecord
 
 

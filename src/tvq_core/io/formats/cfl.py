@@ -2,25 +2,62 @@
 
 import codecs
 import math
+import os
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import InputError
-from . import files
-from .record import ImageRecord
+from ...errors import InputError
+from .. import files
+from ..protocol import WritableFormat
+from ..record import ImageRecord
 
 _DIMENSIONS, COIL, TIME, SLICE = 16, 3, 10, 13
 _SIZE = re.compile(r"0*[1-9][0-9]{0,14}")
 
 
+class Cfl(WritableFormat):
+    """Either file of a pair stands for both."""
+
+    name = "BART"
+    suffixes = (".cfl", ".hdr")
+
+    def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
+        return read(path)
+
+    def parts(self, path: Path) -> list[Path]:
+        return [files.beside(path, suffix) for suffix in self.suffixes]
+
+    def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
+        _places(record)
+        return record
+
+    def surplus(self, path: Path, was_read: bool) -> str | None:
+        samples, header = self.parts(path)
+        try:
+            _dimensions(header)
+        except ValueError:
+            is_foreign = files.beside(path, ".img").exists() or not samples.exists()
+            return f"{header.name}, which is no header of BART's" if is_foreign else None
+        except OSError:
+            pass
+        return None
+
+    def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
+        order = np.argsort(_places(record))
+        np.asarray(record.data.transpose(order), "<c8").T.tofile(parts[0])
+        _write_header(parts[1], record)
+
+
+FORMAT = Cfl()
+
+
 def completed(path: Path) -> Path:
     """Return the .cfl file, if `path` is a pair's name without a suffix, as BART takes it."""
     whole = path.with_name(f"{path.name}.cfl") if path.name else path
-    return whole if not path.exists() and whole.exists() else path
+    # Unlike a Path's own, this look-up takes a name that has grown too long for one that is absent.
+    return whole if not path.exists() and os.path.exists(whole) else path  # noqa: PTH110
 
 
 def read(path: Path) -> ImageRecord:
@@ -52,12 +89,6 @@ def _dimensions(header: Path) -> list[int]:
     return list(map(int, words))
 
 
-def write(path: Path, samples: NDArray[Any], record: ImageRecord, suffix: str) -> None:
-    """Write the samples."""
-    order = np.argsort(_places(record))
-    np.asarray(samples.transpose(order), "<c8").T.tofile(path)
-
-
 def _places(record: ImageRecord) -> list[int]:
     """Return BART's dimension for each axis."""
     if "bart" in record._extras or not (roles := record._by_meaning()):
@@ -65,13 +96,15 @@ def _places(record: ImageRecord) -> list[int]:
     places, spare = {axis: n for n, axis in enumerate(roles[0])}, [TIME, 11, 5, 14, 15, 12]
     if record._extras.get("slices") in places:
         places[record._extras["slices"]] = SLICE
+    if len(roles[1]) > len(spare):
+        raise InputError(f"BART has no dimensions for the axes {record.axes}. Write a .npy file.")
     for axis in roles[1]:
         is_coil = record.axes[axis] in "CS" and COIL not in places.values()
         places[axis] = COIL if is_coil else spare.pop(0)
     return [places[axis] for axis in range(len(record.axes))]
 
 
-def write_header(path: Path, record: ImageRecord) -> None:
+def _write_header(path: Path, record: ImageRecord) -> None:
     """Write the dimensions."""
     lengths = dict(zip(_places(record), record.data.shape, strict=True))
     sizes = " ".join(str(lengths.get(each, 1)) for each in range(_DIMENSIONS))

@@ -1,0 +1,85 @@
+"""Pair the files of a folder, or of a pattern, with the outputs that they are to have."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError, collecting_warnings
+from . import formats
+from .images import series_of
+from .protocol import WritableFormat
+from .zarr_stores import is_store
+
+
+class Pairing(NamedTuple):
+    """An image, which may be one `series` of its file, and its `output`."""
+
+    source: Path
+    series: int | None
+    output: Path
+
+
+def stands_for_several(path: Path) -> bool:
+    """Return whether an input is a pattern, or a folder that is not itself an image."""
+    is_pattern = not path.exists() and any(sign in str(path) for sign in "*?[")
+    return is_pattern or (path.is_dir() and not is_store(path))
+
+
+def files_in(given: Path, with_raw_scans: bool = False) -> list[Path]:
+    """Return the files of a known format that an input stands for. A pair counts once."""
+    if not stands_for_several(given):
+        return [given]
+    if given.is_dir():
+        found = list(given.iterdir())
+    else:
+        found = list(map(Path, glob.glob(str(given), recursive=True)))  # noqa: PTH207
+    suffixes = {*formats.by_suffix(), *(formats.RAW_SCANS if with_raw_scans else ())} - {".hdr"}
+    known = (path for path in found if path.name.lower().endswith(tuple(suffixes)))
+    sources = sorted(path for path in known if not path.name.startswith("."))
+    if not sources:
+        raise InputError(f"{given} has no file of a known format. Check the path.")
+    return sources
+
+
+def paired(
+    sources: list[Path], folder: Path, suffix: Callable[[Path], str], each_series: bool
+) -> list[Pairing]:
+    """Name an output in `folder` for each source, or for `each_series` of one that has several."""
+    pairings = []
+    for source in sources:
+        stem = source.name[: -len(_suffix(source))]
+        for series in _series(source) if each_series else [None]:
+            label = "" if series is None else f"_s{series}"
+            pairings.append(Pairing(source, series, folder / f"{stem}{label}{suffix(source)}"))
+    taken = {str(source.resolve()).lower() for source in sources}
+    for pairing in pairings:
+        if (name := str(pairing.output.resolve()).lower()) in taken:
+            raise InputError(
+                f"{pairing.output} would be both an input and an output, or two outputs. Choose "
+                "another folder, or rename one."
+            )
+        taken.add(name)
+    return pairings
+
+
+def usual_suffix(source: Path) -> str:
+    """Return that of a source's output: its own, if that format can be written."""
+    format = formats.by_suffix().get(formats.suffix_of(source) or "")
+    if format is None:
+        return ".tif"
+    return _suffix(source) if isinstance(format, WritableFormat) else ".ome.tif"
+
+
+def _suffix(source: Path) -> str:
+    known = formats.suffix_of(source)
+    return source.name[-len(known) :] if known else source.suffix
+
+
+def _series(source: Path) -> list[int | None]:
+    try:
+        with collecting_warnings([]):
+            numbers = list(series_of(source))
+    except InputError:  # It is reported when its turn comes.
+        return [None]
+    return [*numbers] if len(numbers) > 1 else [None]

@@ -1,0 +1,1 @@
+"""The languages in which files describe an image, each translated to and from a record."""

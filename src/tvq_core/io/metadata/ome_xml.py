@@ -1,0 +1,195 @@
+"""The XML that describes an OME-TIFF file."""
+
+import json
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from .. import files, units
+from ..channels import IMMERSIONS, Channel, Color, modality_of, positive
+from ..record import ImageRecord
+from . import description
+
+_NEWEST = "2016-06"
+_SCHEMA = f"http://www.openmicroscopy.org/Schemas/OME/{_NEWEST}"
+_MODES = {
+    "widefield": "WideField",
+    "confocal": "LaserScanningConfocalMicroscopy",
+    "multiphoton": "MultiPhotonMicroscopy",
+    "transmitted": "BrightField",
+    "other": "Other",
+}
+
+
+def read(path: Path, xml: str, series: int, record: ImageRecord) -> ImageRecord:
+    """Return the record with what the XML says of one of its images."""
+    root = ElementTree.fromstring(xml)
+    if (version := re.search(r"/(\d{4}-\d\d)\}", root.tag)) and version[1] > _NEWEST:
+        raise files.too_new(path, f"OME-TIFF of schema {version[1]}", f"those up to {_NEWEST}")
+    images = root.findall("{*}Image")
+    if series >= len(images) or (pixels := images[series].find("{*}Pixels")) is None:
+        return record
+    unit = units.symbol_of(pixels.get("PhysicalSizeXUnit", "µm"))
+    sizes = {
+        name: units.converted(float(size), pixels.get(f"PhysicalSize{name}Unit", "µm"), unit)
+        for name in "ZYX"
+        if (size := pixels.get(f"PhysicalSize{name}"))
+    }
+    objective = _objective(root, images[series])
+    channels = [_channel(entry, objective) for entry in pixels.findall("{*}Channel")]
+    fits = len(channels) == description.channel_count(record)
+    record = replace(
+        record,
+        voxel_size=sizes,
+        unit=unit if sizes else None,
+        channels=description.said_anything(channels) if fits else (),
+        time_step=_time_step(pixels),
+        _extras={**record._extras, "ome": {}},
+    )
+    note = root.findtext(f".//{{*}}CommentAnnotation[@Namespace='{description.KEY}']/{{*}}Value")
+    return description.applied(note and json.loads(note), record)
+
+
+def surplus(xml: str) -> str | None:
+    """Name what the XML holds that no record does."""
+    root = ElementTree.fromstring(xml)
+    if root.find("{*}ROI") is not None:
+        return "regions of interest"
+    if root.find("{*}Plate") is not None:
+        return "the layout of a plate"
+    if len({entry.text for entry in root.iterfind(".//{*}TiffData/{*}UUID")}) > 1:
+        return "part of an image that spans several files"
+    spaces = {entry.get("Namespace", "") for entry in root.iterfind("{*}StructuredAnnotations/*")}
+    is_foreign = any(space != description.KEY and "modulo" not in space for space in spaces)
+    return "annotations" if is_foreign else None
+
+
+def _time_step(pixels: Element) -> float | None:
+    if step := pixels.get("TimeIncrement"):
+        return units.in_seconds(step, pixels.get("TimeIncrementUnit", "s"))
+    planes = pixels.findall("{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
+    if len(planes) < 2:
+        return None
+    times = sorted(float(plane.attrib["DeltaT"]) for plane in planes)
+    return units.in_seconds(np.median(np.diff(times)), planes[0].get("DeltaTUnit", "s"))
+
+
+def _objective(root: Element, image: Element) -> dict[str, Any]:
+    settings = image.find("{*}ObjectiveSettings")
+    chosen = {} if settings is None else settings.attrib
+    lenses = [lens.attrib for lens in root.iterfind("{*}Instrument/{*}Objective")]
+    if len(lenses) > 1:
+        lenses = [lens for lens in lenses if lens.get("ID") == chosen.get("ID")]
+    lens = lenses[0] if lenses else {}
+    immersion = IMMERSIONS.get(lens.get("Immersion", "").lower())
+    return {
+        "numerical_aperture": positive(lens.get("LensNA")),
+        "refractive_index": positive(chosen.get("RefractiveIndex")) or immersion,
+    }
+
+
+def _channel(entry: Element, objective: dict[str, Any]) -> Channel:
+    def nanometres(key: str) -> float | None:
+        length = positive(entry.get(key))
+        return length and units.converted(length, entry.get(f"{key}Unit", "nm"), "nm")
+
+    color: Color | None = None
+    if packed := entry.get("Color"):
+        red, green, blue, _ = (int(packed) % 2**32).to_bytes(4, "big")
+        color = red, green, blue
+    return Channel(
+        name=entry.get("Name") or entry.get("Fluor"),
+        color=color,
+        modality=modality_of(entry.get("AcquisitionMode")),
+        emission=nanometres("EmissionWavelength"),
+        excitation=nanometres("ExcitationWavelength"),
+        **objective,
+    )
+
+
+def options(record: ImageRecord) -> dict[str, Any]:
+    """Return the keywords of ``tifffile.imwrite``. Raise `ValueError` if OME has no such axes."""
+    import tifffile
+
+    xml = tifffile.OmeXml()
+    xml.addimage(record.data.dtype, record.data.shape, _pages(record), **_attributes(record))
+    root = ElementTree.fromstring(xml.tostring())
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]
+    root.set("xmlns", _SCHEMA)
+    _add_objective(root, record)
+    _add_description(root, record)
+    text = ElementTree.tostring(root, "unicode")
+    whole = f'<?xml version="1.0" encoding="UTF-8"?>{text}'
+    return {"ome": False, "metadata": None, "description": whole.encode()}
+
+
+def _pages(record: ImageRecord) -> Any:
+    """Return the pages, the planar samples, the depth, height and width, and the packed samples."""
+    axes, lengths = record.axes, dict(zip(record.axes, record.data.shape, strict=True))
+    if not axes.endswith(("YX", "YXS")):
+        raise ValueError("its planes do not come last")
+    samples = lengths.get("S", 1)
+    pages = math.prod(record.data.shape) // (samples * lengths["Y"] * lengths["X"])
+    planar, packed = (1, samples) if axes.endswith("S") else (samples, 1)
+    return pages, planar, 1, lengths["Y"], lengths["X"], packed
+
+
+def _attributes(record: ImageRecord) -> dict[str, Any]:
+    attributes: dict[str, Any] = {"axes": record.axes}
+    for name, size in record.voxel_size.items():
+        unit = record.unit if record.unit in units.LENGTHS else "pixel"
+        attributes |= {f"PhysicalSize{name}": size, f"PhysicalSize{name}Unit": unit}
+    if record.time_step is not None:
+        attributes |= {"TimeIncrement": record.time_step, "TimeIncrementUnit": "s"}
+    if record.channels and ("S" not in record.axes or "C" in record.axes):
+        attributes["Channel"] = [_channel_attributes(channel) for channel in record.channels]
+    if record._made:
+        attributes["Description"] = f"tvq = {json.dumps(record._made)}"
+    return attributes
+
+
+def _channel_attributes(channel: Channel) -> dict[str, Any]:
+    attributes = {
+        "Name": channel.name,
+        "Color": channel.color and int.from_bytes([*channel.color, 255], "big", signed=True),
+        "AcquisitionMode": _MODES.get(channel.modality or ""),
+        "EmissionWavelength": channel.emission,
+        "ExcitationWavelength": channel.excitation,
+    }
+    return {key: value for key, value in attributes.items() if value is not None}
+
+
+def _add_objective(root: Element, record: ImageRecord) -> None:
+    """Add the objective, if all channels have the same."""
+    lenses = {(each.numerical_aperture, each.refractive_index) for each in record.channels}
+    aperture, index = lenses.pop() if len(lenses) == 1 else (None, None)
+    if aperture is None:
+        return
+    (image,) = root.findall("Image")
+    instrument = Element("Instrument", ID="Instrument:0")
+    SubElement(instrument, "Objective", ID="Objective:0", LensNA=str(aperture))
+    root.insert(list(root).index(image), instrument)
+    settings = Element("ObjectiveSettings", ID="Objective:0")
+    if index is not None:
+        settings.set("RefractiveIndex", str(index))
+    place = [child.tag for child in image].index("Pixels")
+    image[place:place] = [Element("InstrumentRef", ID="Instrument:0"), settings]
+
+
+def _add_description(root: Element, record: ImageRecord) -> None:
+    if (note := description.of(record)) is None:
+        return
+    annotations = root.find("StructuredAnnotations")
+    if annotations is None:
+        annotations = SubElement(root, "StructuredAnnotations")
+    name = f"Annotation:{description.KEY}"
+    comment = SubElement(annotations, "CommentAnnotation", ID=name, Namespace=description.KEY)
+    SubElement(comment, "Value").text = json.dumps(note)
+    SubElement(root.findall("Image")[0], "AnnotationRef", ID=name)

@@ -1,0 +1,176 @@
+"""The tags that say how a TIFF's samples look and measure: each is applied, kept or refused."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..channels import Channel
+from ..record import ImageRecord, without_alpha
+from .imagej import look_of
+from .upright import turned_upright
+
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _INKS, _YCBCR = 0, 1, 2, 3, 5, 6
+_PREMULTIPLIED, _STRAIGHT = 1, 2  # The kinds of alpha.
+_JPEG = (6, 7, 33007, 34892)  # Their decoder gives RGB for YCbCr.
+_ICC_PROFILE = 34675
+_KEPT_TAGS = {
+    "tiff colour tags": (301, 318, 319),  # The transfer function, white point and primaries.
+    "tiff map tags": (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113),  # GeoTIFF's.
+}
+# The micrometres in each unit of resolution: inch, centimetre, millimetre and micrometre.
+_RESOLUTION_UNITS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
+# Programs write these for a screen or a printer, whatever the picture shows.
+_NOMINAL_DPI = (1, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 350, 400, 600, 1200)
+_INVERTED = np.repeat(np.arange(256)[::-1, None], 3, axis=1)
+
+
+def with_colours(path: Path, page: Any, is_scientific: bool, record: ImageRecord) -> ImageRecord:
+    """Return the record as grey values, channels or RGB, with any alpha apart.
+
+    A file that `is_scientific`, as ImageJ's are, has intensities under its palette, not indices.
+    """
+    kind, extras = int(page.photometric), dict(record._extras)
+    if kind not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _INKS, _YCBCR):
+        raise InputError(
+            f"{path} has its colours as {getattr(page.photometric, 'name', kind)}, which cannot be "
+            "restored as they are. Convert it to RGB or grey."
+        )
+    if kind != _INKS and (profile := page.tags.valueof(_ICC_PROFILE)):
+        extras["icc_profile"] = profile
+    for name, codes in _KEPT_TAGS.items():
+        if tags := [page.tags[code] for code in codes if code in page.tags]:
+            extras[name] = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in tags]
+    if kind == _WHITE_IS_ZERO:
+        extras["tiff"] = extras["tiff"] | {"photometric": "miniswhite"}
+    elif kind in (_RGB, _YCBCR):
+        extras["tiff"] = extras["tiff"] | {"photometric": "rgb"}
+    record = replace(record, _extras=extras)
+    if "S" in record.axes and page.extrasamples[-1:] in [(_PREMULTIPLIED,), (_STRAIGHT,)]:
+        record = without_alpha(record, page.extrasamples[-1] == _PREMULTIPLIED)
+    if kind == _PALETTE:
+        return _with_palette(page, is_scientific, record)
+    if kind == _INKS:
+        return _from_inks(record)
+    if kind == _YCBCR and page.compression not in _JPEG:
+        return _from_ycbcr(page, record)
+    if kind == _WHITE_IS_ZERO and "S" not in record.axes:
+        return _with_look(record, _INVERTED)
+    return record
+
+
+def upright(page: Any, record: ImageRecord) -> ImageRecord:
+    """Return the record turned as its tag says."""
+    return turned_upright(record, int(page.tags.valueof("Orientation", 1)))
+
+
+def resolution_of(page: Any) -> dict[str, Any]:
+    """Return the keywords that write a page's resolution again."""
+    if "XResolution" in page.tags and all(0 < each < math.inf for each in page.resolution):
+        return {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
+    return {}
+
+
+def with_pixel_size(record: ImageRecord) -> ImageRecord:
+    """Return the record with the size that its resolution gives, unless that is a nominal one.
+
+    Its layout stays in pixels, so that a weight means the same with and without such tags.
+    """
+    tags = record._extras["tiff"]
+    micrometres = _RESOLUTION_UNITS.get(int(tags.get("resolutionunit", 1)))
+    if micrometres is None:
+        return record
+    width, height = (micrometres / count for count in tags["resolution"])
+    is_nominal = np.isclose(25400 / width, _NOMINAL_DPI, rtol=0.015).any()
+    if width == height and (is_nominal or tags["resolution"][0] == 1):
+        return record
+    extras = {**record._extras, "spacing in pixels": True}
+    return replace(record, voxel_size={"Y": height, "X": width}, unit="µm", _extras=extras)
+
+
+def options(record: ImageRecord) -> dict[str, Any]:
+    """Return the keywords of ``tifffile.imwrite`` for a record whose alpha is among its samples."""
+    keywords = {"photometric": "minisblack", **record._extras.get("tiff", {})}
+    samples = record.data.shape[record.axes.index("S")] if "S" in record.axes else 1
+    has_alpha = record.alpha is not None
+    if samples - has_alpha == 3:
+        keywords["photometric"] = "rgb"
+    elif samples < 3 and keywords["photometric"] == "rgb":
+        keywords["photometric"] = "minisblack"
+    if samples > 1:
+        keywords["planarconfig"] = "contig" if record.axes.endswith("S") else "separate"
+        extra = samples - (3 if keywords["photometric"] == "rgb" else 1)
+        kinds = ["unspecified"] * (extra - has_alpha) + ["unassalpha"] * has_alpha
+        keywords |= {"extrasamples": kinds} if kinds else {}
+    tags = list(record._extras.get("tiff colour tags", ()))
+    if not record._extras.get("resized"):
+        tags += record._extras.get("tiff map tags", ())
+    if profile := record._extras.get("icc_profile"):
+        keywords["iccprofile"] = profile
+    return keywords | {"extratags": tags}
+
+
+def _with_look(record: ImageRecord, table: Any) -> ImageRecord:
+    if "C" in record.axes:
+        return record
+    return replace(record, channels=(Channel(**look_of(table)),))
+
+
+def _with_palette(page: Any, is_scientific: bool, record: ImageRecord) -> ImageRecord:
+    colours = np.asarray(page.colormap).T
+    colours = (colours >> 8 if colours.max() > 255 else colours).astype(np.uint8)
+    if is_scientific:
+        return (
+            _with_look(record, colours[:: len(colours) // 256 or 1])
+            if colours[255:].size
+            else record
+        )
+    indices: Any = record.data.astype(np.uint8) if record.data.dtype.kind == "b" else record.data
+    planes = [_looked_up(column, indices) for column in colours.T]
+    if np.ptp(colours, axis=1).any():
+        return replace(record, data=np.stack(planes, -1), axes=record.axes + "S")
+    return replace(record, data=planes[0])
+
+
+def _looked_up(table: Any, indices: Any) -> Any:
+    if isinstance(indices, np.ndarray):
+        return table[indices]
+    return indices.map_blocks(table.take, dtype=table.dtype)
+
+
+def _from_inks(record: ImageRecord) -> ImageRecord:
+    """Return CMYK as RGB. Any other number of inks is taken for channels."""
+    axis, dtype = record.axes.find("S"), record.data.dtype
+    if axis < 0 or record.data.shape[axis] != 4 or dtype.kind != "u":
+        return replace(record, axes=record.axes.replace("S", "C"))
+    full = np.iinfo(dtype).max
+    *inks, black = (full - plane.astype(np.float32) for plane in np.moveaxis(record.data, axis, 0))
+    colours = np.stack([ink * black / full for ink in inks], axis)
+    return replace(record, data=colours.round().astype(dtype))
+
+
+def _from_ycbcr(page: Any, record: ImageRecord) -> ImageRecord:
+    """Return RGB, by the formulas of the TIFF 6.0 specification."""
+    axis, dtype = record.axes.index("S"), record.data.dtype
+    full = np.iinfo(dtype).max
+    half = full // 2 + 1
+    shares = _fractions(page, "YCbCrCoefficients", (0.299, 0.587, 0.114))
+    ends = _fractions(page, "ReferenceBlackWhite", (0, full, half, full, half, full))
+    planes = np.moveaxis(record.data.astype(np.float32), axis, 0)
+    luma, blue_chroma, red_chroma = (
+        (planes[index] - ends[2 * index]) * span / (ends[2 * index + 1] - ends[2 * index])
+        for index, span in enumerate((full, half - 1, half - 1))
+    )
+    red = luma + red_chroma * (2 - 2 * shares[0])
+    blue = luma + blue_chroma * (2 - 2 * shares[2])
+    green = (luma - shares[0] * red - shares[2] * blue) / shares[1]
+    colours = np.stack([red, green, blue], axis)
+    return replace(record, data=colours.round().clip(0, full).astype(dtype))
+
+
+def _fractions(page: Any, tag: str, default: tuple[float, ...]) -> tuple[float, ...]:
+    pairs = page.tags.valueof(tag)
+    return default if pairs is None else tuple(np.divide(pairs[::2], pairs[1::2]).tolist())

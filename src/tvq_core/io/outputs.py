@@ -1,0 +1,97 @@
+"""Put an output in its place, so that half a file is never seen there."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import InputError
+from .files import as_path
+from .locks import locked
+
+
+def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> None:
+    """Refuse a path that cannot or may not be written."""
+    if as_path(path).is_dir() and not may_be_folder:
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Make it first.")
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise InputError(f"{path} is a device or a pipe. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise InputError(
+            f"{path} exists. Choose another name, or replace it with --overwrite "
+            "(overwrite=True in Python)."
+        )
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"The folder {path.parent} may not be written. Choose another.")
+
+
+@contextlib.contextmanager
+def folder(path: Path) -> Iterator[None]:
+    """Make a folder if there is none, and take it away again if nothing comes of it."""
+    is_new = not as_path(path).exists()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be a folder ({error.strerror}). Choose another.") from None
+    try:
+        yield
+    finally:
+        if is_new:
+            with contextlib.suppress(OSError):  # Only an empty folder can be removed so.
+                path.rmdir()
+
+
+@contextlib.contextmanager
+def writing(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path, whose file takes the place of `path` once it is whole."""
+    check_target(path, overwrite)
+    target = path.resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with locked(path), failing_to_write(path):
+            yield partial
+            with partial.open("rb+") as file:
+                os.fsync(file.fileno())
+            check_target(path, overwrite)
+            keep_permissions(target, partial)
+            partial.replace(target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def keep_permissions(old: Path, new: Path) -> None:
+    """Give a file or a store the permissions and the owners of the one that it replaces."""
+    if not old.exists() or old.is_dir() != new.is_dir():
+        return
+    if old.is_dir():
+        old_file = next((entry for entry in old.iterdir() if entry.is_file()), None)
+        for entry in new.rglob("*"):
+            if model := old if entry.is_dir() else old_file:
+                _copy_permissions(model, entry)
+    _copy_permissions(old, new)
+
+
+def _copy_permissions(model: Path, path: Path) -> None:
+    if hasattr(os, "chown"):
+        status = model.stat()
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with contextlib.suppress(OSError):  # Only root may give a file away.
+                os.chown(path, owner, group)
+    with contextlib.suppress(OSError):  # Some file systems have no permissions.
+        shutil.copymode(model, path)
+
+
+@contextlib.contextmanager
+def failing_to_write(path: Path) -> Iterator[None]:
+    """Turn what the system raises, as for a full disk, into an `InputError`."""
+    try:
+        yield
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(
+            f"{path} could not be written ({cause}). Make room, or try another place."
+        ) from error

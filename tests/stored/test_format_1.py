@@ -1,0 +1,68 @@
+"""What the first release stored still opens. That release wrote the files in format_1."""
+
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tvq_core as tvq
+from tvq_core.cli import main
+from tvq_core.io import read_image, streaming
+
+STORED = Path(__file__).with_name("format_1")
+
+
+@pytest.fixture(autouse=True)
+def _copies(tmp_path, monkeypatch):
+    shutil.copytree(STORED, tmp_path / "stored")
+    monkeypatch.chdir(tmp_path / "stored")
+
+
+@pytest.mark.parametrize("name", ["note.tif", "note.ome.tif", "note.ome.zarr", "note.nii.gz"])
+def test_an_output_opens_and_a_stated_weight_still_gives_it(name):
+    stored = read_image(name)
+    values = np.asarray(stored.data)
+    assert main(["denoise", "cells.tif", name, "--weight", "2", "--overwrite"]) == 0
+    again = read_image(name)
+    np.testing.assert_allclose(again.data, values, atol=1e-3)
+    assert (stored.axes, stored.voxel_size) == (again.axes, again.voxel_size)
+    assert stored.voxel_size["Z"] == pytest.approx(2 * stored.voxel_size["X"])
+
+
+@pytest.mark.parametrize("name", ["note.png", "note.jpg", "note_plain.tif", "bare.ome.zarr"])
+def test_a_picture_opens_and_may_be_replaced(name):
+    first = read_image("cells.tif").data[0, 0]
+    np.testing.assert_allclose(read_image(name).data, first, atol=12)
+    tvq.io.write_image(name, first.astype(np.uint8), overwrite=True)
+
+
+def test_an_unfinished_job_resumes(monkeypatch):
+    os.utime("frames.ome.tif", ns=(10**18, 10**18))  # As it was then.
+    (done,) = (mark.name for mark in Path("resumed.ome.zarr.partial/done").iterdir())
+    write, written = streaming._write, []
+    monkeypatch.setattr(
+        streaming,
+        "_write",
+        lambda block, place: (written.append(place.mark.name), write(block, place)),
+    )
+    options = ["--weight", "2", "--dtype", "uint8"]
+    assert main(["denoise", "frames.ome.tif", "resumed.ome.zarr", *options]) == 0
+    assert written
+    assert done not in written
+    assert main(["denoise", "frames.ome.tif", "anew.ome.zarr", *options]) == 0
+    resumed, anew = (read_image(f"{name}.ome.zarr").data for name in ("resumed", "anew"))
+    np.testing.assert_array_equal(resumed, anew)
+
+
+def test_a_layers_call_still_runs():
+    from napari.components import ViewerModel
+
+    record = json.loads(Path("layer_metadata.json").read_text())["tvq"]
+    scope = {"viewer": ViewerModel()}
+    scope["viewer"].add_image(read_image("cells.tif").data[0, 0], name="cells")
+    exec(record["call"], scope)
+    np.testing.assert_allclose(scope["result"].image, read_image("note_plain.tif").data, atol=1e-3)
+    assert scope["result"].iterations == record["iterations"]

@@ -8,10 +8,12 @@ import numpy as np
 from tvq_core import InputError, fields
 from tvq_core.manifolds import Manifold
 
+from .axes import is_space, spacing_of
 from .kspace import LayerData
+from .landing import above
 from .layers import placed_like
 from .script import Argument, Call, data_of, name_of
-from .sources import COMPLEX, complex_values, is_space, spacing_of
+from .sources import COMPLEX, complex_values
 from .vectors import FIELD, Gridded, as_vectors, whole_field
 from .volumes import PLACEMENT, placement_of
 
@@ -62,12 +64,12 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
             [layer],
             lambda result: [as_vectors(result.image, spacing, options, axial=manifold.axial)],
         )
-    grid = Gridded(layer.data, spacing, manifold.axial)
+    grid = functools.cache(functools.partial(Gridded, layer.data, spacing, manifold.axial))
     options |= {name: getattr(layer, name) for name in ("edge_width", "length", "vector_style")}
     keywords = {
         "manifold": manifold,
-        "confidence": Argument(lambda: grid.confidence, "grid.confidence"),
-        "spacing": grid.spacing,
+        "confidence": Argument(lambda: grid().confidence, "grid.confidence"),
+        "spacing": Argument(lambda: grid().spacing, "grid.spacing"),
     }
     statements = [
         "from napari_tvq.vectors import Gridded",
@@ -75,11 +77,11 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
     ]
     return Call(
         _TASK,
-        Argument(lambda: grid.field, "grid.field"),
+        Argument(lambda: grid().field, "grid.field"),
         keywords,
         [layer],
         lambda result: [
-            (grid.vectors(result.image), options | {"edge_color": "yellow"}, "vectors")
+            (grid().vectors(result.image), options | {"edge_color": "yellow"}, "vectors")
         ],
         statements,
     )
@@ -108,6 +110,7 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
         keywords["batch_axes"] = batch
     options = placed_like(layer, range(layer.ndim)) | {"name": f"{layer.name} regularized"}
     options |= {"rgb": layer.rgb, "metadata": {PLACEMENT: placement} if placement else {}}
+    options["blending"] = layer.blending
     if not layer.rgb:
         options["colormap"] = (
             layer.colormap if count or layer.colormap.name != "gray" else "twilight"
@@ -116,9 +119,8 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
 
     def layers(result: fields.FieldResult) -> list[LayerData]:
         image = np.moveaxis(result.image, *ends[::-1]) if is_leading else result.image
-        found = [(image, options, "image")]
-        if result.converged is None:
-            options["contrast_limits"] = layer.contrast_limits
+        limits = {"contrast_limits": layer.contrast_limits} if result.converged is None else {}
+        found = [(image, above(options | limits, layer), "image")]
         # A file's components are in a frame that it does not name, so they cannot be drawn.
         is_drawn = result.image.shape[-1] == len(spatial) == len(axes) and not placement
         is_drawn = is_drawn and result.converged is not None  # Thinning would compute all.

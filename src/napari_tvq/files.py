@@ -24,6 +24,11 @@ def sinogram_layer(record: Any, name: str) -> LayerData:
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """Offer to read k-space. A .npy file of real numbers is left to other readers."""
     first = path if isinstance(path, str) else path[0]
+    if first.lower().endswith(".hdr"):
+        from tvq_core.io.formats.nifti import is_pair
+
+        if is_pair(Path(first)):
+            return None
     if first.lower().endswith(".npy"):
         try:
             return _read if np.lib.format.open_memmap(first, mode="r").dtype.kind == "c" else None
@@ -53,15 +58,21 @@ def _read(path: str | list[str]) -> list[LayerData]:
 
 def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
+    from tvq_core.errors import collecting_warnings
     from tvq_core.io import read_image, read_kspace, read_sinogram
     from tvq_core.io.kspace.inference import Ambiguity, has_peak
-    from tvq_core.io.sinograms import is_data_exchange
+    from tvq_core.io.sinograms import is_data_exchange, with_flat
 
     from .runner import notify
     from .sources import COMPLEX
 
     if is_data_exchange(path):
-        return [sinogram_layer(read_sinogram(path), path.stem)]
+        warnings: list[str] = []
+        with collecting_warnings(warnings):
+            scan = with_flat(read_sinogram(path), path.name)
+        for message in warnings:
+            notify(message, False)
+        return [sinogram_layer(scan, path.stem)]
     if not choices and path.suffix.lower() in (".npy", ".cfl", ".hdr"):  # Results are saved so too.
         values = read_image(path).data
         if values.dtype.kind == "c" and not has_peak(values):
@@ -91,17 +102,23 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from tvq_core.io import write_image
 
     from .layers import ORIGIN
+    from .saving import layer_behind, record_of
     from .sources import COMPLEX
     from .volumes import PLACEMENT
 
     metadata = attributes["metadata"]
     magnitude, values = metadata.get(COMPLEX, (None, None))
     like = metadata.get(ORIGIN) if magnitude is data else None
+    record = (
+        record_of([layer_behind(data, attributes)]) if ".nii" in Path(path).name.lower() else None
+    )
     data = data[0] if attributes.get("multiscale") else values if magnitude is data else data
     if placement := metadata.get(PLACEMENT):
         voxels_first = data if attributes.get("rgb") else np.moveaxis(data, (-3, -2, -1), (0, 1, 2))
         if voxels_first.shape[:3] == placement.shape:
             data, like = placement.stored(voxels_first), placement.volume
+    if like is None and record is not None and record.voxel_size:
+        data, like = record.data, record
     # napari's dialog has already asked about replacing the file.
     write_image(path, data, like=like, overwrite=True)
     return [path]

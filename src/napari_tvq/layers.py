@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import uuid
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,8 +13,11 @@ from numpy.typing import NDArray
 from tvq_core.arrays import nearest_resized
 from tvq_core.memory import is_lazy
 
+from .axes import step_lengths, steps_of
+from .descriptions import Description, description_of
 from .kspace import LayerData
-from .sources import COMPLEX, Source, steps_of
+from .landing import above
+from .sources import COMPLEX, Source
 from .volumes import PLACEMENT, placement_of
 
 if TYPE_CHECKING:
@@ -92,32 +97,66 @@ def exponents(source: Source, exponent: NDArray[Any]) -> Picture:
     """Return the picture of the exponents of `VariableTV`, in which edges are dark."""
     style = {"contrast_limits": (1, 2), "gamma": 1.0, "blending": _COVER, "visible": False}
     style |= {"rgb": False, "colormap": "gray"}
+    if source.channel_axis is not None:  # One map serves all channels.
+        exponent = np.broadcast_to(np.expand_dims(exponent, source.channel_axis), source.shape)
     return Picture(exponent, source.layers[0], "exponent", (1, 2), style)
 
 
-def replaced(source: Source) -> list[Image]:
-    """Return the layers of a composite, which would add up with their results if they stayed."""
-    return [own for own in source.layers if source.is_whole and own.blending == "additive"]
+def as_layers(
+    source: Source, pictures: list[Picture], neighbours: Sequence[Any] = ()
+) -> list[LayerData]:
+    """Return pictures of the source's box as new layers. The `neighbours` are all of the viewer's.
 
-
-def as_layers(source: Source, pictures: list[Picture]) -> list[LayerData]:
-    """Return pictures of the source's box as new layers."""
-    found = []
+    One with no blending of its own takes the place of its origin among the channels.
+    """
+    found, family = [], uuid.uuid4().hex
     for picture in pictures:
-        options = appearance(source, picture)
+        layer, options = picture.origin, appearance(source, picture)
+        is_result = "blending" not in picture.style
+        description = _description(source, picture, neighbours, family if is_result else None)
+        options["metadata"] = options.get("metadata", {}) | description.as_metadata()
         is_alike = picture.data.shape[: len(source.box)] == source.shape
-        if source.is_whole and is_alike and (placement := placement_of(picture.origin)):
-            options["metadata"] = options.get("metadata", {}) | {PLACEMENT: placement}
-        if picture.origin in replaced(source) and "blending" not in picture.style:
-            options["blending"] = "additive"
+        if source.is_whole and is_alike and (placement := placement_of(layer)):
+            options["metadata"][PLACEMENT] = placement
+        if is_result:
+            options |= {"blending": layer.blending, "opacity": layer.opacity}
+            # A source that stayed in view would add up with its result.
+            options = above(options, layer, source.is_whole or layer.blending == "additive")
         found.append((picture.data, options, "image"))
     return found
 
 
+def _description(
+    source: Source, picture: Picture, neighbours: Sequence[Any], family: str | None
+) -> Description:
+    """Return what is known of a picture's origin, for the picture's own pixels."""
+    known = description_of(picture.origin, neighbours) or Description(source.roles.letters)
+    factors, letters = _factors(source, picture), source.roles.letters
+    sizes, steps = {}, None
+    if known.steps and np.allclose(known.steps, step_lengths(picture.origin)):
+        triples = zip(letters, known.axes, factors.tolist(), strict=True)
+        sizes = {
+            new: known.voxel_size[old] * k for new, old, k in triples if old in known.voxel_size
+        }
+        steps = tuple(np.multiply(known.steps, factors).tolist())
+    return replace(
+        known,
+        axes=letters,
+        guessed=source.roles.guessed,
+        voxel_size={name: size for name, size in sizes.items() if name in "ZYX"},
+        steps=steps,
+        family=family,
+    )
+
+
+def _factors(source: Source, picture: Picture) -> NDArray[Any]:
+    """Return the size of a picture's pixels, in the finest of its origin."""
+    return np.asarray(source.factors * source.shape / picture.data.shape[: len(source.box)])
+
+
 def appearance(source: Source, picture: Picture) -> dict[str, Any]:
     """Return the keywords of a layer that covers the source's box, and looks like its origin."""
-    layer = picture.origin
-    factors = source.factors * source.shape / picture.data.shape[: len(source.box)]
+    layer, factors = picture.origin, _factors(source, picture)
     corner = np.array([each.start for each in source.box]) * source.factors + (factors - 1) / 2
     translate = layer.affine.inverse(layer.data_to_world(corner)) if corner.any() else None
     copied = ("rotate", "shear", "units", "axis_labels", "gamma", "rgb", "rendering")

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from tvq_core import InputError
 
+from .axes import steps_of
 from .script import Argument, Call, cuts_of, name_of
-from .sources import Source, steps_of
+from .sources import Source
 
 
 def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[Any]:

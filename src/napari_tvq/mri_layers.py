@@ -88,12 +88,12 @@ class Converging:
         self._viewer, self._latest = viewer, list[LayerData]()
         self._layer: Image | None = None
 
-    def watcher(self, outputs: Outputs) -> Callable[[Progress], None]:
+    def watcher(self, outputs: Callable[[], Outputs]) -> Callable[[Progress], None]:
         """Return a function that any thread may give iterates to. Earlier ones now do nothing."""
         latest = self._latest = []
 
         def watch(progress: Progress) -> None:
-            latest[:] = [outputs.iterate(progress.image)]
+            latest[:] = [outputs().iterate(progress.image)]
 
         return watch
 

@@ -45,9 +45,12 @@ contributions:
     - id: napari-tvq.get_exr_reader
       title: Open OpenEXR
       python_name: napari_tvq.files:get_exr_reader
-    - id: napari-tvq.get_zarr_reader
-      title: Open OME-Zarr
-      python_name: napari_tvq.zarr_files:get_reader
+    - id: napari-tvq.get_image_reader
+      title: Open a microscope's file, TIFF or OME-Zarr
+      python_name: napari_tvq.image_files:get_reader
+    - id: napari-tvq.write_image
+      title: Save with axes, voxel size and channels
+      python_name: napari_tvq.saving:write
     - id: napari-tvq.get_nifti_reader
       title: Open a NIfTI volume, diffusion scan or tensors
       python_name: napari_tvq.nifti_files:get_reader
@@ -132,15 +135,20 @@ contributions:
   readers:
     - command: napari-tvq.get_exr_reader
       filename_patterns: ["*.exr"]
-    - command: napari-tvq.get_zarr_reader
-      filename_patterns: ["*.zarr"]
+    - command: napari-tvq.get_image_reader
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.rec"]
       accepts_directories: true
     - command: napari-tvq.get_nifti_reader
-      filename_patterns: ["*.nii", "*.nii.gz"]
+      filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz"]
     - command: napari-tvq.get_reader
       filename_patterns:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.mat", "*.npy", "*.npz", "*.dat"]
   writers:
+    - command: napari-tvq.write_image
+      display_name: With voxel size and channels
+      layer_types: [image+]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr]
     - command: napari-tvq.write
       display_name: With geometry and complex values
       layer_types: [image]

@@ -15,8 +15,12 @@ if TYPE_CHECKING:
     from tvq_core.io.diffusion.tensors import Convention
 
 
-def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
-    """Offer to read NIfTI files."""
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    """Offer to read NIfTI files. A .hdr or an .img may be something else."""
+    from tvq_core.io.diffusion.space import is_nifti
+
+    if not is_nifti(Path(path if isinstance(path, str) else path[0])):
+        return None
     return lambda paths: [
         layer
         for each in ([paths] if isinstance(paths, str) else paths)
@@ -32,7 +36,7 @@ def _read(path: Path) -> list[LayerData]:
     from .runner import notify
     from .tensor_layers import tensor_layers
 
-    volume, name = space.read_volume(path), re.sub(r"(?i)\.nii(\.gz)?$", "", path.name)
+    volume, name = space.read_volume(path), re.sub(r"(?i)\.(nii|hdr|img)(\.gz)?$", "", path.name)
     placement = Placement(volume)
     if placement.tilt > 2:
         notify(f"{name} is shown without its tilt of {placement.tilt:.0f}°.", None)

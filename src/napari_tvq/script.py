@@ -26,6 +26,13 @@ class Argument(NamedTuple):
     code: str
 
 
+class Found:
+    """A number that is found from the data when it is first read, and is written down as it is."""
+
+    def __init__(self, find: Callable[[], float]) -> None:
+        self.read = functools.cache(find)
+
+
 @dataclasses.dataclass(frozen=True)
 class Call:
     """A `task` of the core, by its name, with its arguments, of which any may be an `Argument`.
@@ -44,6 +51,10 @@ class Call:
         Whether the result lies where its input does.
     layout
         Further keywords, which a record gives as a whole.
+    coarser
+        The calls for the further levels of a multiscale result.
+    remark
+        What the user should know of how it was set up.
     watcher
         Is called when a run starts, and returns what follows its progress in the background.
     """
@@ -57,6 +68,8 @@ class Call:
     hidden: Sequence[Any] = ()
     overlays: bool = True
     layout: Argument | None = None
+    coarser: Sequence["Call"] = ()
+    remark: str = ""
     watcher: Callable[[], Callable[[tvq_core.Progress], None]] | None = None
 
     @property
@@ -71,10 +84,10 @@ class Call:
         """Return the call with further arguments, which its code gives first."""
         return dataclasses.replace(self, keywords=keywords | self.keywords | keywords)
 
-    def __call__(self, callback: Callback) -> Any:
+    def __call__(self, callback: Callback | None) -> Any:
         """Read the arguments, and return the task's result."""
         keywords = {
-            name: own.read() if isinstance(own, Argument) else own
+            name: own.read() if isinstance(own, Argument | Found) else own
             for name, own in self.keywords.items()
         }
         keywords |= self.layout.read() if self.layout else {}
@@ -97,7 +110,7 @@ def data_of(layer: Any, lazy: bool = False) -> Argument:
 
 def image_of(source: Source) -> tuple[Argument, list[str]]:
     """Return a source's samples, which are read once, and the statements that their code needs."""
-    arrays = [_array(source, layer) for layer in source.layers]
+    arrays = [code_of(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
     statements = ["import numpy as np"] * (len(arrays) > 1) + [f"image = {image}"]
     return Argument(
@@ -118,9 +131,9 @@ def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
         "version": tvq_core.__version__,
         "task": call.task,
         "sources": [layer.name for layer in call.inputs],
-        "keywords": {name: _plain(value) for name, value in call.keywords.items()},
-        "prior": _plain(result.prior),
-        "weight": _plain(result.weight),
+        "keywords": {name: plain(value) for name, value in call.keywords.items()},
+        "prior": plain(result.prior),
+        "weight": plain(result.weight),
         "iterations": result.iterations,
         "converged": result.converged,
         "call": call.code,
@@ -128,7 +141,8 @@ def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
     return {"tvq": record}
 
 
-def _array(source: Source, layer: Any) -> str:
+def code_of(source: Source, layer: Any) -> str:
+    """Return the code of a source's box of one layer."""
     text = name_of(layer)
     text += ".data" if complex_values(layer) is None else f".metadata[{COMPLEX!r}][1]"
     text += f"[{source.level}]" * layer.multiscale
@@ -137,6 +151,8 @@ def _array(source: Source, layer: Any) -> str:
 
 
 def _literal(value: Any) -> str:
+    if isinstance(value, Found):
+        return repr(value.read())
     if isinstance(value, Argument):
         return value.code
     if not dataclasses.is_dataclass(value):
@@ -152,13 +168,16 @@ def _found(name: str) -> Any:
     return functools.reduce(getattr, name.split(".") if name else [], tvq_core)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Return an argument in the types that JSON can hold. A map is given by its range."""
+    if isinstance(value, Found):
+        return value.read()
     if isinstance(value, Argument):
         return value.code
     if dataclasses.is_dataclass(value):
-        return {"kind": type(value).__name__, **{k: _plain(v) for k, v in vars(value).items()}}
+        return {"kind": type(value).__name__, **{k: plain(v) for k, v in vars(value).items()}}
     if is_lazy(value):
         return "a lazy map"
     if isinstance(value, np.ndarray):
         return [float(value.min()), float(value.max())]
-    return [_plain(each) for each in value] if isinstance(value, tuple) else value
+    return [plain(each) for each in value] if isinstance(value, tuple) else value

@@ -12,14 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import InputError
+from tvq_core.io import Channel
 from tvq_core.memory import is_lazy
+from tvq_core.tasks.tiling import MOST_SAMPLES
+
+from .axes import Role, Roles, Voxel, roles_of, voxel_of
+from .descriptions import description_of
 
 if TYPE_CHECKING:
     from napari.components import Dims
     from napari.layers import Image
 
 COMPLEX = "tvq_complex"  # The metadata of a magnitude layer that holds its complex values.
-_NOT_SPACE = {"t", "time", "frame", "c", "ch", "channel", "channels", "position", "volume"}
 _MARGIN = 8  # Pixels around a preview, past which the border has next to no effect.
 
 
@@ -44,16 +48,26 @@ class Source:
     box
         The indices that are taken along each of the layers' axes.
     spatial
-        The axes that are solved together. The others are batch axes.
+        The axes that are solved together. The others are batch axes, but for any of channels.
+    roles
+        What each axis holds.
     """
 
     layers: tuple[Image, ...]
     level: int
     box: tuple[range, ...]
     spatial: tuple[int, ...]
+    roles: Roles
 
     @classmethod
-    def of(cls, layers: Sequence[Image], dims: Dims, scope: Scope, level: int = 0) -> Source:
+    def of(
+        cls,
+        layers: Sequence[Image],
+        dims: Dims,
+        scope: Scope,
+        level: int = 0,
+        roles: Roles | None = None,
+    ) -> Source:
         """Return the part of the layers that `scope` means, at the viewer's position."""
         first = layers[0]
         for other in layers[1:]:
@@ -62,24 +76,23 @@ class Source:
                     f"'{first.name}' and '{other.name}' cannot be channels of one image: they "
                     "must be grey, and alike in shape and position. Deselect one."
                 )
-        shape = tuple(first.level_shapes[level])
-        whole = cls(tuple(layers), level, tuple(map(range, shape)), _shown_axes(first, dims)[-2:])
+        roles, box = roles or roles_of(first), tuple(map(range, first.level_shapes[level]))
         if scope is Scope.VOLUME:
-            depth = [axis for axis in range(first.ndim) if axis not in whole.spatial]
-            depth = [axis for axis in depth if is_space(first, axis) and shape[axis] > 1] or depth
-            return replace(whole, spatial=tuple(sorted((*whole.spatial, *depth[-1:]))))
+            spatial = (axis for axis in roles.space if axis in roles.plane or len(box[axis]) > 1)
+            return cls(tuple(layers), level, box, tuple(spatial), roles)
+        shown = _shown_axes(first, dims)[-2:]
+        plane = shown if dims.ndisplay == 2 and set(shown) <= set(roles.space) else roles.plane
+        whole = cls(tuple(layers), level, box, plane, roles)
         if scope is Scope.EACH_SLICE:
             return whole
-        box = (
-            full if axis in whole.spatial else range(here, here + 1)
-            for axis, (full, here) in enumerate(zip(whole.box, whole._position(dims), strict=True))
-        )
-        return replace(whole, box=tuple(box))
+        here = (box[axis] if axis in plane else at for axis, at in enumerate(whole._here(dims)))
+        return replace(whole, box=tuple(here))
 
     def visible(self, dims: Dims, most: int) -> Source:
         """Return the part that is on the screen, or at `most` so many pixels from its middle."""
-        first, box = self.layers[0], [range(here, here + 1) for here in self._position(dims)]
+        first, box = self.layers[0], self._here(dims)
         shown = [axis for axis in _shown_axes(first, dims) if len(self.box[axis]) > 1]
+        shown = [axis for axis in shown if axis != self.channel_axis]
         zoom = first.downsample_factors[first.data_level] / self.factors
         side = round(most ** (1 / max(len(shown), 1)))
         for axis in shown:
@@ -106,6 +119,27 @@ class Source:
         return tuple(map(len, self.box))
 
     @property
+    def channel_axis(self) -> int | None:
+        """The layer's own axis of channels, unless its colours or further layers are those."""
+        is_alone = len(self.layers) == 1 and not self.layers[0].rgb
+        return self.roles.axis(Role.CHANNEL) if is_alone else None
+
+    @property
+    def has_stains(self) -> bool:
+        """Whether there are channels which, unlike colours, have to be kept apart."""
+        return len(self.layers) > 1 or self.channel_axis is not None
+
+    @property
+    def voxel(self) -> Voxel:
+        """That of this level, along the axes that are solved together."""
+        return voxel_of(self.layers[0], self.spatial, self.factors)
+
+    def channels(self, neighbours: Sequence[Any]) -> list[Channel]:
+        """Return what is known of the channels. The `neighbours` are all of the viewer's layers."""
+        described = filter(None, (description_of(layer, neighbours) for layer in self.layers))
+        return [channel for description in described for channel in description.channels]
+
+    @property
     def is_whole(self) -> bool:
         """Whether the box holds all of the level."""
         return self.shape == tuple(self.layers[0].level_shapes[self.level])
@@ -127,10 +161,16 @@ class Source:
 
     @property
     def is_lazy(self) -> bool:
-        """Whether the result is to be computed only as it is looked at."""
+        """Whether the result is to be computed only as it is looked at.
+
+        A small stack is not worth that: all of it would be read to choose the weight anyway.
+        """
         arrays = self.arrays()
-        is_stored = all(is_lazy(own) or type(own).__module__.startswith("zarr.") for own in arrays)
-        return self.is_whole and (is_stored or self.layers[0].multiscale)
+        is_stored = all(
+            is_lazy(each) or type(each).__module__.startswith("zarr.") for each in arrays
+        )
+        is_large = sum(math.prod(array.shape) for array in arrays) > MOST_SAMPLES
+        return self.is_whole and ((is_stored and is_large) or self.layers[0].multiscale)
 
     def coarser(self) -> list[Source]:
         """Return the whole of each later level of a pyramid."""
@@ -151,14 +191,16 @@ class Source:
 
     @property
     def layout(self) -> dict[str, Any]:
-        """The keywords that describe what `read` returns: channels, if any, come last."""
+        """The keywords that describe what `read` returns."""
         first, keywords = self.layers[0], dict[str, Any]()
         if first.rgb or len(self.layers) > 1:
             keywords["channel_axis"] = -1
-        if batch := tuple(axis for axis in range(first.ndim) if axis not in self.spatial):
+        elif self.channel_axis is not None:
+            keywords["channel_axis"] = self.channel_axis
+        solved = (*self.spatial, self.channel_axis)
+        if batch := tuple(axis for axis in range(first.ndim) if axis not in solved):
             keywords["batch_axes"] = batch
-        spacing = spacing_of(first, self.spatial, self.factors)
-        if set(spacing) != {1.0}:
+        if set(spacing := self.voxel.sides) != {1.0}:
             keywords["spacing"] = spacing
         return keywords
 
@@ -176,26 +218,16 @@ class Source:
             return (np.ma if any(map(np.ma.is_masked, boxes)) else np).stack(boxes, -1)
         return boxes[0][..., :3] if self.layers[0].rgb else boxes[0]
 
-    def _position(self, dims: Dims) -> list[int]:
+    def _here(self, dims: Dims) -> list[range]:
+        """Return the box of all channels at the viewer's position."""
         first = self.layers[0]
         finest = np.asarray(first.world_to_data(dims.point))
-        position = np.round((finest + 0.5) / self.factors - 0.5)
-        return [int(each) for each in np.clip(position, 0, first.level_shapes[self.level] - 1)]
-
-
-def steps_of(layer: Any) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Return the place of a layer's first pixel in the world, and each axis's step as a row."""
-    origin = np.asarray(layer.data_to_world(np.zeros(layer.ndim)))
-    return origin, np.array([layer.data_to_world(step) for step in np.eye(layer.ndim)]) - origin
-
-
-def spacing_of(layer: Any, axes: Sequence[int], factors: Any = 1.0) -> tuple[float, ...]:
-    """Return the distance between neighbours in the world, in the last axis's unit."""
-    lengths, sizes = np.linalg.norm(steps_of(layer)[1], axis=1) * factors, []
-    for axis in axes:
-        size, unit, common = lengths[axis], layer.units[axis], layer.units[axes[-1]]
-        sizes.append((size * unit).m_as(common) if unit.is_compatible_with(common) else size)
-    return tuple(float(f"{size:.10g}") for size in sizes)
+        nearest = np.round((finest + 0.5) / self.factors - 0.5)
+        position = np.clip(nearest, 0, first.level_shapes[self.level] - 1).astype(int).tolist()
+        return [
+            self.box[axis] if axis == self.channel_axis else range(index, index + 1)
+            for axis, index in enumerate(position)
+        ]
 
 
 def complex_values(layer: Image, default: Any = None) -> Any:
@@ -211,12 +243,6 @@ def can_be_channels(first: Image, other: Image) -> bool:
     corners = np.vstack([np.zeros(first.ndim), np.diag(first.level_shapes[0])])
     moved = [other.world_to_data(first.data_to_world(corner)) for corner in corners]
     return bool(np.allclose(moved, corners, atol=0.5))
-
-
-def is_space(layer: Image, axis: int) -> bool:
-    """Return whether neither its label nor its unit marks an axis as time or channels."""
-    is_time = "[time]" in layer.units[axis].dimensionality
-    return not is_time and str(layer.axis_labels[axis]).lower() not in _NOT_SPACE
 
 
 def _shown_axes(layer: Image, dims: Dims) -> tuple[int, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -67,6 +68,11 @@ class Progress:
     iteration: int
     energy: float
     _fetch: Callable[[], Any] = field(repr=False)
+
+    @classmethod
+    def _at(cls, fraction: float) -> Progress:
+        """Return the state of work that has no image to show, such as writing files."""
+        return cls(fraction=fraction, iteration=0, energy=math.nan, _fetch=list)
 
     @functools.cached_property
     def image(self) -> NDArray[Any]:

@@ -19,13 +19,13 @@ def widget(viewer, request):
 
 @pytest.fixture
 def run(widget, viewer, qtbot):
-    """Press Run, wait, and return the layers that were added."""
+    """Press Run, wait, and return the layers that were added, from the bottom up."""
 
     def press():
-        before = len(viewer.layers)
+        before = list(viewer.layers)
         widget.run_button.native.click()
         qtbot.waitUntil(lambda: not widget.runner.busy, timeout=120_000)
-        return list(viewer.layers[before:])
+        return [layer for layer in viewer.layers if layer not in before]
 
     return press
 

@@ -1,10 +1,17 @@
 """Lazy and multiscale layers."""
 
+import sys
+import threading
+import traceback
+
 import dask.array as da
 import numpy as np
+import pytest
 
 import tvq_core as tvq
+from napari_tvq import sources
 from tests.scenes import noisy, scene
+from tvq_core.solvers import PrimalDual
 
 PLANE = noisy(scene((300, 530))).astype(np.float32)
 
@@ -27,5 +34,44 @@ def test_a_pyramid_stays_lazy_and_is_saved_in_the_background(viewer, widget, run
 def test_a_name_is_neither_markup_nor_code(viewer, widget, run, copied, notices):
     viewer.add_image(PLANE[:30, :40], name='<b>it\'s</b> "a"\n\\')
     np.testing.assert_array_equal(run()[0].data, copied().image)
-    widget._complain(viewer.layers[0].name, True)
+    widget.complain(viewer.layers[0].name, True)
     assert "<b>" not in notices[0][1]
+
+
+@pytest.fixture
+def solves(monkeypatch):
+    """Collect the thread of each solve, and whether the window's thread was waiting for it."""
+    seen, solve = [], PrimalDual._solve
+
+    def watched(*arguments):
+        stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident])
+        seen.append(any(frame.f_code.co_name == "compute" and "browsing" not in
+                        frame.f_back.f_code.co_filename for frame, _ in stack))  # fmt: skip
+        return solve(*arguments)
+
+    monkeypatch.setattr(PrimalDual, "_solve", watched)
+    return seen
+
+
+def test_a_small_lazy_stack_is_solved_whole_in_the_background(viewer, run):
+    viewer.add_image(da.from_array(PLANE, 100))
+    np.testing.assert_array_equal(run()[0].data, tvq.denoise(PLANE).image, strict=True)
+
+
+@pytest.mark.parametrize("is_pyramid", [False, True])
+def test_browsing_never_waits_for_a_solve(
+    viewer, widget, run, qtbot, solves, monkeypatch, is_pyramid
+):
+    monkeypatch.setattr(sources, "MOST_SAMPLES", 0)
+    frames = da.from_array(np.stack([PLANE + frame for frame in range(6)]), (1, -1, -1))
+    data = [frames, frames[:, ::2, ::2]] if is_pyramid else frames
+    viewer.add_image(data, axis_labels=list("tyx"), contrast_limits=(0, 7))
+    (layer,) = run()
+    for frame in (2, 5):
+        viewer.dims.set_point(0, frame)
+        qtbot.waitUntil(lambda f=frame: f < np.median(layer._data_view) < f + 1, timeout=120_000)
+    qtbot.waitUntil(lambda: widget.status.text().startswith("Ready"), timeout=120_000)
+    assert solves
+    assert not any(solves)
+    unseen = (layer.data[0] if is_pyramid else layer.data)[0]
+    assert abs(np.asarray(unseen) - scene(PLANE.shape)).mean() < 0.03  # The console gets no zeros.

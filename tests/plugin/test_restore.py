@@ -78,7 +78,7 @@ def test_exponents_become_a_layer(viewer, widget, run, copied):
     viewer.add_image(IMAGE)
     widget.model.prior.kind.value = tvq.VariableTV
     widget.guide.value = viewer.add_image(IMAGE[::-1])
-    exponents, layer = run()
+    layer, exponents = run()
     np.testing.assert_array_equal(exponents.data, tvq.exponent_map(IMAGE[::-1]))
     np.testing.assert_array_equal(layer.data, copied().image)
     assert json.loads(json.dumps(layer.metadata))["tvq"]["prior"]["exponent"] == [1, 2]
@@ -142,3 +142,17 @@ def test_a_psf_is_known_by_its_name_and_the_result_is_not_clipped(viewer, widget
     assert result.name == "beads deconvolved"
     assert "psf=viewer.layers['the PSF']" in widget.python_call()
     assert result.contrast_limits[1] > 3 * beads.max()
+
+
+@using(tomography.TomographyWidget)
+def test_radians_are_refused_until_they_are_named(viewer, widget, run, copied, notices):
+    clean, angles = np.pad(IMAGE[:, :21], 6), np.arange(0, 180, 6.0)
+    scan = tvq.io.SinogramRecord(tvq.tomography.project(clean, angles), np.radians(angles))
+    data, options, _ = sinogram_layer(scan, "scan")
+    viewer.add_image(data, **options)
+    assert not run()
+    assert "set 'Angles in' to Radians" in notices[0][1]
+    widget.angle_unit.value = "radians"
+    (layer,) = run()
+    assert psnr(layer.data, clean) > 30
+    np.testing.assert_array_equal(layer.data, copied().image)

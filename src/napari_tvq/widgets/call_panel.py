@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from magicgui import widgets
@@ -13,7 +15,9 @@ from tvq_core import InputError, Progress
 from tvq_core.result import Callback
 
 from .. import script
+from ..browsing import Browser
 from ..kspace import LayerData
+from ..landing import land
 from ..preview import is_preview
 from ..script import Call
 from .panel import Panel
@@ -70,7 +74,7 @@ class CallPanel(Panel):
 
     def run(self) -> None:
         """Make the call in the background, and add its layers."""
-        call, started = self.call(), time.perf_counter()
+        call, started, browser = self.call(), time.perf_counter(), Browser()
         watch = call.watcher() if call.watcher else None
 
         def work(callback: Callback) -> tuple[Any, list[LayerData]]:
@@ -80,21 +84,40 @@ class CallPanel(Panel):
                 return callback(progress)
 
             result = call(report)
-            return result, call.layers(result)
+            if call.coarser:
+                return result, _pyramids(call, result, browser)
+            return result, browser.layers(call.layers, result)
 
         def done(outcome: tuple[Any, list[LayerData]]) -> None:
             result, layers = outcome
-            record = script.provenance(call, result)
-            for data, options, kind in layers:
-                metadata = record | options.get("metadata", {})
-                self.viewer.add_layer(Layer.create(data, options | {"metadata": metadata}, kind))
+            added, comparison = land(self.viewer, layers, script.provenance(call, result))
             for layer in call.hidden:
                 layer.visible = False
             if not call.overlays:
                 self.viewer.reset_view()
+            self.offer_comparison(comparison)
             self.say_done(result, time.perf_counter() - started)
+            self.say(f"{self.status.text()} {call.remark}".strip())
+            browser.follow(self.viewer, added, self._say_browsing_if_idle)
 
         self.start(call.inputs, work, done)
+
+    def _say_browsing_if_idle(self, missing: int) -> None:
+        with contextlib.suppress(RuntimeError):  # Qt has deleted the widget.
+            if not self.runner.busy:
+                self.say_browsing(missing)
+
+
+def _pyramids(call: Call, finest: Any, browser: Browser) -> list[LayerData]:
+    """Return multiscale layers. Each level is restored by itself, so an overview costs little."""
+    calls, results = [call, *call.coarser], [finest, *(each(None) for each in call.coarser)]
+    levels = [browser.layers(c.layers, result) for c, result in zip(calls, results, strict=True)]
+    if call.inputs[0].ndim == 2:  # napari reads all of such a pyramid's top at once.
+        levels[-1] = calls[-1].layers(replace(results[-1], image=results[-1].image.persist()))
+    return [
+        ([data for data, _, _ in same], same[0][1] | {"multiscale": True}, "image")
+        for same in zip(*levels, strict=True)
+    ]
 
 
 def chosen(box: widgets.ComboBox, sample: str = "") -> Any:

@@ -10,8 +10,12 @@ from magicgui import widgets
 from napari.layers import Image
 
 from tvq_core import Result
+from tvq_core.io import Channel, ImageRecord
 from tvq_core.memory import is_lazy
 
+from ..axes import Voxel
+from ..descriptions import description_of
+from ..folder_runs import Keywords
 from ..kspace import LayerData
 from ..script import Call
 from ..sources import Source
@@ -57,25 +61,48 @@ class DeconvolveWidget(RestorePanel):
         others = [own for own in image.choices if own is not beads.value]
         if fresh and others and self.psf.kind.value == "Layer" and image.value is beads.value:
             image.value = others[-1]
+        description = image.value and description_of(image.value, self.viewer.layers)
+        self.psf.suggest(
+            description.channels[0] if description and description.channels else Channel()
+        )
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the PSF and the switches."""
         finest = self.sources.source()
-        psf = self.psf.argument(finest)
+        psf = self.psf.blur(finest.layers).psf(finest.voxel, finest.channels(self.viewer.layers))
         factors = (source.factors / finest.factors)[list(source.spatial)]
-        own: dict[str, Any] = {"psf": psf._replace(read=lambda: _shrunk(psf.read(), factors))}
-        low, high = call.keywords.get("bounds", (None, None))
-        if self.positive.value and low is None and np.dtype(source.arrays()[0].dtype).kind != "c":
-            own["bounds"] = 0, high
+        shrunk = psf._replace(read=lambda: _shrunk(psf.read(), factors))
+        switches = self._switches(is_real=np.dtype(source.arrays()[0].dtype).kind != "c")
 
         def layers(result: Result) -> list[LayerData]:
             return [
                 (data, _unclipped(data, look), kind) for data, look, kind in call.layers(result)
             ]
 
-        return replace(call, layers=layers).with_keywords(
-            **own, **{"ignore_saturated": True} if self.saturated.value else {}
-        )
+        return replace(call, layers=layers).with_keywords(psf=shrunk, **switches)
+
+    def keywords_for_files(self) -> Keywords:
+        """Give each file the PSF of its own voxels, and of its own optics where none are typed."""
+        blur = self.psf.blur()
+        switches = {is_real: self._switches(is_real) for is_real in (True, False)}
+
+        def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
+            # A model has its depth first, and a NIfTI file has it last.
+            order = sorted(range(len(spatial)), key=lambda n: "ZYX".index(record.axes[spatial[n]]))
+            sides = record._voxel([spatial[n] for n in order]) or (1.0,) * len(spatial)
+            psf = blur.psf(Voxel(sides, record.unit), record.channels).read()
+            if psf.ndim == len(order) and blur.kind != "File":
+                psf = psf.transpose(np.argsort(order))
+            return {"psf": psf, **switches[record.data.dtype.kind != "c"]}
+
+        return keywords
+
+    def _switches(self, is_real: bool) -> dict[str, Any]:
+        keywords: dict[str, Any] = {"ignore_saturated": True} if self.saturated.value else {}
+        low, high = self.model.keywords().get("bounds", (None, None))
+        if self.positive.value and low is None and is_real:
+            keywords["bounds"] = 0, high
+        return keywords
 
 
 def _unclipped(data: Any, look: dict[str, Any]) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class DenoiseWidget(RestorePanel):
         self.phase = widgets.CheckBox(text="Show the phase", tooltip="Add the phase as a layer.")
         self.preview = Preview(napari_viewer, self._request, self.say, self._end_preview)
         self._choice: tuple[Any, Choice] | None = None
-        self.arrange(after=[self.live, self.residual, self.phase])
+        self.arrange(after=[self.live, self.phase], more=[self.residual])
         self.live.changed.connect(self.preview.switch)
         self.main.changed.connect(self.preview.refresh)
 

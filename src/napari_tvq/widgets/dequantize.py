@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from tvq_core.restore.dequantize import usual_step
 
-from ..script import Call
+from ..folder_runs import Keywords
+from ..script import Call, Found
 from ..sources import Source
 from .model_controls import number_field, read
 from .restore_panel import RestorePanel
@@ -28,5 +29,11 @@ class DequantizeWidget(RestorePanel):
     def amended(self, call: Call, source: Source) -> Call:
         """Add the step. One slice shows it well enough."""
         if (step := read(self.step)) is None:
-            step = usual_step(source.visible(self.viewer.dims, 2**20).read())
+            visible = self.sources.source().visible(self.viewer.dims, 2**20)
+            step = Found(lambda: usual_step(visible.read()))
         return call.with_keywords(step=step)
+
+    def keywords_for_files(self) -> Keywords:
+        """Give each file the step that was typed, or its own."""
+        step = read(self.step)
+        return lambda record, spatial: {"step": usual_step(record.data) if step is None else step}

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 from napari.layers import Image
 
 from .. import layers
+from ..axes import spacing_of
+from ..landing import above
 from ..script import Argument, Call, data_of
-from ..sources import spacing_of
 from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, slider
 
@@ -41,11 +42,12 @@ class HdrWidget(CallPanel):
             whole, keywords["channel_axis"] = image, -1
             image = Argument(lambda: whole.read()[..., :3], f"{whole.code}[..., :3]")
         options = layers.placed_like(layer, axes) | {"name": f"{layer.name} compressed"}
-        options |= {"rgb": layer.rgb, "contrast_limits": (0, 1)}
+        options |= {"rgb": layer.rgb, "contrast_limits": (0, 1), "blending": layer.blending}
+        options |= {} if layer.rgb else {"colormap": layer.colormap}
         return Call(
             "hdr.compress",
             image,
             keywords,
             [layer],
-            lambda result: [(result.image, options, "image")],
+            lambda result: [(result.image, above(options, layer), "image")],
         )

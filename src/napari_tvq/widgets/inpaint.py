@@ -22,6 +22,7 @@ class InpaintWidget(RestorePanel):
     """Paint or draw over what should go, and press Run."""
 
     task, suffix = "inpaint", "filled"
+    takes_folders = False  # Marks belong to one image.
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)

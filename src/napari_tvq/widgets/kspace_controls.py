@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -67,12 +70,22 @@ class KSpaceControls:
         )
         self.acceleration.visible = self.pattern.value != _NONE
 
-    def record(self) -> KSpaceRecord:
-        """Return the k-space as the controls amend it. The code that is shown is what is run."""
-        scope: dict[str, Any] = {"viewer": self._viewer, "np": np, "replace": replace, "mri": mri}
-        exec("\n".join(self._statements()), scope)
-        record: KSpaceRecord = scope["record"]
-        return record
+    def record(self) -> Callable[[], KSpaceRecord]:
+        """Return what makes the k-space as the controls amend it, once, and in any thread.
+
+        The code that is shown is what is run.
+        """
+        code = "\n".join(self._statements())
+        layers = SimpleNamespace(layers={layer.name: layer for layer in self._viewer.layers})
+
+        @functools.cache
+        def amended() -> KSpaceRecord:
+            scope: dict[str, Any] = {"viewer": layers, "np": np, "replace": replace, "mri": mri}
+            exec(code, scope)
+            record: KSpaceRecord = scope["record"]
+            return record
+
+        return amended
 
     def code(self) -> list[str]:
         """Return statements that make ``record``."""

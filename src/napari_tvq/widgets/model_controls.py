@@ -66,7 +66,7 @@ class KindControls:
 
 
 class ModelControls:
-    """Prior, q and strength as `main` controls, and the rest that a task has as `more`."""
+    """The strength as the one `main` control, and the rest that a task has as `more`."""
 
     def __init__(
         self, fidelity: bool = True, bounds: bool = True, on_manifold: bool = False
@@ -103,8 +103,9 @@ class ModelControls:
             choices=[(_AUTOMATIC, _AUTOMATIC), *((own.__name__, own) for own in SOLVERS)],
             tooltip="Automatic: the fastest that fits. The others are for comparing methods.",
         )
-        self.main = [self.prior.kind, self.q, self.strength]
-        self.more = [each for each in self.prior.parameters.values() if each is not self.q]
+        self.main = [self.strength]
+        self.more: list[Any] = [self.prior.kind, self.q]
+        self.more += [each for each in self.prior.parameters.values() if each is not self.q]
         self.more += [self.fidelity.kind, *self.fidelity.parameters.values()] * fidelity
         self.more += [
             own for name, own in self.numbers.items() if bounds or name not in ("low", "high")
@@ -129,8 +130,11 @@ class ModelControls:
         if coupling == "nuclear" and not self.prior.parameters["isotropic"].value:
             coupling = None
         bounds, fidelity = (numbers["low"], numbers["high"]), self.fidelity.value()
+        prior = self.prior.value(coupling=coupling)
+        if prior is None and numbers["weight"] is not None and coupling == "separate":
+            prior = TV(coupling="separate")  # A weight alone would mean TV that mixes the stains.
         keywords = {
-            "prior": self.prior.value(coupling=coupling),
+            "prior": prior,
             "weight": numbers["weight"],
             "strength": None if read(self.strength) == 1 else read(self.strength),
             "fidelity": None if fidelity == L2() else fidelity,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -64,29 +65,30 @@ class MriWidget(CallPanel):
         """Read the controls."""
         layer, record = self.sources.layer.value, self.sources.record()
         wanted = {name for name, box in self.extras.items() if box.value}
-        outputs = Outputs(layer.name, record)
+        name = layer.name
+        described = functools.cache(lambda: Outputs(name, record()))
         own = given(**self.numbers) | ({"exact": True} if self.exact.value else {})
 
         def layers(result: mri.Reconstruction) -> list[LayerData]:
-            extras = []
+            extras, outputs = [], described()
             if "maps" in wanted and result.maps is not None:
                 extras.append(outputs.maps(result.maps))
             if "phase" in wanted:
                 extras.append(outputs.phase(np.angle(result.image)))
             if "zero_filled" in wanted:
-                plain = mri.zero_filled(record.data, **record.sampling)
+                plain = mri.zero_filled(record().data, **record().sampling)
                 extras.append(outputs.image(plain, "zero-filled"))
             return [*extras, outputs.image(result.image, "reconstructed")]
 
         return Call(
             "mri.reconstruct",
-            Argument(lambda: record.data, "record.data"),
+            Argument(lambda: record().data, "record.data"),
             self.model.keywords() | own,
             [layer],
             layers,
             self.sources.code(),
             hidden=[layer],
             overlays=False,
-            layout=Argument(lambda: record.layout, "record.layout"),
-            watcher=(lambda: self._converging.watcher(outputs)) if self.live.value else None,
+            layout=Argument(lambda: record().layout, "record.layout"),
+            watcher=(lambda: self._converging.watcher(described)) if self.live.value else None,
         )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -21,11 +21,15 @@ from qtpy.QtWidgets import (
 from tvq_core import InputError, Result
 from tvq_core.result import Callback
 
+from ..landing import Comparison
 from ..runner import Runner, notify
+from .eliding import breakable, elide_lists, wrap
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
     from napari.layers import Layer
+
+_LABEL_GAP = 6  # In pixels.
 
 
 class Panel(QScrollArea):
@@ -34,46 +38,56 @@ class Panel(QScrollArea):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self.viewer = viewer
-        self.runner = Runner(self._show_progress, self._complain)
+        self.runner = Runner(self._show_progress, self.complain)
         self.run_button = widgets.PushButton(text="Run", tooltip="Add the result as a new layer.")
         self.copy_button = widgets.PushButton(
             text="Copy as Python",
             tooltip="Copy code that does the same, for a script or the console.",
         )
         self.progress = widgets.ProgressBar(min=0, max=100)
-        self.status = QLabel()
-        self.status.setWordWrap(True)
-        self.status.setTextFormat(Qt.TextFormat.PlainText)
+        self.status = wrap(QLabel())
+        self.compare_button = QPushButton("Show the original")
+        self.compare_button.setToolTip(
+            "Swap the result for the image that it was made from, and back."
+        )
+        self.compare_button.setCheckable(True)
+        self.compare_button.toggled.connect(self._compare)
+        self._comparison = Comparison()
         self.run_button.changed.connect(self._run_or_cancel)
         self.copy_button.changed.connect(self._copy)
         self._inputs: Sequence[Layer] = ()
+        self._actions: Sequence[Any] = ()
         for name in ("inserted", "removed", "moved", "renamed"):
             getattr(viewer.layers.events, name).connect(self._layers_changed)
 
-    def lay_out(self, main: Sequence[Any], more: Sequence[Any]) -> None:
-        """Show the `main` controls and the buttons, and fold `more` away below them."""
+    def lay_out(
+        self, main: Sequence[Any], more: Sequence[Any], actions: Sequence[Any] = ()
+    ) -> None:
+        """Show the `main` controls, Run and any further `actions`, and fold `more` away."""
         self.main, self.more = widgets.Container[Any](), widgets.Container[Any]()
         self.main.extend(main)
-        self.more.extend(more)
-        buttons = [self.run_button, self.copy_button]
-        self._buttons = widgets.Container(widgets=buttons, layout="horizontal", labels=False)
+        self.more.extend([*more, self.copy_button])
+        self._actions = actions
         self.fold = QPushButton()
         self.fold.setCheckable(True)
         self.fold.toggled.connect(self._unfold)
         content = QWidget()
         column = QVBoxLayout(content)
-        for part in (self.main, self._buttons, self.more):
+        for part in (self.main, self.more):
             part.margins = (0, 0, 0, 0)
-        natives = (self.main.native, self._buttons.native, self.progress.native)
-        for native in (*natives, self.status, self.fold, self.more.native):
+        running = self.run_button.native, self.progress.native, self.status, self.compare_button
+        further = *(button.native for button in actions), self.fold, self.more.native
+        for native in (self.main.native, *running, *further):
             column.addWidget(native)
         column.addStretch()
+        elide_lists(content)
         self.setWidget(content)
         self.setWidgetResizable(True)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setMinimumWidth(340)
         self._show_progress(None)
         self._unfold(False)
+        self.offer_comparison(Comparison())
         self.refresh()
 
     def start(
@@ -86,16 +100,28 @@ class Panel(QScrollArea):
 
     def say(self, text: str) -> None:
         """Show a line under the buttons."""
-        self.status.setText(text)
+        self.status.setText(breakable(text))
 
     def say_done(self, result: Result, seconds: float) -> None:
         """Say how a run ended."""
+        self.status.setToolTip(f"The prior was {result.prior._label}." if result.prior else "")
         if result.converged is None:
-            self.say(f"Ready, with {result.prior._label}. It is computed as you browse.")
-            return
-        ending = "Done" if result.converged else "Stopped short of the optimum"
-        model = f", with {result.prior._label}" if result.prior else ""
-        self.say(f"{ending} in {seconds:.1f} s{model}.")
+            self.say_browsing(0)
+        else:
+            self.say(f"{'Done' if result.converged else 'Stopped early'} in {seconds:.1f} s.")
+
+    def say_browsing(self, missing: int) -> None:
+        """Say how many pieces of a lazy result are on the screen, but not yet computed."""
+        if missing:
+            self.say(f"Computing what is on the screen. Pieces to go: {missing}.")
+        else:
+            self.say("Ready. It is computed as you browse.")
+
+    def offer_comparison(self, comparison: Comparison) -> None:
+        """Let the button swap the results of the latest run for their sources."""
+        self._comparison = comparison
+        self.compare_button.setChecked(False)
+        self.compare_button.setVisible(comparison.is_possible(self.viewer))
 
     def stop(self) -> None:
         """Drop all work that is under way."""
@@ -121,12 +147,21 @@ class Panel(QScrollArea):
         return super().eventFilter(watched, event)
 
     def _align_labels(self) -> None:
-        """Give all labels one width. magicgui measures them before napari has set the font."""
-        texts = {own.label for part in (self.main, self.more) for own in part if own.label}
-        labels = [label for label in self.findChildren(QLabel) if label.text() in texts]
-        width = max(label.sizeHint().width() for label in labels)
-        for label in labels:
-            label.setMinimumWidth(width)
+        """Give the labels of each part one width. magicgui's is from before napari set the font."""
+        for part in (self.main, self.more):
+            texts = {control.label for control in part if control.label}
+            labels = [label for label in part.native.findChildren(QLabel) if label.text() in texts]
+            widths = (label.fontMetrics().horizontalAdvance(label.text()) for label in labels)
+            width = max(widths, default=0) + _LABEL_GAP
+            for label in labels:
+                label.setFixedWidth(width)
+
+    def _compare(self, shows_original: bool) -> None:
+        self.compare_button.setText("Show the result" if shows_original else "Show the original")
+        if shows_original:
+            self._comparison.show_sources()
+        else:
+            self._comparison.show_results()
 
     def _unfold(self, is_open: bool) -> None:
         self.fold.setText("Fewer options" if is_open else "More options")
@@ -136,7 +171,7 @@ class Panel(QScrollArea):
         if self.runner.busy:
             self.stop()
         else:
-            self._guarded(self.run)
+            self.guarded(self.run)
 
     def _copy(self) -> None:
         def copy() -> None:
@@ -144,15 +179,17 @@ class Panel(QScrollArea):
                 clipboard.setText(self.python_call())
                 self.say("Copied. Paste it into napari's console, or a script that has a viewer.")
 
-        self._guarded(copy)
+        self.guarded(copy)
 
-    def _guarded(self, action: Callable[[], None]) -> None:
+    def guarded(self, action: Callable[[], None]) -> None:
+        """Do what a button asks for, and show any fault in the input."""
         try:
             action()
         except InputError as error:
-            self._complain(str(error), True)
+            self.complain(str(error), True)
 
-    def _complain(self, message: str, is_error: bool) -> None:
+    def complain(self, message: str, is_error: bool) -> None:
+        """Show an error or a warning, here and as a notification."""
         self.say(message)
         notify(message, is_error)
 
@@ -160,13 +197,17 @@ class Panel(QScrollArea):
         self.run_button.text = "Run" if fraction is None else "Cancel"
         self.progress.visible = fraction is not None
         self.progress.value = round(100 * (fraction or 0))
+        for button in self._actions:
+            button.enabled = fraction is None
         self.progressed(fraction)
 
     def _layers_changed(self, _: Any) -> None:
         if any(layer not in self.viewer.layers for layer in self._inputs):
             self._inputs = ()
             self.stop()
+        self.compare_button.setVisible(self._comparison.is_possible(self.viewer))
         self.refresh()
+        self._align_labels()
 
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""

@@ -8,22 +8,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from magicgui import widgets
 from napari.layers import Image
-from qtpy.QtWidgets import QFileDialog
 
-from tvq_core import InputError, Progress, Result, VariableTV, exponent_map
-from tvq_core.io.writing import write_record
+from tvq_core import InputError, Result, VariableTV, exponent_map
+from tvq_core.io import ImageRecord
 from tvq_core.memory import is_lazy
-from tvq_core.result import Callback
 
-from .. import layers, script
+from .. import folder_runs, layers, script
+from ..axes import Roles, roles_of, said_axes
 from ..kspace import LayerData
 from ..layers import Picture
 from ..script import Argument, Call
-from ..sources import Source
-from ..zarr_files import record_of
+from ..sources import Scope, Source
+from .axis_controls import guesses
 from .call_panel import CallPanel
+from .file_actions import FolderRunner, LazySaver
 from .model_controls import ModelControls
 from .source_controls import SourceControls
 
@@ -36,20 +35,20 @@ class RestorePanel(CallPanel):
 
     task: ClassVar[str]
     suffix: ClassVar[str]
+    takes_channels: ClassVar[bool] = True
+    takes_folders: ClassVar[bool] = True
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__(viewer)
-        self.sources = self.kept_fresh(SourceControls(viewer))
+        self.sources = self.kept_fresh(SourceControls(viewer, self.takes_channels))
         self.model = self.kept_fresh(ModelControls())
-        self.save_button = widgets.PushButton(
-            text="Save the lazy result…",
-            tooltip="Compute all of it into a file, in the background.",
-        )
-        self.save_button.changed.connect(self._ask_to_save)
+        self._saver = self.kept_fresh(LazySaver(self))
+        self._folders = FolderRunner(self, self._folder_settings)
+        self.save_button, self.folder_button = self._saver.button, self._folders.button
         self.guide = self.chooser(
             "Guide",
             "An image of the same sample, such as another stain, that says where edges may be.",
-            lambda own: isinstance(own, Image),
+            lambda layer: isinstance(layer, Image),
             none="The image itself",
         )
 
@@ -57,9 +56,12 @@ class RestorePanel(CallPanel):
         self, before: Sequence[Any] = (), after: Sequence[Any] = (), more: Sequence[Any] = ()
     ) -> None:
         """Lay the task's own controls out around those of the model."""
+        prior, *rest = self.model.more
+        channels = [self.sources.channels] if self.takes_channels else []
         self.lay_out(
-            [*self.sources.main, *before, *self.model.main, self.guide, *after, self.save_button],
-            [self.sources.channels, *more, *self.model.more],
+            [*self.sources.main, *before, *self.model.main, *after],
+            [*channels, *more, prior, self.guide, *rest],
+            [self.save_button, self.folder_button] if self.takes_folders else [self.save_button],
         )
         self.sources.layer.changed.connect(self.refresh)
         self.model.prior.kind.changed.connect(self.refresh)
@@ -67,13 +69,12 @@ class RestorePanel(CallPanel):
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
         super().refresh()
-        self.save_button.visible = bool(self._lazy_layers())
         self.guide.visible = self.model.prior.kind.value is VariableTV
 
     def settings(self) -> tuple[Source, dict[str, Any]]:
         """Return the source, and the keywords of the model and the layout."""
         source = self.sources.source()
-        coupling = "nuclear" if source.layers[0].rgb else "separate" if source.layers[1:] else None
+        coupling = _coupling(source.layers[0].rgb, source.has_stains)
         return source, self.model.keywords(coupling) | source.layout
 
     def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
@@ -87,7 +88,7 @@ class RestorePanel(CallPanel):
             )
         guide = replace(source, layers=(layer,))
         roles = {name: own for name, own in guide.layout.items() if name != "spacing"}
-        image = script.image_of(guide)[1][0].removeprefix("image = ")
+        image = script.code_of(guide, layer)
         options = "".join(f", {name}={own}" for name, own in roles.items())
         return Argument(
             lambda: replace(prior, exponent=exponent_map(guide.read(), **roles)),
@@ -97,55 +98,41 @@ class RestorePanel(CallPanel):
     def call(self) -> Call:
         """Read the controls."""
         source = self.sources.source()
-        call = self._call_of(source)
-        coarser = (
-            [self._call_of(own) for own in source.coarser()]
-            if source.is_lazy and call.overlays
-            else []
-        )
-
-        def as_pyramids(result: Result) -> list[LayerData]:
-            """Each level is restored by itself, so that an overview does not compute all."""
-            levels = [call.layers(result), *(own.layers(own(lambda _: False)) for own in coarser)]
-            return [
-                ([own[0] for own in same], same[0][1] | {"multiscale": True}, "image")
-                for same in zip(*levels, strict=True)
-            ]
-
-        return replace(call, layers=as_pyramids) if coarser else call
+        call = replace(self._call_of(source), remark=guesses(source.layers[0]))
+        if not (source.is_lazy and call.overlays):
+            return call
+        return replace(call, coarser=[self._call_of(level) for level in source.coarser()])
 
     def save(self, path: str) -> None:
-        """Compute the selected lazy layer, or else the last, into a file in the background."""
-        layers = self._lazy_layers()
-        layer = self.viewer.layers.selection.active
-        record = record_of(layer if layer in layers else layers[-1])
+        """Compute a lazy result into a file, in the background."""
+        self._saver.save(path)
 
-        def work(callback: Callback) -> None:
-            def watch(fraction: float) -> bool | None:
-                return callback(Progress(fraction=fraction, iteration=0, energy=0, _fetch=list))
+    def run_on_folder(self, source: Path, target: Path) -> None:
+        """Restore every image in one folder into another, in the background."""
+        self._folders.run(source, target)
 
-            # The dialog has asked about replacing the file.
-            write_record(Path(path), record.data, record, None, True, None, watch)
+    def _folder_settings(self) -> folder_runs.Settings:
+        """Read the controls once, so that moving one changes nothing for the files to come."""
+        if self.guide.value and self.model.prior.kind.value is VariableTV:
+            raise InputError("A guide belongs to one image. Set Guide to 'The image itself'.")
+        models = {name: self.model.keywords(name) for name in (None, "nuclear", "separate")}
+        own_keywords, layer = self.keywords_for_files(), self.sources.layer.value
 
-        self.start([], work, lambda _: self.say(f"Saved {path}."))
-        self.say(f"Saving {path}.")
+        def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
+            is_rgb = "S" in record.axes and not record.channels
+            model = models[_coupling(is_rgb, record._channel_axis is not None)]
+            return model | own_keywords(record, spatial)
 
-    def _ask_to_save(self) -> None:
-        kinds = "OME-Zarr (*.ome.zarr);;TIFF (*.tif)"
-        path, kind = QFileDialog.getSaveFileName(self, "Save the lazy result", "", kinds)
-        if path:
-            is_named = path.lower().endswith((".zarr", ".tif", ".tiff"))
-            self._guarded(lambda: self.save(path if is_named else path + kind.split("*")[-1][:-1]))
-
-    def _lazy_layers(self) -> list[Any]:
-        made = [
-            own for own in self.viewer.layers if isinstance(own, Image) and "tvq" in own.metadata
-        ]
-        return [own for own in made if is_lazy(own.data[0] if own.multiscale else own.data)]
+        if layer is None:
+            return folder_runs.Settings(self.task, keywords, "", Roles(""), by_slices=False)
+        roles = roles_of(layer)
+        by_slices = "Z" in roles.letters and self.sources.scope.value is not Scope.VOLUME
+        return folder_runs.Settings(self.task, keywords, said_axes(layer), roles, by_slices)
 
     def _call_of(self, source: Source) -> Call:
         keywords = self.settings()[1] | source.layout
         (image, statements), extras = script.image_of(source), self.extras(source)
+        neighbours = list(self.viewer.layers)
         if guided := self.guided(source, keywords):
             keywords["prior"] = guided
 
@@ -154,17 +141,9 @@ class RestorePanel(CallPanel):
             pictures += extras(image.read(), result.image)
             if isinstance(exponent := getattr(result.prior, "exponent", None), np.ndarray):
                 pictures.insert(0, layers.exponents(source, exponent.copy()))
-            return layers.as_layers(source, pictures)
+            return layers.as_layers(source, pictures, neighbours)
 
-        call = Call(
-            self.task,
-            image,
-            keywords,
-            source.layers,
-            as_layers,
-            statements,
-            layers.replaced(source),
-        )
+        call = Call(self.task, image, keywords, source.layers, as_layers, statements)
         return self.amended(call, source)
 
     def say_done(self, result: Result, seconds: float) -> None:
@@ -177,6 +156,17 @@ class RestorePanel(CallPanel):
         """Return the call with the task's own arguments."""
         return call
 
+    def keywords_for_files(self) -> folder_runs.Keywords:
+        """Return what gives the task's own arguments for a file, in the background."""
+        return lambda record, spatial: {}
+
     def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
         """Return what makes further pictures of the image and the result, in the background."""
         return lambda image, result: []
+
+
+def _coupling(is_rgb: bool, has_stains: bool) -> str | None:
+    """Return how a chosen prior is to take the channels, unless the user says."""
+    if is_rgb:
+        return "nuclear"
+    return "separate" if has_stains else None

@@ -13,6 +13,7 @@ from .. import layers, script
 from ..kspace import LayerData
 from ..masks import with_marks
 from ..script import Call
+from .axis_controls import guesses
 from .call_panel import CallPanel
 from .model_controls import device_choice, given, number_field, read, slider
 from .source_controls import SourceControls
@@ -28,7 +29,7 @@ class SegmentWidget(CallPanel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.sources = self.kept_fresh(SourceControls(napari_viewer))
+        self.sources = self.kept_fresh(SourceControls(napari_viewer, takes_channels=False))
         self.levels = number_field(
             "Classes", "2", "How many to find, or their intensities, such as 20 90 200.", str
         )
@@ -84,5 +85,6 @@ class SegmentWidget(CallPanel):
             source.layers,
             as_labels,
             statements,
+            remark=guesses(source.layers[0]),
         )
         return with_marks(call, "seeds", self.seeds.value, source) if self.seeds.value else call

@@ -3,33 +3,46 @@
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
+from weakref import WeakSet
 
 from magicgui import widgets
 from napari.layers import Image
 
 from tvq_core import InputError
 
+from ..axes import Role, choose_roles, roles_of, voxel_of
+from ..descriptions import description_of, family_of
 from ..kspace import record_of
 from ..preview import is_preview
-from ..sources import Scope, Source, can_be_channels, is_space
+from ..sources import Scope, Source, can_be_channels
+from .axis_controls import AxisControls
+from .eliding import breakable, wrap
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
 
+_MOST_NAMED = 4  # Of the channels, in the summary.
+
 
 class SourceControls:
-    """A layer, further channels, a scope and a level. Choosing reads no data."""
+    """A layer, its axes, further channels, a scope and a level. Choosing reads no pixels.
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
+    A task that does not take channels gets one layer, and any axis of channels as a batch.
+    """
+
+    def __init__(self, viewer: ViewerModel, takes_channels: bool = True) -> None:
+        self._viewer, self._takes_channels = viewer, takes_channels
         self.layer = widgets.ComboBox(
             label="Image", choices=self._images, tooltip="The layer to work on. It is not changed."
         )
+        self.summary = widgets.Label(label=" ")
+        wrap(self.summary.native)
+        self.axes = AxisControls(self._choose_role)
         self.channels = widgets.Select(
             label="Other channels",
             choices=self._siblings,
             tooltip="Further layers of the same field of view, to restore in the same run.\n"
-            "Ctrl-click to choose several, or to let one go.",
+            "Those of the same file are chosen for you. Ctrl-click to add one, or to let one go.",
         )
         self.channels.max_height = 70
         self.scope = widgets.ComboBox(
@@ -42,28 +55,31 @@ class SourceControls:
         self.level = widgets.ComboBox(
             label="Level", choices=self._levels, tooltip="The finest resolution of the result."
         )
-        if (
-            viewer.layers.selection.active in self.layer.choices
-            and viewer.layers.selection.active.visible
-        ):
+        shown = [layer for _, layer in self._images() if layer.visible]
+        if viewer.layers.selection.active in shown:
             self.layer.value = viewer.layers.selection.active
-        self.main = [self.layer, self.level, self.scope]
-        self._adapted: Image | None = None
+        elif shown:
+            self.layer.value = shown[-1]
+        self.main = [self.layer, self.summary, self.level, *self.axes.boxes, self.scope]
+        self._seen = WeakSet(self.layer.choices)
+        self._adapted: Any = None  # What the scope was last set for.
+        self._family: list[Image] = []
         self.layer.changed.connect(self.refresh)
+        self.channels.changed.connect(self._summarize)
 
     def refresh(self, *_: Any) -> None:
-        """Offer what is in the viewer now, with a scope and a level that suit the chosen layer."""
-        with self.layer.changed.blocked():
-            for control in (self.layer, self.channels, self.level):
+        """Offer what is in the viewer now, with the channels and the scope that suit the layer."""
+        with self.layer.changed.blocked(), self.channels.changed.blocked():
+            self.layer.reset_choices()
+            self._follow_opened_file()
+            for control in (self.channels, self.level):
                 control.reset_choices()
+            self._choose_family()
         layer = self.layer.value
-        self.scope.visible = layer is not None and layer.ndim > 2
+        self.axes.show(layer)
         self.level.visible = layer is not None and layer.multiscale
-        if layer is not self._adapted and layer is not None:
-            has_depth = any(is_space(layer, axis) for axis in range(layer.ndim - 2))
-            self.scope.value = Scope.VOLUME if has_depth else Scope.EACH_SLICE
-            self.level.value = 0
-        self._adapted = layer
+        self._adapt_scope(layer)
+        self._summarize()
 
     def source(self) -> Source:
         """Return what is chosen."""
@@ -73,8 +89,62 @@ class SourceControls:
             raise InputError(
                 f"'{self.layer.value.name}' is k-space. Use Reconstruct MRI, or choose an image."
             )
-        layers = [self.layer.value, *self.channels.value]
-        return Source.of(layers, self._viewer.dims, self.scope.value, self.level.value or 0)
+        layers, roles = [self.layer.value, *self.channels.value], roles_of(self.layer.value)
+        roles = roles if self._takes_channels else roles.without_channels()
+        return Source.of(layers, self._viewer.dims, self.scope.value, self.level.value or 0, roles)
+
+    def _follow_opened_file(self) -> None:
+        fresh = [layer for _, layer in self._images() if layer not in self._seen]
+        self._seen = WeakSet(self.layer.choices)
+        opened = [layer for layer in fresh if layer.source.path and layer.visible]
+        if opened:
+            self.layer.value = opened[-1]
+
+    def _choose_family(self) -> None:
+        """Choose the other channels of the layer's file, unless the user has had a say since."""
+        layer = self.layer.value
+        name = family_of(layer) if layer is not None and self._takes_channels else None
+        others = [other for other in self.channels.choices if name and family_of(other) == name]
+        if [layer, *others] != self._family:
+            self._family = [layer, *others]
+            self.channels.value = others
+
+    def _adapt_scope(self, layer: Image | None) -> None:
+        roles = None if layer is None else roles_of(layer)
+        letters = "" if roles is None else roles.letters
+        lengths = () if layer is None else layer.level_shapes[0]
+        stacked = [
+            name for name, n in zip(letters, lengths, strict=True) if n > 1 and name not in "YXC"
+        ]
+        self.scope.visible = bool(stacked)
+        if (layer, letters) != self._adapted:
+            self._adapted = layer, letters
+            self.scope.value = Scope.VOLUME if "Z" in stacked else Scope.EACH_SLICE
+            if layer is not None:
+                self.level.value = 0
+
+    def _choose_role(self, axis: int, role: Role) -> None:
+        roles = roles_of(self.layer.value).with_role(axis, role)
+        for layer in (self.layer.value, *self.channels.value):
+            choose_roles(layer, roles)
+        self.refresh()
+
+    def _summarize(self, *_: Any) -> None:
+        layer = self.layer.value
+        lines = [] if layer is None else [self._channels_line(layer), _voxel_line(layer)]
+        self.summary.value = breakable("\n".join(filter(None, lines)))
+        self.summary.visible = any(lines)
+
+    def _channels_line(self, layer: Image) -> str:
+        layers = [each for each in self._viewer.layers if each in (layer, *self.channels.value)]
+        axis = roles_of(layer).axis(Role.CHANNEL)
+        count = len(layers) if layers[1:] or axis is None else int(layer.level_shapes[0][axis])
+        if count < 2:
+            return ""
+        described = filter(None, (description_of(each, self._viewer.layers) for each in layers))
+        names = [channel.name for each in described for channel in each.channels if channel.name]
+        is_named = len(names) == count <= _MOST_NAMED
+        return f"{count} channels" + (f": {', '.join(names)}" if is_named else "")
 
     def _images(self, _: Any = None) -> list[tuple[str, Image]]:
         images = (layer for layer in self._viewer.layers if isinstance(layer, Image))
@@ -88,3 +158,12 @@ class SourceControls:
     def _levels(self, _: Any) -> list[tuple[str, int]]:
         shapes = [] if self.layer.value is None else self.layer.value.level_shapes
         return [(f"{n}: {' x '.join(map(str, shape))}", n) for n, shape in enumerate(shapes)]
+
+
+def _voxel_line(layer: Image) -> str:
+    voxel = voxel_of(layer, roles_of(layer).space)
+    if voxel.unit is None and set(voxel.sides) == {1}:
+        return ""
+    sides = " \N{MULTIPLICATION SIGN} ".join(f"{side:.3g}" for side in voxel.sides)
+    kind = "Voxel" if len(voxel.sides) > 2 else "Pixel"
+    return f"{kind} {sides} {voxel.unit or ''}".strip() + ", from the file" * voxel.is_from_file

@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from magicgui import widgets
 
 from tvq_core import InputError, Result, VariableTV, exponent_map, tomography
+from tvq_core.tomography.screening import in_degrees
 
 from .. import script
 from ..files import SINOGRAM
@@ -25,6 +27,7 @@ class TomographyWidget(RestorePanel):
     """Pick a sinogram, and press Run."""
 
     task, suffix = "tomography.reconstruct", "reconstructed"
+    takes_channels = takes_folders = False
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
@@ -43,7 +46,13 @@ class TomographyWidget(RestorePanel):
             number_field("Detector distance", "0", "From the axis to the detector."),
             number_field("Detector spacing", "a pixel's shadow", "Between its elements."),
         ]
-        self.arrange([self.arc, self.centre], more=self.fan)
+        self.angle_unit = widgets.ComboBox(
+            label="Angles in",
+            choices=[("Automatic", "Automatic"), ("Degrees", "degrees"), ("Radians", "radians")],
+            tooltip="The unit of the arc, or of the file's angles.\n"
+            "Automatic: degrees, unless they look like radians.",
+        )
+        self.arrange([self.arc, self.centre], more=[self.angle_unit, *self.fan])
 
     def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
         """Take the guide whole: it has the result's pixels, not the sinogram's."""
@@ -58,19 +67,16 @@ class TomographyWidget(RestorePanel):
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the geometry, and lay the slices out on pixels of their own."""
-        layer, count = source.layers[0], source.shape[-1]
+        layer = source.layers[0]
         if "channel_axis" in call.keywords or source.spatial[-2:] != (
             layer.ndim - 2,
             layer.ndim - 1,
         ):
             raise InputError("A sinogram is one grey layer, whose last two axes are on the screen.")
-        record, arc = layer.metadata.get(SINOGRAM), read(self.arc)
+        record = layer.metadata.get(SINOGRAM)
         own = {name: value for name, value in call.keywords.items() if name != "spacing"}
-        own["angles"] = Argument(
-            lambda: np.linspace(0, arc or 180, count, endpoint=False),
-            f"np.linspace(0, {arc or 180}, {count}, endpoint=False)",
-        )
-        for name in ["angles"] * (arc is None) + ["flat", "dark"]:
+        own["angles"] = self._angles(source)
+        for name in ("flat", "dark"):
             if getattr(record, name, None) is not None:
                 own[name] = _recorded(source, name)
         if (centre := read(self.centre)) is not None:
@@ -96,6 +102,21 @@ class TomographyWidget(RestorePanel):
         return replace(
             call, keywords=own, layers=layers, statements=statements, hidden=[layer], overlays=False
         )
+
+    def _angles(self, source: Source) -> Argument:
+        """Return the degrees of the arc that was typed, or else of the file."""
+        arc, unit, count = read(self.arc), read(self.angle_unit), source.shape[-1]
+        if arc is None and SINOGRAM in source.layers[0].metadata:
+            given = _recorded(source, "angles")
+        else:
+            usual = np.pi if unit == "radians" else 180
+            end = usual if arc is None else arc
+            code = f"np.linspace(0, {end}, {count}, endpoint=False)"
+            given = Argument(lambda: np.linspace(0, end, count, endpoint=False), code)
+        mend = "Under More options, set 'Angles in' to Radians, or to Degrees if they really are."
+        degrees = in_degrees(given.read(), unit, mend)
+        code = f"np.degrees({given.code})" if unit == "radians" else given.code
+        return Argument(lambda: degrees, code)
 
     def say_done(self, result: Any, seconds: float) -> None:
         """Say which centre was used, too."""

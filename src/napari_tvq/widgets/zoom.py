@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
 
+from ..folder_runs import Keywords
 from ..script import Call
 from ..sources import Source
 from .restore_panel import RestorePanel
@@ -37,4 +38,12 @@ class ZoomWidget(RestorePanel):
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the factor and the kernel."""
-        return call.with_keywords(factor=self.factor.value, kernel=self.kernel.value)
+        return call.with_keywords(**self._keywords())
+
+    def keywords_for_files(self) -> Keywords:
+        """Give each file the same."""
+        keywords = self._keywords()
+        return lambda record, spatial: keywords
+
+    def _keywords(self) -> dict[str, Any]:
+        return {"factor": self.factor.value, "kernel": self.kernel.value}

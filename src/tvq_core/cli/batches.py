@@ -2,7 +2,6 @@
 
 import argparse
 import copy
-import os
 from collections.abc import Iterator
 from pathlib import Path
 

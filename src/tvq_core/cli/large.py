@@ -73,7 +73,7 @@ def write(
         )
 
     def watch(fraction: float) -> None:
-        callback(Progress(fraction=fraction, iteration=0, energy=0.0, _fetch=lambda: image))
+        callback(Progress._at(fraction))
 
     write_record(
         options.output,

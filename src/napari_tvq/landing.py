@@ -1,0 +1,100 @@
+"""Put results among the layers that they came from, and swap them for a comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary, WeakSet
+
+from .kspace import LayerData
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+
+_LANDING = "tvq_landing"  # The metadata of a layer in the making. It is taken off when that lands.
+_results: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()  # Of each source.
+
+
+class Landing(NamedTuple):
+    """The `source` that a result lies just above, and whether it `replaces` that on the screen."""
+
+    source: Any
+    replaces: bool = True
+
+
+def above(options: dict[str, Any], source: Any, replaces: bool = True) -> dict[str, Any]:
+    """Return the options of a layer that is to land just above its source."""
+    metadata = options.get("metadata", {}) | {_LANDING: Landing(source, replaces)}
+    return options | {"metadata": metadata}
+
+
+class Comparison:
+    """The sources and the results of one run."""
+
+    def __init__(self) -> None:
+        self._pairs: WeakKeyDictionary[Any, Landing] = WeakKeyDictionary()
+        self._were_shown: WeakSet[Any] = WeakSet()
+
+    def add(self, result: Any, landing: Landing) -> None:
+        """Take in a result."""
+        self._pairs[result] = landing
+
+    def is_possible(self, viewer: ViewerModel) -> bool:
+        """Return whether a result and its source are both still there."""
+        layers = viewer.layers
+        return any(result in layers and at.source in layers for result, at in self._pairs.items())
+
+    def show_sources(self) -> None:
+        """Show the source in the place of each result that is shown."""
+        self._were_shown = WeakSet(result for result in self._pairs if result.visible)
+        for result in self._were_shown:
+            self._pairs[result].source.visible, result.visible = True, False
+
+    def show_results(self) -> None:
+        """Undo `show_sources`."""
+        for result in self._were_shown:
+            landing = self._pairs[result]
+            result.visible, landing.source.visible = True, not landing.replaces
+        self._were_shown = WeakSet()
+
+
+def land(
+    viewer: ViewerModel, layers: Sequence[LayerData], metadata: dict[str, Any]
+) -> tuple[list[Any], Comparison]:
+    """Add layers, with further `metadata`. Those that name no source go on top."""
+    from napari.layers import Layer
+
+    landings = [options.get("metadata", {}).get(_LANDING) for _, options, _ in layers]
+    in_view = {at.source for at in landings if at and _is_in_view(at.source, viewer)}
+    added, comparison = [], Comparison()
+    for (data, options, kind), landing in zip(layers, landings, strict=True):
+        whole = metadata | options.get("metadata", {})
+        whole.pop(_LANDING, None)
+        layer = Layer.create(data, options | {"metadata": whole}, kind)
+        added.append(layer)
+        if landing is None:
+            viewer.layers.append(layer)
+            continue
+        # A channel that the user has switched off stays off.
+        layer.visible = landing.source in in_view or not in_view
+        _hide_results(landing.source)
+        viewer.layers.insert(viewer.layers.index(landing.source) + 1, layer)
+        landing.source.visible = layer.visible and not landing.replaces
+        _results.setdefault(landing.source, WeakSet()).add(layer)
+        comparison.add(layer, landing)
+    if results := [layer for layer, landing in zip(added, landings, strict=True) if landing]:
+        viewer.layers.selection = results  # So that all channels are saved in one go.
+    return added, comparison
+
+
+def _is_in_view(source: Any, viewer: ViewerModel) -> bool:
+    """Return whether a layer is shown, or else something that was made of it."""
+    results = (result for result in _results.get(source, ()) if result in viewer.layers)
+    return source.visible or any(_is_in_view(result, viewer) for result in results)
+
+
+def _hide_results(source: Any) -> None:
+    """Hide what was made of a layer before, which would cover a new result or add up with it."""
+    for result in _results.get(source, ()):
+        result.visible = False
+        _hide_results(result)

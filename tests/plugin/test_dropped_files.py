@@ -95,6 +95,7 @@ def test_the_file_speaks_for_another_readers_layers(viewer, widget, run, copied,
     assert "2 channels: DAPI, GFP" in widget.sources.summary.value
     assert "0.4 \N{MULTIPLICATION SIGN} 0.1" in widget.sources.summary.value
     results = run()
+    assert widget.sources.summary.native.width() > 200
     restored = np.stack([layer.data for layer in results], 1) if options else results[0].data
     np.testing.assert_allclose(restored, tvq.denoise(STACK, **RECORD.layout).image, atol=0.05)
     assert copied().image.size == STACK.size

@@ -82,6 +82,18 @@ def family_of(layer: Any) -> Any:
     return found and found.family
 
 
+def opening_of(layer: Any, neighbours: Sequence[Any]) -> int:
+    """Return which time another reader made a layer of a file's channels, counted from 0."""
+    path = _path_of(layer)
+    shapes = (
+        dict(zip(r.axes, r.data.shape, strict=True)) for r in (_records(path) if path else ())
+    )
+    count, family = next(shapes, {}).get("C"), _from_same_file(layer, neighbours)
+    if not count or layer not in family or len(family) % count:
+        return 0
+    return int(family.index(layer) // count)
+
+
 def _from_metadata(entry: dict[str, Any]) -> Description:
     return replace(
         Description(**{name: entry[name] for name in Description.__dataclass_fields__}),
@@ -178,12 +190,16 @@ def _own_channel(
     named = [channel for channel in channels if channel.name and channel.name in layer.name]
     if len(named) == 1:
         return tuple(named)
-    family = [
+    family = _from_same_file(layer, neighbours)
+    if layer in family and len(family) % len(channels) == 0:
+        return (channels[family.index(layer) % len(channels)],)
+    return ()
+
+
+def _from_same_file(layer: Any, neighbours: Sequence[Any]) -> list[Any]:
+    return [
         other
         for other in neighbours
         if other.source.path == layer.source.path
         and np.array_equal(getattr(other, "level_shapes", ()), layer.level_shapes)
     ]
-    if layer in family and len(family) % len(channels) == 0:
-        return (channels[family.index(layer) % len(channels)],)
-    return ()

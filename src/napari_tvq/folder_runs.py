@@ -109,6 +109,8 @@ def _restore(settings: Settings, pairing: folders.Pairing, report: Callable[[flo
     check_output(pairing.output, record, None, overwrite=False)
     space = "YX" if settings.by_slices else "ZYX"
     spatial = tuple(axis for axis, name in enumerate(record.axes) if name in space)
+    if len(spatial) > 2 and "Z" not in record.voxel_size:
+        warn("It does not say how far apart its slices are, so its voxels were taken for cubes.")
     channel = record._channel_axis
     batch = tuple(axis for axis in range(record.data.ndim) if axis not in (*spatial, channel))
     keywords = settings.keywords(record, spatial)

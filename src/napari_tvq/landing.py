@@ -82,9 +82,19 @@ def land(
         landing.source.visible = layer.visible and not landing.replaces
         _results.setdefault(landing.source, WeakSet()).add(layer)
         comparison.add(layer, landing)
+    viewer.layers.events.removed.connect(_uncover_source)
     if results := [layer for layer, landing in zip(added, landings, strict=True) if landing]:
         viewer.layers.selection = results  # So that all channels are saved in one go.
     return added, comparison
+
+
+def _uncover_source(event: Any) -> None:
+    """Show a source again when the result that stood in its place is deleted."""
+    for source, results in _results.items():
+        if event.value in results:
+            results.discard(event.value)
+            if event.value.visible and source in event.source:
+                source.visible = True
 
 
 def _is_in_view(source: Any, viewer: ViewerModel) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,33 @@ _SHOWING = "axis_labels", "rgb", "colormap", "contrast_limits"
 
 def write(path: str, layers: list[LayerData]) -> list[str]:
     """Save one layer, or several as the channels of one image."""
+    from napari import current_viewer
+
     from .runner import notify
 
     warnings: list[str] = []
-    with collecting_warnings(warnings):
-        record = record_of([layer_behind(data, attributes) for data, attributes, _ in layers])
-        # napari's dialog has already asked about replacing the file.
-        write_image(path, record.data, like=record, overwrite=True)
+    try:
+        with collecting_warnings(warnings):
+            check_not_open(Path(path), getattr(current_viewer(), "layers", ()))
+            record = record_of([layer_behind(data, attributes) for data, attributes, _ in layers])
+            # napari's dialog has already asked about replacing the file.
+            write_image(path, record.data, like=record, overwrite=True)
+    except InputError as error:
+        notify(str(error), True)  # From a script, napari would hide it behind one of its own.
+        raise
     for message in warnings:
         notify(message, False)
     return [path]
+
+
+def check_not_open(path: Path, layers: Sequence[Any]) -> None:
+    """Refuse to replace a file that layers were read from, as a lazy one still depends on it."""
+    for layer in layers:
+        if layer.source.path and Path(layer.source.path).resolve().is_relative_to(path.resolve()):
+            raise InputError(
+                f"{path} is not replaced, because '{layer.name}' was read from it. Choose another "
+                "name."
+            )
 
 
 def layer_behind(data: Any, attributes: dict[str, Any]) -> Any:
@@ -61,6 +79,9 @@ def record_of(layers: Sequence[Any]) -> ImageRecord:
                 f"'{first.name}' and '{other.name}' cannot be channels of one file: they must be "
                 "grey, and alike in shape and position. Save each alone."
             )
+    for axis in roles.guessed:
+        role = Role(roles.letters[axis]).name.lower()
+        warn(f"Axis {axis} of '{first.name}' is saved as {role}, which is a guess.")
     arrays = [
         each.data[0] if each.multiscale else complex_values(each, each.data) for each in layers
     ]
@@ -115,7 +136,11 @@ def _channels(layers: Sequence[Any]) -> tuple[Channel, ...]:
     if len(layers) == 1 and axis is not None:
         described = _described(first, layers)
         return described if len(described) == first.level_shapes[0][axis] else ()
-    return tuple(_channel(layer, layers) for layer in layers)
+    channels = tuple(_channel(layer, layers) for layer in layers)
+    if len({channel.name for channel in channels}) == len(channels):
+        return channels
+    pairs = zip(channels, layers, strict=True)  # Such as results beside their sources.
+    return tuple(replace(channel, name=layer.name) for channel, layer in pairs)
 
 
 def _described(layer: Any, layers: Sequence[Any]) -> tuple[Channel, ...]:

@@ -17,7 +17,7 @@ from tvq_core.memory import is_lazy
 from tvq_core.tasks.tiling import MOST_SAMPLES
 
 from .axes import Role, Roles, Voxel, roles_of, voxel_of
-from .descriptions import description_of
+from .descriptions import description_of, family_of
 
 if TYPE_CHECKING:
     from napari.components import Dims
@@ -71,7 +71,7 @@ class Source:
         """Return the part of the layers that `scope` means, at the viewer's position."""
         first = layers[0]
         for other in layers[1:]:
-            if not can_be_channels(first, other):
+            if not belong_together(first, other):
                 raise InputError(
                     f"'{first.name}' and '{other.name}' cannot be channels of one image: they "
                     "must be grey, and alike in shape and position. Deselect one."
@@ -234,6 +234,15 @@ def complex_values(layer: Image, default: Any = None) -> Any:
     """Return the complex values behind a magnitude layer, unless its data was replaced since."""
     magnitude, values = layer.metadata.get(COMPLEX, (None, None))
     return values if magnitude is layer.data else default
+
+
+def belong_together(first: Image, other: Image) -> bool:
+    """Return whether layers can be restored as channels. A file's may have been shifted apart."""
+    is_kin = family_of(first) is not None and family_of(first) == family_of(other)
+    is_alike = np.array_equal(first.level_shapes, other.level_shapes) and not (
+        first.rgb or other.rgb
+    )
+    return is_alike and (is_kin or can_be_channels(first, other))
 
 
 def can_be_channels(first: Image, other: Image) -> bool:

@@ -159,3 +159,17 @@ def test_a_broken_cache_of_compiled_code_stops_nothing(tmp_path):
         os.truncate(file, 100)
     assert run(plain) == "[100. 900.]\n"
     assert min(file.stat().st_size for file in files) > 100
+
+
+@pytest.mark.parametrize(("option", "axes"), [("--channel-axis", "CYX"), ("--batch-axes", "TYX")])
+@pytest.mark.parametrize("name", ["out.tif", "out.ome.tif", "out.zarr"])
+def test_a_stated_role_is_written(option, axes, name):
+    tifffile.imwrite("three.tif", np.stack([IMAGE] * 3), photometric="minisblack")
+    assert main(["denoise", "three.tif", name, "--weight", "1", option, "0"]) == 0
+    assert tvq.io.read_image(name).axes == axes
+
+
+def test_files_that_share_a_stem_get_outputs_of_their_own():
+    np.save("in.npy", IMAGE)
+    assert main(["denoise", ".", "out", "--weight", "1", "--format", "tif"]) == 0
+    assert sorted(path.name for path in Path("out").iterdir()) == ["in.tif", "in_npy.tif"]

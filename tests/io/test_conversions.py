@@ -338,3 +338,22 @@ def test_a_header_that_claims_too_much_is_refused_before_any_allocation(name):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**25
+
+
+def test_uneven_times_and_unknown_sizes_are_not_made_up():
+    frames = NUMBERS[0, :, 0]
+    for name, times in (("even.ome.tif", [0, 2, 4.1, 6]), ("uneven.ome.tif", [0, 1, 2, 600])):
+        tifffile.imwrite(
+            name,
+            frames,
+            photometric="minisblack",
+            metadata={"axes": "TYX", "Plane": {"DeltaT": times}},
+        )
+    assert read_image("even.ome.tif").time_step == 2
+    with pytest.warns(UserWarning, match="unevenly"):
+        assert read_image("uneven.ome.tif").time_step is None
+    like = ImageRecord(frames, "ZYX", {"Z": 0.5}, "µm", _extras={"microscope": True})
+    write_image("a.zarr", frames, like=like)
+    assert (read_image("a.zarr").voxel_size, read_image("a.zarr").unit) == ({"Z": 0.5}, "µm")
+    with pytest.warns(UserWarning, match="voxel size along X, Y"):
+        write_image("a.nii", frames, like=like)

@@ -83,6 +83,17 @@ def regions():
     return "a.ome.tif", "a.ome.tif"
 
 
+def a_tiff(*arguments, second=None, **options):
+    def make():
+        with tifffile.TiffWriter("a.tif", ome=options.pop("ome", False)) as file:
+            file.write(IMAGE, **options)
+            if second:
+                file.write(IMAGE[:5, :9].astype("u1"), **second)
+        return arguments or ("a.tif", "a.tif")
+
+    return make
+
+
 def a_depth_channel():
     OpenEXR.File({}, {name: IMAGE.astype("f4") for name in "RGBZ"}).write("a.exr")
     return "in.tif", "a.exr"
@@ -112,6 +123,10 @@ def the_header_of_barts():
         (a_link_to_a_plate, "holds A too"),
         (two_series, "2 images"),
         (regions, "regions of interest"),
+        (a_tiff("in.tif", "a.tif", software="ZEN"), "not read"),
+        (a_tiff(second={"subfiletype": 1}), "2 images"),
+        (a_tiff(metadata={"exposure": 5}), "exposure"),
+        (a_tiff(ome=True, metadata={"Plane": {"PositionX": [5]}}), "stage positions"),
         (a_depth_channel, "channels Z"),
         (the_header_of_a_pair, "scan.hdr"),
         (the_header_of_barts, "scan.hdr"),

@@ -11,6 +11,7 @@ from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
 
 import tvq_core as tvq
+from napari_tvq import saving
 from napari_tvq.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from napari_tvq.widgets.zoom import ZoomWidget
@@ -230,3 +231,38 @@ def test_napari_is_offered_every_format():
     left_to_napari = (".png", ".jpg", ".jpeg")
     offered = (*left_to_napari, *(pattern[1:] for pattern in patterns))
     assert [suffix for suffix in by_suffix() if not suffix.endswith(offered)] == []
+
+
+def test_a_deleted_result_uncovers_its_source_and_a_shifted_channel_is_still_restored(
+    viewer, run, drop, stack
+):
+    sources = drop(stack, "napari-tvq")
+    sources[0].translate = (0, 0.2, 0.2)
+    viewer.layers.remove(run()[0])
+    assert [source.visible for source in sources] == [True, False]
+    results = run()
+    assert [result.visible for result in results] == [True, True]
+    np.testing.assert_allclose(results[0].translate, (0, 0.2, 0.2))
+
+
+def test_a_file_that_is_opened_twice_is_two_images(viewer, widget, stack):
+    viewer.open(stack, plugin="napari", channel_axis=1)
+    again = viewer.open(stack, plugin="napari", channel_axis=1)
+    assert set(widget.sources.source().layers) == set(again)
+
+
+def test_the_panel_follows_its_layer(viewer, widget, stack):
+    (layer,) = viewer.open(stack, plugin="napari")
+    layer.scale = (3, 1, 2, 2)
+    assert "Voxel 3 " in widget.sources.summary.value
+    layer.data = STACK[:, :, 1:]
+    assert widget.sources.axes.boxes[1].native.currentText() == "channel (a guess)"
+
+
+def test_saving_spares_an_open_file_and_names_a_guess(viewer, drop, stack, notices):
+    before = stack.read_bytes()
+    with pytest.raises(tvq.InputError, match="was read from it"):
+        saving.write(str(stack), [drop(stack, "napari-tvq")[0].as_layer_data_tuple()])
+    assert stack.read_bytes() == before
+    viewer.add_image(STACK[:5, 0]).save(str(stack.with_name("five.tif")), plugin="napari-tvq")
+    assert "saved as channel, which is a guess" in notices[-1][1]

@@ -18,7 +18,7 @@ from tvq_core.result import Callback
 
 from ..descriptions import family_of
 from ..folder_runs import Outcome, Settings, run_folder
-from ..saving import record_of
+from ..saving import check_not_open, record_of
 from .panel import Panel
 
 
@@ -43,6 +43,7 @@ class LazySaver:
         chosen = next((layer for layer in results if layer in selection), results[-1])
         family = family_of(chosen)
         channels = [layer for layer in results if family and family_of(layer) == family]
+        check_not_open(Path(path), self._panel.viewer.layers)
         record = record_of(channels or [chosen])
 
         def work(callback: Callback) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 from weakref import WeakSet
 
@@ -11,10 +12,10 @@ from napari.layers import Image
 from tvq_core import InputError
 
 from ..axes import Role, choose_roles, roles_of, voxel_of
-from ..descriptions import description_of, family_of
+from ..descriptions import description_of, family_of, opening_of
 from ..kspace import record_of
 from ..preview import is_preview
-from ..sources import Scope, Source, can_be_channels
+from ..sources import Scope, Source, belong_together
 from .axis_controls import AxisControls
 from .eliding import breakable, wrap
 
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
 
 _MOST_NAMED = 4  # Of the channels, in the summary.
+_LAYER_EVENTS = "data", "scale", "affine", "units", "axis_labels"
 
 
 class SourceControls:
@@ -64,6 +66,7 @@ class SourceControls:
         self._seen = WeakSet(self.layer.choices)
         self._adapted: Any = None  # What the scope was last set for.
         self._family: list[Image] = []
+        self._watched: Image | None = None
         self.layer.changed.connect(self.refresh)
         self.channels.changed.connect(self._summarize)
 
@@ -76,6 +79,7 @@ class SourceControls:
                 control.reset_choices()
             self._choose_family()
         layer = self.layer.value
+        self._watch(layer)
         self.axes.show(layer)
         self.level.visible = layer is not None and layer.multiscale
         self._adapt_scope(layer)
@@ -93,6 +97,20 @@ class SourceControls:
         roles = roles if self._takes_channels else roles.without_channels()
         return Source.of(layers, self._viewer.dims, self.scope.value, self.level.value or 0, roles)
 
+    def _watch(self, layer: Image | None) -> None:
+        """Follow the changes to the chosen layer that change what a run would do."""
+        if layer is not self._watched:
+            for name in _LAYER_EVENTS:
+                if self._watched is not None:
+                    getattr(self._watched.events, name).disconnect(self._layer_changed)
+                if layer is not None:
+                    getattr(layer.events, name).connect(self._layer_changed)
+            self._watched = layer
+
+    def _layer_changed(self, _: Any) -> None:
+        with contextlib.suppress(RuntimeError):  # Qt has deleted the widget.
+            self.refresh()
+
     def _follow_opened_file(self) -> None:
         fresh = [layer for _, layer in self._images() if layer not in self._seen]
         self._seen = WeakSet(self.layer.choices)
@@ -105,6 +123,8 @@ class SourceControls:
         layer = self.layer.value
         name = family_of(layer) if layer is not None and self._takes_channels else None
         others = [other for other in self.channels.choices if name and family_of(other) == name]
+        opening = layer and opening_of(layer, self._viewer.layers)
+        others = [other for other in others if opening_of(other, self._viewer.layers) == opening]
         if [layer, *others] != self._family:
             self._family = [layer, *others]
             self.channels.value = others
@@ -153,7 +173,7 @@ class SourceControls:
     def _siblings(self, _: Any) -> list[tuple[str, Image]]:
         first = self.layer.value
         others = [entry for entry in self._images() if first not in (None, entry[1])]
-        return [(name, layer) for name, layer in others if can_be_channels(first, layer)]
+        return [(name, layer) for name, layer in others if belong_together(first, layer)]
 
     def _levels(self, _: Any) -> list[tuple[str, int]]:
         shapes = [] if self.layer.value is None else self.layer.value.level_shapes

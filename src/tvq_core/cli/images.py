@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ..arrays import Axes
 from ..errors import InputError, warn
 from ..io import ImageRecord
 from ..io.kspace.inference import is_kspace
-from ..io.record import SHORT_AXIS
+from ..io.record import OTHER, SHORT_AXIS
 from ..io.writing import check_output
 from ..result import Result
 from . import large
@@ -60,12 +61,28 @@ def run(
     _warn_of_short_axes(options, record)
     with shared.running(options) as running:
         result = task(record.data, **own(record, layout), **model, **layout, **running)
-        large.write(
-            options, result.image, record._resized(result.image), running["callback"], options.dtype
-        )
+        like = _as_stated(record, layout)._resized(result.image)
+        is_relabelled = like.axes != record.axes
+        large.write(options, result.image, like, running["callback"], options.dtype, is_relabelled)
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
     return shared.describe(result)
+
+
+def _as_stated(record: ImageRecord, layout: dict[str, Any]) -> ImageRecord:
+    """Return the record with the axes that the options gave a role. Depth may still be a batch."""
+    axes, letters = (
+        Axes(record.data.shape, layout["channel_axis"], layout["batch_axes"]),
+        list(record.axes),
+    )
+    for axis in axes.batch:
+        if letters[axis] == "Q":
+            letters[axis] = OTHER if "T" in letters else "T"
+    if not (axes.channel and letters[axes.channel[0]] in "QZT" and record._channel_axis is None):
+        return replace(record, axes="".join(letters))
+    former, letters[axes.channel[0]] = letters[axes.channel[0]], "C"
+    sizes = {name: size for name, size in record.voxel_size.items() if name != former}
+    return replace(record, axes="".join(letters), voxel_size=sizes, channels=())
 
 
 def _check_not_kspace(options: argparse.Namespace, record: ImageRecord) -> None:

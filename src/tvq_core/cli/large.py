@@ -49,9 +49,17 @@ def spread(options: argparse.Namespace, data: Any) -> Any:
 
 
 def write(
-    options: argparse.Namespace, image: Any, like: ImageRecord, callback: Any, dtype: Any = None
+    options: argparse.Namespace,
+    image: Any,
+    like: ImageRecord,
+    callback: Any,
+    dtype: Any = None,
+    is_relabelled: bool = False,
 ) -> None:
-    """Write a result with how it was made. A lazy one is computed now, and can be resumed."""
+    """Write a result with how it was made. A lazy one is computed now, and can be resumed.
+
+    Axes that were relabelled may be stored in another order, so they are part of the job.
+    """
     given = {
         name: own
         for name, own in vars(options).items()
@@ -71,6 +79,8 @@ def write(
             | prints
             | {"version": __version__, "tiles": image.chunksize, "type": image.dtype.name}
         )
+        if is_relabelled:
+            job["axes"] = like.axes
 
     def watch(fraction: float) -> None:
         callback(Progress._at(fraction))

@@ -66,6 +66,10 @@ class Channel:
     _table: tuple[Color, ...] | None = field(default=None, repr=False)
 
     @property
+    def _is_inverted(self) -> bool:
+        return self._table is not None and not any(self._table[-1])
+
+    @property
     def _has_optics(self) -> bool:
         return any(getattr(self, name) is not None for name in OPTICS)
 

@@ -1,5 +1,6 @@
 """Pair the files of a folder, or of a pattern, with the outputs that they are to have."""
 
+import collections
 import glob
 from collections.abc import Callable
 from pathlib import Path
@@ -46,21 +47,31 @@ def paired(
     sources: list[Path], folder: Path, suffix: Callable[[Path], str], each_series: bool
 ) -> list[Pairing]:
     """Name an output in `folder` for each source, or for `each_series` of one that has several."""
+    stems = {source: source.name[: -len(_suffix(source))] for source in sources}
+    wanted = collections.Counter((stems[source] + suffix(source)).lower() for source in sources)
     pairings = []
-    for source in sources:
-        stem = source.name[: -len(_suffix(source))]
+    for source, stem in stems.items():
+        if wanted[(stem + suffix(source)).lower()] > 1 and suffix(source) != _suffix(source):
+            stem += _suffix(source).replace(".", "_")  # As for a file beside its export.
         for series in _series(source) if each_series else [None]:
             label = "" if series is None else f"_s{series}"
             pairings.append(Pairing(source, series, folder / f"{stem}{label}{suffix(source)}"))
-    taken = {str(source.resolve()).lower() for source in sources}
-    for pairing in pairings:
-        if (name := str(pairing.output.resolve()).lower()) in taken:
-            raise InputError(
-                f"{pairing.output} would be both an input and an output, or two outputs. Choose "
-                "another folder, or rename one."
-            )
-        taken.add(name)
+    _check_distinct(pairings)
     return pairings
+
+
+def _check_distinct(pairings: list[Pairing]) -> None:
+    inputs = {str(pairing.source.resolve()).lower() for pairing in pairings}
+    taken: dict[str, Path] = {}
+    for source, _, output in pairings:
+        name = str(output.resolve()).lower()
+        if name in inputs:
+            raise InputError(
+                f"{output} would be both an input and an output. Choose another folder."
+            )
+        if name in taken:
+            raise InputError(f"{taken[name]} and {source} would both become {output}. Rename one.")
+        taken[name] = source
 
 
 def usual_suffix(source: Path) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from ...errors import InputError
 from .. import files
 from ..channels import IMMERSIONS, Channel, color_of_light, positive
+from ..metadata.frame_times import even_step
 from ..protocol import ImageFormat
 from ..record import OTHER, ImageRecord
 from ..stored import Stored
@@ -92,4 +93,4 @@ def _time_step(frames: Any, sizes: dict[str, int]) -> float | None:
         return None
     stride = math.prod(list(sizes.values())[list(sizes).index("T") + 1 :])
     times = [frames.frame(index * stride).timeStampSeconds for index in range(sizes["T"])]
-    return positive(np.median(np.diff(times)))
+    return positive(even_step(times))

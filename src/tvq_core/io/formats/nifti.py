@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from .. import files, units
 from ..metadata import description
 from ..protocol import WritableFormat
@@ -153,6 +153,12 @@ def write(path: Path, record: ImageRecord, parts: list[Path]) -> None:
             n: units.converted(size, record.unit, "mm") for n, size in record.voxel_size.items()
         }
         unknown = min(sizes.values(), default=1.0)
+        lengths = dict(zip(record.axes, samples.shape, strict=False))
+        unsized = [name for name in "XYZ" if name not in sizes and lengths.get(name, 1) > 1]
+        if sizes and unsized:
+            warn(
+                f"{path} needs a voxel size along {', '.join(unsized)}, and gets the finest known."
+            )
         affine = np.diag([*(sizes.get(name, unknown) for name in "XYZ"), 1])
     image = kind(samples, affine, header, dtype=samples.dtype)
     if header is None:

@@ -21,6 +21,7 @@ from ..traits import DESCRIBED, Trait
 _CLASSIC_BYTES = 2**32 - 2**25  # More samples than this need BigTIFF.
 # Those of tifffile's flags that stand for no metadata, or for what is read.
 _UNDERSTOOD = {"uniform", "bigtiff", "volumetric", "imagej", "ome", "shaped", "geotiff", "gdal"}
+_OUR_NOTES = {"shape", "axes", "tvq", description.KEY}
 
 
 class Tiff(StreamedFormat):
@@ -92,12 +93,16 @@ class Tiff(StreamedFormat):
 
     def surplus(self, path: Path, was_read: bool) -> str | None:
         with contextlib.suppress(Exception), _opened(path) as file:  # A broken file holds nothing.
-            if (count := sum(not each.keyframe.is_reduced for each in file.series)) > 1:
-                return f"{count} images"
+            if len(file.series) > 1:
+                return f"{len(file.series)} images"
             if file.is_ome and (surplus := ome_xml.surplus(file.ome_metadata)):
                 return surplus
             if foreign := file.flags - _UNDERSTOOD:
                 return f"the metadata of another program ({', '.join(sorted(foreign))})"
+            if notes := {key for note in file.shaped_metadata or () for key in note} - _OUR_NOTES:
+                return f"the notes {', '.join(sorted(notes))}"
+            if not (was_read or file.pages.first.software.startswith("tifffile")):
+                return "an image of another program's that was not read"
         return None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:

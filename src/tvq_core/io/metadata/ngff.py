@@ -40,7 +40,7 @@ def read(path: Path, attributes: Mapping[str, Any], image: Any, levels: list[Any
     scale, shift = _placement(path, image, data.ndim)
     steps = dict(zip(axes, scale.tolist(), strict=True))
     unit_of = {name: entry.get("unit") for name, entry in zip(axes, entries, strict=True)}
-    unit = units.symbol_of(unit_of.get("X"))
+    unit = units.symbol_of(next(filter(None, map(unit_of.get, "XYZ")), None))
     sizes = {
         name: units.converted(step, unit_of[name], unit)
         for name, step in steps.items()
@@ -180,7 +180,7 @@ def _omero(record: ImageRecord, sample: Any) -> Any:
     entries = []
     for index, (channel, plane) in enumerate(zip(record.channels, planes, strict=False)):
         usual = list(COLORS.values())[index % len(COLORS)] if planes[1:] else COLORS["gray"]
-        is_inverted = channel._table is not None and not any(channel._table[-1])
+        is_inverted = channel._is_inverted
         color = channel._table[0] if channel._table and is_inverted else channel.color or usual
         entry = _entry(channel.name or "", bytes(color).hex().upper(), plane, channel.limits)
         entries.append(entry | {"inverted": is_inverted})

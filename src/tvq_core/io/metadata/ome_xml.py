@@ -9,12 +9,11 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-import numpy as np
-
 from .. import files, units
 from ..channels import IMMERSIONS, Channel, Color, modality_of, positive
 from ..record import ImageRecord
 from . import description
+from .frame_times import even_step
 
 _NEWEST = "2016-06"
 _SCHEMA = f"http://www.openmicroscopy.org/Schemas/OME/{_NEWEST}"
@@ -65,19 +64,25 @@ def surplus(xml: str) -> str | None:
         return "the layout of a plate"
     if len({entry.text for entry in root.iterfind(".//{*}TiffData/{*}UUID")}) > 1:
         return "part of an image that spans several files"
+    if any(
+        root.find(f"{{*}}Image//{{*}}{tag}") is not None for tag in ("Plane", "AcquisitionDate")
+    ):
+        return "the times and stage positions of its acquisition"
+    if not root.findtext("{*}Image/{*}Description", "tvq = ").startswith("tvq = "):
+        return "a description"
     spaces = {entry.get("Namespace", "") for entry in root.iterfind("{*}StructuredAnnotations/*")}
     is_foreign = any(space != description.KEY and "modulo" not in space for space in spaces)
     return "annotations" if is_foreign else None
 
 
 def _time_step(pixels: Element) -> float | None:
-    if step := pixels.get("TimeIncrement"):
-        return units.in_seconds(step, pixels.get("TimeIncrementUnit", "s"))
+    if increment := pixels.get("TimeIncrement"):
+        return units.in_seconds(increment, pixels.get("TimeIncrementUnit", "s"))
     planes = pixels.findall("{*}Plane[@TheZ='0'][@TheC='0'][@DeltaT]")
     if len(planes) < 2:
         return None
-    times = sorted(float(plane.attrib["DeltaT"]) for plane in planes)
-    return units.in_seconds(np.median(np.diff(times)), planes[0].get("DeltaTUnit", "s"))
+    step = even_step(sorted(float(plane.attrib["DeltaT"]) for plane in planes))
+    return units.in_seconds(step, planes[0].get("DeltaTUnit", "s"))
 
 
 def _objective(root: Element, image: Element) -> dict[str, Any]:
@@ -156,9 +161,10 @@ def _attributes(record: ImageRecord) -> dict[str, Any]:
 
 
 def _channel_attributes(channel: Channel) -> dict[str, Any]:
+    color = channel._table[0] if channel._table and channel._is_inverted else channel.color
     attributes = {
         "Name": channel.name,
-        "Color": channel.color and int.from_bytes([*channel.color, 255], "big", signed=True),
+        "Color": color and int.from_bytes([*color, 255], "big", signed=True),
         "AcquisitionMode": _MODES.get(channel.modality or ""),
         "EmissionWavelength": channel.emission,
         "ExcitationWavelength": channel.excitation,

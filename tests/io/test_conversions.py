@@ -158,7 +158,8 @@ def test_a_resolution_is_a_pixel_size_unless_it_is_nominal(resolution, unit, siz
 def test_colours_look_the_same(mode, name):
     Image.fromarray(RGB).convert(mode).save("a.tif")
     converted("a.tif", f"b.{name}"), converted(f"b.{name}", "c.png")
-    before, after = (np.asarray(Image.open(n).convert("RGBA"), int) for n in ("a.tif", "c.png"))
+    pictures = Image.fromarray(RGB).convert(mode), Image.open("c.png")
+    before, after = (np.asarray(picture.convert("RGBA"), int) for picture in pictures)
     assert abs(after - before).max() <= 2
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -125,7 +126,7 @@ def options(record: ImageRecord) -> dict[str, Any]:
         metadata = _calibration(record) | _display(record)
         if sizes := record.voxel_size:
             finest = min(sizes.values())
-            keywords["resolution"] = (1 / sizes.get("X", finest), 1 / sizes.get("Y", finest))
+            keywords["resolution"] = tuple(_per_unit(sizes.get(name, finest)) for name in "XY")
             keywords["resolutionunit"] = "NONE"
     for name, shift in (record._offset or {}).items():
         if shift and name in "ZYX" and (record.voxel_size or is_imagej):
@@ -133,6 +134,12 @@ def options(record: ImageRecord) -> dict[str, Any]:
     if notes := description.as_lines(record, described=not is_imagej):
         metadata["Info"] = "\n".join([metadata.get("Info", ""), *notes]).lstrip()
     return keywords | {"metadata": {"axes": record.axes, **metadata}}
+
+
+def _per_unit(size: float) -> tuple[int, int]:
+    """Return the pixels in a unit, as the nearest fraction of two 32-bit integers."""
+    nearest = Fraction(1 / size).limit_denominator(int((2**32 - 1) * min(size, 1)))
+    return nearest.numerator, nearest.denominator
 
 
 def _calibration(record: ImageRecord) -> dict[str, Any]:
@@ -157,7 +164,7 @@ def _display(record: ImageRecord) -> dict[str, Any]:
         metadata |= {"mode": "composite"} if len(channels) > 1 else {}
     ranges = [limit for channel in channels for limit in channel.limits or ()]
     if len(ranges) == 2 * len(channels):
-        metadata |= {"min": ranges[0], "max": ranges[1], "Ranges": ranges}
+        metadata |= {"min": ranges[0], "max": ranges[1], "Ranges": tuple(ranges)}
     if len(channels) > 1 and all(channel.name for channel in channels):
         repeats = math.prod(record.data.shape[:-2]) // len(channels)
         metadata["Labels"] = [channel.name for channel in channels] * repeats

@@ -8,7 +8,17 @@ from . import compat, psf, solvers
 from .errors import ConvergenceWarning, DeviceError, InputError
 from .fidelities import L1, L2, Lp, Poisson
 from .kernels.threads import set_num_threads
-from .priors import TGV, TV, Hessian, Huber, MeanCurvature, MumfordShah, VariableTV, Wavelet
+from .priors import (
+    TGV,
+    TV,
+    Hessian,
+    Huber,
+    MeanCurvature,
+    MumfordShah,
+    ProxPrior,
+    VariableTV,
+    Wavelet,
+)
 from .restore.deconvolve import deconvolve
 from .restore.denoise import denoise
 from .restore.dequantize import dequantize
@@ -40,6 +50,7 @@ __all__ = [
     "NoiseCurve",
     "Poisson",
     "Progress",
+    "ProxPrior",
     "Result",
     "VariableTV",
     "Wavelet",

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -126,9 +126,44 @@ class Axes(Arrangement):
         """Return the index of each item of the batch in an arranged array."""
         return list(np.ndindex(*(self.shape[axis] for axis in self.batch)))
 
+    @property
+    def item_layout(self) -> "ItemLayout":
+        """The layout of one item of the batch."""
+        kept = sorted(self.channel + self.spatial)
+        return ItemLayout(kept.index(self.channel[0]) if self.channel else None)
+
     def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for one item of the batch."""
         return self.restore(item[(None,) * len(self.batch)]).squeeze(self.batch)
+
+
+class ItemLayout(NamedTuple):
+    """How the caller lays out one item, which a solver holds as (channel, *space).
+
+    Attributes
+    ----------
+    channel_axis
+        Where the channels go. With ``None``, each is an image of its own.
+    order
+        The solver's axis of space for each of the caller's, unless they are in the same order.
+    """
+
+    channel_axis: int | None = None
+    order: tuple[int, ...] | None = None
+
+    def restored(self, arranged: Array) -> list[Array]:
+        """Return the caller's image, or images, for a solver's."""
+        if self.channel_axis is not None:
+            return [np.moveaxis(arranged, 0, self.channel_axis)]
+        return [image.transpose(self.order) if self.order else image for image in arranged]
+
+    def arranged(self, images: Sequence[Array]) -> Array:
+        """Undo `restored`."""
+        if self.channel_axis is not None:
+            return np.moveaxis(images[0], self.channel_axis, 0)
+        if self.order:
+            images = [image.transpose(np.argsort(self.order)) for image in images]
+        return np.stack(images)
 
 
 def axis_numbers(name: str, axes: Any, shape: tuple[int, ...]) -> tuple[int, ...]:

@@ -164,6 +164,15 @@ TASKS = {
     "bands": (tvq.dequantize, {"image": GREY.round(1)}, {"step": 0.1, "exact": False}),
     "a matrix": (tvq.solve, {"operator": GREY, "data": GREY @ GREY[20]}, {"shape": (71,)}),
     "rays": (tomography.reconstruct, {"sinogram": SINOGRAM, "angles": ANGLES}, {}),
+    "a prior of one's own": (
+        tvq.denoise,
+        {"image": COLOUR},
+        {
+            "prior": tvq.TV() + tvq.ProxPrior(lambda u, t: u / (1 + t)),
+            "weight": 0.05,
+            "channel_axis": -1,
+        },
+    ),
     "exponents": (tvq.denoise, {"image": GREY}, {"prior": tvq.VariableTV()}),
     "curvature": (tvq.denoise, {"image": GREY}, {"prior": tvq.MeanCurvature()}),
     **{

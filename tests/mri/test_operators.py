@@ -53,14 +53,17 @@ def test_the_observation_is_the_explicit_matrix(shape, on_grid):
         ]
     )
     samples = (data.reshape(3, -1) * roots.T).ravel()
-    observation = scan.observation(Coils(maps, 10**6))
-    np.testing.assert_allclose(observation.adjoint().ravel(), matrix.conj().T @ samples, atol=1e-6)
+    encoding, kspace = scan.observation(Coils(maps, 10**6))
+    np.testing.assert_allclose(
+        encoding.back_projection(kspace).ravel(), matrix.conj().T @ samples, atol=1e-6
+    )
     expected = matrix.conj().T @ matrix @ image.ravel()
-    np.testing.assert_allclose(observation.normal(image).ravel(), expected, atol=1e-6)
-    assert observation.misfit(image) == pytest.approx(
+    np.testing.assert_allclose(encoding.gram.forward(image).ravel(), expected, atol=1e-6)
+    np.testing.assert_allclose(encoding.forward(image).ravel(), matrix @ image.ravel(), atol=1e-6)
+    assert encoding.misfit(image, kspace) == pytest.approx(
         np.linalg.norm(matrix @ image.ravel() - samples) ** 2 / 2
     )
-    assert np.linalg.norm(matrix, 2) ** 2 <= observation.gain
+    assert np.linalg.norm(matrix, 2) ** 2 <= encoding.gain
 
 
 @pytest.mark.parametrize(

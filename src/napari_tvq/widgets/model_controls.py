@@ -124,6 +124,11 @@ class ModelControls:
         if kind == _AUTOMATIC:
             self.q.value = 1
 
+    @property
+    def takes_guide(self) -> bool:
+        """Whether the chosen prior can take its exponents from another image."""
+        return not self.prior.is_automatic and bool(self.prior.kind.value._takes_exponents)
+
     def keywords(self, coupling: str | None = None) -> dict[str, Any]:
         """Return the keywords that are not at their defaults. `coupling` is the automatic one."""
         numbers = {name: read(control) for name, control in self.numbers.items()}

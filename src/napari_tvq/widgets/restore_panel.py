@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from napari.layers import Image
 
-from tvq_core import InputError, Result, VariableTV, exponent_map
+from tvq_core import InputError, Result, exponent_map
 from tvq_core.io import ImageRecord
 from tvq_core.memory import is_lazy
 
@@ -69,7 +69,7 @@ class RestorePanel(CallPanel):
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
         super().refresh()
-        self.guide.visible = self.model.prior.kind.value is VariableTV
+        self.guide.visible = self.model.takes_guide
 
     def settings(self) -> tuple[Source, dict[str, Any]]:
         """Return the source, and the keywords of the model and the layout."""
@@ -80,7 +80,7 @@ class RestorePanel(CallPanel):
     def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
         """Return the prior with the guide's exponents, if there is a guide."""
         prior, layer = keywords.get("prior"), self.guide.value
-        if not (layer and isinstance(prior, VariableTV)):
+        if not (layer and prior and prior._takes_exponents):
             return None
         if not np.array_equal(layer.level_shapes, source.layers[0].level_shapes):
             raise InputError(
@@ -91,7 +91,7 @@ class RestorePanel(CallPanel):
         image = script.code_of(guide, layer)
         options = "".join(f", {name}={own}" for name, own in roles.items())
         return Argument(
-            lambda: replace(prior, exponent=exponent_map(guide.read(), **roles)),
+            lambda: prior._with_exponent(exponent_map(guide.read(), **roles)),
             f"tvq.VariableTV(tvq.exponent_map({image}{options}), {prior.scale})",
         )
 
@@ -113,7 +113,7 @@ class RestorePanel(CallPanel):
 
     def _folder_settings(self) -> folder_runs.Settings:
         """Read the controls once, so that moving one changes nothing for the files to come."""
-        if self.guide.value and self.model.prior.kind.value is VariableTV:
+        if self.guide.value and self.model.takes_guide:
             raise InputError("A guide belongs to one image. Set Guide to 'The image itself'.")
         models = {name: self.model.keywords(name) for name in (None, "nuclear", "separate")}
         own_keywords, layer = self.keywords_for_files(), self.sources.layer.value
@@ -139,7 +139,7 @@ class RestorePanel(CallPanel):
         def as_layers(result: Result) -> list[LayerData]:
             pictures = layers.restored(source, result.image, self.suffix)
             pictures += extras(image.read(), result.image)
-            if isinstance(exponent := getattr(result.prior, "exponent", None), np.ndarray):
+            if isinstance(exponent := result.prior._exponent, np.ndarray):
                 pictures.insert(0, layers.exponents(source, exponent.copy()))
             return layers.as_layers(source, pictures, neighbours)
 

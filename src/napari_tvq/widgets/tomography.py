@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from magicgui import widgets
 
-from tvq_core import InputError, Result, VariableTV, exponent_map, tomography
+from tvq_core import InputError, Result, exponent_map, tomography
 from tvq_core.tomography.screening import in_degrees
 
 from .. import script
@@ -57,11 +57,11 @@ class TomographyWidget(RestorePanel):
     def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
         """Take the guide whole: it has the result's pixels, not the sinogram's."""
         prior = keywords.get("prior")
-        if not (self.guide.value and isinstance(prior, VariableTV)):
+        if not (self.guide.value and prior and prior._takes_exponents):
             return None
         guide = data_of(self.guide.value)
         return Argument(
-            lambda: replace(prior, exponent=exponent_map(guide.read())),
+            lambda: prior._with_exponent(exponent_map(guide.read())),
             f"tvq.VariableTV(tvq.exponent_map({guide.code}), {prior.scale})",
         )
 

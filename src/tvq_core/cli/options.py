@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -178,11 +177,12 @@ def guided(options: argparse.Namespace, keywords: dict[str, Any]) -> dict[str, A
     """Return the keywords of a model, with the exponents of any guide in their prior."""
     if options.guide is None:
         return keywords
-    if not isinstance(prior := keywords.get("prior", VariableTV()), VariableTV):
+    prior = keywords.get("prior", VariableTV())
+    if not prior._takes_exponents:
         raise InputError("--guide needs --prior variable-tv. Leave either out.")
     guide = read_image(options.guide)
     roles = {name: guide.layout[name] for name in ("channel_axis", "batch_axes")}
-    return keywords | {"prior": replace(prior, exponent=exponent_map(guide.data, **roles))}
+    return keywords | {"prior": prior._with_exponent(exponent_map(guide.data, **roles))}
 
 
 def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:

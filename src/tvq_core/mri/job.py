@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Axes
+from ..arrays import Axes, ItemLayout
 from ..fidelities import L2
 from ..memory import Array, module_of, move
 from ..operators.coils import Coils
-from ..priors import TV, Prior, VariableTV, Wavelet
+from ..priors import TV, Prior, Wavelet
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Solution, Solver, Stopping
 from ..tasks import arguments
@@ -68,6 +68,8 @@ class Job:
                 )
                 scans = (acquisition.scan(items[n], transform) if n else scan for n in spread)
                 model = self._model(scans, coils.gain, shape, xp)
+                order = tuple(np.argsort(layout.frames + layout.encoded).tolist())
+                model = model._replace(prior=model.prior._laid_out(ItemLayout(order=order)))
             solution = self._solve(scan, coils, model, index, (done / len(items), 1 / len(items)))
             image[index] = combined(solution.image)
             outcomes.append(solution._replace(image=None))
@@ -99,7 +101,7 @@ class Job:
         span: tuple[float, float],
     ) -> Solution:
         observation = scan.observation(coils)
-        data, weight = observation.adjoint(), model.weight
+        data, weight = observation.encoding.back_projection(observation.kspace), model.weight
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
         arguments.check_mix(model.prior, len(data), 1)
         free = -math.inf, math.inf
@@ -111,7 +113,7 @@ class Job:
             problem,
             exponents=arguments.check_exponents(model.prior, Axes(data.shape[1:], None, ())),
         )
-        if problem.exponents is None and model.prior._has(VariableTV):
+        if problem.exponents is None and model.prior._needs_exponents:
             problem = replace(problem, exponents=exponents_of(abs(data), len(self.spacing)))
         problem = problem.moved(module_of(data))
 

@@ -15,6 +15,7 @@ from ..operators.coils import Coils
 from ..operators.fourier import central_block, centred_fft
 from ..operators.nufft import Nufft
 from ..operators.scattered import Sampling, Scattered
+from ..solvers.problem import Observation
 
 _LEAST_CENTRE = 5  # Fewer lines than this give no usable maps.
 _LEAST_GRIDDED, _GRIDDING_ITERATIONS = 14, 30
@@ -40,7 +41,7 @@ class Scan(ABC):
         """Refuse k-space whose centre is not where it should be, if that can be told."""
 
     @abstractmethod
-    def observation(self, coils: Coils) -> Cartesian | Scattered:
+    def observation(self, coils: Coils) -> Observation:
         """Return the least-squares term."""
 
     @abstractmethod
@@ -68,8 +69,8 @@ class GridScan(Scan):
         self.frames, self.plane = kspace.shape[1:-encoded], kspace.shape[-encoded:]
         self._axes = tuple(range(kspace.ndim - encoded, kspace.ndim))
 
-    def observation(self, coils: Coils) -> Cartesian:
-        return Cartesian(self.kspace, self.mask, coils, self._axes)
+    def observation(self, coils: Coils) -> Observation:
+        return Observation(Cartesian(self.mask, coils, self._axes), self.kspace)
 
     def coil_image(self, coil: int) -> Array:
         return centred_fft(self.kspace[coil : coil + 1] * self.mask, self._axes, inverse=True)[0]
@@ -142,13 +143,14 @@ class TrajectoryScan(Scan):
         nuffts = (Nufft(own, self.plane, self.kspace.dtype) for own in points[:distinct])
         return list(map(Sampling, nuffts, mask)) * (count // distinct)
 
-    def observation(self, coils: Coils) -> Scattered:
+    def observation(self, coils: Coils) -> Observation:
         count, xp = math.prod(self.frames), self._xp
         samples = xp.ascontiguousarray(self.kspace).reshape(len(self.kspace), count, -1)
-        return Scattered(samples, self._samplings, coils, self.frames + self.plane)
+        return Observation(Scattered(self._samplings, coils, self.frames + self.plane), samples)
 
     def coil_image(self, coil: int) -> Array:
-        return self.observation(Coils(None, 1)).coil_images(slice(coil, coil + 1))[0]
+        encoding, samples = self.observation(Coils(None, 1))
+        return encoding.zero_filled(samples[coil : coil + 1])[0]
 
     def centre(self, most: int) -> Array:
         """Fit small coil images to the central samples, and return their k-space."""

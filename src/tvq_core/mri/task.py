@@ -169,7 +169,7 @@ def reconstruct(
         if isinstance(used.weight, float)
         else move(images.restore_image(used.weight), home),
         maps=found,
-        **solution._replace(image=home.ascontiguousarray(image))._asdict(),
+        **solution._replace(image=home.ascontiguousarray(image)).reported(used.prior),
     )
 
 

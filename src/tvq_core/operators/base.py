@@ -1,19 +1,25 @@
-"""What a linear operator tells the solvers: alone, or together with its measurements."""
+"""Linear operators, which compose with ``@``, and have an adjoint ``.H`` and a ``.gram``."""
+
+from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
 from ..memory import Array, module_of, squared_norm
 from .fourier import Basis
 
-_POWER_ITERATIONS, _MARGIN = 14, 1.15
+_POWER_ITERATIONS = 14
+_MARGIN = 1.15  # By which so few iterations may fall short of the largest eigenvalue.
 
 
 class Operator(ABC):
     """A linear map from an image to its samples. Both have their channels first.
+
+    It needs `forward` and `adjoint`, and a `shape` if it is to be solved for. The other members
+    tell the solvers what they can exploit, and their defaults assume nothing.
 
     Attributes
     ----------
@@ -37,9 +43,22 @@ class Operator(ABC):
     def adjoint(self, samples: Array) -> Array:
         """Return the adjoint, as a new array."""
 
-    @abstractmethod
+    def __matmul__(self, inner: Operator) -> Operator:
+        return Product(self, inner)
+
+    @property
+    def H(self) -> Operator:
+        """The adjoint, as an operator."""
+        return Adjoint(self)
+
+    @property
+    def gram(self) -> Operator:
+        """``AᴴA``. An operator that knows a faster form overrides this."""
+        return self.H @ self
+
     def curvature(self, basis: Basis, like: Array) -> Array:
         """Return a bound on ``AᴴA`` at each frequency, for images `like` this one."""
+        return scaled_to_bound(self, np.ones(()), basis, like)
 
     def first_guess(self, samples: Array) -> Array:
         """Return an image of the right size to start from, given samples without a gap."""
@@ -71,6 +90,51 @@ class Operator(ABC):
         return image
 
 
+class Product(Operator):
+    """Some operators, of which the last is applied first."""
+
+    def __init__(self, *factors: Operator) -> None:
+        self._factors = factors
+        if hasattr(factors[-1], "shape"):
+            self.shape = factors[-1].shape
+
+    def forward(self, image: Array) -> Array:
+        for factor in reversed(self._factors):
+            image = factor.forward(image)
+        return image
+
+    def adjoint(self, samples: Array) -> Array:
+        for factor in self._factors:
+            samples = factor.adjoint(samples)
+        return samples
+
+
+class Adjoint(Operator):
+    """An operator with its two directions swapped."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+
+    def forward(self, image: Array) -> Array:
+        return self._operator.adjoint(image)
+
+    def adjoint(self, samples: Array) -> Array:
+        return self._operator.forward(samples)
+
+
+class SelfAdjoint(Operator):
+    """A function that is its own adjoint, as the fast form of a `gram` is."""
+
+    def __init__(self, apply: Callable[[Array], Array]) -> None:
+        self._apply = apply
+
+    def forward(self, image: Array) -> Array:
+        return self._apply(image)
+
+    def adjoint(self, samples: Array) -> Array:
+        return self._apply(samples)
+
+
 def scaled_to_bound(operator: Operator, profile: Array, basis: Basis, like: Array) -> Array:
     """Return the least multiple of a guess at ``AᴴA`` that bounds it, by power iteration."""
     xp, generator = module_of(like), np.random.default_rng(0)
@@ -78,28 +142,5 @@ def scaled_to_bound(operator: Operator, profile: Array, basis: Basis, like: Arra
     image = xp.asarray(1 + generator.standard_normal((1, *operator.shape)), like.dtype)
     for _ in range(_POWER_ITERATIONS):
         image = basis.inverse(root * basis.forward(image / (math.sqrt(squared_norm(image)) or 1)))
-        image = basis.inverse(root * basis.forward(operator.adjoint(operator.forward(image))))
+        image = basis.inverse(root * basis.forward(operator.gram.forward(image)))
     return _MARGIN * math.sqrt(squared_norm(image)) / root**2
-
-
-class Observation(Protocol):
-    """The least-squares term ``|A u - f|**2 / 2``, for images that have their channels first.
-
-    Attributes
-    ----------
-    gain
-        An upper bound on the largest eigenvalue of ``AᴴA``.
-    spectrum, fourier_axes
-        Ones and zeros, if ``AᴴA`` is the projection onto some frequencies of the FFT along those
-        axes. Else `spectrum` is ``None``.
-    """
-
-    gain: float
-    spectrum: Array | None
-    fourier_axes: tuple[int, ...]
-
-    def normal(self, image: Array) -> Array:
-        """Return ``AᴴA image`` as a new array."""
-
-    def misfit(self, image: Array) -> float:
-        """Return the term."""

@@ -1,15 +1,33 @@
 """MRI on a Cartesian grid: coils, a Fourier transform, and a mask."""
 
-from ..memory import Array, module_of, squared_norm
+from ..memory import Array, module_of
+from .base import Operator
 from .coils import Coils
+from .diagonal import Diagonal
+from .encoding import Encoding
 from .fourier import centred_fft, fft
 
 
-class Cartesian:
-    """The `Observation` of k-space as (coil, *space), of which those in `mask` were taken."""
+class CentredFourier(Operator):
+    """The unitary transform along some axes, with the centre of either side at ``N // 2``."""
 
-    def __init__(self, kspace: Array, mask: Array, coils: Coils, axes: tuple[int, ...]) -> None:
-        self._kspace, self._mask, self._coils = kspace, mask, coils
+    def __init__(self, axes: tuple[int, ...]) -> None:
+        self._axes = axes
+
+    def forward(self, image: Array) -> Array:
+        return centred_fft(image, self._axes)
+
+    def adjoint(self, samples: Array) -> Array:
+        return centred_fft(samples, self._axes, inverse=True)
+
+
+class Cartesian(Encoding):
+    """Gives k-space as (coil, *space), of which the samples in `mask` are taken."""
+
+    is_thread_safe = True
+
+    def __init__(self, mask: Array, coils: Coils, axes: tuple[int, ...]) -> None:
+        super().__init__(Diagonal(mask), CentredFourier(axes), coils)
         self.fourier_axes, self.gain = axes, coils.gain
         # A product in k-space commutes with shifts of the image, so the loop needs none.
         self._uncentred = module_of(mask).fft.ifftshift(mask[None], axes)
@@ -19,29 +37,10 @@ class Cartesian:
             axis for axis in axes if (mask != mask.any(axis - 1, keepdims=True)).any()
         )
 
-    def adjoint(self) -> Array:
-        """Return ``Aᴴ f``."""
-        return self._coils.combine(
-            lambda some: centred_fft(
-                self._kspace[some] * self._mask, self.fourier_axes, inverse=True
-            ),
-            any_thread=True,
-        )
+    def zero_filled(self, kspace: Array) -> Array:
+        return (self.sampling @ self.fourier).adjoint(kspace)  # A mask is its own square.
 
-    def normal(self, image: Array) -> Array:
-        """Return ``AᴴA image``."""
-
-        def masked(some: slice) -> Array:
-            spectra = fft(self._coils.spread(image, some), self._sparse_axes, spend=True)
-            spectra *= self._uncentred
-            return fft(spectra, self._sparse_axes, inverse=True, spend=True)
-
-        return self._coils.combine(masked, any_thread=True)
-
-    def misfit(self, image: Array) -> float:
-        """Return half the squared distance from the samples."""
-        total = 0.0
-        for some in self._coils.groups:
-            predicted = centred_fft(self._coils.spread(image, some), self.fourier_axes)
-            total += squared_norm((predicted - self._kspace[some]) * self._mask)
-        return total / 2
+    def _convolved(self, coil_images: Array) -> Array:
+        spectra = fft(coil_images, self._sparse_axes, spend=True)
+        spectra *= self._uncentred
+        return fft(spectra, self._sparse_axes, inverse=True, spend=True)

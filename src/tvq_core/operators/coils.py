@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator
 
 from ..kernels.threads import run_together, shares, threads_for
 from ..memory import Array, on_gpu
+from .base import Operator
 
 # A group of coils stays in one core's cache, but has to be large to fill a GPU.
-_SAMPLES_AT_ONCE, _SAMPLES_ON_GPU = 100_000, 2_000_000
+_SAMPLES_AT_ONCE = 100_000
+_SAMPLES_ON_GPU = 2_000_000
 
 
-class Coils:
+class Coils(Operator):
     """Maps as (set, coil, *space), or ``None`` for one uniform coil. An image has a channel a set.
 
     Attributes
@@ -32,14 +34,14 @@ class Coils:
         self.gain = 1.0
         if maps is not None:
             # Gershgorin's bound on the sets' Gram matrix, which is exact if they are orthogonal.
-            rows = (
-                sum(
-                    abs(sum(a.conj() * b for a, b in zip(own, other, strict=True)))
-                    for other in maps
-                )
-                for own in maps
-            )
+            rows = (sum(abs(_overlap(first, second)) for second in maps) for first in maps)
             self.gain = max(float(row.max()) for row in rows)  # type: ignore[union-attr]
+
+    def forward(self, image: Array) -> Array:
+        return self.spread(image, slice(None))
+
+    def adjoint(self, samples: Array) -> Array:
+        return self.combine(lambda some: samples[some].copy())
 
     def spread(self, image: Array, some: slice) -> Array:
         """Return what some coils see, as a new array."""
@@ -69,3 +71,8 @@ class Coils:
             cuts = shares(len(self.groups), threads_for(len(self.groups)))
             parts = itertools.chain(*run_together(lambda *cut: list(conjugates(*cut)), cuts))
         return functools.reduce(operator.iadd, parts).conj()
+
+
+def _overlap(first: Array, second: Array) -> Array:
+    """Return the inner product of two sets of maps over the coils, at each pixel."""
+    return sum(left.conj() * right for left, right in zip(first, second, strict=True))

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..kernels.threads import num_threads
 from ..memory import Array, module_of, on_gpu
+from .base import Operator
 from .fourier import fft
 
 _DENSITY_ITERATIONS = 8
 
 
-class Nufft:
+class Nufft(Operator):
     """The centred, unitary transform of (batch, *shape) at (samples, axes) in cycles per pixel."""
 
     def __init__(self, points: Array, shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:

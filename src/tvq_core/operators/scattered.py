@@ -6,11 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..memory import Array, module_of, squared_norm
+from .base import Operator
 from .coils import Coils
+from .diagonal import Diagonal
+from .encoding import Encoding
 from .fourier import fft
 from .nufft import Nufft
 
-_POWER_ITERATIONS, _MARGIN = 8, 1.1
+_POWER_ITERATIONS = 8
+_MARGIN = 1.1  # By which so few iterations may fall short of the largest eigenvalue.
 
 
 class Sampling:
@@ -46,49 +50,48 @@ class Sampling:
         return images
 
 
-class Scattered:
-    """The `Observation` of k-space as (coil, frame, sample), with a `Sampling` for each frame.
+class FrameByFrame(Operator):
+    """Takes (coil, *frames, *plane) to (coil, frame, sample), with a transform for each frame."""
 
-    Each sample counts by its density weight. Images are (set, *frames, *shape).
+    def __init__(self, transforms: Sequence[Nufft], shape: tuple[int, ...]) -> None:
+        self._transforms, self.shape = transforms, shape
+
+    def forward(self, image: Array) -> Array:
+        pairs = zip(self._transforms, self.split(image), strict=True)
+        return module_of(image).stack([nufft.forward(frame) for nufft, frame in pairs], axis=1)
+
+    def adjoint(self, samples: Array) -> Array:
+        pairs = zip(self._transforms, samples.swapaxes(0, 1), strict=True)
+        return self.joined([nufft.adjoint(frame) for nufft, frame in pairs])
+
+    def split(self, images: Array) -> Array:
+        """Return images as (frame, coil, *plane)."""
+        plane = self._transforms[0].shape
+        return images.reshape(-1, len(self._transforms), *plane).swapaxes(0, 1)
+
+    def joined(self, frames: list[Array]) -> Array:
+        """Undo `split`."""
+        return module_of(frames[0]).stack(frames, axis=1).reshape(-1, *self.shape)
+
+
+class Scattered(Encoding):
+    """Gives k-space as (coil, frame, sample), with a `Sampling` for each frame.
+
+    Each sample counts by its density weight. Images are (set, *frames, *plane), in that `shape`.
     """
 
-    spectrum = None
+    def __init__(self, samplings: Sequence[Sampling], coils: Coils, shape: tuple[int, ...]) -> None:
+        xp, encoded = module_of(samplings[0].weights), len(samplings[0].nufft.shape)
+        self._samplings = samplings
+        self._frames = FrameByFrame([sampling.nufft for sampling in samplings], shape)
+        self._weights = xp.stack([sampling.weights for sampling in samplings])
+        super().__init__(Diagonal(xp.sqrt(self._weights)), self._frames, coils)
+        self.fourier_axes = tuple(range(1 + len(shape) - encoded, 1 + len(shape)))
+        self.gain = coils.gain * max(sampling.gain for sampling in samplings)
 
-    def __init__(
-        self, kspace: Array, samplings: Sequence[Sampling], coils: Coils, shape: tuple[int, ...]
-    ) -> None:
-        self._kspace, self._samplings, self._coils, self._shape = kspace, samplings, coils, shape
-        self._plane, self._xp = samplings[0].nufft.shape, module_of(kspace)
-        self.fourier_axes = tuple(range(1 + len(shape) - len(self._plane), 1 + len(shape)))
-        self.gain = coils.gain * max(each.gain for each in samplings)
+    def zero_filled(self, kspace: Array) -> Array:
+        return self.fourier.adjoint(kspace * self._weights)
 
-    def coil_images(self, some: slice) -> Array:
-        """Return the gridded images of some coils."""
-        pairs = zip(self._samplings, self._kspace[some].swapaxes(0, 1), strict=True)
-        return self._joined([own.nufft.adjoint(data * own.weights) for own, data in pairs])
-
-    def adjoint(self) -> Array:
-        """Return ``Aᴴ f``, with the density weights."""
-        return self._coils.combine(self.coil_images)
-
-    def normal(self, image: Array) -> Array:
-        """Return ``AᴴA image``."""
-        return self._coils.combine(
-            lambda some: self._joined([own.normal(seen) for own, seen in self._frames(image, some)])
-        )
-
-    def misfit(self, image: Array) -> float:
-        """Return half the weighted squared distance from the samples."""
-        total = 0.0
-        for some in self._coils.groups:
-            for frame, (own, seen) in enumerate(self._frames(image, some)):
-                residual = own.nufft.forward(seen) - self._kspace[some, frame]
-                total += squared_norm(residual * self._xp.sqrt(own.weights))
-        return total / 2
-
-    def _frames(self, image: Array, some: slice) -> list[tuple[Sampling, Array]]:
-        seen = self._coils.spread(image, some).reshape(-1, len(self._samplings), *self._plane)
-        return list(zip(self._samplings, seen.swapaxes(0, 1), strict=True))
-
-    def _joined(self, frames: list[Array]) -> Array:
-        return self._xp.stack(frames, axis=1).reshape(-1, *self._shape)
+    def _convolved(self, coil_images: Array) -> Array:
+        pairs = zip(self._samplings, self._frames.split(coil_images), strict=True)
+        return self._frames.joined([sampling.normal(frame) for sampling, frame in pairs])

@@ -5,6 +5,7 @@ from .hessian import Hessian
 from .huber import Huber
 from .mean_curvature import MeanCurvature
 from .mumford_shah import MumfordShah
+from .prox_prior import ProxPrior
 from .tgv import TGV
 from .tv import TV
 from .variable_tv import VariableTV
@@ -31,6 +32,7 @@ __all__ = [
     "MeanCurvature",
     "MumfordShah",
     "Prior",
+    "ProxPrior",
     "VariableTV",
     "Wavelet",
 ]

@@ -3,10 +3,14 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from .. import checks
+from ..arrays import ItemLayout
 from ..kernels.model import Potential
+from ..memory import Array
 from ..operators.differences import Component
 
 Coupling = Literal["frobenius", "nuclear", "separate"]
@@ -42,15 +46,49 @@ class Penalty(NamedTuple):
     scale: float
 
 
+class Proximal(NamedTuple):
+    """A weighted prior in a solver's own units.
+
+    Attributes
+    ----------
+    residual
+        Gives an image less its prox, for a step.
+    typical_weight
+        The term is about this times an image's size to the prior's degree.
+    """
+
+    residual: Callable[[Array, float], Array]
+    value: Callable[[Array], float]
+    typical_weight: float
+
+
+class Form(Enum):
+    """How solvers get at a prior."""
+
+    DIFFERENCES = auto()  # By its `_penalty`, in the primal-dual kernels.
+    PROX = auto()  # By its `_proximal`.
+    CURVATURE = auto()  # By an augmented Lagrangian of the image's graph, which has no prox.
+
+
 class Prior(ABC):
     """The base of all priors, which are frozen dataclasses that can be added and scaled.
 
-    Its underscored members are the contract with the solvers, and are not public.
+    Its underscored members are the contract with the rest of the package, and are not public.
+    Nobody asks which prior this is: whatever differs between them is a question here.
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     coupling: Coupling
     mix: Mix | None
+
+    # These are of a plain prior. Of a sum, ask each of its `_priors`.
+    _form: ClassVar[Form]
+    _order: ClassVar[int] = 1  # Of the highest derivative that it measures.
+    _has_auxiliary: ClassVar[bool] = False  # Whether it has unknowns beside the image.
+    _suits_manifolds: ClassVar[bool] = False
+    _suits_trials: ClassVar[bool] = True  # Whether its weight can be found by denoising tiles.
+    _takes_maps: ClassVar[bool] = True  # Whether its weight may differ from pixel to pixel.
+    _takes_exponents: ClassVar[bool] = False  # Whether it needs a map of them.
 
     __array_ufunc__ = None  # Lets a NumPy number multiply a prior.
 
@@ -63,7 +101,7 @@ class Prior(ABC):
         from .sums import Sum
 
         factor = checks.positive("A prior's factor", factor)
-        return Sum(tuple((factor * own, prior) for own, prior in self._terms))
+        return Sum(tuple((factor * earlier, prior) for earlier, prior in self._terms))
 
     __rmul__ = __mul__
 
@@ -73,9 +111,14 @@ class Prior(ABC):
         return ((1.0, self),)
 
     @property
+    def _priors(self) -> list["Prior"]:
+        """Those, without their factors."""
+        return [prior for _, prior in self._terms]
+
+    @property
     def _label(self) -> str:
         """The name of each kind of prior in it, for a line of status."""
-        return " + ".join(dict.fromkeys(type(own).__name__ for _, own in self._terms))
+        return " + ".join(dict.fromkeys(type(prior).__name__ for prior in self._priors))
 
     def _size(self, step: float, pixel: float) -> float:
         """Return the order of the term at a step in intensity between two pixels."""
@@ -91,6 +134,16 @@ class Prior(ABC):
         return self._degree >= 1
 
     @property
+    def _has_prox(self) -> bool:
+        """Whether each of its terms has a proximal map."""
+        return all(prior._form is not Form.CURVATURE for prior in self._priors)
+
+    @property
+    def _has_value(self) -> bool:
+        """Whether its term can be computed, for an energy."""
+        return True
+
+    @property
     def _flattens(self) -> bool:
         """Whether results are constant in patches."""
         return False
@@ -102,16 +155,42 @@ class Prior(ABC):
 
     @property
     def _blends_channels(self) -> bool:
-        """Whether `mix` does more than scale each channel."""
+        """Whether it does more with the channels than to scale each."""
         rows = self.mix or ()
         return any(
             len(row) != len(rows) or any(row[:index] + row[index + 1 :])
             for index, row in enumerate(rows)
         )
 
-    def _has(self, kind: type) -> bool:
-        """Return whether any of its plain priors is of a kind."""
-        return any(isinstance(own, kind) for _, own in self._terms)
+    def _support(self) -> int:
+        """Return how many pixels away it looks, whatever its weight."""
+        return 0
+
+    def _planes(self, dimensions: int) -> int:
+        """Return about how many arrays of the image's size a solver keeps for it."""
+        return 3 + dimensions
+
+    @property
+    def _needs_exponents(self) -> bool:
+        """Whether any of its terms takes a map of exponents."""
+        return any(prior._takes_exponents for prior in self._priors)
+
+    @property
+    def _exponent(self) -> Any:
+        """The exponents that it was given, if any."""
+        return None
+
+    def _with_exponent(self, exponent: Any) -> Self:
+        """Return the prior with these exponents, if it takes any."""
+        return self
+
+    def _laid_out(self, layout: ItemLayout) -> Self:
+        """Return the prior for images that its caller lays out so, if that matters to it."""
+        return self
+
+    def _relaxed(self) -> "Prior | None":
+        """Return the convex prior of which this is a power, at each pixel, if there is one."""
+        return None
 
     @property
     def _complete(self) -> bool:
@@ -139,8 +218,24 @@ class Prior(ABC):
 class DifferencePrior(Prior):
     """A prior that is a potential of finite differences, and so runs in the primal-dual kernels."""
 
+    _form = Form.DIFFERENCES
+    _suits_manifolds = True
     _reach: ClassVar[int] = 1  # The most pixels ahead that one of its differences reads.
 
     @abstractmethod
     def _penalty(self, geometry: Geometry) -> Penalty:
         """Spell the prior out for one image."""
+
+    def _knee(self, penalty: Penalty) -> float:
+        """Return the length below which its power is rounded to a parabola."""
+        return 0.0
+
+
+class DirectPrior(Prior):
+    """A prior of the image itself, whose proximal map is known."""
+
+    _form = Form.PROX
+
+    @abstractmethod
+    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+        """Return ``weight * prior(origin + unit * image) / unit**2``."""

@@ -29,7 +29,7 @@ class Hessian(DifferencePrior):
 
     coupling: Coupling = "frobenius"
     mix: Mix | None = None
-    _reach = 2
+    _order = _reach = 2
 
     def __post_init__(self) -> None:
         self._set(**check_channels(self.coupling, self.mix))
@@ -44,6 +44,9 @@ class Hessian(DifferencePrior):
 
     def _size(self, step: float, pixel: float) -> float:
         return 2 * step / pixel**2
+
+    def _planes(self, dimensions: int) -> int:
+        return 3 + dimensions * (dimensions + 1) // 2
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, spacing = Channels(geometry, self.coupling, self.mix), geometry.spacing

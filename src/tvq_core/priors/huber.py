@@ -1,7 +1,7 @@
 """Total variation with its corner rounded off."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, cast
 
 from .. import checks
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
@@ -43,6 +43,9 @@ class Huber(DifferencePrior):
 
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self if self._complete else replace(self, delta=0.2 * noise_slope)
+
+    def _knee(self, penalty: Penalty) -> float:
+        return float(cast(RoundedNorm, penalty.potential).delta)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         assert self.delta is not None

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from .. import checks
-from .base import Prior
+from .base import Form, Prior
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,8 @@ class MeanCurvature(Prior):
     scale: float | None = None
     coupling = "separate"
     mix = None
+    _form = Form.CURVATURE
+    _suits_trials = False  # They would take longer than the solve.
 
     def __post_init__(self) -> None:
         if self.scale is not None:

@@ -1,8 +1,10 @@
 """Sums of priors, as ``+`` and ``*`` make them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
+from ..arrays import ItemLayout
 from .base import Prior
 
 
@@ -14,13 +16,14 @@ class Sum(Prior):
 
     def __post_init__(self) -> None:
         # The tuner goes by how the channels are coupled, if the terms agree on that.
-        ways = {(own.coupling, own.mix) for _, own in self.terms}
+        ways = {(prior.coupling, prior.mix) for prior in self._priors}
         coupling, mix = ways.pop() if len(ways) == 1 else ("frobenius", None)
         self._set(coupling=coupling, mix=mix)
 
     def __repr__(self) -> str:
         return " + ".join(
-            f"{factor!r} * " * (factor != 1) + repr(own) for factor, own in self.terms
+            repr(prior) if factor == 1 else f"{factor!r} * {prior!r}"
+            for factor, prior in self.terms
         )
 
     @property
@@ -29,28 +32,44 @@ class Sum(Prior):
 
     @property
     def _degree(self) -> float:
-        return sum(own._degree for _, own in self.terms) / len(self.terms)
+        return sum(prior._degree for prior in self._priors) / len(self.terms)
 
     @property
     def _convex(self) -> bool:
-        return all(own._convex for _, own in self.terms)
+        return all(prior._convex for prior in self._priors)
 
     @property
     def _complete(self) -> bool:
-        return all(own._complete for _, own in self.terms)
+        return all(prior._complete for prior in self._priors)
+
+    @property
+    def _has_value(self) -> bool:
+        return all(prior._has_value for prior in self._priors)
+
+    @property
+    def _exponent(self) -> Any:
+        return next((prior._exponent for prior in self._priors if prior._takes_exponents), None)
+
+    def _with_exponent(self, exponent: Any) -> Self:
+        return self._with_each(lambda prior: prior._with_exponent(exponent))
+
+    def _laid_out(self, layout: ItemLayout) -> Self:
+        return self._with_each(lambda prior: prior._laid_out(layout))
 
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        terms = ((factor, own._completed(noise_slope, shape)) for factor, own in self.terms)
-        return replace(self, terms=tuple(terms))
+        return self._with_each(lambda prior: prior._completed(noise_slope, shape))
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         if len(parts := super()._split(channels)) == 1:
             return parts
-        split = [(factor, own._split(channels)) for factor, own in self.terms]
+        split = [(factor, prior._split(channels)) for factor, prior in self.terms]
         return [
-            (run, replace(self, terms=tuple((factor, own[index][1]) for factor, own in split)))
+            (run, replace(self, terms=tuple((factor, runs[index][1]) for factor, runs in split)))
             for index, (run, _) in enumerate(parts)
         ]
 
     def _size(self, step: float, pixel: float) -> float:
-        return sum(factor * own._size(step, pixel) for factor, own in self.terms)
+        return sum(factor * prior._size(step, pixel) for factor, prior in self.terms)
+
+    def _with_each(self, change: Callable[[Prior], Prior]) -> Self:
+        return replace(self, terms=tuple((factor, change(prior)) for factor, prior in self.terms))

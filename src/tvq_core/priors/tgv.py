@@ -38,6 +38,8 @@ class TGV(DifferencePrior):
     ratio: float = 2.0
     coupling: Coupling = "frobenius"
     mix: Mix | None = None
+    _order = 2
+    _has_auxiliary = True
 
     def __post_init__(self) -> None:
         self._set(q=checks.number("q", self.q, 0, 1), ratio=checks.positive("ratio", self.ratio))
@@ -50,6 +52,9 @@ class TGV(DifferencePrior):
     @property
     def _keeps_range(self) -> bool:
         return False
+
+    def _planes(self, dimensions: int) -> int:
+        return 3 + 3 * dimensions + dimensions * (dimensions + 1) // 2
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels = Channels(geometry, self.coupling, self.mix)

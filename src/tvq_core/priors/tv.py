@@ -1,6 +1,6 @@
 """Total variation, and its nonconvex relative TV^q."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import checks
 from ..errors import InputError
@@ -55,6 +55,10 @@ class TV(DifferencePrior):
     @property
     def _flattens(self) -> bool:
         return True
+
+    def _relaxed(self) -> "TV | None":
+        is_power_of_a_length = self.q > 0 and self.isotropic and self.coupling != "nuclear"
+        return replace(self, q=1.0) if is_power_of_a_length else None
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, slopes = Channels(geometry, self.coupling, self.mix), gradient(geometry)

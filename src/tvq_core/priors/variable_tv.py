@@ -43,6 +43,8 @@ class VariableTV(DifferencePrior):
     scale: float | None = None
     coupling = "frobenius"
     mix = None
+    _suits_manifolds = False
+    _takes_exponents = True
 
     def __post_init__(self) -> None:
         if self.scale is not None:
@@ -79,6 +81,13 @@ class VariableTV(DifferencePrior):
 
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self if self._complete else replace(self, scale=0.06 * noise_slope)
+
+    @property
+    def _exponent(self) -> Any:
+        return self.exponent
+
+    def _with_exponent(self, exponent: Any) -> Self:
+        return replace(self, exponent=exponent)
 
     def _size(self, step: float, pixel: float) -> float:
         return step / pixel / (self.scale or 1.0)

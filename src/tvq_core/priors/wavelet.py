@@ -13,14 +13,15 @@ from ..kernels.model import Map, with_precision
 from ..kernels.pixels import run_pixels
 from ..memory import Array, module_of
 from ..operators.wavelet import WaveletTransform, filters_of
-from .base import Prior
+from .base import DirectPrior, Proximal
 from .potentials import lq_potential
 
 _MOST_LEVELS = 4  # Coarser details are too large to be shrunk by much.
+_LONGEST_FILTER = 8  # The taps of the default wavelet.
 
 
 @dataclass(frozen=True)
-class Wavelet(Prior):
+class Wavelet(DirectPrior):
     """Few large wavelet coefficients: keeps texture and gentle shading, as anatomy needs.
 
     The term is the sum of the detail coefficients' magnitudes to the `q`, for each channel alone.
@@ -71,9 +72,23 @@ class Wavelet(Prior):
     def _size(self, step: float, pixel: float) -> float:
         return math.pow(step, self.q)
 
+    def _support(self) -> int:
+        return int(_LONGEST_FILTER * 2 ** (self.levels or 1))
+
+    def _planes(self, dimensions: int) -> int:
+        return 12
+
+    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+        scaled = weight * unit ** (self.q - 2)  # No detail coefficient sees the origin.
+        return Proximal(
+            lambda image, step: self._removed(image, scaled * step),
+            lambda image: self._value(image, scaled),
+            scaled if isinstance(scaled, float) else float(scaled.mean()),
+        )
+
     def _removed(self, image: Array, weight: float | Array) -> Array:
         """Return what the prox takes off an image whose values are of about one."""
-        xp, planes = module_of(image), _planes(image)
+        xp, planes = module_of(image), _real_parts(image)
         if not (transform := self._transform(planes)):
             return xp.zeros_like(image)
         dtype, zero = planes.dtype, np.uint64(0)
@@ -94,7 +109,7 @@ class Wavelet(Prior):
 
     def _value(self, image: Array, weight: float | Array) -> float:
         """Return the weighted term. For a small q, mere rounding would count as much as detail."""
-        planes, total = _planes(image), 0.0
+        planes, total = _real_parts(image), 0.0
         transform, rounding = self._transform(planes), (8 * float(np.finfo(planes.dtype).eps)) ** 2
         for band, level in transform.details(planes) if transform else ():
             squares, own = (band * band).sum(axis=0), weight
@@ -110,6 +125,6 @@ class Wavelet(Prior):
         return WaveletTransform(filters, self.levels or 1, axes) if axes else None
 
 
-def _planes(image: Array) -> Array:
+def _real_parts(image: Array) -> Array:
     xp = module_of(image)
     return xp.stack([image.real, image.imag]) if image.dtype.kind == "c" else image[None]

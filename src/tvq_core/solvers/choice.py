@@ -1,6 +1,6 @@
 """The solver that a problem gets when none is named."""
 
-from ..priors.base import DifferencePrior
+from ..priors.base import Form
 from .admm import ADMM
 from .primal_dual import PrimalDual, fits
 from .problem import Problem, Solver
@@ -11,10 +11,14 @@ def fastest(problem: Problem) -> Solver:
     """Return the fastest solver that can handle a problem."""
     if fits(problem):
         return PrimalDual()
+    if handles(problem) and not problem.prior._has_value:
+        # It may be a denoiser that is no prox, with which ADMM's result depends on its penalty.
+        return ProximalGradient()
     if problem.operator or not handles(problem):
         return ADMM()
-    is_diagonal = problem.observation is not None and problem.observation.spectrum is not None
+    observation = problem.observation
+    is_diagonal = observation is not None and observation.encoding.spectrum is not None
     # The prox of differences is itself iterative, and if they are not convex, also unsteady.
-    differences = [own for _, own in problem.prior._terms if isinstance(own, DifferencePrior)]
-    needs_admm = any(is_diagonal or not own._convex for own in differences)
+    differences = [prior for prior in problem.prior._priors if prior._form is Form.DIFFERENCES]
+    needs_admm = any(is_diagonal or not prior._convex for prior in differences)
     return ADMM() if needs_admm else ProximalGradient()

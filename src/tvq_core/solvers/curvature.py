@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..memory import Array, module_of
 from ..operators.differences import Component, Differences, Tap, gain_bound
 from ..operators.fourier import Basis
-from ..priors import TV, MeanCurvature
+from ..priors import TV
 from .problem import Problem
 from .terms import DifferenceTerm, Term
 
@@ -29,8 +29,8 @@ class CurvatureTerm(Term):
     degree = 0.0
 
     def __init__(self, problem: Problem, unit: float) -> None:
-        prior, data, xp = problem.prior, problem.data, module_of(problem.data)
-        assert isinstance(prior, MeanCurvature) and prior.scale is not None
+        data, xp = problem.data, module_of(problem.data)
+        scale: float = vars(problem.prior)["scale"]  # Any prior of this form has one.
         if data.dtype.kind == "c":
             raise InputError("MeanCurvature needs real data. Use another prior, or the magnitude.")
         self._axes = [axis for axis in range(1, data.ndim) if data.shape[axis] > 1] or [1]
@@ -40,7 +40,7 @@ class CurvatureTerm(Term):
             for axis in self._axes
         ]
         self._gradient = Differences(self._components, data.shape)
-        self._scale, self._weight = prior.scale * pixel / unit, problem.weight / (pixel * unit**2)
+        self._scale, self._weight = scale * pixel / unit, problem.weight / (pixel * unit**2)
         self.typical_weight = float(xp.asarray(self._weight).mean())
         self._relative = self._weight / (self.typical_weight or 1.0)
         self._xp, self._shape, self._dtype = xp, data.shape, data.dtype

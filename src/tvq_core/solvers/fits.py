@@ -94,18 +94,19 @@ class Observed(Fit):
 
     def __init__(self, problem: Problem, reach: float) -> None:
         assert problem.observation is not None
-        self._observation, self._is_exact, data = problem.observation, problem.exact, problem.data
-        self._gain = (self._observation.gain or 1.0) / reach
+        self._encoding, self._kspace = problem.observation
+        self._is_exact, data = problem.exact, problem.data
+        self._gain = (self._encoding.gain or 1.0) / reach
         self.unit = float(abs(data).max()) / self._gain or 1.0
         self.energy_unit, self.operator = self.unit**2 * self._gain, Identity(data.shape[1:])
         self._target = data / (self.unit * self._gain)
         self.start = self._target if reach == 1 else self._target / reach
-        self.basis = Basis(data.shape, self._observation.fourier_axes, False)
+        self.basis = Basis(data.shape, self._encoding.fourier_axes, False)
         self._measured: Array = None
         self._multiplier: Array = 0.0
 
     def normal(self, image: Array) -> Array:
-        normal = self._observation.normal(image)
+        normal = self._encoding.gram.forward(image)
         if self._gain != 1:
             normal /= self._gain
         return normal
@@ -116,23 +117,23 @@ class Observed(Fit):
         return gradient
 
     def value(self, image: Array) -> float:
-        misfit = 0.0 if self._is_exact else self._observation.misfit(image * self.unit)
+        misfit = 0.0 if self._is_exact else self._encoding.misfit(image * self.unit, self._kspace)
         return misfit / self.energy_unit
 
     def curvature(self, basis: Basis) -> Array:
-        seen, real = self._observation.spectrum, self.start.real.dtype
+        seen, real = self._encoding.spectrum, self.start.real.dtype
         return module_of(self.start).ones((), real) if seen is None else seen.astype(real)
 
     def step(self, threshold: float, prior_step: float) -> float:
         if not self._is_exact:
             return 1.0
         # A step without end puts the measured frequencies in place.
-        return prior_step * (_DATA_STEP if self._observation.spectrum is None else 1e9)
+        return prior_step * (_DATA_STEP if self._encoding.spectrum is None else 1e9)
 
     def ascend(
         self, basis: Basis, slope: Array, here: Point, ahead: Point, step: float, relaxation: float
     ) -> Array:
-        if (seen := self._observation.spectrum) is not None:
+        if (seen := self._encoding.spectrum) is not None:
             if self._measured is None:
                 self._measured = basis.forward(self._target) * seen
             return basis.forward(slope) + step * (seen * here.spectrum - self._measured)

@@ -6,6 +6,7 @@ The unknown is a stack of real planes: those of the image, then any auxiliary on
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -13,8 +14,7 @@ from ..errors import InputError
 from ..fidelities import L2, Poisson
 from ..memory import Array, module_of
 from ..operators.differences import Differences
-from ..priors import Huber, VariableTV
-from ..priors.base import DifferencePrior, Geometry
+from ..priors.base import DifferencePrior, Form, Geometry
 from .fits import Measured
 from .problem import Problem, Solution, Stopping, Watcher
 from .scaling import real_planes
@@ -59,9 +59,9 @@ class Norm:
 
 def smoothable(problem: Problem, solver: str) -> Problem:
     """Return the problem in double precision, which small smoothing needs, or refuse it."""
-    priors, free = [own for _, own in problem.prior._terms], (-math.inf, math.inf)
+    priors, free = problem.prior._priors, (-math.inf, math.inf)
     is_power = all(
-        isinstance(own, DifferencePrior) and own._degree and own.coupling != "nuclear"
+        own._form is Form.DIFFERENCES and own._degree and own.coupling != "nuclear"
         for own in priors
     )
     is_free = problem.bounds == free and not (problem.exact or problem.constraint)
@@ -148,17 +148,16 @@ class Norms:
         return total
 
     def _of(self, problem: Problem) -> list[Norm]:
-        prior, shape, unit = problem.prior, self._shape[1:], self._fit.unit
-        assert isinstance(prior, DifferencePrior)
+        prior, shape, unit = cast(DifferencePrior, problem.prior), self._shape[1:], self._fit.unit
         pixel = min((h for h, n in zip(problem.spacing, shape, strict=True) if n > 1), default=1.0)
         spacing, parts = tuple(h / pixel for h in problem.spacing), 1 + self._is_complex
         penalty = prior._penalty(Geometry(self._shape[0], parts, spacing, unit / pixel, pixel))
         weight = problem.weight if isinstance(problem.weight, float) else problem.weight[0]
         weight, exponent = weight * (penalty.scale / unit**2), prior._degree
-        if isinstance(prior, VariableTV):
+        if prior._takes_exponents:
             exponent = problem.exponents[0].astype(float)
             weight = weight * penalty.scale ** (exponent - 1)
-        knee = getattr(penalty.potential, "delta", 0.0) if isinstance(prior, Huber) else 0.0
+        knee = prior._knee(penalty)
         norms, shift = [], self._count - self._measured
         for group in penalty.groups:
             components = [

@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ..errors import InputError, out_of_range
-from ..priors import MeanCurvature
-from ..priors.base import DifferencePrior
+from ..priors.base import Form
 from ..priors.potentials import RoundedNorm
 from .alternation import alternate
 from .flattening import flatten_patches
@@ -57,7 +56,7 @@ class PrimalDual(Solver):
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.observation or problem.prior._has(MeanCurvature):
+        if problem.observation or not problem.prior._has_prox:
             raise InputError(
                 "PrimalDual handles neither MRI nor MeanCurvature. Use ADMM(), or for MRI also "
                 "ProximalGradient(), or leave solver out."
@@ -81,7 +80,7 @@ class PrimalDual(Solver):
 def fits(problem: Problem) -> bool:
     """Return whether the kernels can hold the whole problem."""
     (_, prior), *others = problem.prior._terms
-    if not problem.is_direct or others or not isinstance(prior, DifferencePrior):
+    if not problem.is_direct or others or prior._form is not Form.DIFFERENCES:
         return False
     # Its way to settle a nonconvex prior needs a convex fidelity that pulls.
     return problem.fidelity._degree >= 1 and (prior._convex or not problem.exact)

@@ -8,11 +8,19 @@ from typing import Any, NamedTuple
 from ..fidelities import Fidelity
 from ..kernels.model import Constraint
 from ..memory import Array, move
-from ..operators.base import Observation, Operator
+from ..operators.base import Operator
+from ..operators.encoding import Encoding
 from ..priors import Prior
 
 Bounds = tuple[float, float]
 _MAPS = ("data", "weight", "precision", "mask", "exponents", "start")
+
+
+class Observation(NamedTuple):
+    """K-space, which is fitted by least squares through the `gram` of its `encoding`."""
+
+    encoding: Encoding
+    kspace: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +105,10 @@ class Solution(NamedTuple):
     converged: bool
     energy: float
     gap: float | None
+
+    def reported(self, prior: Prior) -> dict[str, Any]:
+        """Return the fields of a `Result`. A prior without a value leaves it without an energy."""
+        return self._asdict() | ({} if prior._has_value else {"energy": None})
 
 
 # Takes the fraction done and the current state. Returning true stops the solver.

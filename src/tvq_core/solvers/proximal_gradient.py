@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..fidelities import L2
 from ..memory import Array, squared_norm
-from ..priors import MeanCurvature
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
@@ -33,14 +32,15 @@ class ProximalGradient(Solver):
         tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
         least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
         iterates = accelerated_iterates(split)
-        if problem.operator and not stopping.tol:  # Its steps are short, however far it has to go.
+        if problem.operator and not stopping.tol and problem.prior._has_value:
+            # Its steps are short, however far it has to go.
             iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
         return split.drive(iterates, least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
 
 
 def handles(problem: Problem) -> bool:
     """Return whether the fidelity has a gradient, and each term a prox."""
-    return problem.fidelity == L2() and not (problem.exact or problem.prior._has(MeanCurvature))
+    return problem.fidelity == L2() and problem.prior._has_prox and not problem.exact
 
 
 def _default_tol(split: Splitting) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..memory import Array
-from ..priors import TGV, MeanCurvature
 from .alternation import Alternation
 from .fits import Measured
 from .problem import Problem, Solution, Solver, Stopping, Watcher
@@ -29,7 +28,8 @@ class QuadraticSplitting(Solver):
     """
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.exact or problem.prior._has(TGV) or problem.prior._has(MeanCurvature):
+        has_auxiliary = any(prior._has_auxiliary for prior in problem.prior._priors)
+        if problem.exact or has_auxiliary or not problem.prior._has_prox:
             raise InputError(
                 "QuadraticSplitting takes neither TGV, MeanCurvature nor exact=True. Use ADMM()."
             )

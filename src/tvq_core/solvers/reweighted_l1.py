@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..memory import Array, module_of
-from ..priors import TV
 from .alternation import Alternation, balanced_iterates
 from .choice import fastest
 from .norms import Norms
@@ -34,19 +33,18 @@ class ReweightedL1(Solver):
         if problem.is_convex:
             return fastest(problem)._solve(problem, stopping, watcher)
         prior, is_mapped = problem.prior, getattr(problem.weight, "shape", (1,))[0] > 1
-        is_plain = isinstance(prior, TV) and prior.q and prior.isotropic and not is_mapped
-        if not is_plain or prior.coupling == "nuclear" or problem.fidelity._degree < 1:
+        convex_prior, q = prior._relaxed(), prior._degree
+        if convex_prior is None or is_mapped or problem.fidelity._degree < 1:
             raise InputError(
                 "ReweightedL1 needs a convex fidelity, and one isotropic TV with q above 0 that is "
                 "not nuclear and has one weight for all channels. Use ADMM()."
             )
-        assert isinstance(prior, TV)
         split = Splitting(problem)
         norms, xp = Norms(split), module_of(split.start)
         ((norm,), (posed,)) = norms.of_prior, split.posed()
         # A convex twin, whose weight at a slope of one in the solver's units is the map's value.
         ones = xp.ones((1, *split.start.shape[1:]), split.start.real.dtype)
-        twin = replace(posed, prior=replace(prior, q=1.0), weight=ones)
+        twin = replace(posed, prior=convex_prior, weight=ones)
         term = DifferenceTerm(twin, split.fit.unit)
         unit, term.typical_weight = term.typical_weight, split.terms[0].typical_weight
         true, split.terms[0] = split.terms[0], term
@@ -56,7 +54,7 @@ class ReweightedL1(Solver):
         def rounds() -> Iterator[Array]:
             lengths, smoothing = 0 * ones[0], _FIRST
             while True:
-                slope = norm.weight * prior.q * (lengths + smoothing) ** (prior.q - 1)
+                slope = norm.weight * q * (lengths + smoothing) ** (q - 1)
                 term.reweight((slope / unit)[None])
                 for _ in range(2 if is_fused else 20):
                     image = next(inner)

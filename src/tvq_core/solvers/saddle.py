@@ -1,7 +1,7 @@
 """Lay a problem out for the primal-dual kernels, as a saddle point over image and dual."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -41,8 +41,7 @@ class Saddle:
     """
 
     def __init__(self, problem: Problem) -> None:
-        prior, fidelity = problem.prior, problem.fidelity
-        assert isinstance(prior, DifferencePrior)
+        prior, fidelity = cast(DifferencePrior, problem.prior), problem.fidelity
         precision = np.finfo(working_dtype(problem.data.dtype)).dtype
         xp = module_of(problem.data)
         self.grid = grid = Grid(problem.data.shape[1:], precision, xp, prior._reach)

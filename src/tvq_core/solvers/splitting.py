@@ -4,11 +4,12 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from typing import cast
 
 from ..errors import InputError, out_of_range
 from ..fidelities import L2
 from ..memory import Array, module_of, squared_norm
-from ..priors import MeanCurvature, Prior, Wavelet
+from ..priors.base import DirectPrior, Form
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
 from .problem import Problem, Solution, Watcher
@@ -52,7 +53,7 @@ class Splitting:
     @functools.cached_property
     def terms(self) -> list[Term]:
         """Those of the prior, then any bounds."""
-        terms, xp = [_term(own, self.fit.unit) for own in self.posed()], module_of(self.start)
+        terms, xp = [_term(own, self.fit) for own in self.posed()], module_of(self.start)
         if self.bounds != _FREE:
             low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
             terms.append(DirectTerm(lambda u, _: u - xp.clip(u, low, high), lambda _: 0, 1, 0))
@@ -141,16 +142,13 @@ class Splitting:
         return Solution(fit.operator.shown(image), iterations, converged, energy, None)
 
 
-def _term(problem: Problem, unit: float) -> Term:
-    prior: Prior = problem.prior
-    if isinstance(prior, MeanCurvature):
-        return CurvatureTerm(problem, unit)
-    if not isinstance(prior, Wavelet):
-        return DifferenceTerm(problem, unit)
-    wavelet, scaled = prior, problem.weight * unit ** (prior.q - 2)
-    return DirectTerm(
-        lambda image, step: wavelet._removed(image, scaled * step),
-        lambda image: wavelet._value(image, scaled),
-        prior.q,
-        scaled if isinstance(scaled, float) else float(scaled.mean()),
-    )
+def _term(problem: Problem, fit: Fit) -> Term:
+    """Return the term of a plain prior, in the fit's scale."""
+    form = problem.prior._form
+    if form is Form.DIFFERENCES:
+        return DifferenceTerm(problem, fit.unit)
+    if form is Form.CURVATURE:
+        return CurvatureTerm(problem, fit.unit)
+    proximal = cast(DirectPrior, problem.prior)._proximal(problem.weight, fit.unit, fit.origin)
+    degree = problem.prior._degree
+    return DirectTerm(proximal.residual, proximal.value, degree, proximal.typical_weight)

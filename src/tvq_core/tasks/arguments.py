@@ -11,7 +11,7 @@ from ..arrays import Axes, as_numbers, with_axes, working_dtype
 from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, is_lazy, module_of, on_gpu
-from ..priors import Prior, VariableTV
+from ..priors import Prior
 from ..solvers.problem import Bounds, Solver, Stopping
 
 _Kind = TypeVar("_Kind")
@@ -114,12 +114,12 @@ def check_weight(
 
 def check_exponents(prior: Prior, axes: Axes) -> Array | None:
     """Return the arranged exponents of a `VariableTV` in the prior, if it has its own."""
-    found = [own for _, own in prior._terms if isinstance(own, VariableTV)]
+    found = [term for term in prior._priors if term._takes_exponents]
     if len(found) > 1:
         raise InputError("prior may hold only one VariableTV. Leave the others out.")
-    if not found or found[0].exponent is None:
+    if not found or found[0]._exponent is None:
         return None
-    given = np.asarray(found[0].exponent, np.float32)
+    given = np.asarray(found[0]._exponent, np.float32)
     shaped = check_weight(
         given if given.ndim else given.reshape([1] * len(axes.shape)), axes, "exponent"
     )

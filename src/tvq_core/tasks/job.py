@@ -12,7 +12,7 @@ from ..fidelities import L2, Fidelity
 from ..fidelities.within import Within
 from ..memory import Array, module_of, move, to_host
 from ..operators.base import Operator
-from ..priors import TV, Prior, VariableTV
+from ..priors import TV, Prior
 from ..result import Result
 from ..solvers.problem import Problem, Solution, Stopping
 from ..tuning.exponents import exponents_of
@@ -82,7 +82,9 @@ class Job:
         self.finish: Callable[[Array], None] = lambda _: None
         self.edge_level: float | None = None
         prior = TV() if keywords.prior is None else keywords.prior
-        prior = arguments.check_kind("prior", prior, Prior, "TV()")
+        prior = arguments.check_kind("prior", prior, Prior, "TV()")._laid_out(axes.item_layout)
+        if keywords.prior is not None:
+            self.keywords = replace(keywords, prior=prior)
         fidelity = arguments.check_kind("fidelity", keywords.fidelity, Fidelity, "L2()")
         exact = arguments.check_exact(keywords.exact, keywords.weight)
         if exact and fidelity != L2():
@@ -145,7 +147,7 @@ class Job:
         return Result(
             prior=self._public_prior(solved),
             weight=self.public(move(self.problem.weight if is_given else solved.weight, home)),
-            **solution._replace(image=image)._asdict(),
+            **solution._replace(image=image).reported(solved.prior),
         )
 
     def check_feasible(self) -> None:
@@ -188,7 +190,7 @@ class Job:
 
     def _with_exponents(self, problem: Problem) -> Problem:
         """Give `VariableTV` the exponents of the data, or of what plain TV makes of it."""
-        if problem.exponents is not None or not problem.prior._has(VariableTV):
+        if problem.exponents is not None or not problem.prior._needs_exponents:
             return problem
         guide = problem.data
         if problem.operator or problem.start is not None or problem.fidelity._resists_outliers:
@@ -201,10 +203,10 @@ class Job:
 
     def _public_prior(self, solved: Problem) -> Prior:
         prior = solved.prior
-        if not isinstance(prior, VariableTV) or prior.exponent is not None:
+        if not prior._takes_exponents or prior._exponent is not None:
             return prior
         whole = self.axes.restore(to_host(solved.exponents))
-        return replace(prior, exponent=whole.squeeze(self.axes.channel))
+        return prior._with_exponent(whole.squeeze(self.axes.channel))
 
 
 def image_and_axes(image: Any, keywords: Keywords) -> tuple[Array, Axes]:

@@ -6,13 +6,10 @@ from ..arrays import as_numbers
 from ..errors import InputError
 from ..fidelities import L1, L2
 from ..memory import Array, module_of
-from ..priors import PRIORS, TV, VariableTV
-from ..priors.base import DifferencePrior, Prior
+from ..priors import PRIORS, TV, Prior
 from . import arguments
 
-FIELD_PRIORS = tuple(
-    own for own in PRIORS if issubclass(own, DifferencePrior) and own is not VariableTV
-)
+FIELD_PRIORS = tuple(kind for kind in PRIORS if kind._suits_manifolds)
 FIELD_FIDELITIES = L2, L1
 
 
@@ -20,7 +17,7 @@ def check_prior(prior: Any) -> Prior:
     """Return a prior that can be laid over a manifold."""
     checked = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TGV()")
     (_, first), *others = checked._terms
-    if others or not isinstance(first, FIELD_PRIORS):
+    if others or not first._suits_manifolds:
         raise InputError(
             f"prior {checked} cannot be used on a manifold. Use one prior of finite differences, "
             "such as TV(), TGV() or Hessian()."

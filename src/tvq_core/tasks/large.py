@@ -11,25 +11,25 @@ from .. import checks
 from ..arrays import Axes, working_dtype
 from ..errors import InputError, collecting_warnings, warn
 from ..memory import Array, is_lazy, module_of, move
-from ..priors import TGV, TV, Hessian, Prior, VariableTV, Wavelet
+from ..priors import TV, Prior
 from ..result import Callback, Progress, Result
 from ..solvers.problem import Solution
 from .batch import gather
 from .resources import room
 from .tiling import MOST_SAMPLES, Arrays, Tiling, cut
 
-_MOST_OVERLAP = 192
+_MOST_OVERLAP = 192  # In pixels.
+_EXPONENT_REACH = 16  # That of the filters which make a map of exponents, in pixels.
+_SPLITTING_PLANES = 20  # The arrays that a splitting solver keeps, whatever the prior.
 
 
 def bytes_per_sample(data: Array, axes: Axes, prior: Any, has_operator: bool = False) -> int:
     """Return about how much memory a solve needs for each sample, the data itself aside."""
-    terms, d = (prior if isinstance(prior, Prior) else TV())._terms, len(axes.spatial)
-    bends, is_split = d * (d + 1) // 2, has_operator or len(terms) > 1
-    planes = [
-        {TGV: 3 + 3 * d + bends, Hessian: 3 + bends, Wavelet: 12}.get(type(own), 3 + d)
-        for _, own in terms
-    ]
-    return (2 + sum(planes) * (1 + is_split) + 20 * is_split) * working_dtype(data.dtype).itemsize
+    priors = (prior if isinstance(prior, Prior) else TV())._priors
+    planes = sum(term._planes(len(axes.spatial)) for term in priors)
+    if has_operator or len(priors) > 1:
+        planes = 2 * planes + _SPLITTING_PLANES
+    return (2 + planes) * working_dtype(data.dtype).itemsize
 
 
 def overlap_for(prior: Prior, smoothing: float, tol: Any, dimensions: int) -> float:
@@ -39,9 +39,10 @@ def overlap_for(prior: Prior, smoothing: float, tol: Any, dimensions: int) -> fl
     """
     care = 1 if tol is None else min(max(math.log10(3e-3 / max(float(tol), 1e-7)), 1), 4)
     reach = (16 if dimensions < 3 else 11) * care * max(smoothing, 0.6) ** 0.8
-    reach *= 1.5 if prior._has(TGV) or prior._has(Hessian) else 1
-    widths = [8 * 2 ** (own.levels or 1) for _, own in prior._terms if isinstance(own, Wavelet)]
-    return float(max(min(reach, _MOST_OVERLAP), *widths, 0) + 16 * prior._has(VariableTV))
+    if any(term._order > 1 for term in prior._priors):
+        reach *= 1.5
+    reach = max(min(reach, _MOST_OVERLAP), *(term._support() for term in prior._priors))
+    return float(reach + _EXPONENT_REACH if prior._needs_exponents else reach)
 
 
 @dataclass(frozen=True, eq=False)

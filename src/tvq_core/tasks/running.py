@@ -10,7 +10,6 @@ import numpy as np
 from ..arrays import Axes, working_dtype
 from ..errors import collecting_warnings
 from ..memory import Array, module_of, to_host
-from ..priors import VariableTV
 from ..result import Result
 from ..tuning.exponents import edge_level
 from ..tuning.noise import fit_curves
@@ -53,13 +52,13 @@ def run_task(
     prior = recipe.model.prior
     level = (
         edge_level(first.problem.data, len(axes.spatial))
-        if prior._has(VariableTV) and not first.problem.operator
+        if prior._needs_exponents and not first.problem.operator
         else None
     )
     tiles = spread.tiling(
         keywords.overlap, lambda: _overlaps(first, recipe, axes, reach or {}), most
     )
-    shared = replace(shared, prior=_with_exponent(prior, None) if "exponent" in some else prior)
+    shared = replace(shared, prior=prior._with_exponent(None) if "exponent" in some else prior)
 
     def solve(**arrays: Array) -> Result:
         with collecting_warnings([]):  # The sample has shown what there is to say of the input.
@@ -74,7 +73,7 @@ def run_task(
     like = shaped_like(first.axes.shape[1:], np.empty(0, working_dtype(first.problem.data.dtype)))
     weight = _weight(first, recipe, spread, tiles)
     return Result(
-        prior=prior if "exponent" not in some else _with_exponent(prior, _exponent(keywords.prior)),
+        prior=prior if "exponent" not in some else prior._with_exponent(keywords.prior._exponent),
         weight=weight,
         **spread.solved(solve, tiles, like, sources, callback),
     )
@@ -82,7 +81,7 @@ def run_task(
 
 def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
     """Return the weight and the exponents, where they are maps."""
-    given = {"weight": keywords.weight, "exponent": _exponent(keywords.prior)}
+    given = {"weight": keywords.weight, "exponent": getattr(keywords.prior, "_exponent", None)}
     return {
         name: arguments.check_weight(own, axes, name, lazy=True)
         for name, own in given.items()
@@ -90,27 +89,11 @@ def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
     }
 
 
-def _exponent(prior: Any) -> Any:
-    terms = getattr(prior, "_terms", ())
-    return next((own.exponent for _, own in terms if isinstance(own, VariableTV)), None)
-
-
-def _with_exponent(prior: Any, exponent: Any) -> Any:
-    if isinstance(prior, VariableTV):
-        return replace(prior, exponent=exponent)
-    terms = getattr(prior, "terms", ())
-    return (
-        replace(prior, terms=tuple((k, _with_exponent(own, exponent)) for k, own in terms))
-        if terms
-        else prior
-    )
-
-
 def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> Job:
     maps = dict(arrays)
     keywords = replace(keywords, weight=maps.pop("weight", keywords.weight))
     if "exponent" in maps:
-        keywords = replace(keywords, prior=_with_exponent(keywords.prior, maps.pop("exponent")))
+        keywords = replace(keywords, prior=keywords.prior._with_exponent(maps.pop("exponent")))
     return pose(maps.pop("data"), keywords, **maps)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import working_dtype
 from ..memory import module_of, squared_norm
-from ..priors import TV, Prior, VariableTV
+from ..priors import TV, Prior
 from ..solvers import ADMM
 from ..solvers.problem import Problem, Stopping
 from .inverse import column_norm
@@ -43,7 +43,7 @@ def choose_by_holding_back(
         return Recipe.fixed(replace(problem, prior=prior), weight)
 
     trial = replace(problem, data=xp.where(hidden, math.nan, data), prior=prior)
-    if prior._has(VariableTV):
+    if prior._needs_exponents:
         trial = replace(trial, exponents=xp.ones((1, *operator.shape), np.float32))
     errors: dict[float, float] = {}
     while len(errors) < _MOST_TRIALS and keep_going(len(errors) / _MOST_TRIALS) and hidden.any():

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..arrays import working_dtype
 from ..memory import Array, module_of
-from ..priors import TV, Huber, MeanCurvature, Prior
+from ..priors import TV, Huber, Prior
 from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import NoiseCurve, fit_curves
@@ -45,7 +45,11 @@ class Recipe:
     def is_mapped(self) -> bool:
         """Whether the weight differs from pixel to pixel."""
         varies = self.model.fidelity._floor is not None or any(own.gain for own in self.curves)
-        return varies and self.is_local and bool(self.curves)
+        return varies and self.is_local and bool(self.curves) and self._takes_maps
+
+    @property
+    def _takes_maps(self) -> bool:
+        return all(term._takes_maps for term in self.model.prior._priors)
 
     @classmethod
     def fixed(cls, model: Problem, weight: float) -> "Recipe":
@@ -84,7 +88,7 @@ class Recipe:
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
         sigmas = [curve.sigma for curve in self.curves]
         is_alike = prior.coupling != "separate" and max(sigmas) < 1.5 * min(sigmas)
-        if len(weights) == 1 or is_alike or prior._blends_channels:
+        if len(weights) == 1 or is_alike or prior._blends_channels or not self._takes_maps:
             return (sum(weights[1:], weights[0]) / len(weights))[None]
         return xp.stack(weights)
 
@@ -181,7 +185,7 @@ def _search(
             problem, sized, (outliers.factor(q, dimensions) * coupled * units,) * channels
         )
 
-    if prior._has(MeanCurvature):  # Trials would take longer than the solve.
+    if not all(term._suits_trials for term in prior._priors):
         return Recipe(problem, curves, (guess,) * channels)
     weight = Recipe(problem, curves, (guess,) * channels).weight(tiles.data)
     trial = Trial(problem, tiles, curves, weight)

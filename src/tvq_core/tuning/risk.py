@@ -12,7 +12,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..memory import Array, module_of
-from ..priors import VariableTV
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Stopping
 from .exponents import exponents_of
@@ -79,7 +78,7 @@ class Trial:
             weight=xp.concatenate([*weight, *weight], self._axis - 1),
             start=None,
         )
-        if problem.prior._has(VariableTV):  # The exponents follow the probe, as they do the noise.
+        if problem.prior._needs_exponents:  # The exponents follow the probe, as they do the noise.
             own = exponents_of(xp.concatenate([data + probe, data - probe]), spatial)
             self._problem = replace(self._problem, exponents=xp.concatenate([*own], self._axis - 1))
 

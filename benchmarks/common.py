@@ -45,7 +45,7 @@ def seconds(call, budget=2.0, most=200):
 
 def race(*calls, rounds=3, budget=1.0):
     """Return each call's shortest time. Taking turns spreads a slow spell over all of them."""
-    return np.min([[seconds(own, budget) for own in calls] for _ in range(rounds)], axis=0)
+    return np.min([[seconds(call, budget) for call in calls] for _ in range(rounds)], axis=0)
 
 
 def in_new_process(code, **environment):

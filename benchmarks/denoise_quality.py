@@ -23,12 +23,12 @@ def tuned(method, low, high, truth):
 def table(names, results):
     header(*names)
     scores = []
-    for name, *own in results:
-        scores.append(own)
-        row(name, *(f"{score:.2f}" for score in own))
+    for name, *figures in results:
+        scores.append(figures)
+        row(name, *(f"{score:.2f}" for score in figures))
     means = [f"{score:.2f}" for score in np.mean(scores, axis=0)]
     row("Mean", *means)
-    peers = "; ".join(f"{name} {own}" for name, own in zip(names[2:], means[1:], strict=True))
+    peers = "; ".join(f"{name} {mean}" for name, mean in zip(names[2:], means[1:], strict=True))
     headline(f"{names[0]}, mean PSNR", f"{means[0]} dB", peers)
 
 
@@ -67,7 +67,9 @@ def micrographs(device):
 
 
 def photographs(device):
-    pictures = {own: getattr(data, own)() for own in ("astronaut", "coffee", "chelsea", "rocket")}
+    pictures = {
+        name: getattr(data, name)() for name in ("astronaut", "coffee", "chelsea", "rocket")
+    }
     for name in ("kodim03.png", "mcmaster_1.tif", "cbsd68_3096.png") * bool(DATA):
         pictures[name[:-4]] = tvq.io.read_image(DATA / "images" / name).data
     names = "Colour photographs, noise 0.1", "tvq_core", "Tuned TV", "Tuned non-local means"

@@ -79,8 +79,8 @@ def mrtrix(device):
             ):
                 subprocess.run(command, cwd=folder, check=True, capture_output=True)
             ours, theirs = (
-                np.nan_to_num(tvq.io.read_tensors(f"{folder}/{own}", "mrtrix").data)
-                for own in ("tensor.nii.gz", "theirs.nii")
+                np.nan_to_num(tvq.io.read_tensors(f"{folder}/{name}", "mrtrix").data)
+                for name in ("tensor.nii.gz", "theirs.nii")
             )
         fibres = dti.fractional_anisotropy(ours) > 0.4
         row(name, angle := f"{np.median(angles(ours, theirs)[fibres]):.2f}")
@@ -91,7 +91,9 @@ def rotation_fields(device):
     header("Error cut by", "Defaults", "Their prior", "TV", "TGV", "Hessian")
     for kind in ("SO2", "SO3", "SE3"):
         for smooth in (False, True):
-            clean, noisy = (own.astype("f4") for own in rotations.field(kind, (96, 128), smooth))
+            clean, noisy = (
+                field.astype("f4") for field in rotations.field(kind, (96, 128), smooth)
+            )
             manifold = fields.SE() if kind == "SE3" else fields.SO()
             results = [
                 fields.regularize(noisy, manifold, prior, device=device)

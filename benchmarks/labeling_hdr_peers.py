@@ -41,7 +41,8 @@ def stereo(device):
     header("The motorcycle at half size", "Wrong by more than 1", "Seconds")
     *pair, truth = skimage.data.stereo_motorcycle()
     left, right = (
-        cv2.resize(own[:, :740], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for own in pair
+        cv2.resize(view[:, :740], None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+        for view in pair
     )
     truth = truth[::2, :740:2] / 2
     counted = np.isfinite(truth) & (np.arange(370) >= 32)
@@ -59,7 +60,7 @@ def stereo(device):
             cv2.STEREO_SGBM_MODE_SGBM_3WAY,
         )
     ]
-    best = min(matchers, key=lambda own: wrong(own.compute(left, right) / 16))
+    best = min(matchers, key=lambda matcher: wrong(matcher.compute(left, right) / 16))
     figures = []
     for name, run in {
         "tvq_core, defaults": lambda: tvq.labeling.stereo(left, right, 31, device=device).image,
@@ -67,7 +68,7 @@ def stereo(device):
     }.items():
         figures.append((f"{wrong(run()):.1%}", f"{seconds(run):.3f}"))
         row(name, *figures[-1])
-    ours, theirs = ("{} in {} s".format(*own) for own in figures)
+    ours, theirs = ("{} in {} s".format(*figure) for figure in figures)
     headline("Stereo: wrong by more than 1", ours, f"SGBM {theirs}")
 
 
@@ -75,7 +76,7 @@ def by_sines(rhs):
     waves = np.meshgrid(
         *(np.arange(1, n + 1) / (n + 1) for n in rhs.shape), indexing="ij", sparse=True
     )
-    spectrum = fft.dstn(rhs, 1, workers=-1) / sum(2 * np.cos(np.pi * own) - 2 for own in waves)
+    spectrum = fft.dstn(rhs, 1, workers=-1) / sum(2 * np.cos(np.pi * wave) - 2 for wave in waves)
     return fft.idstn(spectrum, 1, workers=-1)
 
 
@@ -92,15 +93,18 @@ def poisson(device):
     for shape in ((300, 211, 97), (257, 257, 257)):
         rhs = np.random.default_rng(0).standard_normal(shape)
         rhs -= rhs.mean()
-        falls = [np.array(solve(rhs, boundary=own).residuals) for own in ("dirichlet", "neumann")]
+        falls = [
+            np.array(solve(rhs, boundary=boundary).residuals)
+            for boundary in ("dirichlet", "neumann")
+        ]
         matrix = pyamg.gallery.poisson(shape, format="csr")
 
         def algebraic(matrix=matrix, rhs=rhs):
             pyamg.ruge_stuben_solver(matrix).solve(-rhs.ravel(), tol=1e-6, accel="cg")
 
         runs = functools.partial(solve, rhs), algebraic, functools.partial(by_sines, rhs)
-        gains = (f"{(own[:-1] / own[1:]).min():.1f}" for own in falls)
-        ours, amg, sines = (f"{seconds(own):.2f}" for own in runs)
+        gains = (f"{(residuals[:-1] / residuals[1:]).min():.1f}" for residuals in falls)
+        ours, amg, sines = (f"{seconds(run):.2f}" for run in runs)
         row(size := " x ".join(map(str, shape)), *gains, ours, amg, sines)
         headline(
             f"Poisson's equation, {size}",

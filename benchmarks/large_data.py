@@ -24,7 +24,9 @@ def agreement(device):
     for name in ("bpae_g", "fish") * bool(DATA):
         images[name] = tvq.io.read_image(DATA / f"microscopy/confocal_{name}_noisy.tif").data
     cases = [
-        (n, own, tvq.denoise, p) for n, own in images.items() for p in (None, tvq.TV(), tvq.TGV())
+        (n, array, tvq.denoise, p)
+        for n, array in images.items()
+        for p in (None, tvq.TV(), tvq.TGV())
     ]
     cases.append(
         (
@@ -41,12 +43,13 @@ def agreement(device):
             "tol": 1e-5,
             "device": device,
         }
-        tiled, whole = (task(own, **keywords) for own in (da.from_array(image, 64), image))
+        tiled, whole = (task(array, **keywords) for array in (da.from_array(image, 64), image))
         difference = abs(tiled.image.compute() - whole.image).max() / np.ptp(image)
         row(name, whole.prior._label, tiled.image.npartitions, f"{difference:.1e}")
     image = images["camera"]
     tiled, whole = (
-        tvq.denoise(own, tvq.TV(q=0.5), tol=1e-5).image for own in (da.from_array(image, 64), image)
+        tvq.denoise(array, tvq.TV(q=0.5), tol=1e-5).image
+        for array in (da.from_array(image, 64), image)
     )
     row(
         "camera, change in PSNR",
@@ -85,7 +88,9 @@ def memory(device):
             peak = 0
             while process.poll() is None:
                 with open(f"/proc/{process.pid}/status") as status:  # noqa: PTH123
-                    peak = max([peak, *(int(own.split()[1]) for own in status if "VmHWM" in own)])
+                    peak = max(
+                        [peak, *(int(line.split()[1]) for line in status if "VmHWM" in line)]
+                    )
                 time.sleep(0.2)
             assert process.returncode == os.EX_OK
             rate = data.size / (time.perf_counter() - start) / 1e6

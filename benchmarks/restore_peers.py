@@ -50,13 +50,13 @@ def photographs(device):
         blurred, truth = noisy(signal.fftconvolve(sharp, psf, "valid"), 0.01), sharp[4:-4, 4:-4]
         pads = [np.pad(blurred, 32, mode).clip(1e-3) for mode in ("edge", "symmetric")]
         wiener = max(
-            psnr(restoration.wiener(own, psf, balance)[inner], truth)
-            for own in pads
+            psnr(restoration.wiener(padded, psf, balance)[inner], truth)
+            for padded in pads
             for balance in np.geomspace(1e-3, 0.3, 16)
         )
         lucy = max(
-            psnr(restoration.richardson_lucy(own, psf, count)[inner], truth)
-            for own in pads
+            psnr(restoration.richardson_lucy(padded, psf, count)[inner], truth)
+            for padded in pads
             for count in (10, 15, 22, 32, 45, 64)
         )
         ours = functools.partial(tvq.deconvolve, blurred, psf, device=device)
@@ -80,7 +80,7 @@ def volumes(device):
             f"{psnr(image * np.vdot(image, truth) / np.vdot(image, image), truth, truth.max()):.2f}"
         )
 
-    blurred, psf, truth = (read(f"bars_{own}") for own in ("blurred", "psf", "truth"))
+    blurred, psf, truth = (read(f"bars_{part}") for part in ("blurred", "psf", "truth"))
     header("The bars", "PSNR after a least-squares scale")
     lucy = (
         restoration.richardson_lucy(blurred, psf / psf.sum(), n, clip=False)
@@ -88,14 +88,16 @@ def volumes(device):
     )
     row("Richardson-Lucy at its best", best := max(map(score, lucy)))
     panels = {"Bead, x-z": read("bead_blurred")[:, 32]}
-    for name, own in {
+    for name, keywords in {
         "Defaults": {},
         "bounds=(0, None)": {"bounds": (0, None)},
         "Poisson()": {"fidelity": tvq.Poisson()},
     }.items():
-        row(name, found := score(tvq.deconvolve(blurred, psf, device=device, **own).image))
+        row(name, found := score(tvq.deconvolve(blurred, psf, device=device, **keywords).image))
         headline(f"The 3D bars: {name}", f"{found} dB", f"Richardson-Lucy {best}")
-        panels[name] = tvq.deconvolve(read("bead_blurred"), read("bead_psf"), **own).image[:, 32]
+        panels[name] = tvq.deconvolve(read("bead_blurred"), read("bead_psf"), **keywords).image[
+            :, 32
+        ]
     save_picture("bead", panels)
 
 
@@ -115,15 +117,15 @@ def impulses(device):
         chance = np.random.default_rng(0).random(truth.shape)
         blurred[chance < share] = chance[chance < share] < share / 2
         results = (
-            tvq.deconvolve(blurred, psf, device=device, **own).image
-            for own in (
+            tvq.deconvolve(blurred, psf, device=device, **keywords).image
+            for keywords in (
                 {"fidelity": tvq.L1(), "weight": weight},
                 {"fidelity": tvq.L1()},
                 {"ignore_saturated": True},
                 {"ignore_saturated": True, "strength": 0.1},
             )
         )
-        scores = list(cells(*(psnr(own, truth, truth.std()) for own in results)))
+        scores = list(cells(*(psnr(restored, truth, truth.std()) for restored in results)))
         row(name := f"{share:.0%} salt and pepper", *scores)
         headline(f"Goldhill, {name}, TV-L1", f"{scores[0]} dB", f"The paper {paper:.2f}")
 
@@ -160,7 +162,7 @@ def constraints(device):
             )
         for work, (run, peer, misfit) in works.items():
             found, flat = (run(prior, device=device).image for prior in (None, tvq.TV()))
-            scores = [psnr(own, truth) for own in (found, flat, peer)]
+            scores = [psnr(restored, truth) for restored in (found, flat, peer)]
             row(f"{name}, {work}", *cells(*scores, seconds(run)), f"{abs(misfit(found)).max():.0e}")
             ours, theirs = work.split("; ")
             headline(f"{name}, {ours}", f"{scores[0]:.1f} dB", f"{theirs} {scores[2]:.1f}")
@@ -189,7 +191,7 @@ def projections(device):
     ]:
         figures.append(list(cells(psnr(run(), clean), seconds(run))))
         row(name, *figures[-1])
-    ours, theirs, *_ = ("{} dB in {} s".format(*own) for own in figures)
+    ours, theirs, *_ = ("{} dB in {} s".format(*figure) for figure in figures)
     headline("Tomography from 30 angles", ours, f"SART {theirs}")
 
 
@@ -202,7 +204,11 @@ def tooth(device):
     plain = transform.iradon(ndimage.shift(lines, (320 - result.center, 0)), scan.angles[::4])
     panels = {"Filtered back-projection": plain, f"Defaults, centre {result.center}": result.image}
     save_picture(
-        "tooth", {name: own[120:520, 120:520] for name, own in panels.items()}, 2, vmin=0, vmax=0.01
+        "tooth",
+        {name: panel[120:520, 120:520] for name, panel in panels.items()},
+        2,
+        vmin=0,
+        vmax=0.01,
     )
 
 
@@ -258,7 +264,7 @@ def tv_powers(device):
         for q in (1, 0.75, 0.5):
             first = run(kind(q=q, coupling=coupling))
             others = (run(first.prior, weight=first.weight * k) for k in (0.7, 0.85, 1.2, 1.4))
-            scores.append(max(psnr(own.image, truth) for own in (first, *others)))
+            scores.append(max(psnr(outcome.image, truth) for outcome in (first, *others)))
         row(name, *cells(*scores))
 
 

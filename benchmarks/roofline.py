@@ -90,7 +90,7 @@ def kernels(_):
     }
     calls = [lambda: run_together(np.add, jobs), lambda: matrix @ matrix]
     adding, multiplying, *times = race(
-        *calls, *(own[0] for own in cases.values()), rounds=6, budget=0.4
+        *calls, *(case[0] for case in cases.values()), rounds=6, budget=0.4
     )
     bandwidth, rate = 1.5 * halves.nbytes / adding / 1e9, 2 * len(matrix) ** 3 / multiplying / 1e9
     print(machine := f"{bandwidth:.0f} GB/s, and {rate:.0f} GFLOP/s in float32", end="\n\n")

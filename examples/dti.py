@@ -6,5 +6,5 @@ from tvq_core import dti
 
 dwi, bvals, bvecs, truth = dti.curved_bundles((48, 48, 12))
 
-plain, smooth = (dti.fit(dwi, bvals, bvecs, weight=own).image for own in (0, None))
-compare("dti", *(dti.color_fa(own)[:, :, 6] for own in (truth, plain, smooth)))
+plain, smooth = (dti.fit(dwi, bvals, bvecs, weight=weight).image for weight in (0, None))
+compare("dti", *(dti.color_fa(tensors)[:, :, 6] for tensors in (truth, plain, smooth)))

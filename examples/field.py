@@ -10,4 +10,4 @@ hill = 14 * np.exp(-3 * (x**2 + y**2)) + 2 * (x > 0.6)
 wrapped = np.float32(np.random.default_rng(0).normal(hill, 0.6) % (2 * np.pi))
 
 result = fields.regularize(wrapped, fields.Circle())
-compare("field", *((1 + np.cos(own)) / 2 for own in (hill, wrapped, result.image)))
+compare("field", *((1 + np.cos(angles)) / 2 for angles in (hill, wrapped, result.image)))

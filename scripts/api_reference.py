@@ -22,7 +22,9 @@ def public_names():
     modules = [tvq_core, *filter(inspect.ismodule, _exported(tvq_core).values())]
     found = {
         module.__name__: {
-            name: own for name, own in _exported(module).items() if not inspect.ismodule(own)
+            name: member
+            for name, member in _exported(module).items()
+            if not inspect.ismodule(member)
         }
         for module in modules
     }
@@ -37,16 +39,20 @@ def signature(name, member):
     if inspect.isclass(member) and issubclass(member, BaseException):
         return f"{name}: {member.__base__.__name__}"
     parameters = inspect.signature(member).parameters.values()
-    bare = [own.replace(annotation=own.empty) for own in parameters if own.name[0] != "_"]
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in parameters
+        if parameter.name[0] != "_"
+    ]
     return f"{name}{inspect.Signature(bare)}"
 
 
 def members(kind):
     """Return the public properties and methods that a class of ours defines."""
     return {
-        name: own
-        for name, own in inspect.getmembers_static(kind)
-        if name[0] != "_" and (isinstance(own, property) or inspect.isfunction(own))
+        name: member
+        for name, member in inspect.getmembers_static(kind)
+        if name[0] != "_" and (isinstance(member, property) or inspect.isfunction(member))
     }
 
 
@@ -54,7 +60,7 @@ def page():
     """Return the whole reference as Markdown."""
     modules = public_names()
     rows = (
-        f"| [`{module}`](#{module.replace('.', '')}) | {', '.join(f'`{own}`' for own in names)} |"
+        f"| [`{module}`](#{module.replace('.', '')}) | {', '.join(f'`{name}`' for name in names)} |"
         for module, names in modules.items()
     )
     parts = [_INTRODUCTION, "\n".join(["| Module | Names |", "|---|---|", *rows, ""])]
@@ -63,9 +69,10 @@ def page():
         for name, member in names.items():
             call = textwrap.fill(signature(name, member), 100, subsequent_indent="    ")
             parts += [f"### {name}\n", f"```text\n{call}\n```\n", _markdown(member) + "\n"]
-            if inspect.isclass(member) and (own := members(member)):
+            if inspect.isclass(member) and (documented := members(member)):
                 summaries = (
-                    f"- `.{key}`: {inspect.getdoc(own[key]).splitlines()[0]}\n" for key in own
+                    f"- `.{key}`: {inspect.getdoc(documented[key]).splitlines()[0]}\n"
+                    for key in documented
                 )
                 parts.append("".join(summaries))
     return "\n".join(parts)

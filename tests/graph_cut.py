@@ -9,12 +9,14 @@ def least_energy(cost, values, weight, spacing):
     nodes, cost = graph.add_grid_nodes((layers, *shape)), cost.astype(float)
     graph.add_grid_tedges(nodes[0], cost[0], 0)
     graph.add_grid_tedges(nodes[-1], 0, cost[-1])
-    for below, above, own in zip(nodes, nodes[1:], cost[1:], strict=False):
-        graph.add_edges(below.ravel(), above.ravel(), own.ravel(), np.full(own.size, 1e9))
+    for below, above, level_cost in zip(nodes, nodes[1:], cost[1:], strict=False):
+        graph.add_edges(
+            below.ravel(), above.ravel(), level_cost.ravel(), np.full(level_cost.size, 1e9)
+        )
     for layer, height in zip(nodes, abs(np.diff(values)), strict=True):
         for axis, step in enumerate(spacing):
             line, limits = (
-                own.swapaxes(0, axis) for own in (layer, np.full(shape, weight * height / step))
+                array.swapaxes(0, axis) for array in (layer, np.full(shape, weight * height / step))
             )
             graph.add_edges(line[:-1].ravel(), line[1:].ravel(), *[limits[:-1].ravel()] * 2)
     return graph.maxflow()

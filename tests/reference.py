@@ -36,7 +36,7 @@ def _norms(entries, prior):
 def prior_terms(u, shape, prior, spacing, gains=1.0):
     """Return the prior's term at each pixel, for `u` as (pixels, channels)."""
     if hasattr(prior, "terms"):
-        return sum(factor * prior_terms(u, shape, own, spacing) for factor, own in prior.terms)
+        return sum(factor * prior_terms(u, shape, term, spacing) for factor, term in prior.terms)
     mixed = u if prior.mix is None else u @ np.array(prior.mix).T
     matrices = [difference(shape, axis, spacing) for axis in range(len(shape))]
     slopes = [cp.multiply(gains, matrix @ mixed) for matrix in matrices]

@@ -80,7 +80,9 @@ def example(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("name", sorted({own.stem for own in ROOT.glob("examples/*.py")} - OTHERS))
+@pytest.mark.parametrize(
+    "name", sorted({example.stem for example in ROOT.glob("examples/*.py")} - OTHERS)
+)
 def test_an_example_improves_its_picture(name, example):
     assert float(re.search(r"rose by (\S+) dB", example(name))[1]) > 2
 
@@ -88,7 +90,7 @@ def test_an_example_improves_its_picture(name, example):
 def test_the_manuals_pictures_can_be_made(example, tmp_path):
     example("priors")
     assert "Done in" in python(ROOT / "examples/screenshots.py", "hdr", cwd=tmp_path)
-    assert {own.name for own in tmp_path.glob("out/*")} == {"priors.png", "hdr.png"}
+    assert {picture.name for picture in tmp_path.glob("out/*")} == {"priors.png", "hdr.png"}
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
@@ -99,6 +101,6 @@ def test_the_manuals_links_and_commands_are_sound(page):
         assert target.exists()
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8").lower())
-            assert anchor in [re.sub(r"[^\w -]", "", own).replace(" ", "-") for own in titles]
+            assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
     for command in re.findall(r"(?m)^tvq (.*)", text):
         assert cli.parser().parse_args(shlex.split(command, comments=True)).run

@@ -22,18 +22,22 @@ def surface():
     for module, names in api_reference.public_names().items():
         for name, member in names.items():
             yield api_reference.signature(f"{module}.{name}", member)
-            for key, own in (
+            for key, attribute in (
                 api_reference.members(member).items() if inspect.isclass(member) else ()
             ):
                 path = f"{module}.{name}.{key}"
-                yield path if isinstance(own, property) else api_reference.signature(path, own)
-    (commands,) = (own for own in cli.parser()._actions if own.nargs == argparse.PARSER)
+                yield (
+                    path
+                    if isinstance(attribute, property)
+                    else api_reference.signature(path, attribute)
+                )
+    (commands,) = (action for action in cli.parser()._actions if action.nargs == argparse.PARSER)
     for name, command in commands.choices.items():
-        words = (own.option_strings or [own.dest.upper()] for own in command._actions)
-        yield " ".join(["tvq", name, *(word for own in words for word in own)])
+        words = (action.option_strings or [action.dest.upper()] for action in command._actions)
+        yield " ".join(["tvq", name, *(word for flags in words for word in flags)])
     plugin = npe2.PluginManifest.from_file(MANIFEST).contributions
-    yield "widgets: " + ", ".join(own.display_name for own in plugin.widgets)
-    yield "samples: " + ", ".join(own.key for own in plugin.sample_data)
+    yield "widgets: " + ", ".join(widget.display_name for widget in plugin.widgets)
+    yield "samples: " + ", ".join(sample.key for sample in plugin.sample_data)
 
 
 def test_names_signatures_and_flags_are_as_pinned():

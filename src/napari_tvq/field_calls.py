@@ -56,7 +56,9 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
     spacing = spacing_of(layer, axes)
     options = placed_like(layer, axes) | {"name": f"{layer.name} regularized"}
     if field is not None:
-        options["metadata"] = {key: own for key, own in layer.metadata.items() if key == PLACEMENT}
+        options["metadata"] = {
+            key: value for key, value in layer.metadata.items() if key == PLACEMENT
+        }
         return Call(
             _TASK,
             Argument(lambda: field, f"{name_of(layer)}.metadata[{FIELD!r}][1]"),

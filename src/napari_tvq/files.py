@@ -42,10 +42,12 @@ def get_exr_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
     from tvq_core.io import read_image
 
     def read(_: Any) -> list[LayerData]:
-        images = {own.stem: read_image(own).data for own in map(Path, np.atleast_1d(path).tolist())}
+        images = {
+            file.stem: read_image(file).data for file in map(Path, np.atleast_1d(path).tolist())
+        }
         return [
-            (own, {"name": name, "rgb": own.ndim > 2, "gamma": 0.45}, "image")
-            for name, own in images.items()
+            (image, {"name": name, "rgb": image.ndim > 2, "gamma": 0.45}, "image")
+            for name, image in images.items()
         ]
 
     return read
@@ -85,7 +87,7 @@ def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     except Ambiguity as doubt:
         if doubt.option != "coil_axis":
             options = (choices | {doubt.option: each} for each in doubt.candidates)
-            return [layer for own in options for layer in _layers(path, own)]
+            return [layer for choice in options for layer in _layers(path, choice)]
         notify(
             f"It is not clear which axis of {path.name} holds the coils. Set it under More options "
             "in the Reconstruct MRI widget.",

@@ -67,10 +67,10 @@ def restored(source: Source, image: NDArray[Any], suffix: str) -> list[Picture]:
     return pictures
 
 
-def residuals(source: Source, removed: NDArray[Any], suffix: str = "residual") -> list[Picture]:
+def residuals(source: Source, difference: NDArray[Any], suffix: str = "residual") -> list[Picture]:
     """Return pictures of what was removed, with zero as middle grey."""
     pictures = []
-    for layer, data in _channels(source, removed):
+    for layer, data in _channels(source, difference):
         data = abs(data) if data.dtype.kind == "c" else data
         some = (
             np.diff(layer.contrast_limits) / 8
@@ -175,10 +175,11 @@ def appearance(source: Source, picture: Picture) -> dict[str, Any]:
 
 def placed_like(layer: Any, axes: Sequence[int]) -> dict[str, Any]:
     """Return the keywords that lay a new layer over some of this one's axes."""
-    (origin, steps), own = steps_of(layer), list(axes)
-    origin, steps = origin[own], steps[np.ix_(own, own)]
+    (origin, steps), kept_axes = steps_of(layer), list(axes)
+    origin, steps = origin[kept_axes], steps[np.ix_(kept_axes, kept_axes)]
     names = {
-        name: [getattr(layer, name)[axis] for axis in own] for name in ("units", "axis_labels")
+        name: [getattr(layer, name)[axis] for axis in kept_axes]
+        for name in ("units", "axis_labels")
     }
     if np.array_equal(steps, np.diag(steps.diagonal())):
         return {"scale": steps.diagonal().copy(), "translate": origin, **names}
@@ -194,7 +195,9 @@ def _channels(source: Source, image: NDArray[Any]) -> Iterator[tuple[Image, NDAr
         return iter([(source.layers[0], image)])
     channels = (image[..., index] for index in range(len(source.layers)))
     return zip(
-        source.layers, (own if is_lazy(own) else own.copy() for own in channels), strict=True
+        source.layers,
+        (channel if is_lazy(channel) else channel.copy() for channel in channels),
+        strict=True,
     )
 
 

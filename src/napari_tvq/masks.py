@@ -27,14 +27,14 @@ def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[Any]:
         raise InputError(
             f"'{marks.name}' has more axes than '{image.name}'. Draw it on that alone."
         )
-    (origin, steps), (own_origin, own_steps) = steps_of(image), steps_of(marks)
+    (origin, steps), (marks_origin, marks_steps) = steps_of(image), steps_of(marks)
     factors = np.asarray(image.downsample_factors[level], float)
     origin, steps = origin + (factors - 1) / 2 @ steps, steps * factors[:, None]
     # An image's pixel p lies at p @ matrix + offset among the marks.
-    matrix = steps[-count:, -count:] @ np.linalg.inv(own_steps)
-    offset = (origin[-count:] - own_origin) @ np.linalg.inv(own_steps)
+    matrix = steps[-count:, -count:] @ np.linalg.inv(marks_steps)
+    offset = (origin[-count:] - marks_origin) @ np.linalg.inv(marks_steps)
     if isinstance(marks, Shapes):
-        vertices = [(own - offset) @ np.linalg.inv(matrix) for own in marks.data]
+        vertices = [(vertices - offset) @ np.linalg.inv(matrix) for vertices in marks.data]
         moved = Shapes(vertices, shape_type=marks.shape_type, ndim=count)
         mask = moved.to_labels(whole[-count:]) > 0
         lines = [n + 1 for n, kind in enumerate(marks.shape_type) if kind in ("line", "path")]

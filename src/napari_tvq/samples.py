@@ -92,7 +92,8 @@ def stereo() -> Sample:
 
     left, right, _ = data.stereo_motorcycle()
     return [
-        (own[::2, ::2], {"name": name}, "image") for name, own in (("left", left), ("right", right))
+        (view[::2, ::2], {"name": name}, "image")
+        for name, view in (("left", left), ("right", right))
     ]
 
 

@@ -87,8 +87,8 @@ class Call:
     def __call__(self, callback: Callback | None) -> Any:
         """Read the arguments, and return the task's result."""
         keywords = {
-            name: own.read() if isinstance(own, Argument | Found) else own
-            for name, own in self.keywords.items()
+            name: argument.read() if isinstance(argument, Argument | Found) else argument
+            for name, argument in self.keywords.items()
         }
         keywords |= self.layout.read() if self.layout else {}
         return _found(self.task)(self.first.read(), **keywords, callback=callback)
@@ -121,7 +121,9 @@ def image_of(source: Source) -> tuple[Argument, list[str]]:
 def cuts_of(source: Source) -> list[str]:
     """Return the code of a source's box, along each axis."""
     pairs = zip(source.box, source.layers[0].level_shapes[source.level], strict=True)
-    return [":" if len(own) == full else f"{own.start}:{own.stop}" for own, full in pairs]
+    return [
+        ":" if len(extent) == full else f"{extent.start}:{extent.stop}" for extent, full in pairs
+    ]
 
 
 def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
@@ -158,9 +160,9 @@ def _literal(value: Any) -> str:
     if not dataclasses.is_dataclass(value):
         return repr(value)
     fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
-    given = [f"{field.name}={own!r}" for field, own in fields if own != field.default]
+    given = [f"{field.name}={setting!r}" for field, setting in fields if setting != field.default]
     name = type(value).__name__
-    home = next(own for own in _HOMES if hasattr(_found(own), name))
+    home = next(home for home in _HOMES if hasattr(_found(home), name))
     return f"{'.'.join(['tvq', *home.split(), name])}({', '.join(given)})"
 
 

@@ -106,10 +106,10 @@ class Source:
     def around(self, part: Source) -> Source:
         """Return a part of this source, with a margin along the axes that are solved together."""
         box = (
-            range(max(own.start - _MARGIN, full.start), min(own.stop + _MARGIN, full.stop))
+            range(max(extent.start - _MARGIN, full.start), min(extent.stop + _MARGIN, full.stop))
             if axis in self.spatial
-            else own
-            for axis, (own, full) in enumerate(zip(part.box, self.box, strict=True))
+            else extent
+            for axis, (extent, full) in enumerate(zip(part.box, self.box, strict=True))
         )
         return replace(self, box=tuple(box))
 
@@ -182,8 +182,10 @@ class Source:
         import dask.array as da
 
         arrays = [
-            own if is_lazy(own) else da.from_array(own, getattr(own, "chunks", 256), name=False)
-            for own in self.arrays()
+            array
+            if is_lazy(array)
+            else da.from_array(array, getattr(array, "chunks", 256), name=False)
+            for array in self.arrays()
         ]
         if len(arrays) > 1:
             return da.stack(arrays, -1)
@@ -257,5 +259,5 @@ def can_be_channels(first: Image, other: Image) -> bool:
 def _shown_axes(layer: Image, dims: Dims) -> tuple[int, ...]:
     """Return the layer's own axes that are on the screen."""
     absent = dims.ndim - layer.ndim
-    own = [axis - absent for axis in dims.order if axis >= absent]
-    return tuple(sorted(own[-dims.ndisplay :]))
+    ordered = [axis - absent for axis in dims.order if axis >= absent]
+    return tuple(sorted(ordered[-dims.ndisplay :]))

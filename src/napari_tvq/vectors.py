@@ -14,7 +14,8 @@ from tvq_core import InputError
 from .kspace import LayerData
 
 FIELD = "tvq_field"  # The metadata of a thinned layer that holds its data, and the whole field.
-_MOST, _MOST_IN_A_SLICE = 100_000, 6000  # With more, browsing stutters or the lines merge.
+_MOST = 100_000  # With more vectors, browsing stutters.
+_MOST_IN_A_SLICE = 6000  # With more, the lines merge.
 _MOST_CELLS = 2**24
 
 
@@ -77,7 +78,7 @@ class Gridded:
         places = places - places.min(axis=0)
         self.spacing = tuple(_cell_sizes(places).tolist())
         self._cells = tuple(np.rint(places / self.spacing).astype(int).T)
-        shape = tuple(int(own.max()) + 1 for own in self._cells)
+        shape = tuple(int(indices.max()) + 1 for indices in self._cells)
         self.field = np.zeros((*shape, len(shape)), np.float32)
         self.confidence = np.zeros(shape, np.float32)
         self.field[self._cells] = units = arrows / np.linalg.norm(arrows, axis=1, keepdims=True)
@@ -99,8 +100,13 @@ def _cell_sizes(places: NDArray[Any]) -> NDArray[Any]:
     from scipy.spatial import KDTree
 
     span = places.max(axis=0)
-    gaps = [np.diff(np.unique(own)) for own in places.T]
-    steps = np.array([own[own > 1e-5 * span.max()].min(initial=span.max() or 1) for own in gaps])
+    gaps = [np.diff(np.unique(coordinates)) for coordinates in places.T]
+    steps = np.array(
+        [
+            axis_gaps[axis_gaps > 1e-5 * span.max()].min(initial=span.max() or 1)
+            for axis_gaps in gaps
+        ]
+    )
     off = abs(places / steps - np.rint(places / steps)).max()
     if off > 0.05 or math.prod(span / steps + 1) > 200 * len(places):
         distinct = np.unique(places, axis=0)

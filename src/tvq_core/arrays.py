@@ -56,7 +56,7 @@ def with_axes(array: Array, shape: Sequence[int], *absences: tuple[int, ...]) ->
     for absent in absences:
         if array.ndim + len(absent) == len(shape):
             shaped = module_of(array).expand_dims(array, absent)
-            if all(own in (1, full) for own, full in zip(shaped.shape, shape, strict=True)):
+            if all(length in (1, full) for length, full in zip(shaped.shape, shape, strict=True)):
                 return shaped
     return None
 
@@ -74,7 +74,10 @@ def nearest_resized(array: Array, shape: Iterable[int]) -> Array:
 
 def bounding_box(mask: Array) -> tuple[slice, ...]:
     """Return the index of the smallest box that holds all of a mask, which is not empty."""
-    return tuple(slice(int(own.min()), int(own.max()) + 1) for own in module_of(mask).nonzero(mask))
+    return tuple(
+        slice(int(indices.min()), int(indices.max()) + 1)
+        for indices in module_of(mask).nonzero(mask)
+    )
 
 
 class Arrangement:

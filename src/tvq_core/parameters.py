@@ -30,7 +30,7 @@ def parameters_of(*kinds: type) -> dict[str, Parameter]:
             hint = hints[field.name]
             choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
             plain = next(
-                (own for own in (bool, int, float, str) if hint in (own, own | None)), None
+                (kind for kind in (bool, int, float, str) if hint in (kind, kind | None)), None
             )
             if choices or plain:
                 described = Parameter(

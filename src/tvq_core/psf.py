@@ -25,8 +25,8 @@ def gaussian(sigma: float | Sequence[float], ndim: int = 2) -> NDArray[np.float6
     (9, 17)
     """
     given: Any = [sigma] * checks.count("ndim", ndim) if np.ndim(sigma) == 0 else sigma
-    sigmas = [max(checks.number("sigma", own, 0), 1e-3) for own in given]
-    axes = _axes([int(4 * own + 0.5) for own in sigmas])
+    sigmas = [max(checks.number("sigma", width, 0), 1e-3) for width in given]
+    axes = _axes([int(4 * width + 0.5) for width in sigmas])
     return _normalized(np.exp(-sum((a / s) ** 2 for a, s in zip(axes, sigmas, strict=True)) / 2))
 
 
@@ -43,10 +43,11 @@ def disc(radius: float) -> NDArray[np.float64]:
     offsets = (np.arange(32) + 0.5) / 32 - 0.5
     # Across each of some lines through a pixel, the covered part is known exactly.
     chords = (
-        np.sqrt(np.maximum(radius**2 - (y + own) ** 2, 0)) for own in offsets * min(2 * radius, 1)
+        np.sqrt(np.maximum(radius**2 - (y + offset) ** 2, 0))
+        for offset in offsets * min(2 * radius, 1)
     )
     covered = np.asarray(
-        sum((np.minimum(x + 0.5, own) - np.maximum(x - 0.5, -own)).clip(0) for own in chords)
+        sum((np.minimum(x + 0.5, chord) - np.maximum(x - 0.5, -chord)).clip(0) for chord in chords)
     )
     return _normalized(covered + covered.T)
 
@@ -111,7 +112,7 @@ def confocal(
         0.94 * lens.wavelength if excitation is None else checks.positive("excitation", excitation)
     )
     sides, radius = lens.sides(shape, 0.5), checks.number("pinhole", pinhole, 0.01, 20) * lens.airy
-    y, x = _axes([math.ceil(radius / own) for own in lens.fine])
+    y, x = _axes([math.ceil(radius / step) for step in lens.fine])
     hole = np.clip(
         (radius - np.hypot(y * lens.fine[0], x * lens.fine[1])) / max(lens.fine) + 0.5, 0, 1
     )
@@ -138,7 +139,7 @@ class _Objective:
             )
         if np.ndim(spacing) != 1 or len(spacing) not in (2, 3):
             raise InputError(f"spacing must be (z, y, x) or (y, x), not {spacing!r}.")
-        self._spacing = [checks.positive("spacing", own) for own in spacing]
+        self._spacing = [checks.positive("spacing", step) for step in spacing]
         self.wavelength = checks.positive("wavelength", wavelength)
         self._angle, self.airy = math.asin(aperture / self._index), 0.61 * wavelength / aperture
         if not 0.03 < self.airy / self._spacing[-1] < 60:
@@ -146,8 +147,8 @@ class _Objective:
                 f"wavelength {wavelength:g} and spacing {self._spacing[-1]:g} give a focus of "
                 f"{self.airy / self._spacing[-1]:.3g} pixels. Give both in the same unit."
             )
-        self._cuts = [math.ceil(4 * own / self.airy) | 1 for own in self._spacing[-2:]]
-        self.fine = [own / cut for own, cut in zip(self._spacing[-2:], self._cuts, strict=True)]
+        self._cuts = [math.ceil(4 * step / self.airy) | 1 for step in self._spacing[-2:]]
+        self.fine = [step / cut for step, cut in zip(self._spacing[-2:], self._cuts, strict=True)]
 
     def sides(self, shape: Any, reach: float) -> tuple[int, ...]:
         """Return the planes, rows and columns."""
@@ -172,13 +173,13 @@ class _Objective:
         radii = np.arange(0, distances.max() + self.airy / 8, self.airy / 16)
         count = 32 + int(k * (radii[-1] + abs(depths).max()) * self._angle / 2)
         nodes, shares = np.polynomial.legendre.leggauss(min(count, 1000))
-        sin, cos = (own((nodes + 1) * self._angle / 2) for own in (np.sin, np.cos))
+        sin, cos = (function((nodes + 1) * self._angle / 2) for function in (np.sin, np.cos))
         waves = np.exp(1j * k * np.outer(depths, cos)) * shares * np.sqrt(cos) * sin
         table = sum(
             abs((waves * factor) @ jv(order, k * np.outer(sin, radii))) ** 2
             for order, factor in enumerate((1 + cos, math.sqrt(2) * sin, 1 - cos))
         )
-        return np.stack([np.interp(distances, radii, own) for own in np.asarray(table)])
+        return np.stack([np.interp(distances, radii, profile) for profile in np.asarray(table)])
 
     def on_voxels(self, fine: NDArray[Any]) -> NDArray[np.float64]:
         """Add up the fine pixels."""
@@ -188,7 +189,7 @@ class _Objective:
 
 
 def _axes(reaches: list[int]) -> Sequence[NDArray[Any]]:
-    _check_size(math.prod(2 * own + 1 for own in reaches))
+    _check_size(math.prod(2 * reach + 1 for reach in reaches))
     return np.meshgrid(*(np.arange(-n, n + 1.0) for n in reaches), indexing="ij", sparse=True)
 
 

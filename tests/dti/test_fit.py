@@ -58,7 +58,8 @@ def test_defaults_find_the_head_cut_the_error_and_repeat():
     result = dti.fit(DWI, BVALS, BVECS)
     assert (result.mask == HEAD).mean() > 0.99
     ours, plain = (
-        ((own - TRUTH)[HEAD] ** 2).mean() for own in (result.image, dipy(DWI).quadratic_form)
+        ((tensors - TRUTH)[HEAD] ** 2).mean()
+        for tensors in (result.image, dipy(DWI).quadratic_form)
     )
     assert ours < plain / 5
     again = dti.fit(DWI, BVALS, BVECS, result.prior, weight=result.weight)

@@ -33,8 +33,8 @@ def apart(a, b, period=2 * np.pi):
 def test_frames_come_out_orthonormal_and_turn_with_the_input(manifold, shape, prior):
     field, turn = wobbly(np.eye(*shape)), special_ortho_group.rvs(shape[0], random_state=1)
     found, turned = (
-        regularize(own.astype(np.float32), manifold, prior, weight=0.05).image
-        for own in (field, turn @ field)
+        regularize(points.astype(np.float32), manifold, prior, weight=0.05).image
+        for points in (field, turn @ field)
     )
     frames = found[..., : min(shape)]
     assert abs(frames.swapaxes(-2, -1) @ frames - np.eye(min(shape))).max() < 1e-5
@@ -86,7 +86,8 @@ def test_axes_have_no_sign():
     field = wobbly([0.6, 0, 0.8], (5, 7, 9))
     signs = np.random.default_rng(1).choice(np.float32([-1, 1]), (5, 7, 9, 1))
     found, flipped = (
-        regularize(own, Sphere(True), tvq.TV()).image for own in (field, signs * field)
+        regularize(directions, Sphere(True), tvq.TV()).image
+        for directions in (field, signs * field)
     )
     np.testing.assert_allclose(flipped, signs * found, atol=1e-5)
     np.testing.assert_allclose(np.linalg.norm(found, axis=-1), 1, atol=1e-5)
@@ -114,7 +115,9 @@ def test_sparse_samples_give_a_dense_field():
 
 @pytest.mark.parametrize("smooth", [False, True])
 def test_defaults_cut_the_error_fourfold_and_repeat(smooth):
-    clean, noisy = (own.astype(np.float32) for own in rotations.field("SE3", (41, 47), smooth))
+    clean, noisy = (
+        points.astype(np.float32) for points in rotations.field("SE3", (41, 47), smooth)
+    )
     result = regularize(noisy, SE())
     assert (
         rotations.geodesic_error(result.image, clean) < rotations.geodesic_error(noisy, clean) / 4

@@ -78,8 +78,8 @@ class _Unbounded(Operator):
 
     forward = adjoint = None
 
-    def __init__(self, own):
-        self.forward, self.adjoint, self.shape = own.forward, own.adjoint, own.shape
+    def __init__(self, wrapped):
+        self.forward, self.adjoint, self.shape = wrapped.forward, wrapped.adjoint, wrapped.shape
 
     def curvature(self, basis, like):
         return np.float32(50)
@@ -227,7 +227,7 @@ def assert_task_matches_the_cpu(name, cupy):
     task, arrays, keywords = TASKS[name]
     expected = task(**arrays, **keywords, device="cpu")
     found = task(
-        **{key: cupy.asarray(own) for key, own in arrays.items()}, **keywords, device="cuda"
+        **{key: cupy.asarray(array) for key, array in arrays.items()}, **keywords, device="cuda"
     )
     assert isinstance(found.image, cupy.ndarray)
     assert found.image.dtype == expected.image.dtype

@@ -42,8 +42,8 @@ class ndarray:
     def __getattr__(self, name):
         if name.startswith("_") or name in self._LEAKS or not hasattr(real.ndarray, name):
             raise AttributeError(name)
-        own = getattr(self._values, name)
-        return _lifted(own) if callable(own) else _wrap(own)
+        attribute = getattr(self._values, name)
+        return _lifted(attribute) if callable(attribute) else _wrap(attribute)
 
     @property
     def device(self):
@@ -94,7 +94,9 @@ def _lifted(function, original=None):
             if first in ("a", "x", "array", "input") and not isinstance(arguments[0], ndarray):
                 raise TypeError(f"{function.__name__} needs a CuPy array.")
         arguments = map(_operand if is_ufunc else _unwrap, arguments)
-        return _wrap(function(*arguments, **{key: _unwrap(own) for key, own in keywords.items()}))
+        return _wrap(
+            function(*arguments, **{key: _unwrap(value) for key, value in keywords.items()})
+        )
 
     return call
 
@@ -143,10 +145,10 @@ def _asnumpy(array):
 class _Module(types.ModuleType):
     """Has what both the `original` and its `twin` on the host have, and some names of its `own`."""
 
-    def __init__(self, original, twin, **own):
+    def __init__(self, original, twin, **overrides):
         super().__init__(original.__name__)
-        assert all(hasattr(original, name) for name in own)
-        vars(self).update(own, _original=original, _twin=twin)
+        assert all(hasattr(original, name) for name in overrides)
+        vars(self).update(overrides, _original=original, _twin=twin)
 
     def __getattr__(self, name):
         original, twin = getattr(self._original, name), getattr(self._twin, name)
@@ -171,8 +173,8 @@ def _module():
         runtime=runtime,
     )
     pool = namespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
-    own = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
-    return _Module(real, np, **own, get_default_memory_pool=lambda: pool)
+    overrides = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
+    return _Module(real, np, **overrides, get_default_memory_pool=lambda: pool)
 
 
 class _Plan:

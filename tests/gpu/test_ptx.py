@@ -58,7 +58,9 @@ def test_kernels_assemble_without_stray_double_precision(name, monkeypatch, tmp_
         ptx, _ = cuda.compile_ptx(kernel.py_func, numba.void(*signature), cc=CAPABILITY)
         (tmp_path / "kernel.ptx").write_text(ptx)
         subprocess.run([assembler, "-arch=sm_80", "kernel.ptx"], cwd=tmp_path, check=True)
-        if not any(getattr(own, "dtype", None) == numba.float64 for own in signature[:-1]):
+        if not any(
+            getattr(argument, "dtype", None) == numba.float64 for argument in signature[:-1]
+        ):
             doubles = set(re.findall(r"^\s*(?:@\S+ )?([a-z]\S*\.f64\S*)", ptx, re.MULTILINE))
             accumulates = "sums" in kernel.py_func.__code__.co_varnames
             assert doubles <= (ACCUMULATING if accumulates else set()), kernel.py_func.__name__

@@ -63,7 +63,9 @@ def test_the_double_is_strict(cupy):
 def test_the_list_has_every_task():
     public = [getattr(tvq, name) for name in tvq.__all__]
     public += [
-        getattr(own, name) for own in filter(inspect.ismodule, public) for name in own.__all__
+        getattr(module, name)
+        for module in filter(inspect.ismodule, public)
+        for name in module.__all__
     ]
     tasks = {
         f for f in filter(inspect.isfunction, public) if "device" in inspect.signature(f).parameters

@@ -24,8 +24,8 @@ def header(encoded, shown, centre=None, trajectory="cartesian"):
 
     def space(name, sizes, fovs):
         matrix, fov = (
-            "".join(f"<{a}>{n}</{a}>" for a, n in zip("xyz", own, strict=True))
-            for own in (sizes, fovs)
+            "".join(f"<{a}>{n}</{a}>" for a, n in zip("xyz", triple, strict=True))
+            for triple in (sizes, fovs)
         )
         fov = f"<fieldOfView_mm>{fov}</fieldOfView_mm>"
         return f"<{name}><matrixSize>{matrix}</matrixSize>{fov}</{name}>"
@@ -161,9 +161,9 @@ def test_fastmri(tmp_path, data):
 
 def save_matlab_73(path, arrays):
     with h5py.File(path, "w", userblock_size=512) as file:
-        for name, own in arrays.items():
-            parts = np.rec.fromarrays([own.real.T, own.imag.T], names="real,imag")
-            file.create_dataset(name, data=parts if own.dtype.kind == "c" else own.T).attrs[
+        for name, array in arrays.items():
+            parts = np.rec.fromarrays([array.real.T, array.imag.T], names="real,imag")
+            file.create_dataset(name, data=parts if array.dtype.kind == "c" else array.T).attrs[
                 "MATLAB_class"
             ] = np.bytes_("double")
 
@@ -171,7 +171,7 @@ def save_matlab_73(path, arrays):
 SAVERS = [
     ("a.mat", scipy.io.savemat),
     ("a.mat", save_matlab_73),
-    ("a.npz", lambda path, own: np.savez(path, **own)),
+    ("a.npz", lambda path, arrays: np.savez(path, **arrays)),
 ]
 
 

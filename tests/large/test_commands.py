@@ -33,7 +33,7 @@ def test_scales_a_pyramid_and_the_parameters_are_written():
     assert tvq_denoise("out.zarr", "--strength", "2") == 0
     group = zarr.open_group("out.zarr", mode="r")
     (image,) = group.attrs["multiscales"]
-    assert [own["name"] for own in image["axes"]] == list("tcyx")
+    assert [axis["name"] for axis in image["axes"]] == list("tcyx")
     assert image["axes"][-1]["unit"] == "micrometer"
     assert image["datasets"][1]["coordinateTransformations"] == [
         {"type": "scale", "scale": [1, 1, 0.4, 0.4]},
@@ -125,6 +125,6 @@ def test_a_bad_file_does_not_stop_a_batch(given, capsys):
     Path("my files/b.TIF").write_text("no image")
     assert main(["denoise", given, "results"]) == 1
     assert "failed: b.TIF" in capsys.readouterr().err
-    assert sorted(own.name for own in Path("results").iterdir()) == ["a é.TIF", "c.TIF"]
+    assert sorted(file.name for file in Path("results").iterdir()) == ["a é.TIF", "c.TIF"]
     with tifffile.TiffFile("results/c.TIF") as file:
         assert file.shaped_metadata[0]["tvq"]["input"] == "c.TIF"

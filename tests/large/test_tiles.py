@@ -29,7 +29,7 @@ COUNTS = np.random.default_rng(0).poisson(60 * CLEAN).astype(np.uint16)
 )
 def test_tiles_agree_with_the_whole(data, keywords):
     lazy, whole = (
-        tvq.denoise(own, tol=1e-5, **keywords) for own in (da.from_array(data, (7, 90)), data)
+        tvq.denoise(array, tol=1e-5, **keywords) for array in (da.from_array(data, (7, 90)), data)
     )
     assert lazy.image.npartitions > 1
     assert (lazy.iterations, lazy.converged, lazy.energy, lazy.gap) == (None,) * 4
@@ -69,7 +69,7 @@ def test_zarr_blur_and_channels():
         np.float32
     )
     keywords = {"channel_axis": 0, "tol": 1e-4, "ignore_saturated": True}
-    lazy, whole = (tvq.deconvolve(own, psf, **keywords).image for own in (store, data))
+    lazy, whole = (tvq.deconvolve(array, psf, **keywords).image for array in (store, data))
     assert lazy.npartitions > 1
     assert abs(lazy - whole).max() < 3e-3
 
@@ -77,8 +77,8 @@ def test_zarr_blur_and_channels():
 def test_a_field_with_an_empty_tile():
     angles, mask = (6 * IMAGE) % (2 * np.pi), np.indices(IMAGE.shape)[0] > 150
     lazy, whole = (
-        tvq.fields.regularize(own, tvq.fields.Circle(), tvq.TV(), mask=mask).image
-        for own in (da.from_array(angles, 40), angles)
+        tvq.fields.regularize(array, tvq.fields.Circle(), tvq.TV(), mask=mask).image
+        for array in (da.from_array(angles, 40), angles)
     )
     assert lazy.npartitions > 1
     assert abs(np.exp(1j * lazy) - np.exp(1j * whole)).mean() < 1e-3
@@ -94,7 +94,11 @@ MATRIX = np.float32(np.random.default_rng(0).random((25, 30)))
         (tvq.inpaint, STACK, {"missing": STACK > 0.7}),
         (tvq.zoom, STACK, {"factor": 2}),
         (tvq.dequantize, STACK.round(1), {"step": 0.1}),
-        (lambda data, **own: tvq.solve(MATRIX, data, **own), STACK[:, 0], {"shape": (5, 6)}),
+        (
+            lambda data, **keywords: tvq.solve(MATRIX, data, **keywords),
+            STACK[:, 0],
+            {"shape": (5, 6)},
+        ),
         (
             tvq.tomography.reconstruct,
             np.exp(-STACK[..., :15]),
@@ -102,7 +106,7 @@ MATRIX = np.float32(np.random.default_rng(0).random((25, 30)))
         ),
         (
             tvq.mri.reconstruct,
-            np.stack([tvq.mri.simulate(own, coils=2) for own in STACK]),
+            np.stack([tvq.mri.simulate(image, coils=2) for image in STACK]),
             {"coil_axis": 1},
         ),
     ],
@@ -110,7 +114,7 @@ MATRIX = np.float32(np.random.default_rng(0).random((25, 30)))
 def test_every_task_spreads_its_batch(task, data, arguments, monkeypatch):
     monkeypatch.setattr("tvq_core.tasks.tiling._LEAST_SAMPLES", 1)
     lazy, whole = (
-        task(own, **arguments, batch_axes=0).image for own in (da.from_array(data), data)
+        task(array, **arguments, batch_axes=0).image for array in (da.from_array(data), data)
     )
     assert lazy.numblocks[0] == 3
     assert lazy.dtype == whole.dtype
@@ -132,5 +136,5 @@ def test_an_array_too_large_for_the_memory_is_tiled(monkeypatch):
 def test_a_large_store_is_not_decoded_many_times_over():
     tiling = Tiling.of(da.zeros((1024,) * 3, chunks=128), (), dict.fromkeys(range(3), 8))
     spans = [[tiling.span(a, n, True) for n in range(tiling.counts[a])] for a in range(3)]
-    reads = [sum((own.stop - 1) // 128 - own.start // 128 + 1 for own in line) for line in spans]
+    reads = [sum((span.stop - 1) // 128 - span.start // 128 + 1 for span in line) for line in spans]
     assert np.prod(reads) < 5 * 8**3

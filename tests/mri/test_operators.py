@@ -48,7 +48,7 @@ def test_the_observation_is_the_explicit_matrix(shape, on_grid):
     roots = np.sqrt(scan.areas().reshape(-1, 1))
     matrix = np.block(
         [
-            [roots * fourier(points, shape) * own.ravel() for own in coil]
+            [roots * fourier(points, shape) * sensitivity.ravel() for sensitivity in coil]
             for coil in maps.swapaxes(0, 1)
         ]
     )
@@ -75,7 +75,8 @@ def test_a_trajectory_on_the_grid_is_cartesian(units, factor):
     keywords = {"trajectory": grid((15, 18)) * factor, "trajectory_units": units, "shape": (15, 18)}
     np.testing.assert_allclose(mri.zero_filled(kspace, **keywords), scene((15, 18)), atol=1e-6)
     first, second = (
-        mri.reconstruct(kspace, tvq.TV(), weight=0.05, tol=1e-7, **own) for own in ({}, keywords)
+        mri.reconstruct(kspace, tvq.TV(), weight=0.05, tol=1e-7, **options)
+        for options in ({}, keywords)
     )
     np.testing.assert_allclose(first.image, second.image, atol=1e-4)
 
@@ -94,7 +95,9 @@ def test_the_result_is_the_minimizer_where_opposite_edges_differ(coils, solver, 
     shape = (7, 9)
     truth, mask = scene(shape) * np.exp(1j * scene(shape)[::-1]), GENERATOR.random(shape) < 0.4
     mask[3, 4], maps = True, 1 + 0.3 * random(coils, *shape) * (coils > 1)
-    matrix = np.vstack([fourier(grid(shape)[mask], shape) * own.ravel() for own in maps])
+    matrix = np.vstack(
+        [fourier(grid(shape)[mask], shape) * sensitivity.ravel() for sensitivity in maps]
+    )
     samples, u = matrix @ truth.ravel(), cp.Variable((truth.size, 1), complex=True)
     term = cp.sum(reference.prior_terms(u, shape, tvq.TV(), (2, 1)))
     residual = matrix @ u[:, 0] - samples

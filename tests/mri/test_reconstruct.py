@@ -109,7 +109,8 @@ def test_whitening_tames_a_noisy_coil_and_compression_loses_little():
     noise = (levels * generator.standard_normal((6, 2 * TRUTH.size)).view(complex)).astype("c8")
     kspace = (FULL + noise.reshape(FULL.shape)) * MASK
     plain, white = (
-        mri.reconstruct(kspace, coil_axis=0, maps=MAPS, noise=own) for own in (None, noise)
+        mri.reconstruct(kspace, coil_axis=0, maps=MAPS, noise=covariance)
+        for covariance in (None, noise)
     )
     assert quality(white.image) > quality(plain.image) + 5
     np.testing.assert_allclose(white.maps, MAPS, atol=1e-4)

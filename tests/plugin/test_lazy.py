@@ -22,7 +22,7 @@ def test_a_pyramid_stays_lazy_and_is_saved_in_the_background(viewer, widget, run
     (source,) = viewer.open(tmp_path / "in.zarr", plugin="napari-tvq")
     (layer,) = run()
     assert layer.level_shapes.tolist() == source.level_shapes.tolist()
-    assert all(isinstance(own, da.Array) for own in layer.data)
+    assert all(isinstance(level, da.Array) for level in layer.data)
     assert widget.save_button.visible
     widget.save(str(tmp_path / "out.zarr"))
     qtbot.waitUntil(lambda: not widget.runner.busy, timeout=60_000)

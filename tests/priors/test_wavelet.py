@@ -29,7 +29,7 @@ def test_the_prox_is_the_mean_over_all_shifts(shape, name, q):
     for shift in itertools.product(range(4), repeat=len(shape)):
         coarse, *levels = details(np.roll(image, shift, axes), prior)
         levels = [
-            {key: pywt.threshold(own, threshold, mode) for key, own in each.items()}
+            {key: pywt.threshold(band, threshold, mode) for key, band in each.items()}
             for each in levels
         ]
         shrunk = pywt.waverecn([coarse, *levels], name, "periodization")
@@ -44,9 +44,9 @@ def test_the_energy_is_that_of_the_unshifted_transform(shape):
     image, prior = random(shape), tvq.Wavelet("db2", 0.75, 2)
     result = tvq.denoise(image, prior, weight=0.3)
     term = sum(
-        (abs(own) ** 0.75).sum()
+        (abs(band) ** 0.75).sum()
         for each in details(result.image, prior)[1:]
-        for own in each.values()
+        for band in each.values()
     )
     assert result.energy == pytest.approx((abs(result.image - image) ** 2).sum() / 2 + 0.3 * term)
 

@@ -128,8 +128,8 @@ def test_any_kind_of_operator_gives_the_same_image():
     result = tvq.solve(matrix, data, shape=clean.shape)
     assert psnr(result.image, clean) > 30
     linear = LinearOperator(matrix.shape, matrix.dot, matrix.T.dot)
-    for own in (sparse.csr_array(matrix), linear):
-        found = tvq.solve(own, data, shape=clean.shape, weight=result.weight).image
+    for form in (sparse.csr_array(matrix), linear):
+        found = tvq.solve(form, data, shape=clean.shape, weight=result.weight).image
         np.testing.assert_allclose(found, result.image, atol=2e-3)
     both = tvq.solve(
         1j * matrix, np.stack([data] * 2), shape=(17, 19), batch_axes=0, weight=result.weight

@@ -60,7 +60,7 @@ def test_convex_problems_have_one_energy(is_direct, prior, fidelity, bounds, ref
 @pytest.mark.parametrize("solver", [ADMM(), PrimalDual(), HalfQuadratic()])
 def test_deconvolution_solves_for_the_margin_too(solver):
     units = np.eye(8 * 11).reshape(-1, 8, 11)
-    matrix = np.stack([convolve2d(own, PSF, "valid").ravel() for own in units], 1)
+    matrix = np.stack([convolve2d(unit, PSF, "valid").ravel() for unit in units], 1)
     data = noisy(matrix @ scene((8, 11)).ravel(), 0.01).astype(np.float32).reshape(SHAPE)
     found = tvq.deconvolve(data, 7 * PSF, weight=0.003, spacing=(1, 1.5), solver=solver)
     expected = minimum(matrix, data, (8, 11), tvq.TV(), tvq.L2(), None, 0.003)

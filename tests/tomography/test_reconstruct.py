@@ -20,7 +20,7 @@ def test_the_pair_is_adjoint(fan):
     operator = radon_of(np.radians(CIRCLE + 2), 23, 9.7, fan, (2, 15, 19))
     generator = np.random.default_rng(0)
     image, samples = (
-        generator.standard_normal(own, np.float32) for own in ((1, 2, 15, 19), (1, 2, 23, 40))
+        generator.standard_normal(shape, np.float32) for shape in ((1, 2, 15, 19), (1, 2, 23, 40))
     )
     there = operator.forward(image)
     assert abs(

@@ -47,8 +47,10 @@ class CallPanel(Panel):
         """Return a list of the layers that it `accepts`, after any `none` for no layer."""
 
         def choices(_: Any) -> list[tuple[Any, Any]]:
-            layers = (own for own in self.viewer.layers if accepts(own) and not is_preview(own))
-            return [(none, "")] * (none is not None) + [(own.name, own) for own in layers]
+            layers = (
+                layer for layer in self.viewer.layers if accepts(layer) and not is_preview(layer)
+            )
+            return [(none, "")] * (none is not None) + [(layer.name, layer) for layer in layers]
 
         box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
         if none is None and self.viewer.layers.selection.active in box.choices:

@@ -34,7 +34,7 @@ class DeconvolveWidget(RestorePanel):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         beads = self.chooser(
-            "PSF layer", "The image of a point, centred.", lambda own: isinstance(own, Image)
+            "PSF layer", "The image of a point, centred.", lambda layer: isinstance(layer, Image)
         )
         self.psf = self.kept_fresh(PsfControls(beads))
         self.positive = widgets.CheckBox(
@@ -54,11 +54,11 @@ class DeconvolveWidget(RestorePanel):
         """Take a new layer that is named like a PSF for the PSF, and another for the image."""
         super().refresh()
         image, beads = self.sources.layer, self.psf.fields["layer"]
-        fresh = [own for own in beads.choices if id(own) not in self._seen]
+        fresh = [layer for layer in beads.choices if id(layer) not in self._seen]
         self._seen = set(map(id, beads.choices))
-        if named := [own for own in fresh if "psf" in own.name.lower()]:
+        if named := [layer for layer in fresh if "psf" in layer.name.lower()]:
             self.psf.kind.value, beads.value = "Layer", named[-1]
-        others = [own for own in image.choices if own is not beads.value]
+        others = [layer for layer in image.choices if layer is not beads.value]
         if fresh and others and self.psf.kind.value == "Layer" and image.value is beads.value:
             image.value = others[-1]
         description = image.value and description_of(image.value, self.viewer.layers)

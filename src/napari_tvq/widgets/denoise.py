@@ -100,8 +100,8 @@ class DenoiseWidget(RestorePanel):
                 settings["prior"] = replace(settings["prior"], exponent=exponent)
             result = tvq_core.denoise(image, **settings, callback=callback).image
             inner = tuple(
-                slice(own.start - outer.start, own.stop - outer.start)
-                for own, outer in zip(region.box, padded.box, strict=True)
+                slice(inner.start - outer.start, inner.stop - outer.start)
+                for inner, outer in zip(region.box, padded.box, strict=True)
             )
             if residual:
                 return layers.residuals(region, (image - result)[inner], "residual preview")

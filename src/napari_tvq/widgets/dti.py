@@ -31,14 +31,16 @@ class DtiWidget(CallPanel):
             "Scan",
             "A NIfTI scan that was opened with its .bval and .bvec, or .b, beside it.\n"
             "Or tensors, which are then regularized as they are.",
-            lambda own: isinstance(own, Image) and bool(own.metadata.keys() & {DWI, TENSORS}),
+            lambda layer: isinstance(layer, Image) and bool(layer.metadata.keys() & {DWI, TENSORS}),
         )
         self.about = widgets.Label(label=" ")
         self.brain = self.chooser(
             "Mask",
             "The voxels to work on: those that are not zero.",
-            lambda own: (
-                isinstance(own, Image | Labels) and own.ndim == 3 and not own.metadata.get(TENSORS)
+            lambda layer: (
+                isinstance(layer, Image | Labels)
+                and layer.ndim == 3
+                and not layer.metadata.get(TENSORS)
             ),
             none="Automatic",
         )
@@ -60,7 +62,9 @@ class DtiWidget(CallPanel):
 
     def call(self) -> Call:
         """Read the controls."""
-        series = [own for own in self.viewer.layers if own.ndim == 4 and PLACEMENT in own.metadata]
+        series = [
+            layer for layer in self.viewer.layers if layer.ndim == 4 and PLACEMENT in layer.metadata
+        ]
         if series and self.layer.value is None:
             raise InputError(
                 f"'{series[-1].name}' has no gradient table. Put its .bval and .bvec, or its .b, "

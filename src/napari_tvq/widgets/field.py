@@ -30,7 +30,7 @@ class FieldWidget(CallPanel):
             "Layer",
             "An image of stripes or of angles, a Vectors layer, or an image that has\n"
             "vectors or matrices in its first or last axes.",
-            lambda own: isinstance(own, Image | Vectors),
+            lambda layer: isinstance(layer, Image | Vectors),
         )
         about = (
             f"What the layer holds.\n{_STRUCTURES}: stripes or fibres, whose direction is wanted."
@@ -41,7 +41,7 @@ class FieldWidget(CallPanel):
         )
         self.maps = {
             name: self.chooser(
-                name.capitalize(), tooltip, lambda own: isinstance(own, Image | Labels), "None"
+                name.capitalize(), tooltip, lambda layer: isinstance(layer, Image | Labels), "None"
             )
             for name, tooltip in (
                 ("mask", "Where to work: what is not zero. Nothing leaks across its edge."),
@@ -78,5 +78,7 @@ class FieldWidget(CallPanel):
                 raise InputError("Arrows have no pixels to lay a map on. Set both maps to None.")
         else:
             call = field_calls.of_image(layer, manifold)
-        keywords = {name: data_of(own) for name, own in maps.items()} | self.model.keywords()
+        keywords = {
+            name: data_of(map_layer) for name, map_layer in maps.items()
+        } | self.model.keywords()
         return replace(call, keywords=call.keywords | keywords, inputs=[layer, *maps.values()])

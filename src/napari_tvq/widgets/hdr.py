@@ -25,7 +25,7 @@ class HdrWidget(CallPanel):
         self.layer = self.chooser(
             "Image",
             "A picture or a volume whose values are in proportion to the light.",
-            lambda own: isinstance(own, Image) and own.ndim <= 3,
+            lambda layer: isinstance(layer, Image) and layer.ndim <= 3,
         )
         self.strength = slider("Strength", "Higher lifts the shadows further.")
         self.saturation = slider("Saturation", "0 is grey.")

@@ -29,7 +29,7 @@ class InpaintWidget(RestorePanel):
         self.marks = self.chooser(
             "Fill",
             "A Labels or Shapes layer that covers what is to be filled in.",
-            lambda own: isinstance(own, Labels | Shapes),
+            lambda layer: isinstance(layer, Labels | Shapes),
             none="NaN samples",
         )
         self.marks.value = self.marks.choices[-1]

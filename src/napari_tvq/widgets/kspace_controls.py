@@ -92,7 +92,11 @@ class KSpaceControls:
         lines = self._statements()
         imports = {"replace(": "from dataclasses import replace", "np.": "import numpy as np"}
         imports |= {"mri.": "from tvq_core import mri"}
-        needed = [own for word, own in imports.items() if any(word in line for line in lines[1:])]
+        needed = [
+            statement
+            for word, statement in imports.items()
+            if any(word in line for line in lines[1:])
+        ]
         return needed + lines
 
     def _statements(self) -> list[str]:

@@ -11,7 +11,7 @@ from tvq_core.parameters import Parameter, parameters_of, summary
 from tvq_core.priors import PRIORS
 from tvq_core.solvers import SOLVERS
 from tvq_core.tasks.devices import DEVICES
-from tvq_core.tasks.joint import FIELD_FIDELITIES, FIELD_PRIORS
+from tvq_core.tasks.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 
 _AUTOMATIC = "Automatic"
 _Q_HELP = (
@@ -58,8 +58,12 @@ class KindControls:
         if self.is_automatic:
             return None
         values = {name: read(self.parameters[name]) for name in self._names()}
-        values = {name: automatic.get(name) if own is None else own for name, own in values.items()}
-        return self.kind.value(**{name: own for name, own in values.items() if own is not None})
+        values = {
+            name: automatic.get(name) if value is None else value for name, value in values.items()
+        }
+        return self.kind.value(
+            **{name: value for name, value in values.items() if value is not None}
+        )
 
     def _names(self) -> list[str]:
         return [] if self.is_automatic else list(parameters_of(self.kind.value))
@@ -100,7 +104,7 @@ class ModelControls:
         self.device = device_choice()
         self.solver = widgets.ComboBox(
             label="Solver",
-            choices=[(_AUTOMATIC, _AUTOMATIC), *((own.__name__, own) for own in SOLVERS)],
+            choices=[(_AUTOMATIC, _AUTOMATIC), *((solver.__name__, solver) for solver in SOLVERS)],
             tooltip="Automatic: the fastest that fits. The others are for comparing methods.",
         )
         self.main = [self.strength]
@@ -108,7 +112,9 @@ class ModelControls:
         self.more += [each for each in self.prior.parameters.values() if each is not self.q]
         self.more += [self.fidelity.kind, *self.fidelity.parameters.values()] * fidelity
         self.more += [
-            own for name, own in self.numbers.items() if bounds or name not in ("low", "high")
+            control
+            for name, control in self.numbers.items()
+            if bounds or name not in ("low", "high")
         ]
         self.more += [self.solver] * (not on_manifold) + [self.device]
         self.q.changed.connect(self._leave_automatic)
@@ -188,14 +194,16 @@ def device_choice() -> widgets.ComboBox:
     """Return the choice of where to run."""
     return widgets.ComboBox(
         label="Device",
-        choices=[_AUTOMATIC, *(own for own in DEVICES if own != "auto")],
+        choices=[_AUTOMATIC, *(device for device in DEVICES if device != "auto")],
         tooltip="Automatic: an NVIDIA GPU for large images, if one is set up, and else the CPU.",
     )
 
 
 def given(**controls: Any) -> dict[str, Any]:
     """Return the values of those controls that are neither empty nor automatic."""
-    return {name: value for name, own in controls.items() if (value := read(own)) is not None}
+    return {
+        name: value for name, control in controls.items() if (value := read(control)) is not None
+    }
 
 
 def number_field(label: str, hint: str, tooltip: str, kind: type = float) -> Field:

@@ -67,7 +67,7 @@ class MriWidget(CallPanel):
         wanted = {name for name, box in self.extras.items() if box.value}
         name = layer.name
         described = functools.cache(lambda: Outputs(name, record()))
-        own = given(**self.numbers) | ({"exact": True} if self.exact.value else {})
+        mri_keywords = given(**self.numbers) | ({"exact": True} if self.exact.value else {})
 
         def layers(result: mri.Reconstruction) -> list[LayerData]:
             extras, outputs = [], described()
@@ -83,7 +83,7 @@ class MriWidget(CallPanel):
         return Call(
             "mri.reconstruct",
             Argument(lambda: record().data, "record.data"),
-            self.model.keywords() | own,
+            self.model.keywords() | mri_keywords,
             [layer],
             layers,
             self.sources.code(),

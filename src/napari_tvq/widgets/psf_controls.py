@@ -31,11 +31,12 @@ _OPTICS = {
     "index": ("refractive_index", "by the NA"),
     "pinhole": ("pinhole", "1"),
 }
-_USUAL_SIZE, _USUAL_EMISSION = 2.0, 520.0  # In pixels, and in nanometres.
+_USUAL_SIZE = 2.0  # In pixels.
+_USUAL_EMISSION = 520.0  # In nanometres: a green dye.
 
 
 @dataclass(frozen=True)
-class Blur:
+class PsfChoice:
     """What the controls say: a `kind`, the values that were `typed`, and any `measured` PSF."""
 
     kind: str
@@ -143,15 +144,15 @@ class PsfControls:
         if is_known and kind in _SHOWN and self.kind.value not in ("Layer", "File"):
             self.kind.value = kind
 
-    def blur(self, images: Sequence[Any] = ()) -> Blur:
+    def blur(self, images: Sequence[Any] = ()) -> PsfChoice:
         """Read the controls, for these layers."""
         kind, fields = self.kind.value, self.fields
         if kind == "Layer":
             if (layer := chosen(fields["layer"])) in images:
                 raise InputError(f"'{layer.name}' is both the image and the PSF. Choose another.")
-            return Blur(kind, {}, data_of(layer))
+            return PsfChoice(kind, {}, data_of(layer))
         if kind == "File":
             path = str(fields["file"].value)
             code = f"tvq.io.read_image({path!r}).data"
-            return Blur(kind, {}, Argument(lambda: tvq_core.io.read_image(path).data, code))
-        return Blur(kind, {name: read(fields[name]) for name in _SHOWN[kind]})
+            return PsfChoice(kind, {}, Argument(lambda: tvq_core.io.read_image(path).data, code))
+        return PsfChoice(kind, {name: read(fields[name]) for name in _SHOWN[kind]})

@@ -87,9 +87,9 @@ class RestorePanel(CallPanel):
                 f"The guide '{layer.name}' must have the image's shape. Choose another."
             )
         guide = replace(source, layers=(layer,))
-        roles = {name: own for name, own in guide.layout.items() if name != "spacing"}
+        roles = {name: value for name, value in guide.layout.items() if name != "spacing"}
         image = script.code_of(guide, layer)
-        options = "".join(f", {name}={own}" for name, own in roles.items())
+        options = "".join(f", {name}={value}" for name, value in roles.items())
         return Argument(
             lambda: prior._with_exponent(exponent_map(guide.read(), **roles)),
             f"tvq.VariableTV(tvq.exponent_map({image}{options}), {prior.scale})",
@@ -116,12 +116,12 @@ class RestorePanel(CallPanel):
         if self.guide.value and self.model.takes_guide:
             raise InputError("A guide belongs to one image. Set Guide to 'The image itself'.")
         models = {name: self.model.keywords(name) for name in (None, "nuclear", "separate")}
-        own_keywords, layer = self.keywords_for_files(), self.sources.layer.value
+        task_keywords, layer = self.keywords_for_files(), self.sources.layer.value
 
         def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
             is_rgb = "S" in record.axes and not record.channels
             model = models[_coupling(is_rgb, record._channel_axis is not None)]
-            return model | own_keywords(record, spatial)
+            return model | task_keywords(record, spatial)
 
         if layer is None:
             return folder_runs.Settings(self.task, keywords, "", Roles(""), by_slices=False)

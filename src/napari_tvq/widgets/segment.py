@@ -36,7 +36,7 @@ class SegmentWidget(CallPanel):
         self.seeds = self.chooser(
             "Seeds",
             "Paint 1 where the darkest class must be, 2 for the next, and so on.",
-            lambda own: isinstance(own, Labels) and "tvq" not in own.metadata,
+            lambda layer: isinstance(layer, Labels) and "tvq" not in layer.metadata,
             none="None",
         )
         self.strength = slider(

@@ -23,12 +23,12 @@ class SolveWidget(CallPanel):
         self.patterns = self.chooser(
             "Patterns",
             "A stack with a slice for each sample: what the image was multiplied by, and summed.",
-            lambda own: isinstance(own, Image) and own.ndim > 2,
+            lambda layer: isinstance(layer, Image) and layer.ndim > 2,
         )
         self.samples = self.chooser(
             "Samples",
             "An image with a pixel for each pattern, row by row.",
-            lambda own: isinstance(own, Image) and own.ndim == 2,
+            lambda layer: isinstance(layer, Image) and layer.ndim == 2,
         )
         self.model = self.kept_fresh(ModelControls())
         self.lay_out([self.patterns, self.samples, *self.model.main], self.model.more)
@@ -36,7 +36,7 @@ class SolveWidget(CallPanel):
     def call(self) -> Call:
         """Read the controls."""
         patterns, samples = (
-            chosen(own, "Single-pixel camera") for own in (self.patterns, self.samples)
+            chosen(control, "Single-pixel camera") for control in (self.patterns, self.samples)
         )
         stack, (count, *shape) = data_of(patterns), map(int, patterns.level_shapes[0])
         options = placed_like(patterns, range(1, patterns.ndim)) | {

@@ -27,7 +27,7 @@ class StereoWidget(CallPanel):
             self.chooser(
                 name,
                 "A point must lie in the same row of both.",
-                lambda own: isinstance(own, Image) and own.ndim == 2,
+                lambda layer: isinstance(layer, Image) and layer.ndim == 2,
             )
             for name in ("Left", "Right")
         )
@@ -46,7 +46,7 @@ class StereoWidget(CallPanel):
 
     def call(self) -> Call:
         """Read the controls."""
-        left, right = (chosen(own, "Stereo pair") for own in (self.left, self.right))
+        left, right = (chosen(control, "Stereo pair") for control in (self.left, self.right))
         if left is right:
             raise InputError("Left and Right are the same layer. Choose the other picture for one.")
         options = layers.placed_like(left, range(2)) | {

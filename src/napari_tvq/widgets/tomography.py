@@ -74,16 +74,16 @@ class TomographyWidget(RestorePanel):
         ):
             raise InputError("A sinogram is one grey layer, whose last two axes are on the screen.")
         record = layer.metadata.get(SINOGRAM)
-        own = {name: value for name, value in call.keywords.items() if name != "spacing"}
-        own["angles"] = self._angles(source)
+        scan_keywords = {name: value for name, value in call.keywords.items() if name != "spacing"}
+        scan_keywords["angles"] = self._angles(source)
         for name in ("flat", "dark"):
             if getattr(record, name, None) is not None:
-                own[name] = _recorded(source, name)
+                scan_keywords[name] = _recorded(source, name)
         if (centre := read(self.centre)) is not None:
-            own["center"] = centre
+            scan_keywords["center"] = centre
         distance, behind, spacing = map(read, self.fan)
         if distance is not None:
-            own["geometry"] = tomography.FanBeam(distance, behind or 0.0, spacing)
+            scan_keywords["geometry"] = tomography.FanBeam(distance, behind or 0.0, spacing)
         options = {"name": f"{layer.name} {self.suffix}", "rgb": False}
         options["translate"] = [each.start for each in source.box]
 
@@ -100,7 +100,12 @@ class TomographyWidget(RestorePanel):
 
         statements = ["import numpy as np", *call.statements]
         return replace(
-            call, keywords=own, layers=layers, statements=statements, hidden=[layer], overlays=False
+            call,
+            keywords=scan_keywords,
+            layers=layers,
+            statements=statements,
+            hidden=[layer],
+            overlays=False,
         )
 
     def _angles(self, source: Source) -> Argument:

@@ -49,9 +49,9 @@ def run(options: argparse.Namespace) -> str:
         for path in paths:
             claims.enter_context(claimed(path))
             outputs.check_target(path, overwrite)
-        own = {"mask": mask, "max_b": options.max_b, "rician": options.rician}
+        fit_keywords = {"mask": mask, "max_b": options.max_b, "rician": options.rician}
         with shared.running(options) as running:
-            result = fit(record.data, **record.layout, **own, **model, **running)
+            result = fit(record.data, **record.layout, **fit_keywords, **model, **running)
         spectrum, convention = Spectrum(result.image, directions=True), options.tensor_format
         directions = directions_for(convention, spectrum.direction(), record)
         maps = spectrum.anisotropy(), spectrum.mean(slice(None)), directions

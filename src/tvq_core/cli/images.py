@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(
     options: argparse.Namespace,
     task: Callable[..., Result],
-    own: Callable[[ImageRecord, dict[str, Any]], dict[str, Any]] = lambda *_: {},
+    task_keywords: Callable[[ImageRecord, dict[str, Any]], dict[str, Any]] = lambda *_: {},
 ) -> str:
     """Read, restore and write. The task's `own` keywords come of the record and its layout."""
     model = shared.guided(options, shared.model(options))
@@ -60,7 +60,7 @@ def run(
     layout = shared.layout(options, record)
     _warn_of_short_axes(options, record)
     with shared.running(options) as running:
-        result = task(record.data, **own(record, layout), **model, **layout, **running)
+        result = task(record.data, **task_keywords(record, layout), **model, **layout, **running)
         like = _as_stated(record, layout)._resized(result.image)
         is_relabelled = like.axes != record.axes
         large.write(options, result.image, like, running["callback"], options.dtype, is_relabelled)

@@ -26,8 +26,8 @@ def run(options: argparse.Namespace) -> str:
     cost = read_image(options.input, lazy=True).data
     like = ImageRecord(cost[0], guess_axes(cost.shape[1:]))
     check_output(options.output, like, np.float32, options.overwrite)
-    own = {"isotropic": options.isotropic, "spacing": options.spacing}
+    grid_keywords = {"isotropic": options.isotropic, "spacing": options.spacing}
     with shared.running(options) as running:
-        result = label(cost, options.values, **own, **shared.model(options), **running)
+        result = label(cost, options.values, **grid_keywords, **shared.model(options), **running)
     large.write(options, result.image, like, None)
     return f"{shared.describe(result)}, within {result.gap:.1e} of the least energy"

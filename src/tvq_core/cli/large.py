@@ -61,18 +61,20 @@ def write(
     Axes that were relabelled may be stored in another order, so they are part of the job.
     """
     given = {
-        name: own
-        for name, own in vars(options).items()
-        if name not in _INCIDENTAL and own not in (None, ...)
+        name: value
+        for name, value in vars(options).items()
+        if name not in _INCIDENTAL and value not in (None, ...)
     }
-    plain = {name: own.name if isinstance(own, Path) else own for name, own in given.items()}
+    plain = {
+        name: value.name if isinstance(value, Path) else value for name, value in given.items()
+    }
     job = None
     if is_lazy(image):
         named = given | {"input": options.input, "weight": Path(given.get("weight") or "?")}
         prints = {
-            name: _fingerprint(own)
-            for name, own in named.items()
-            if isinstance(own, Path) and own.exists()
+            name: _fingerprint(value)
+            for name, value in named.items()
+            if isinstance(value, Path) and value.exists()
         }
         job = (
             plain
@@ -99,9 +101,9 @@ def write(
 def _fingerprint(path: Path) -> str:
     """Return what changes when a file, or any in a folder, does."""
     digest = hashlib.sha256()
-    for own in sorted(path.rglob("*")) if path.is_dir() else [path]:
-        if own.is_file():
-            digest.update(repr((own.name, own.stat().st_size, own.stat().st_mtime_ns)).encode())
+    for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+        if file.is_file():
+            digest.update(repr((file.name, file.stat().st_size, file.stat().st_mtime_ns)).encode())
     return digest.hexdigest()[:16]
 
 

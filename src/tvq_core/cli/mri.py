@@ -72,7 +72,9 @@ def run(options: argparse.Namespace) -> str:
     check_output(options.output, record._describe(blank), None, options.overwrite)
     mask = None if options.mask is None else aligned(read_image(options.mask), record)
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
-    record = record._amended(**{name: own for name, own in changes.items() if own is not None})
+    record = record._amended(
+        **{name: value for name, value in changes.items() if value is not None}
+    )
     if record.notes and not options.quiet:
         print(f"{options.input}: inferred that {'; '.join(record.notes)}", flush=True)
 
@@ -104,6 +106,8 @@ def _coils(options: argparse.Namespace) -> dict[str, Any]:
         keywords["noise"] = read_image(options.noise).data
     if options.maps:
         maps = read_image(options.maps)
-        sets = [axis for axis, own in enumerate(maps._extras.get("bart", ())) if own == 4]
+        sets = [
+            axis for axis, dimension in enumerate(maps._extras.get("bart", ())) if dimension == 4
+        ]
         keywords["maps"] = np.moveaxis(maps.data, sets[0], 0) if sets else maps.data
     return {name: value for name, value in keywords.items() if value is not None}

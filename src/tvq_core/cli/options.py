@@ -18,7 +18,7 @@ from ..priors import PRIORS, VariableTV
 from ..result import Callback, Progress, Result
 from ..solvers import SOLVERS
 from ..tasks.devices import DEVICES
-from ..tasks.joint import FIELD_FIDELITIES, FIELD_PRIORS
+from ..tasks.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 from ..tuning.exponents import exponent_map
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}

@@ -40,10 +40,13 @@ def run(options: argparse.Namespace) -> str:
     layout, first = record.layout, options.levels[0]
     if layout.pop("channel_axis") is not None:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
-    own: dict[str, Any] = {
+    task_keywords: dict[str, Any] = {
         "levels": options.levels if options.levels[1:] or first % 1 else int(first)
     }
-    own |= {"seeds": options.seeds and read_image(options.seeds).data, "robust": options.robust}
+    task_keywords |= {
+        "seeds": options.seeds and read_image(options.seeds).data,
+        "robust": options.robust,
+    }
     like = record._as_other_values()
     dtype = np.uint8 if first < 256 or options.levels[1:] else np.uint16
     check_output(options.output, like, dtype, options.overwrite)
@@ -51,7 +54,7 @@ def run(options: argparse.Namespace) -> str:
         result = segment(
             record.data,
             isotropic=options.isotropic,
-            **own,
+            **task_keywords,
             **layout,
             **shared.model(options),
             **running,

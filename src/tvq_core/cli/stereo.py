@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """Read, match and write."""
-    left, right = (read_image(own).data for own in (options.input, options.right))
+    left, right = (read_image(path).data for path in (options.input, options.right))
     like = ImageRecord(np.zeros(left.shape[:2], np.uint16), "YX")
     check_output(options.output, like, np.uint16, options.overwrite)
     with shared.running(options) as running:

@@ -73,9 +73,9 @@ def run(options: argparse.Namespace) -> str:
         raise InputError("--fan takes two distances and a spacing at most.")
     geometry = options.fan and FanBeam(*options.fan)
     with shared.running(options) as running:
-        own = {"center": options.center, "geometry": geometry, "shape": options.shape}
+        scan_keywords = {"center": options.center, "geometry": geometry, "shape": options.shape}
         result = reconstruct(
-            large.spread(options, record.data), **layout, **own, **model, **running
+            large.spread(options, record.data), **layout, **scan_keywords, **model, **running
         )
     like = ImageRecord(result.image, like.axes)
     large.write(options, result.image, like, None)

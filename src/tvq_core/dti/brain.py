@@ -13,15 +13,16 @@ from ..memory import Array, module_of
 from ..priors import TV, Prior
 from ..solvers import PrimalDual
 from ..solvers.problem import Problem, Stopping
-from ..tuning.joint import typical_sigma
+from ..tuning.fields import typical_sigma
 from ..tuning.noise import fit_curves
 from ..tuning.recipe import finest_pixel
 from . import voxels
 from .gradients import Design
 
-# The weights of the first estimate and of the result, with the noise as the unit of diffusivity,
-# and the step in the first estimate at which the result's weight is halved.
-_FIRST_WEIGHT, _WEIGHT, _EDGE = 0.53, 0.9, 1.7
+# These three have the noise as the unit of diffusivity. They were chosen by trial.
+_FIRST_WEIGHT = 0.53  # That of the first estimate.
+_WEIGHT = 0.9  # That of the result.
+_EDGE = 1.7  # The step in the first estimate at which the result's weight is halved.
 _FIRST_STOPPING = Stopping(1e-3, 200)
 _DIPY_FLOOR = 1e-4
 _NO_NOISE = 1e-6  # Of the signal: mere rounding.
@@ -119,11 +120,11 @@ class Brain:
 
     def _even_weight(self, problem: Problem) -> Array:
         """Return a weight that follows the noise of the faintest voxel that a difference joins."""
-        xp, own = self._xp, self._voxels.spread
-        spread = own.copy()
+        xp, previous = self._xp, self._voxels.spread
+        spread = previous.copy()
         for axis in range(spread.ndim):
             line = spread.swapaxes(0, axis)
-            line[:-1] = xp.maximum(line[:-1], own.swapaxes(0, axis)[1:])
+            line[:-1] = xp.maximum(line[:-1], previous.swapaxes(0, axis)[1:])
         (pixel, axes), prior = finest_pixel(problem), problem.prior
         typical = 6 * self.sigma**2 / prior._size(self._step, pixel) * math.sqrt(3 / max(axes, 1))
         return (typical * self._spread / xp.where(self._inside, spread, math.inf))[None]

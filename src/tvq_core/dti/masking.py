@@ -15,7 +15,9 @@ def automatic_mask(dwi: Array, design: Design) -> Array:
     is_low = design.bvals <= design.bvals.min() + 0.1 * np.ptp(design.bvals)
     plain, weighted = (_mean(dwi, design.volumes[which]) for which in (is_low, ~is_low))
     lit = plain > 0
-    some, faded = (to_host(own.ravel()[:: 1 + own.size // 100_003]) for own in (plain, weighted))
+    some, faded = (
+        to_host(volume.ravel()[:: 1 + volume.size // 100_003]) for volume in (plain, weighted)
+    )
     # The root, and the cap, keep bright fluid from passing for all of the foreground.
     roots = np.sqrt(
         np.minimum(some / (some.max() or 1), np.quantile(some, 0.98) / (some.max() or 1))

@@ -14,7 +14,7 @@ from ..memory import module_of, move
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
-from ..tasks import arguments, joint
+from ..tasks import arguments, manifold_checks
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on
 from .brain import Brain
@@ -100,9 +100,9 @@ def fit(
             f"with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
         )
     grid, table = Axes(scan.shape[:-1], None, ()), design(bvals, bvecs, scan.shape[-1], max_b)
-    prior = joint.check_prior(prior)
+    prior = manifold_checks.check_prior(prior)
     arguments.check_mix(prior, 6, 1)
-    chosen = None if mask is None else joint.check_map("mask", mask, grid.shape) != 0
+    chosen = None if mask is None else manifold_checks.check_map("mask", mask, grid.shape) != 0
     given = None if weight is None else arguments.check_weight(weight, grid)
     steps, strength = arguments.check_spacing(spacing, grid), checks.number("strength", strength, 0)
     stopping, method = arguments.check_stopping(tol, max_iter), arguments.check_solver(solver)

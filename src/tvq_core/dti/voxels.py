@@ -54,9 +54,11 @@ def fit_voxels(dwi: Array, mask: Array, design: Design, unit: float, observe: Ob
     xp, dtype = module_of(dwi), working_dtype(dwi.dtype)
     places, volumes, decay = xp.nonzero(mask), xp.asarray(design.volumes), xp.asarray(design.decay)
     step = max(_SAMPLES_AT_ONCE // max(len(volumes), 36), 1)
-    voxels = Voxels(*(xp.zeros((*own, *mask.shape), dtype) for own in ((6,), (22,), (), (7,), ())))
+    voxels = Voxels(
+        *(xp.zeros((*leading, *mask.shape), dtype) for leading in ((6,), (22,), (), (7,), ()))
+    )
     for start in range(0, len(places[0]), step):
-        index = tuple(own[start : start + step] for own in places)
+        index = tuple(indices[start : start + step] for indices in places)
         signals = dwi[index][:, volumes].astype(float) / unit
         for whole, part in zip(voxels, _fit(*observe(signals, index), decay)[0], strict=True):
             whole[(..., *index)] = part.T

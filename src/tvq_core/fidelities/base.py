@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
-from ..kernels.model import Term
+from ..kernels.model import FidelityTerm
 from ..memory import Array
 
 
@@ -17,7 +17,7 @@ class Fidelity(ABC):
     _splits_complex: ClassVar[bool] = False  # Whether its two parts are independent samples.
 
     @abstractmethod
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         """Return the kernels' term, which counts intensity in `unit`s."""
 
     @abstractmethod
@@ -38,7 +38,7 @@ class Fidelity(ABC):
         return self._degree < 1.5
 
     @abstractmethod
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         """Return the typical slope of the fidelity, at a residual the size of the `noise`."""
 
     @property

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..kernels.arithmetic import where
 from ..kernels.marking import HUGE, ONE, TINY, ZERO, Real, kernel
-from ..kernels.model import Term
+from ..kernels.model import FidelityTerm
 from ..memory import Array, module_of
 from .base import Fidelity
 
@@ -43,11 +43,11 @@ class L1(Fidelity):
     def _degree(self) -> float:
         return 1.0
 
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         return Modulus()
 
     def _scale(self, unit: float) -> float:
         return unit
 
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         return module_of(noise).ones_like(noise)

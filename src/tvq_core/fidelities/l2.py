@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..kernels.marking import HALF, ONE, Real, kernel
-from ..kernels.model import Term
+from ..kernels.model import FidelityTerm
 from ..memory import Array
 from .base import Fidelity
 
@@ -33,11 +33,11 @@ class L2(Fidelity):
 
     _splits_complex = True
 
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         return Square()
 
     def _scale(self, unit: float) -> float:
         return unit**2
 
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         return noise

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .. import checks
 from ..kernels.arithmetic import exp2, log2, where
 from ..kernels.marking import FIRST, ONE, TINY, ZERO, Real, kernel
-from ..kernels.model import Potential, Term
+from ..kernels.model import FidelityTerm, Potential
 from ..memory import Array
 from ..priors.potentials import LEAST_EXCESS, OCTAVES, ConvexPower, lq_potential
 from .base import Fidelity
@@ -60,7 +60,7 @@ class Lp(Fidelity):
     def _degree(self) -> float:
         return self.p
 
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         if self.p in (1, 2):
             return Modulus() if self.p == 1 else Square()
         return PowerOfModulus(self.p, ConvexPower(self.p) if self.p > 1 else lq_potential(self.p))
@@ -68,5 +68,5 @@ class Lp(Fidelity):
     def _scale(self, unit: float) -> float:
         return math.pow(unit, self.p)
 
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         return noise ** (self.p - 1) / min(self.p, 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import HALF, HUGE, ONE, TINY, ZERO, Real, kernel
-from ..kernels.model import Term
+from ..kernels.model import FidelityTerm
 from ..memory import Array, module_of
 from .base import Fidelity
 
@@ -62,7 +62,7 @@ class Poisson(Fidelity):
         object.__setattr__(self, "offset", checks.number("offset", self.offset))
         object.__setattr__(self, "background", checks.number("background", self.background, 0))
 
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         return Divergence()
 
     def _scale(self, unit: float) -> float:
@@ -71,7 +71,7 @@ class Poisson(Fidelity):
     def _curvature(self, level: float) -> float:
         return 1 / max(level, 1e-6)
 
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         # A level below the noise cannot be told from one at it.
         return noise / (self.gain * module_of(noise).maximum(intensity - self.offset, noise))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ..kernels.arithmetic import where
 from ..kernels.marking import ZERO, Real, kernel
-from ..kernels.model import Term
+from ..kernels.model import FidelityTerm
 from ..memory import Array, module_of
 from .base import Fidelity
 
@@ -41,11 +41,11 @@ class Within(Fidelity):
     def _degree(self) -> float:
         return 1.0
 
-    def _term(self, unit: float) -> Term:
+    def _term(self, unit: float) -> FidelityTerm:
         return Interval(self.slack / unit)
 
     def _scale(self, unit: float) -> float:
         return unit
 
-    def _pull(self, noise: Array, intensity: Array) -> Array:
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         return module_of(noise).ones_like(noise)

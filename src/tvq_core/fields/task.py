@@ -18,11 +18,11 @@ from ..result import Callback, Result
 from ..solvers import PrimalDual
 from ..solvers.problem import Problem, Solver, Stopping
 from ..solvers.scaling import fill_holes
-from ..tasks import arguments, joint
+from ..tasks import arguments, manifold_checks
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on
 from ..tasks.job import LEAST_SQUARES
-from ..tuning.joint import completed, measure_noise, tune
+from ..tuning.fields import completed, measure_noise, tune
 from .tiles import NoValues, in_tiles
 
 
@@ -93,12 +93,12 @@ def regularize(
     >>> regularize([179, -179, 179, -179], Circle(360), weight=1).image.round() % 360
     array([180., 180., 180., 180.], dtype=float32)
     """
-    keywords = {name: own for name, own in locals().items() if name != "field"}
+    keywords = {name: value for name, value in locals().items() if name != "field"}
     values = as_numbers("field", field, lazy=True)
     manifold = arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
-    is_free, prior = prior is None, joint.check_prior(prior)
+    is_free, prior = prior is None, manifold_checks.check_prior(prior)
     fidelity = arguments.check_kind("fidelity", fidelity, Fidelity, "L2()")
-    if not isinstance(fidelity, joint.FIELD_FIDELITIES):
+    if not isinstance(fidelity, manifold_checks.FIELD_FIDELITIES):
         raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
     grid = _grid(values, manifold, batch_axes)
     if (tiled := in_tiles(regularize, values, grid, keywords)) is not None:
@@ -115,7 +115,9 @@ def regularize(
         (-math.inf, math.inf),
         constraint=constraint,
         precision=None if confidence is None else grid.arrange(_confidence(confidence, grid)),
-        mask=None if mask is None else grid.arrange(joint.check_map("mask", mask, grid.shape) != 0),
+        mask=None
+        if mask is None
+        else grid.arrange(manifold_checks.check_map("mask", mask, grid.shape) != 0),
     )
     strength = checks.number("strength", strength, 0)
     stopping, method = arguments.check_stopping(tol, max_iter), arguments.check_solver(solver)
@@ -133,8 +135,8 @@ def regularize(
         if weight is None:
             with reporter.choosing(lambda: problem.data[grid.each_item()[0]], 0.5) as keep_going:
                 priors = _candidates(problem) if is_free else [problem.prior]
-                best, own = tune(problem, priors, dimension, noise, keep_going)
-            problem, factor = replace(problem, prior=best), factor * own
+                best, tuned_factor = tune(problem, priors, dimension, noise, keep_going)
+            problem, factor = replace(problem, prior=best), factor * tuned_factor
         problem = replace(problem, weight=problem.weight * factor)
         solution = solve_batch(problem, field.axes, method, stopping, reporter)
         if not reporter.cancelled:
@@ -172,9 +174,9 @@ class _Field:
         if self._mask is not None:
             self._box = bounding_box(self._mask)[-spatial:]
             problem = problem.with_maps(
-                lambda own: xp.broadcast_to(own, own.shape[:-spatial] + self._shape[-spatial:])[
-                    (..., *self._box)
-                ]
+                lambda array: xp.broadcast_to(
+                    array, array.shape[:-spatial] + self._shape[-spatial:]
+                )[(..., *self._box)]
             )
         self.problem, data = problem, problem.data
         self._whole = Axes(points.shape, -1, grid.batch)
@@ -217,8 +219,8 @@ class _Field:
             None, TV(), 0.0, L2(), blank.spacing, blank.bounds, constraint=blank.constraint
         )
         for item in self.axes.each_item():
-            own = replace(plain, data=points[item])
-            points[item] = PrimalDual()._solve(own, Stopping(max_iter=1), None).image
+            projection = replace(plain, data=points[item])
+            points[item] = PrimalDual()._solve(projection, Stopping(max_iter=1), None).image
 
     def _pose(self, points: Array) -> Problem:
         """Return the problem, with NaN where a value is to be filled in."""
@@ -265,7 +267,7 @@ def _grid(values: Array, manifold: Manifold, batch_axes: Any) -> Axes:
 def _confidence(confidence: Any, grid: Axes) -> Array:
     """Return the map, with -1 where it is not finite: no value counts there, and none is wanted."""
     given = as_numbers("confidence", confidence)
-    checked, xp = joint.check_map("confidence", given, grid.shape), module_of(given)
+    checked, xp = manifold_checks.check_map("confidence", given, grid.shape), module_of(given)
     if checked.min() < 0:
         raise InputError("confidence must be at least 0 everywhere. Clip the map.")
     return xp.where(xp.isfinite(given), checked.astype(working_dtype(given.dtype)), -1)

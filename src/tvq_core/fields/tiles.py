@@ -32,18 +32,25 @@ def in_tiles(
         return None
     count, arrays = len(grid.shape), dict(spread.arrays)
     for name in (name for name in ("mask", "confidence", "weight") if np.ndim(keywords[name])):
-        own = as_numbers(name, keywords[name], lazy=True)
-        if name != "weight" and own.shape != grid.shape:
+        pixel_map = as_numbers(name, keywords[name], lazy=True)
+        if name != "weight" and pixel_map.shape != grid.shape:
             raise InputError(
-                f"{name} has shape {own.shape}, but must have the grid's shape {grid.shape}."
+                f"{name} has shape {pixel_map.shape}, but must have the grid's shape {grid.shape}."
             )
-        own = arguments.check_weight(own, grid, lazy=True) if name == "weight" else own
-        arrays[name] = own[(..., *[None] * (values.ndim - count))]  # type: ignore[index]
+        pixel_map = (
+            arguments.check_weight(pixel_map, grid, lazy=True) if name == "weight" else pixel_map
+        )
+        arrays[name] = pixel_map[(..., *[None] * (values.ndim - count))]  # type: ignore[index]
     spread = replace(spread, arrays=arrays)
-    shared = {key: own for key, own in keywords.items() if key not in arrays} | {"callback": None}
+    shared = {key: value for key, value in keywords.items() if key not in arrays} | {
+        "callback": None
+    }
 
     def solve(settings: dict[str, Any], field: Array, **maps: Array) -> _Result:
-        flat = {key: own.reshape(own.shape[: own.ndim - values_axes]) for key, own in maps.items()}
+        flat = {
+            key: pixel_map.reshape(pixel_map.shape[: pixel_map.ndim - values_axes])
+            for key, pixel_map in maps.items()
+        }
         return regularize(field, **flat, **settings)
 
     values_axes, some = values.ndim - count, tiling.sample(arrays, grid.batch, grid.spatial)

@@ -19,7 +19,9 @@ from ..tasks.devices import Device
 from .poisson import PoissonResult, solve_poisson
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
-_COARSEST, _DARKEST, _GAMMA = 32, 1e-7, 2.2
+_COARSEST = 32  # The least side of the pyramid's top, in pixels, as in the paper.
+_DARKEST = 1e-7  # Of the peak: float32 resolves nothing darker beside it.
+_GAMMA = 2.2  # That of a screen.
 _LUMINANCE = (0.2126, 0.7152, 0.0722)
 
 
@@ -75,11 +77,11 @@ def compress(
     steps = arguments.check_spacing(spacing, axes)
     vividness, planes = checks.number("saturation", saturation, 0, 4), axes.arrange(data)
     colours, brightness = _split(planes.astype(working_dtype(data.dtype)))
-    relative = [own / min(steps) for own in steps]
+    relative = [step / min(steps) for step in steps]
     logarithm = xp.log(brightness)
     shares, rhs = _attenuation(logarithm, relative, power), xp.zeros(logarithm.shape, float)
     for axis, step in enumerate(relative):
-        line, share, sums = (own.swapaxes(0, axis) for own in (logarithm, shares, rhs))
+        line, share, sums = (array.swapaxes(0, axis) for array in (logarithm, shares, rhs))
         flow = (line[1:] - line[:-1]) * xp.sqrt(share[1:] * share[:-1]) / step**2
         sums[:-1] += flow
         sums[1:] -= flow
@@ -89,7 +91,7 @@ def compress(
     )
     found = solved.image.astype(colours.dtype)
     some = found.ravel()[:: 1 + found.size // 200_003]
-    dark, white = (float(xp.quantile(some, own)) for own in (0.003, 0.998))
+    dark, white = (float(xp.quantile(some, quantile)) for quantile in (0.003, 0.998))
     black = min(0.8 * math.exp((dark - white) / _GAMMA), 0.5)
     shown = xp.minimum(xp.exp(found - white) * colours**vividness, 1) ** (1 / _GAMMA)
     shown = xp.maximum(shown - black, 0) / (1 - black)
@@ -104,7 +106,7 @@ def _split(planes: Array) -> tuple[Array, Array]:
     planes = xp.clip(planes / peak, 0, 1)
     fill_holes(planes, ~xp.isnan(planes))
     shares = _LUMINANCE if len(planes) == 3 else [1 / len(planes)] * len(planes)
-    brightness: Array = sum(share * own for share, own in zip(shares, planes, strict=True))
+    brightness: Array = sum(share * plane for share, plane in zip(shares, planes, strict=True))
     some = brightness.ravel()[:: 1 + brightness.size // 200_003]
     # What is darker than nearly all else is noise, whose logarithm would be all large gradients.
     floor = max(float(xp.quantile(some[some > 0], 0.01)) if some.any() else 1.0, _DARKEST)
@@ -127,12 +129,12 @@ def _attenuation(logarithm: Array, spacing: list[float], power: float) -> Array:
     ]
     if max(logarithm.shape) < 2 * _COARSEST or max(factors) == 1:
         return shares
-    smooth = ndimage.gaussian_filter(logarithm, [own - 1 for own in factors], mode="nearest")
-    coarse = smooth[tuple(slice(None, None, own) for own in factors)]
+    smooth = ndimage.gaussian_filter(logarithm, [factor - 1 for factor in factors], mode="nearest")
+    coarse = smooth[tuple(slice(None, None, factor) for factor in factors)]
     above = _attenuation(
-        coarse, [own * factor for own, factor in zip(spacing, factors, strict=True)], power
+        coarse, [step * factor for step, factor in zip(spacing, factors, strict=True)], power
     )
-    for axis in (axis for axis, own in enumerate(factors) if own > 1):
+    for axis in (axis for axis, factor in enumerate(factors) if factor > 1):
         doubled = xp.repeat(above, 2, axis).swapaxes(0, axis)
         doubled[1:-1:2] = (doubled[1:-1:2] + doubled[2::2]) / 2
         above = doubled[: logarithm.shape[axis]].swapaxes(0, axis)

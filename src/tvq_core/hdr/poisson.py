@@ -111,7 +111,7 @@ def solve_poisson(
             image=move(restore(volume), home),
             iterations=state.iterations,
             converged=state.converged,
-            residuals=tuple(own / (norms[0] or 1.0) for own in norms),
+            residuals=tuple(norm / (norms[0] or 1.0) for norm in norms),
         )
 
     return run_on(device, data, 1, work)

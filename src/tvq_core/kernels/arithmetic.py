@@ -44,7 +44,8 @@ def _interpolate(function: Callable[[Any], Any], start: int, degree: int) -> tup
     return tuple(np.polyfit(nodes, function(nodes), degree)[::-1].astype(np.float32))
 
 
-_LOG2, _EXP2 = _interpolate(np.log2, 1, 5), _interpolate(np.exp2, 0, 4)
+_LOG2 = _interpolate(np.log2, 1, 5)
+_EXP2 = _interpolate(np.exp2, 0, 4)
 
 
 @kernel

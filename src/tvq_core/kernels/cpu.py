@@ -13,11 +13,12 @@ from .jit import compiled
 from .measures import Measures
 from .model import Model, scratch_cells, variant
 from .threads import run_together, shares, threads_for
-from .wavefront import Tiling, Zone
+from .wavefront import LeaningTiles, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
-_UNROLLED_PIXELS, _UNROLLED_TAPS = 30_000, 24
+_UNROLLED_PIXELS = 30_000  # The fewest that repay it.
+_UNROLLED_TAPS = 24  # The most that compile soon enough.
 _UNROLLED_POINTS = 300_000  # On a manifold, where it gains less and takes longer.
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
@@ -33,7 +34,7 @@ class CpuLauncher:
     def __init__(self, model: Model, grid: Grid) -> None:
         self._model, self._grid = model, grid
         thickness = grid.rows // grid.slabs
-        self._columns = Tiling(grid.pitch, min(grid.pitch, _TILE_COLUMNS), SPAN)
+        self._columns = LeaningTiles(grid.pitch, min(grid.pitch, _TILE_COLUMNS), SPAN)
         fields = (model.data, model.primal, model.extrapolated, model.dual)
         row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
         cached_rows = _CACHE_BYTES // row_bytes
@@ -41,7 +42,7 @@ class CpuLauncher:
         self._depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
         lean = lag * grid.strides[1] // grid.pitch if thickness > 1 else 0
         front = lag * self._depth
-        self._rows = Tiling(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
+        self._rows = LeaningTiles(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
 
         worthwhile = model.dual.size // _SAMPLES_PER_THREAD
         threads = threads_for(min(worthwhile, grid.slabs // (2 * (front + lag))))
@@ -49,7 +50,7 @@ class CpuLauncher:
             Zone(start, stop, lag * (start > 0), lag * (stop < grid.slabs), lag)
             for start, stop in shares(grid.slabs, threads)
         ]
-        self._wedges = [Zone(own.start, own.start, -lag, -lag, lag) for own in self._zones[1:]]
+        self._wedges = [Zone(zone.start, zone.start, -lag, -lag, lag) for zone in self._zones[1:]]
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
         is_large = grid.rows * grid.width >= (_UNROLLED_POINTS if model.joint else _UNROLLED_PIXELS)
         self._kernels = kernels_of(model)._asdict()
@@ -82,7 +83,9 @@ class CpuLauncher:
         return [float(total) for total in sums.sum(axis=1)]
 
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:
-        jobs = [(self._model, *job, own) for job, own in zip(jobs, self._scratch, strict=False)]
+        jobs = [
+            (self._model, *job, scratch) for job, scratch in zip(jobs, self._scratch, strict=False)
+        ]
         if driver not in self._code:
             self._code[driver] = compiled(
                 driver, self._kernels, self._unroll, variant(self._model), *jobs[0]

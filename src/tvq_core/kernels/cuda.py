@@ -77,10 +77,12 @@ def _build(pixel: Callable[..., Any], model: Any) -> Kernel:
         name=pixel.__name__,
         arguments=", ".join([*code.fields, "rows", "columns", *options, *["sums"] * bool(sums)]),
         start="; ".join(f"sum{n} = np.float64(0)" for n, _ in sums),
-        body="\n            ".join([*code.lines, *(f"sum{n} += {own}" for n, own in sums)]),
+        body="\n            ".join(
+            [*code.lines, *(f"sum{n} += {expression}" for n, expression in sums)]
+        ),
         end="; ".join(f"sums[{n}, first_row, first_column] = sum{n}" for n, _ in sums),
     )
-    helpers = {name: cuda.jit(device=True)(own) for name, own in PRIMITIVES.items()}
+    helpers = {name: cuda.jit(device=True)(primitive) for name, primitive in PRIMITIVES.items()}
     function = cuda.jit(code.define(source, {"cuda": cuda, "np": np, **helpers}))
     fields = [eval(f"lambda model: {path}") for path in code.fields.values()]
     return Kernel(function, fields, len(sums))
@@ -125,7 +127,7 @@ class CudaLauncher:
     def __init__(self, model: Model, grid: Grid) -> None:
         self._dtype, self._kernels = grid.dtype, kernels_of(model)
         self._bound = functools.cache(
-            lambda own: Launch(own, model, grid.xp, grid.rows, grid.pitch)
+            lambda function: Launch(function, model, grid.xp, grid.rows, grid.pitch)
         )
 
     def iterate(self, steps: NDArray[Any]) -> None:

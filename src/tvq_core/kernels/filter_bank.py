@@ -42,7 +42,10 @@ def filter_pixel(model: Bank, row: Index, j: Index) -> None:
     for band, source in enumerate(model.sources):
         for tap in range(model.taps):
             sample = source[here + tap * model.stride]
-            values = [own + model.filters[tap, n, band] * sample for n, own in enumerate(values)]
+            values = [
+                partial_sum + model.filters[tap, n, band] * sample
+                for n, partial_sum in enumerate(values)
+            ]
     for target, value in zip(model.targets, values, strict=True):
         target[row * model.target_pitch + j] = value
 
@@ -52,6 +55,6 @@ def shrink_pixel(model: Shrinkage, row: Index, j: Index) -> None:
     """Store what the prox of the weighted potential removes from one coefficient."""
     parts = [source[j] for source in model.sources]
     weight = model.factor * look_up(model.weight, row, row, j)
-    removed = model.potential.keep(sum((part * part for part in parts), ZERO), weight, ONE, j)
+    shrinkage = model.potential.keep(sum((part * part for part in parts), ZERO), weight, ONE, j)
     for target, part in zip(model.targets, parts, strict=True):
-        target[j] = removed * part
+        target[j] = shrinkage * part

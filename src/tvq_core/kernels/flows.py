@@ -38,11 +38,11 @@ def sideways_step(model: Network, row: Index, j: Index) -> None:
     """Move the sideways flows one step towards less excess, within their capacity."""
     here = model.origin + row * model.pitch + j
     for layer in range(model.count):
-        own, first = here + layer * model.plane, here + layer * model.length * model.plane
+        node, first = here + layer * model.plane, here + layer * model.length * model.plane
         limit, squared = model.heights[layer] * model.capacity[here], ZERO
         for axis in range(model.length):
             at = first + axis * model.plane
-            slope = model.excess[own + model.strides[axis]] - model.excess[own]
+            slope = model.excess[node + model.strides[axis]] - model.excess[node]
             flow = model.sideways[at] + model.step * model.gains[axis] * slope
             flow *= model.inside[here + axis * model.plane]
             model.sideways[at] = flow if model.isotropic else min(max(flow, -limit), limit)
@@ -61,25 +61,25 @@ def upward_step(model: Network, row: Index, j: Index) -> None:
     above = ZERO
     for taken in range(model.count):
         layer = model.count - taken - NEXT
-        own = here + layer * plane
-        gained = _divergence(model, row, j, layer) - model.multiplier[own]
-        model.excess[own], share = gained, ONE if taken == FIRST else HALF
-        upward[own + plane] = min(share * (upward[own] - gained + above), model.costs[own + plane])
-        above = upward[own + plane] + gained
+        at = here + layer * plane
+        gained = _divergence(model, row, j, layer) - model.multiplier[at]
+        model.excess[at], share = gained, ONE if taken == FIRST else HALF
+        upward[at + plane] = min(share * (upward[at] - gained + above), model.costs[at + plane])
+        above = upward[at + plane] + gained
 
     below = min(above + model.source, model.costs[here])
     upward[here] = below
     for layer in range(model.count):
-        own = here + layer * plane
-        gained = model.excess[own]
+        at = here + layer * plane
+        gained = model.excess[at]
         best = below - gained
         if layer + NEXT < model.count:
-            best = HALF * (best + upward[own + plane + plane] + model.excess[own + plane])
-        flow = min(best, model.costs[own + plane])
-        imbalance = gained + model.multiplier[own] + flow - below
-        multiplier = model.multiplier[own] - imbalance
-        upward[own + plane], model.multiplier[own] = flow, multiplier
-        model.excess[own], below = imbalance - multiplier, flow
+            best = HALF * (best + upward[at + plane + plane] + model.excess[at + plane])
+        flow = min(best, model.costs[at + plane])
+        imbalance = gained + model.multiplier[at] + flow - below
+        multiplier = model.multiplier[at] - imbalance
+        upward[at + plane], model.multiplier[at] = flow, multiplier
+        model.excess[at], below = imbalance - multiplier, flow
 
 
 @kernel

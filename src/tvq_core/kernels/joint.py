@@ -27,26 +27,26 @@ def joint_primal_step(
     pixel = row * layout.pitch + j
     here = layout.origin + pixel
     for plane in range(np.uint64(len(model.adjoint.reach))):
-        own = here + plane * layout.plane
-        new = model.primal[own] + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
+        at = here + plane * layout.plane
+        new = model.primal[at] + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
         if plane < model.measured:
-            values[cell(scratch, plane)] = new - step * normal[own] - model.data[own]
+            values[cell(scratch, plane)] = new - step * normal[at] - model.data[at]
         else:
-            advance(model, own, new, relaxation, momentum)
+            advance(model, at, new, relaxation, momentum)
     _shrink(model, row, j, step, scratch)
 
     stiffness = ONE / step + model.term.convexity * look_up(model.known, FIRST, row, j)
     slack = ONE / stiffness
     for plane in range(model.measured):
-        own = here + plane * layout.plane
-        free = model.data[own] + values[cell(scratch, plane)] + slack * normal[own]
-        values[cell(scratch, plane)] = normal[own] = free
+        at = here + plane * layout.plane
+        free = model.data[at] + values[cell(scratch, plane)] + slack * normal[at]
+        values[cell(scratch, plane)] = normal[at] = free
     project(model.joint.constraint, scratch, model.measured)
     for plane in range(model.measured):
-        own, new = here + plane * layout.plane, values[cell(scratch, plane)]
-        new += model.joint.looseness * (normal[own] - new)
-        normal[own] = stiffness * (normal[own] - new)
-        advance(model, own, new, relaxation, momentum)
+        at, new = here + plane * layout.plane, values[cell(scratch, plane)]
+        new += model.joint.looseness * (normal[at] - new)
+        normal[at] = stiffness * (normal[at] - new)
+        advance(model, at, new, relaxation, momentum)
 
 
 @kernel
@@ -59,26 +59,26 @@ def measure_joint_pixel(
     here = layout.origin + pixel
     energy, prior_gap = measure_prior(model, row, j, scratch)
     for plane in range(model.measured):
-        own = here + plane * layout.plane
-        values[cell(scratch, plane)] = model.primal[own] - model.data[own]
+        at = here + plane * layout.plane
+        values[cell(scratch, plane)] = model.primal[at] - model.data[at]
     cost = _cost(model, row, j, scratch)
 
     auxiliary, imbalance = ZERO, ZERO
     for plane in range(np.uint64(len(model.adjoint.reach))):
-        own = here + plane * layout.plane
+        at = here + plane * layout.plane
         slope = apply_stencil(model.adjoint, plane, model.dual, pixel, ONE)
         if plane < model.measured:
-            values[cell(scratch, plane)] -= model.joint.horizon * (slope + model.joint.normal[own])
+            values[cell(scratch, plane)] -= model.joint.horizon * (slope + model.joint.normal[at])
         else:
-            auxiliary += model.primal[own] * model.primal[own]
+            auxiliary += model.primal[at] * model.primal[at]
             imbalance += slope * slope
     _shrink(model, row, j, model.joint.horizon, scratch)
     gap = cost - _cost(model, row, j, scratch)
     for plane in range(model.measured):
-        own = here + plane * layout.plane
+        at = here + plane * layout.plane
         slope = apply_stencil(model.adjoint, plane, model.dual, pixel, ONE)
-        moved = model.primal[own] - model.data[own] - values[cell(scratch, plane)]
-        gap += (slope + model.joint.normal[own]) * moved
+        moved = model.primal[at] - model.data[at] - values[cell(scratch, plane)]
+        gap += (slope + model.joint.normal[at]) * moved
     inside = layout.masks[j]
     return Measures(
         inside * (energy + cost),
@@ -97,10 +97,10 @@ def _cost(model: Model, row: Index, j: Index, residual: Cells) -> Real:
         length = math.sqrt(_squared(model, residual))
         return look_up(model.known, FIRST, row, j) * model.term.cost(length, ZERO, ZERO)
     for a in range(model.measured):
-        pull = HALF * look_up(metric, triangle(a, a), row, j) * values[cell(residual, a)]
+        weighted = HALF * look_up(metric, triangle(a, a), row, j) * values[cell(residual, a)]
         for b in range(a):
-            pull += look_up(metric, triangle(a, b), row, j) * values[cell(residual, b)]
-        total += pull * values[cell(residual, a)]
+            weighted += look_up(metric, triangle(a, b), row, j) * values[cell(residual, b)]
+        total += weighted * values[cell(residual, a)]
     return total
 
 

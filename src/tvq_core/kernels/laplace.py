@@ -20,11 +20,11 @@ def relax_point(arguments: tuple[Any, ...], row: Index, j: Index) -> None:
     if x + PAIR < pitch:
         plane = (rows + PAIR) * pitch
         at = (z + NEXT) * plane + (y + NEXT) * pitch + x + NEXT
-        pull = couplings[0] * (u[at - plane] + u[at + plane]) + couplings[1] * (
+        neighbours = couplings[0] * (u[at - plane] + u[at + plane]) + couplings[1] * (
             u[at - pitch] + u[at + pitch]
         )
-        pull += couplings[2] * (u[at - NEXT] + u[at + NEXT])
-        u[at] += relaxation * ((pull - rhs[at]) / (deep[z] + down[y] + across[x]) - u[at])
+        neighbours += couplings[2] * (u[at - NEXT] + u[at + NEXT])
+        u[at] += relaxation * ((neighbours - rhs[at]) / (deep[z] + down[y] + across[x]) - u[at])
 
 
 @kernel
@@ -33,11 +33,11 @@ def residual_point(arguments: tuple[Any, ...], row: Index, j: Index) -> None:
     target, u, rhs, couplings, deep, down, across, rows, pitch = arguments
     z, y, plane = row // rows, row % rows, (rows + PAIR) * pitch
     at = (z + NEXT) * plane + (y + NEXT) * pitch + j + NEXT
-    pull = couplings[0] * (u[at - plane] + u[at + plane]) + couplings[1] * (
+    neighbours = couplings[0] * (u[at - plane] + u[at + plane]) + couplings[1] * (
         u[at - pitch] + u[at + pitch]
     )
-    pull += couplings[2] * (u[at - NEXT] + u[at + NEXT])
-    target[at] = rhs[at] - pull + (deep[z] + down[y] + across[j]) * u[at]
+    neighbours += couplings[2] * (u[at - NEXT] + u[at + NEXT])
+    target[at] = rhs[at] - neighbours + (deep[z] + down[y] + across[j]) * u[at]
 
 
 @kernel

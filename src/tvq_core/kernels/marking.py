@@ -18,9 +18,15 @@ Index: TypeAlias = Any
 Flat: TypeAlias = NDArray[Any]
 
 # Python's own literals would turn float32 arithmetic into float64, and unsigned into signed.
-ZERO, HALF, ONE, TWO = (np.float32(value) for value in (0, 0.5, 1, 2))
-TINY, HUGE = np.float32(1e-30), np.float32(1e30)
-FIRST, NEXT, PAIR = (np.uint64(value) for value in (0, 1, 2))
+ZERO = np.float32(0)
+HALF = np.float32(0.5)
+ONE = np.float32(1)
+TWO = np.float32(2)
+TINY = np.float32(1e-30)
+HUGE = np.float32(1e30)
+FIRST = np.uint64(0)
+NEXT = np.uint64(1)
+PAIR = np.uint64(2)
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -34,18 +34,18 @@ def measure_pixel(model: Model, row: Index, j: Index, holes: Real, scratch: Cell
     energy, prior_gap = measure_prior(model, row, j, scratch)
     data_gap, auxiliary, imbalance, counted = ZERO, ZERO, ZERO, holes
     for plane in range(np.uint64(len(model.adjoint.reach))):
-        own = layout.origin + plane * layout.plane + pixel
-        value, slope = primal[own], apply_stencil(model.adjoint, plane, model.dual, pixel, ONE)
+        at = layout.origin + plane * layout.plane + pixel
+        value, slope = primal[at], apply_stencil(model.adjoint, plane, model.dual, pixel, ONE)
         if plane < model.measured:
             across = ZERO
             if model.parts == PAIR:
                 twin = layout.origin + (plane ^ NEXT) * layout.plane + pixel
                 across = primal[twin] - data[twin]
             known, unbounded = look_up(model.known, plane, row, j), where(slope > ZERO, -HUGE, HUGE)
-            best = where(known > ZERO, model.term.tilted_minimizer(slope, data[own]), unbounded)
+            best = where(known > ZERO, model.term.tilted_minimizer(slope, data[at]), unbounded)
             best = min(max(best, model.limits[plane, PAIR]), model.limits[plane, PAIR + NEXT])
-            cost = known * model.term.cost(value, data[own], across)
-            gap = cost - known * model.term.cost(best, data[own], across) + slope * (value - best)
+            cost = known * model.term.cost(value, data[at], across)
+            gap = cost - known * model.term.cost(best, data[at], across) + slope * (value - best)
             if model.parts == PAIR:  # One part alone can undercut a modulus that both share.
                 gap = abs(gap)
             energy += cost
@@ -99,9 +99,9 @@ def change_pixel(model: Model, row: Index, j: Index) -> tuple[Real, Real]:
     layout = model.layout
     change, residual = ZERO, ZERO
     for plane in range(model.measured):
-        own = layout.origin + plane * layout.plane + row * layout.pitch + j
-        value, known = model.primal[own], look_up(model.known, plane, row, j)
-        moved, removed = model.extrapolated[own] - value, model.data[own] - value
+        at = layout.origin + plane * layout.plane + row * layout.pitch + j
+        value, known = model.primal[at], look_up(model.known, plane, row, j)
+        moved, misfit = model.extrapolated[at] - value, model.data[at] - value
         change += known * moved * moved
-        residual += known * removed * removed
+        residual += known * misfit * misfit
     return layout.masks[j] * change, layout.masks[j] * residual

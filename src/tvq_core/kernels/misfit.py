@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .marking import ONE, ZERO, Flat, Index, Real, kernel
-from .model import Map, Term
+from .model import FidelityTerm, Map
 from .primal_dual import look_up
 
 
@@ -15,7 +15,7 @@ class Misfit(NamedTuple):
     duals: tuple[Flat, ...]
     targets: tuple[Flat, ...]
     known: Map
-    term: Term
+    term: FidelityTerm
     gain: Real
     lift: Real
     step: Real
@@ -25,8 +25,8 @@ class Misfit(NamedTuple):
 @kernel
 def misfit_step(model: Misfit, row: Index, j: Index) -> None:
     """Ascend along the prediction, and store the dual that the conjugate's prox gives."""
-    known, duals = look_up(model.known, row, row, j), [own[j] for own in model.duals]
-    samples, inverse = [own[j] for own in model.data], ONE / model.step
+    known, duals = look_up(model.known, row, row, j), [plane[j] for plane in model.duals]
+    samples, inverse = [plane[j] for plane in model.data], ONE / model.step
     moved = [
         model.gain * raw[j] + model.lift + inverse * dual
         for raw, dual in zip(model.raw, duals, strict=True)
@@ -41,7 +41,7 @@ def misfit_step(model: Misfit, row: Index, j: Index) -> None:
 @kernel
 def misfit_cost(model: Misfit, row: Index, j: Index) -> None:
     """Store the term."""
-    known, samples = look_up(model.known, row, row, j), [own[j] for own in model.data]
+    known, samples = look_up(model.known, row, row, j), [plane[j] for plane in model.data]
     predicted = [model.gain * raw[j] + model.lift for raw in model.raw]
     for part, target in enumerate(model.targets):
         across = predicted[1 - part] - samples[1 - part] if len(samples) > 1 else ZERO

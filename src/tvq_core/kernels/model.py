@@ -33,7 +33,7 @@ class Potential(Protocol):
         """Return the weighted potential's conjugate at a feasible dual vector, if it is convex."""
 
 
-class Term(Protocol):
+class FidelityTerm(Protocol):
     """A fidelity's term for one sample, as a named tuple whose methods are kernel code.
 
     `across` is the residual in the other part of a complex sample, and zero for real data.
@@ -62,7 +62,7 @@ class Map(NamedTuple):
     plane: Index
 
 
-class Layout(NamedTuple):
+class GridLayout(NamedTuple):
     """The distances of a `Grid`, and the border tables of `stencil`."""
 
     origin: Index
@@ -118,12 +118,12 @@ class Joint(NamedTuple):
 class Model(NamedTuple):
     """Everything that an iteration reads and writes."""
 
-    layout: Layout
+    layout: GridLayout
     forward: Stencil
     adjoint: Stencil
     groups: Groups
     potential: Potential
-    term: Term
+    term: FidelityTerm
     weight: Map
     gains: Map  # Scales each channel's differences. The dual is stored multiplied by it.
     known: Map  # Multiplies the term: zero where data is missing. It bounds a metric from below.

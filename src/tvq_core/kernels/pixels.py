@@ -32,8 +32,8 @@ def run_loops(
     from .jit import compiled
 
     threads = threads_for(rows if rows * columns > 1000 else 1)
-    jobs = [(arguments, *own, 0, columns, arguments[0]) for own in shares(rows, threads)]
-    kinds: Any = tuple(getattr(own, "dtype", type(own)) for own in arguments)
+    jobs = [(arguments, *band, 0, columns, arguments[0]) for band in shares(rows, threads)]
+    kinds: Any = tuple(getattr(argument, "dtype", type(argument)) for argument in arguments)
     code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, kinds, *jobs[0])
     run_together(code, jobs)
 
@@ -51,7 +51,7 @@ def bound_to_rows(pixel: Callable[..., None], model: Any, grid: Grid) -> Callabl
     from .jit import compiled
 
     cuts = shares(grid.rows, threads_for(min(grid.rows, grid.plane // 20_000)))
-    jobs = [(model, *own, 0, grid.pitch, grid.zeros(1)) for own in cuts]
+    jobs = [(model, *band, 0, grid.pitch, grid.zeros(1)) for band in cuts]
     code = compiled(wavefront.each_span, {"pixel": pixel}, False, grid.dtype, *jobs[0])
     return lambda: run_together(code, jobs)
 
@@ -70,7 +70,7 @@ def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) 
     driver = wavefront.each_span if columns >= SPAN else wavefront.each_pixel
     threads = threads_for(min(rows * columns // _SAMPLES_PER_THREAD, max(rows, columns // SPAN)))
     if rows > columns // SPAN:
-        jobs = [(model, *own, 0, columns, sample) for own in shares(rows, threads)]
+        jobs = [(model, *band, 0, columns, sample) for band in shares(rows, threads)]
     else:
-        jobs = [(model, 0, rows, *own, sample) for own in shares(columns, threads)]
+        jobs = [(model, 0, rows, *strip, sample) for strip in shares(columns, threads)]
     run_together(compiled(driver, {"pixel": pixel}, True, sample.dtype, *jobs[0]), jobs)

@@ -43,8 +43,8 @@ def dual_step(
             value = values[cell(scratch, plane - first)]
             if model.gains.given:
                 value *= look_up(model.gains, groups.channels[plane], row, j)
-            own = here + plane * layout.plane
-            model.dual[own] = (ONE - relaxation) * model.dual[own] + value
+            at = here + plane * layout.plane
+            model.dual[at] = (ONE - relaxation) * model.dual[at] + value
 
 
 @kernel
@@ -56,12 +56,12 @@ def primal_step(
     pixel = row * layout.pitch + j
     across = ZERO
     for plane in range(np.uint64(len(model.adjoint.reach))):
-        own = layout.origin + plane * layout.plane + pixel
-        new = primal[own] + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
+        at = layout.origin + plane * layout.plane + pixel
+        new = primal[at] + apply_stencil(model.adjoint, plane, model.dual, pixel, -step)
         if plane < model.measured:
-            sample = data[own]
+            sample = data[at]
             if model.parts == PAIR and not plane & NEXT:
-                twin = own + layout.plane
+                twin = at + layout.plane
                 descent = apply_stencil(model.adjoint, plane + NEXT, model.dual, pixel, -step)
                 across = primal[twin] + descent - data[twin]
             along = new - sample
@@ -69,15 +69,15 @@ def primal_step(
             new = min(max(new, model.limits[plane, FIRST]), model.limits[plane, NEXT])
             if model.parts == PAIR:
                 across = along
-        advance(model, own, new, relaxation, momentum)
+        advance(model, at, new, relaxation, momentum)
 
 
 @kernel
-def advance(model: Model, own: Index, new: Real, relaxation: Real, momentum: Real) -> None:
+def advance(model: Model, at: Index, new: Real, relaxation: Real, momentum: Real) -> None:
     """Move one sample of the image to its `new` value and beyond, and extrapolate."""
-    old = model.primal[own]
-    model.primal[own] = new + (relaxation - ONE) * (new - old)
-    model.extrapolated[own] = new + momentum * (new - old)
+    old = model.primal[at]
+    model.primal[at] = new + (relaxation - ONE) * (new - old)
+    model.extrapolated[at] = new + momentum * (new - old)
 
 
 @kernel

@@ -13,7 +13,8 @@ from .marking import FIRST, HALF, HUGE, NEXT, ONE, PAIR, TINY, ZERO, Index, Real
 from .model import Constraint
 from .rotations import Cells, Vectors, cell, orthogonalize, rotate_back, skip, squared_length
 
-_NEARLY, _SMALL = np.float32(0.999999), np.float32(1e-15)
+_NEARLY = np.float32(0.999999)  # One, less the rounding of float32.
+_SMALL = np.float32(1e-15)  # The least pivot, whose square float32 still holds.
 
 
 @kernel

@@ -13,7 +13,7 @@ from .marking import FIRST, NEXT, ZERO, Flat, Index, Real, kernel
 MAX_REACH = 2
 
 
-class Differences(Protocol):
+class OutputPlane(Protocol):
     """One output plane of an operator."""
 
     @property
@@ -37,7 +37,7 @@ class Stencil(NamedTuple):
     link: NDArray[np.uint64]  # For each output: its plane of `mask_links`.
 
 
-def stencils(outputs: Sequence[Differences], planes: int, grid: Grid) -> tuple[Stencil, Stencil]:
+def stencils(outputs: Sequence[OutputPlane], planes: int, grid: Grid) -> tuple[Stencil, Stencil]:
     """Tabulate an operator on `planes` planes, and its adjoint.
 
     The adjoint needs no rule for the border, because what it reads is zero there.
@@ -96,7 +96,7 @@ def column_masks(grid: Grid) -> Flat:
     return masks
 
 
-def mask_links(outputs: Sequence[Differences], mask: Array, grid: Grid) -> Array:
+def mask_links(outputs: Sequence[OutputPlane], mask: Array, grid: Grid) -> Array:
     """Return, for each way of reaching ahead, where that stays inside a mask of one channel."""
     planes = []
     for reach in sorted({output.reach for output in outputs}):

@@ -112,21 +112,25 @@ def _recorded(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _recording_copies() -> dict[Callable[..., Any], Callable[..., Any]]:
     """Return a copy of each marked function that sees recording functions in its module."""
-    recorded = {name: _recorded(name, own) for name, own in PRIMITIVES.items()}
+    recorded = {name: _recorded(name, primitive) for name, primitive in PRIMITIVES.items()}
     recorded |= {"min": _recorded("min", min), "max": _recorded("max", max)}
     maths = {
         name: _recorded(f"math.{name}", getattr(math, name)) for name in ("sqrt", "log", "pow")
     }
     scopes = {
-        own.__module__: {**own.__globals__, **recorded, "math": types.SimpleNamespace(**maths)}
-        for own in MARKED
+        marked.__module__: {
+            **marked.__globals__,
+            **recorded,
+            "math": types.SimpleNamespace(**maths),
+        }
+        for marked in MARKED
     }
     copies: dict[Callable[..., Any], Callable[..., Any]] = {
-        own: types.FunctionType(own.__code__, scopes[own.__module__]) for own in MARKED
+        marked: types.FunctionType(marked.__code__, scopes[marked.__module__]) for marked in MARKED
     }
     for scope in scopes.values():
-        functions = {name: own for name, own in scope.items() if inspect.isfunction(own)}
-        scope |= {name: copies.get(own, own) for name, own in functions.items()}
+        functions = {name: member for name, member in scope.items() if inspect.isfunction(member)}
+        scope |= {name: copies.get(member, member) for name, member in functions.items()}
     return copies
 
 
@@ -141,10 +145,12 @@ def _symbolic(value: Any, path: str, script: _Script, copies: dict[Any, Any]) ->
         )
         return script.paths[path]
     if not hasattr(value, "_fields"):
-        return [_symbolic(own, f"{path}[{n}]", script, copies) for n, own in enumerate(value)]
+        return [
+            _symbolic(element, f"{path}[{n}]", script, copies) for n, element in enumerate(value)
+        ]
     kind, fields = type(value), zip(value._fields, value, strict=True)
-    methods = {name: copies[own] for name, own in vars(kind).items() if own in MARKED}
-    parts = (_symbolic(own, f"{path}.{name}", script, copies) for name, own in fields)
+    methods = {name: copies[method] for name, method in vars(kind).items() if method in MARKED}
+    parts = (_symbolic(member, f"{path}.{name}", script, copies) for name, member in fields)
     return type(kind.__name__, (kind,), methods)(*parts)
 
 
@@ -153,11 +159,11 @@ def structure(value: tuple[Any, ...]) -> Hashable:
     if not hasattr(value, "_fields"):
         return len(value)
     parts: list[Hashable] = [type(value)]
-    for name, own in zip(value._fields, value, strict=True):
+    for name, member in zip(value._fields, value, strict=True):
         if name in STRUCTURE:
-            parts.append(own.tobytes() if isinstance(own, np.ndarray) else own)
-        elif isinstance(own, tuple):
-            parts.append(structure(own))
+            parts.append(member.tobytes() if isinstance(member, np.ndarray) else member)
+        elif isinstance(member, tuple):
+            parts.append(structure(member))
     return tuple(parts)
 
 
@@ -200,7 +206,7 @@ def trace(function: Callable[..., Any], model: Any, lanes: bool) -> Trace:
     }
     results = list(map(script.spell, copies[function](*(given[name] for name in names)) or ()))
     used = set(re.findall(r"\w+", " ".join(script.lines)))
-    fields = {own.name: path for path, own in script.paths.items() if own.name in used}
+    fields = {symbol.name: path for path, symbol in script.paths.items() if symbol.name in used}
     return Trace(function.__name__, names, fields, script.lines, results, script.constants)
 
 
@@ -208,7 +214,7 @@ def trace(function: Callable[..., Any], model: Any, lanes: bool) -> Trace:
 def _plain_primitives() -> dict[str, Any]:
     import numba
 
-    return {name: numba.njit(own) for name, own in PRIMITIVES.items()}
+    return {name: numba.njit(primitive) for name, primitive in PRIMITIVES.items()}
 
 
 def unroll(function: Callable[..., Any], model: Any, lanes: bool) -> tuple[Callable[..., Any], str]:

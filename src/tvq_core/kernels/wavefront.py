@@ -20,7 +20,7 @@ from .primal_dual import dual_step, primal_step
 from .rotations import Cells
 
 
-class Tiling(NamedTuple):
+class LeaningTiles(NamedTuple):
     """How one direction is cut: its length, a tile's, and how far tiles lean per iteration."""
 
     length: int
@@ -39,7 +39,12 @@ class Zone(NamedTuple):
 
 
 def sweep(
-    model: Model, steps: NDArray[Any], zone: Zone, rows: Tiling, columns: Tiling, scratch: Flat
+    model: Model,
+    steps: NDArray[Any],
+    zone: Zone,
+    rows: LeaningTiles,
+    columns: LeaningTiles,
+    scratch: Flat,
 ) -> None:
     """Run one iteration for each ``(dual step, primal step, momentum, relaxation)`` of `steps`."""
     mode = swap_float_mode(FLUSH_DENORMALS)
@@ -69,12 +74,12 @@ def sweep(
 
 
 @kernel
-def _tiles(tiling: Tiling) -> int:
+def _tiles(tiling: LeaningTiles) -> int:
     return -(-tiling.length // tiling.tile)
 
 
 @kernel
-def _extent(tiling: Tiling, tile: int, k: int) -> tuple[np.uint64, np.uint64]:
+def _extent(tiling: LeaningTiles, tile: int, k: int) -> tuple[np.uint64, np.uint64]:
     start, stop = tile * tiling.tile, (tile + 1) * tiling.tile
     stop = tiling.length if stop >= tiling.length else stop - k * tiling.lean
     return np.uint64(max(start - k * tiling.lean, 0)), np.uint64(max(stop, 0))
@@ -99,9 +104,9 @@ def change(model: Model, start: int, stop: int, sums: NDArray[Any], scratch: Fla
     """Add up the squared change and residual of each row from `start` to `stop`."""
     for row in range(np.uint64(start), np.uint64(stop)):
         for j in range(FIRST, model.layout.pitch, width(span(FIRST, scratch))):
-            moved, removed = change_pixel(model, row, span(j, scratch))
+            moved, misfit = change_pixel(model, row, span(j, scratch))
             sums[0, row] += total(moved)
-            sums[1, row] += total(removed)
+            sums[1, row] += total(misfit)
 
 
 def pixel(model: Any, row: Index, j: Index) -> None:

@@ -18,7 +18,7 @@ from ..restore.denoise import denoise
 from ..result import Callback
 from ..tasks import arguments
 from ..tasks.devices import Device
-from ..tasks.joint import check_map
+from ..tasks.manifold_checks import check_map
 from ..tuning.outliers import find_outliers
 from ..tuning.sampling import cut_tiles
 from .task import Labeling, check_room, label
@@ -137,8 +137,8 @@ def _cost(data: Array, levels: NDArray[Any], is_robust: bool) -> Array:
     xp, nearest = module_of(data), _nearest(data, levels) if is_robust else None
     cost = xp.empty((len(levels), *data.shape), working_dtype(data.dtype))
     for index, level in enumerate(levels.tolist()):
-        own = nearest != index if is_robust else (data.astype(float) - level) ** 2 / 2
-        cost[index] = xp.where(xp.isfinite(data), own, 0)
+        misfit = nearest != index if is_robust else (data.astype(float) - level) ** 2 / 2
+        cost[index] = xp.where(xp.isfinite(data), misfit, 0)
     return cost
 
 
@@ -179,8 +179,8 @@ def _means(pilot: NDArray[Any], count: int) -> NDArray[Any]:
         )
     counts, edges = np.histogram(values, max(256, 4 * count))
     sizes, sums = (
-        np.append(0, np.cumsum(own))
-        for own in (counts, counts * (edges[1:] + edges[:-1] - 2 * edges[0]) / 2)
+        np.append(0, np.cumsum(per_bin))
+        for per_bin in (counts, counts * (edges[1:] + edges[:-1] - 2 * edges[0]) / 2)
     )
     size, total = sizes[:, None] - sizes, sums[:, None] - sums
     gains = np.where(
@@ -191,8 +191,8 @@ def _means(pilot: NDArray[Any], count: int) -> NDArray[Any]:
         starts.append((gains + best).argmax(axis=1))
         best = (gains + best).max(axis=1)
     cuts = [len(counts)]
-    for own in reversed(starts):
-        cuts.append(own[cuts[-1]])
+    for best_start in reversed(starts):
+        cuts.append(best_start[cuts[-1]])
     ends = np.array([*cuts, 0][::-1])
     if not np.isfinite(best[-1]):
         return np.linspace(edges[0], edges[-1], count)

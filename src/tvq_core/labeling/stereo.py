@@ -13,14 +13,15 @@ from ..tasks.devices import Device
 from .task import Labeling, check_room, label
 
 _RADIUS = 2  # Of the window whose order of brightness is compared.
-_DISORDER, _DIFFERENCE, _EDGE = (
-    8.0,
-    0.2,
-    0.2,
-)  # Where each levels off. The last two are of the spread.
-_POOL, _PULL = 1.2, 0.1  # For finding hidden pixels: a radius, and the cost of each step astray.
+# The rest were chosen by trial. Brightness is in units of the pictures' spread.
+_DISORDER = 8.0  # The changes in that order at which their cost levels off.
+_DIFFERENCE = 0.2  # The difference of brightness at which its cost levels off.
+_EDGE = 0.2  # The step of brightness at which the weight has mostly fallen.
+_POOL = 1.2  # The radius over which costs are pooled, to find hidden pixels.
+_STRAY_COST = 0.1  # That of each step by which a hidden pixel strays from the farther surface.
 _UNSEEN = 0.7  # The cost of a match that lies outside the right picture.
-_WEIGHT, _LEAST_SHARE = 0.45, 0.15  # The latter is what is left of it at a strong edge.
+_WEIGHT = 0.45  # That of the prior, at a strength of one.
+_LEAST_SHARE = 0.15  # What is left of it at a strong edge.
 
 
 def stereo(
@@ -72,7 +73,7 @@ def stereo(
     if count > first.shape[1]:
         raise InputError(f"max_disparity must be below the pictures' width, {first.shape[1]}.")
     check_room((count, *first.shape[:2]))
-    first, second = (_standardized(move(own, xp)) for own in (first, second))
+    first, second = (_standardized(move(view, xp)) for view in (first, second))
     given = (
         _edge_weights(first)
         if weight is None
@@ -139,8 +140,8 @@ def _with_background(cost: Array) -> Array:
         behind.append(found[:, order].ravel()[nearest].reshape(rows, width)[:, order])
     farther = xp.minimum(*behind)
     for d, plane in enumerate(cost):
-        pull = _PULL * xp.minimum(abs(farther - d), 4) * (farther < count)
-        plane[...] = xp.where(is_seen, plane, pull)
+        astray = _STRAY_COST * xp.minimum(abs(farther - d), 4) * (farther < count)
+        plane[...] = xp.where(is_seen, plane, astray)
     return cost
 
 

@@ -90,17 +90,19 @@ def label(
     reporter = Reporter(callback, lambda labels: move(table, module_of(labels))[labels], home)
 
     def work(xp: Any) -> tuple[Solution, float]:
-        own, weights = move(costs, xp), xp.asarray(move(given, xp))
-        least = own.min(axis=0)
+        placed_costs, weights = move(costs, xp), xp.asarray(move(given, xp))
+        least = placed_costs.min(axis=0)
         if not xp.isfinite(least).all():
             raise InputError(
                 "cost has NaN or -inf, or a pixel whose every label costs inf. Mend those."
             )
         base = float(least.sum(dtype=float))
-        if len(own) == 1 or not weights.any():
-            return Solution(own.argmin(axis=0).astype(np.int32), 0, True, 0.0, 0.0), base
+        if len(placed_costs) == 1 or not weights.any():
+            return Solution(placed_costs.argmin(axis=0).astype(np.int32), 0, True, 0.0, 0.0), base
         reporter.energy = lambda energy: base + energy
-        excess = xp.subtract(own, least, dtype=np.result_type(own.dtype, np.float32))
+        excess = xp.subtract(
+            placed_costs, least, dtype=np.result_type(placed_costs.dtype, np.float32)
+        )
         flows = Flows(
             excess, abs(np.diff(table.astype(float))).tolist(), weights, gains, prior.isotropic
         )

@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..memory import Array, module_of, move, to_host
 from ..operators.fourier import central_block
 from .channels import transformed
-from .layout import Layout, item_of
+from .layout import KSpaceLayout, item_of
 from .scans import GridScan, Scan, TrajectoryScan
 from .trajectories import normalized
 
@@ -47,7 +47,7 @@ class Acquisition:
         most = None if points is None else points.ndim - 1
         if points is not None:
             points, plane = normalized(points, units, shape)
-        self.layout = layout = Layout.of(data.shape, *axes, most)
+        self.layout = layout = KSpaceLayout.of(data.shape, *axes, most)
         self.dtype = np.result_type(working_dtype(data.dtype), np.complex64)
         self.kspace, self._points = layout.arrange(data), None
         self._mask = None if mask is None else self._fitted_mask(as_numbers("mask", mask))
@@ -94,7 +94,7 @@ class Acquisition:
                 "Name its coil_axis, its batch_axes or its fft_axes."
             )
         wanted = full if shape is None else checks.shape("shape", shape, len(full))
-        if any(own > length for own, length in zip(wanted, full, strict=True)):
+        if any(wanted_length > length for wanted_length, length in zip(wanted, full, strict=True)):
             raise InputError(
                 f"shape {wanted} crops the image, so it cannot exceed the grid, which is {full}. "
                 "For finer pixels, pad kspace with zeros."

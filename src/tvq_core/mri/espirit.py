@@ -12,7 +12,9 @@ import numpy as np
 from ..memory import Array, module_of, to_host
 from ..tuning.sampling import cut_patches
 
-_KERNEL, _LARGEST_MATRIX, _GRID = 6, 1800, 24
+_KERNEL = 6  # The side of a kernel in k-space, as in ESPIRiT's paper.
+_LARGEST_MATRIX = 1800  # Kernels shrink until the calibration matrix has no more columns.
+_GRID = 24  # The most points along an axis at which the maps are found, before enlarging.
 _SIGNAL = 0.02  # The least singular value, as a share of the largest, that is taken for signal.
 _FOLDED = 0.8  # The least eigenvalue at which a further set of maps is used.
 
@@ -32,18 +34,18 @@ def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Ar
     references = xp.linalg.eigh(flat @ flat.conj().T)[1]
 
     maps = xp.empty((sets, len(centre), *shape), centre.dtype)
-    for index, own in enumerate(maps):
+    for index, map_set in enumerate(maps):
         coarse, reference = vectors[..., -1 - index], references[:, -1 - index]
         reference = reference * xp.exp(-1j * xp.angle(reference[int(abs(reference).argmax())]))
         coarse = coarse * xp.exp(-1j * xp.angle(coarse @ reference.conj()))[..., None]
         for coil in range(len(centre)):
-            own[coil] = _enlarged(coarse[..., coil], shape)
+            map_set[coil] = _enlarged(coarse[..., coil], shape)
         for earlier in maps[:index]:
-            own -= earlier * (earlier.conj() * own).sum(axis=0)
-        length = xp.sqrt(sum(each.real**2 + each.imag**2 for each in own))
-        own /= xp.maximum(length, 1e-6)
+            map_set -= earlier * (earlier.conj() * map_set).sum(axis=0)
+        length = xp.sqrt(sum(each.real**2 + each.imag**2 for each in map_set))
+        map_set /= xp.maximum(length, 1e-6)
         if index:  # The first set is never cut, which would leave holes in dim tissue.
-            own *= _enlarged(xp.asarray(values[..., -1 - index]), shape) > _FOLDED
+            map_set *= _enlarged(xp.asarray(values[..., -1 - index]), shape) > _FOLDED
     return maps
 
 

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..memory import Array
 
 
-class Layout(Arrangement):
+class KSpaceLayout(Arrangement):
     """An *arranged* array has the batch axes, one coil axis, the frame axes, then the encoded ones.
 
     Frame axes, such as time, are regularized but not transformed.
@@ -36,7 +36,7 @@ class Layout(Arrangement):
         batch_axes: Any,
         fft_axes: Any,
         most: int | None,
-    ) -> "Layout":
+    ) -> "KSpaceLayout":
         """Check a task's keywords. By default, at `most` so many of the last axes are encoded."""
         coil = () if coil_axis is None else (axis_number("coil_axis", coil_axis, shape),)
         batch = axis_numbers("batch_axes", batch_axes, shape)
@@ -54,18 +54,18 @@ class Layout(Arrangement):
         """Return the lengths of some axes."""
         return tuple(self.shape[axis] for axis in axes)
 
-    def with_encoded(self, lengths: tuple[int, ...]) -> "Layout":
+    def with_encoded(self, lengths: tuple[int, ...]) -> "KSpaceLayout":
         """Return the layout with other encoded axes. If their number differs, they go together."""
         if len(lengths) == len(self.encoded):
             new = dict(zip(self.encoded, lengths, strict=True))
             shape = tuple(new.get(axis, length) for axis, length in enumerate(self.shape))
-            return Layout(shape, self.coil, self.batch, self.encoded)
+            return KSpaceLayout(shape, self.coil, self.batch, self.encoded)
         first = self.encoded[0]
         others = [axis for axis in range(len(self.shape)) if axis not in self.encoded]
         moved = {old: n + len(lengths) * (old > first) for n, old in enumerate(others)}
         shape = (*self.shape[:first], *lengths, *self.lengths(others[first:]))
-        coil, batch = (tuple(moved[axis] for axis in own) for own in (self.coil, self.batch))
-        return Layout(shape, coil, batch, tuple(range(first, first + len(lengths))))
+        coil, batch = (tuple(moved[axis] for axis in axes) for axes in (self.coil, self.batch))
+        return KSpaceLayout(shape, coil, batch, tuple(range(first, first + len(lengths))))
 
     def restore_image(self, arranged: Array) -> Array:
         """Undo `arrange` for an array that lacks the coil axis."""
@@ -85,4 +85,6 @@ class Layout(Arrangement):
 
 def item_of(arranged: Array, index: tuple[int, ...]) -> Array:
     """Return one item of the batch from an array whose batch axes may have a length of one."""
-    return arranged[tuple(min(own, n - 1) for own, n in zip(index, arranged.shape, strict=False))]
+    return arranged[
+        tuple(min(position, n - 1) for position, n in zip(index, arranged.shape, strict=False))
+    ]

@@ -33,8 +33,8 @@ def shepp_logan(shape: Sequence[int] = (256, 256)) -> NDArray[np.float32]:
     places = np.add.outer(1j * np.linspace(1, -1, rows), np.linspace(-1, 1, columns))
     image = np.zeros((rows, columns))
     for brightness, width, height, x, y, degrees in _ELLIPSES:
-        own = (places - complex(x, y)) * np.exp(-1j * math.radians(degrees))
-        image += brightness * ((own.real / width) ** 2 + (own.imag / height) ** 2 <= 1)
+        local = (places - complex(x, y)) * np.exp(-1j * math.radians(degrees))
+        image += brightness * ((local.real / width) ** 2 + (local.imag / height) ** 2 <= 1)
     return abs(image.round(1)).astype(np.float32)
 
 

@@ -18,7 +18,8 @@ from ..operators.scattered import Sampling, Scattered
 from ..solvers.problem import Observation
 
 _LEAST_CENTRE = 5  # Fewer lines than this give no usable maps.
-_LEAST_GRIDDED, _GRIDDING_ITERATIONS = 14, 30
+_LEAST_GRIDDED = 14  # The least side of the centre that scattered samples are gridded to.
+_GRIDDING_ITERATIONS = 30  # Those that fit that centre to the samples.
 
 
 class Scan(ABC):
@@ -140,7 +141,9 @@ class TrajectoryScan(Scan):
         count, (points, mask) = math.prod(self.frames), self._everywhere()
         points, mask = points.reshape(count, -1, len(self.plane)), mask.reshape(count, -1)
         distinct = 1 if (points == points[0]).all() and (mask == mask[0]).all() else count
-        nuffts = (Nufft(own, self.plane, self.kspace.dtype) for own in points[:distinct])
+        nuffts = (
+            Nufft(trajectory, self.plane, self.kspace.dtype) for trajectory in points[:distinct]
+        )
         return list(map(Sampling, nuffts, mask)) * (count // distinct)
 
     def observation(self, coils: Coils) -> Observation:
@@ -173,7 +176,7 @@ class TrajectoryScan(Scan):
         return 2 * self._xp.sqrt((self._points**2).sum(axis=-1))
 
     def areas(self) -> Array:
-        return self._xp.stack([own.weights for own in self._samplings]).reshape(
+        return self._xp.stack([sampling.weights for sampling in self._samplings]).reshape(
             self.kspace.shape[1:]
         )
 

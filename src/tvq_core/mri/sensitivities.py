@@ -83,7 +83,7 @@ class Sensitivities:
                 shaped = images.arrange(module_of(reference).expand_dims(reference, absent))
                 pairs = zip(shaped.shape, images.lengths(images.batch), strict=False)
                 has_coils = shaped.shape[len(images.batch)] == self._coils
-                if has_coils and all(own in (1, full) for own, full in pairs):
+                if has_coils and all(length in (1, full) for length, full in pairs):
                     return module_of(shaped).nan_to_num(shaped)
         raise InputError(
             f"calibration has shape {reference.shape}, but must be a width, or Cartesian k-space "

@@ -27,7 +27,7 @@ def reconstruct_lazily(
         for name in ("mask", "maps", "calibration")
         if np.ndim(keywords[name]) == kspace.ndim
     }
-    shared = {name: own for name, own in keywords.items() if name not in arrays} | {
+    shared = {name: value for name, value in keywords.items() if name not in arrays} | {
         "callback": None
     }
     box = [slice(None)] * kspace.ndim
@@ -50,6 +50,10 @@ def reconstruct_lazily(
     tiles = spread.tiling(None, dict, tiling.MOST_SAMPLES)
     sources = [*map(places.get, range(first.image.ndim))]
     solved = spread.solved(
-        lambda **own: reconstruct(**own, **shared), tiles, first.image, sources, None
+        lambda **chunk_keywords: reconstruct(**chunk_keywords, **shared),
+        tiles,
+        first.image,
+        sources,
+        None,
     )
     return replace(first, maps=None, **solved)  # type: ignore[call-arg]

@@ -17,7 +17,7 @@ from ..tasks.batch import Reporter, warn_unless_converged
 from ..tasks.devices import Device, run_on
 from .acquisition import Acquisition
 from .channels import coil_transform
-from .job import Job, combined
+from .items import ItemSolver, combined
 from .sensitivities import Sensitivities
 from .spreading import reconstruct_lazily
 from .trajectories import Units
@@ -130,7 +130,7 @@ def reconstruct(
     >>> bool(abs(mri.reconstruct(kspace, TV(q=0.5), exact=True).image - phantom).max() < 0.01)
     True
     """
-    keywords = {name: own for name, own in locals().items() if name != "kspace"}
+    keywords = {name: value for name, value in locals().items() if name != "kspace"}
     if is_lazy(lazy := as_numbers("kspace", kspace, lazy=True)):
         return reconstruct_lazily(reconstruct, lazy, keywords)
     roles = coil_axis, batch_axes, fft_axes
@@ -141,7 +141,7 @@ def reconstruct(
     reporter = Reporter(
         callback, lambda sets: images.restore_item(acquisition.cropped(combined(sets))), home
     )
-    job = Job(
+    job = ItemSolver(
         None if prior is None else arguments.check_kind("prior", prior, Prior, "Wavelet()"),
         *_arranged(weight, spacing, acquisition),
         checks.number("strength", strength, 0),

@@ -17,7 +17,9 @@ from ..tuning.noise import fit_curves
 from .scans import Scan
 
 _MOST_SAMPLES = 50_000
-_OUTER, _MIDDLE = 0.75, (0.35, 0.6)  # Bands of k-space, as shares of its radius.
+# Bands of k-space, as shares of its radius.
+_OUTER = 0.75
+_MIDDLE = (0.35, 0.6)
 MEASURED_ITEMS = 5  # Of a batch.
 
 

@@ -85,7 +85,7 @@ class Operator(ABC):
         """Return the samples as `forward` does, with NaN for any that it adds."""
         return samples
 
-    def meeting(self, image: Array, samples: Array) -> Array:
+    def project_onto_samples(self, image: Array, samples: Array) -> Array:
         """Return the nearest image with these samples, if that is easy to find."""
         return image
 

@@ -37,18 +37,18 @@ class Blur(Operator):
             spare = fast[-1] - total if after < width // 2 else 0  # A folded PSF would see padding.
             self._margins.append((before + spare // 2, after + spare - spare // 2))
         pairs = list(zip(shown, self._margins[1:], strict=True))
-        self.shape = tuple(length + sum(own) for length, own in pairs)
-        self._inside = (..., *(slice(own[0], own[0] + length) for length, own in pairs))
+        self.shape = tuple(length + sum(margin) for length, margin in pairs)
+        self._inside = (..., *(slice(margin[0], margin[0] + length) for length, margin in pairs))
         self.column_norm = float(np.linalg.norm(psf))
         self._spectra: dict[Any, tuple[Basis, Array]] = {}
 
     def forward(self, image: Array) -> Array:
         basis, transfer = self._spectrum(image)
-        return basis.inverse(basis.forward(image) * transfer, spend=True)
+        return basis.inverse(basis.forward(image) * transfer, overwrite=True)
 
     def adjoint(self, samples: Array) -> Array:
         basis, transfer = self._spectrum(samples)
-        return basis.inverse(basis.forward(samples) * transfer.conj(), spend=True)
+        return basis.inverse(basis.forward(samples) * transfer.conj(), overwrite=True)
 
     def curvature(self, basis: Basis, like: Array) -> Array:
         gains = abs(self._spectrum(like)[1]) ** 2

@@ -41,6 +41,6 @@ class Cartesian(Encoding):
         return (self.sampling @ self.fourier).adjoint(kspace)  # A mask is its own square.
 
     def _convolved(self, coil_images: Array) -> Array:
-        spectra = fft(coil_images, self._sparse_axes, spend=True)
+        spectra = fft(coil_images, self._sparse_axes, overwrite=True)
         spectra *= self._uncentred
-        return fft(spectra, self._sparse_axes, inverse=True, spend=True)
+        return fft(spectra, self._sparse_axes, inverse=True, overwrite=True)

@@ -51,22 +51,22 @@ def gain_bound(
 
     A component that adds up n planes has at most n times the squares of their parts.
     """
-    shifts = [np.exp(2j * np.pi * own).astype(np.complex64) for own in frequencies]
+    shifts = [np.exp(2j * np.pi * frequency).astype(np.complex64) for frequency in frequencies]
 
     @functools.cache
     def gain(taps: tuple[Tap, ...]) -> NDArray[Any]:
         symbol: Any = 0
         for _, axis, factor, ahead in taps:
-            own = factor if axis is None else factor * (shifts[axis] - 1)
-            symbol = symbol + (own if ahead is None else own * shifts[ahead])
+            tap_symbol = factor if axis is None else factor * (shifts[axis] - 1)
+            symbol = symbol + (tap_symbol if ahead is None else tap_symbol * shifts[ahead])
         return np.asarray(abs(symbol) ** 2, np.float32)
 
     bound = np.zeros([1] * frequencies[0].ndim, np.float32)
     for plane in planes:
         total: Any = 0
         for taps in (component.taps for component in components):
-            if own := tuple(tap._replace(plane=0) for tap in taps if tap.plane == plane):
-                total = total + len({tap.plane for tap in taps}) * gain(own)
+            if plane_taps := tuple(tap._replace(plane=0) for tap in taps if tap.plane == plane):
+                total = total + len({tap.plane for tap in taps}) * gain(plane_taps)
         bound = np.maximum(bound, total)
     return bound
 

@@ -13,12 +13,12 @@ from ..memory import Array, module_of, on_gpu
 _SAMPLES_PER_THREAD = 100_000
 
 
-def fft(array: Array, axes: Sequence[int], inverse: bool = False, spend: bool = False) -> Array:
-    """Transform with the origin at index 0. An array that may be `spend`t saves a copy."""
+def fft(array: Array, axes: Sequence[int], inverse: bool = False, overwrite: bool = False) -> Array:
+    """Transform with the origin at index 0. With `overwrite`, it saves a copy of the array."""
     axes = tuple(axis for axis in axes if array.shape[axis] > 1)
     if not axes:
-        return array if spend else array.copy()
-    return transformed("ifftn" if inverse else "fftn", array, axes=axes, overwrite_x=spend)
+        return array if overwrite else array.copy()
+    return transformed("ifftn" if inverse else "fftn", array, axes=axes, overwrite_x=overwrite)
 
 
 def transformed(name: str, array: Array, **options: Any) -> Array:
@@ -67,19 +67,19 @@ class Basis:
             return fft(image, self.axes)
         return transformed("rfftn", image, s=[self.shape[a] for a in self.axes], axes=self.axes)
 
-    def inverse(self, spectrum: Array, spend: bool = False) -> Array:
+    def inverse(self, spectrum: Array, overwrite: bool = False) -> Array:
         """Return the image, as a new array unless the spectrum may be spent."""
         if not self.is_halved:
-            return fft(spectrum, self.axes, True, spend)
+            return fft(spectrum, self.axes, True, overwrite)
         *full, last = self.axes  # In two steps, which spares a copy.
-        half = fft(spectrum, full, True, spend)[self._image[:last]]
+        half = fft(spectrum, full, True, overwrite)[self._image[:last]]
         return transformed("irfft", half, n=self.shape[last], axis=last)[self._image]
 
 
 def centred_fft(array: Array, axes: Sequence[int], inverse: bool = False) -> Array:
     """Transform with both origins at index ``N // 2``."""
     shifts, axes = module_of(array).fft, tuple(axes)
-    return shifts.fftshift(fft(shifts.ifftshift(array, axes), axes, inverse, spend=True), axes)
+    return shifts.fftshift(fft(shifts.ifftshift(array, axes), axes, inverse, overwrite=True), axes)
 
 
 def central_block(shape: Sequence[int], sides: Sequence[int]) -> tuple[Any, ...]:

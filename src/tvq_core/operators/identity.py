@@ -25,6 +25,6 @@ class Identity(Operator):
     def first_guess(self, samples: Array) -> Array:
         return samples
 
-    def meeting(self, image: Array, samples: Array) -> Array:
+    def project_onto_samples(self, image: Array, samples: Array) -> Array:
         xp = module_of(image)
         return xp.where(xp.isfinite(samples), samples, image)

@@ -34,8 +34,8 @@ class Matrix(Operator):
             if basis.axes:
                 noise = np.random.default_rng(0).standard_normal((1, *self.shape))
                 flat, rough = (
-                    squared_norm(self.forward(xp.asarray(own, like.dtype)))
-                    for own in (np.ones_like(noise), noise - noise.mean())
+                    squared_norm(self.forward(xp.asarray(probe, like.dtype)))
+                    for probe in (np.ones_like(noise), noise - noise.mean())
                 )
                 profile = np.where(basis.radii > 0, 1, max(flat / (4 * rough or 1.0), 1))
             self._bounds[key] = scaled_to_bound(self, profile, basis, like)
@@ -49,5 +49,5 @@ class Matrix(Operator):
         else:
             rows = to_host(rows) if self._stays_on_host else rows
             product = self._matrix.rmatvec if adjoint else self._matrix.matvec
-            found = move(module_of(rows).stack([product(own).ravel() for own in rows]), xp)
+            found = move(module_of(rows).stack([product(row).ravel() for row in rows]), xp)
         return (found if self._is_complex else found.real).astype(dtype, copy=False)

@@ -71,6 +71,6 @@ class Nufft(Operator):
             self._plans[kind] = plan
         plan, xp = self._plans[kind], self._xp
         return (
-            xp.stack([plan.execute(xp.ascontiguousarray(own, self._dtype)) for own in batch])
+            xp.stack([plan.execute(xp.ascontiguousarray(item, self._dtype)) for item in batch])
             * self._scale
         )

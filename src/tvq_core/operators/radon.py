@@ -95,9 +95,11 @@ class Radon(Operator):
         """Return a multiple of what all views together, and one view alone, amplify a wave by."""
         if (key := (bool(basis.axes), like.dtype, module_of(like))) not in self._bounds:
             plane, side = Radon(self._beam, self.shape[-2:]), max(self.shape[-2:])
-            own = Basis((1, *plane.shape), (1, 2) if basis.axes else (), True)
-            profile = 1 + len(self._views) / (np.pi * side * np.maximum(own.radii, 0.3 / side))
-            self._bounds[key] = scaled_to_bound(plane, profile, own, like)
+            plane_basis = Basis((1, *plane.shape), (1, 2) if basis.axes else (), True)
+            profile = 1 + len(self._views) / (
+                np.pi * side * np.maximum(plane_basis.radii, 0.3 / side)
+            )
+            self._bounds[key] = scaled_to_bound(plane, profile, plane_basis, like)
         bound = self._bounds[key]
         return bound[(None,) * (like.ndim - 3)] if bound.ndim else bound
 
@@ -123,7 +125,7 @@ class Radon(Operator):
         """Return the tables of the kernels. Single precision places a ray well enough."""
         if (xp := module_of(like)) not in self._tables:
             self._tables[xp] = [
-                xp.asarray(own.ravel(), np.float32)
-                for own in (self._rays, self._steepness, self._views.T)
+                xp.asarray(table.ravel(), np.float32)
+                for table in (self._rays, self._steepness, self._views.T)
             ]
         return self._tables[xp]

@@ -27,7 +27,7 @@ class Sampling:
         self.nufft, self.weights = nufft, nufft.density_weights(taken)
         xp, axes = module_of(self.weights), tuple(range(len(nufft.shape)))
         spread = nufft.doubled().adjoint(self.weights[None])[0]
-        self._spectrum = fft(xp.fft.ifftshift(spread), axes, spend=True).real * 2 ** len(axes)
+        self._spectrum = fft(xp.fft.ifftshift(spread), axes, overwrite=True).real * 2 ** len(axes)
         probe = np.random.default_rng(0).standard_normal((1, *nufft.shape))
         image = xp.asarray(probe, spread.dtype)
         for _ in range(_POWER_ITERATIONS):
@@ -42,10 +42,10 @@ class Sampling:
         xp, shape = module_of(images), self.nufft.shape
         for axis in range(1, images.ndim):
             padded = xp.concatenate([images, xp.zeros_like(images)], axis=axis)
-            images = fft(padded, (axis,), spend=True)
+            images = fft(padded, (axis,), overwrite=True)
         images *= self._spectrum
         for axis in range(len(shape), 0, -1):
-            images = fft(images, (axis,), inverse=True, spend=True)
+            images = fft(images, (axis,), inverse=True, overwrite=True)
             images = images[(slice(None),) * axis + (slice(shape[axis - 1]),)]
         return images
 

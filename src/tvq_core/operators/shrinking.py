@@ -29,9 +29,11 @@ class LowPass(Operator):
         return module_of(like).asarray(np.asarray(1 / self._ratio, like.real.dtype))
 
     def first_guess(self, samples: Array) -> Array:
-        return self.meeting(self._resized(samples, self.shape) * math.sqrt(self._ratio), samples)
+        return self.project_onto_samples(
+            self._resized(samples, self.shape) * math.sqrt(self._ratio), samples
+        )
 
-    def meeting(self, image: Array, samples: Array) -> Array:
+    def project_onto_samples(self, image: Array, samples: Array) -> Array:
         lacking = module_of(image).nan_to_num(samples - self.forward(image))
         return image + self.adjoint(lacking * self._ratio)
 

@@ -62,7 +62,9 @@ class WaveletTransform:
         if done < len(self._axes):
             axis, spread = self._axes[done], 2**level
             bands = self._split(pending.pop(), axis, spread)[::-1]
-            changed = [self._walk(bands, change, level, done + 1, own) for own in (low, False)]
+            changed = [
+                self._walk(bands, change, level, done + 1, is_low) for is_low in (low, False)
+            ]
             return self._merged(changed, axis, spread)
         if not low:
             return change(pending.pop())

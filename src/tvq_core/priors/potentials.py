@@ -10,8 +10,9 @@ from ..kernels.arithmetic import exp2, log2, power, where
 from ..kernels.marking import HALF, ONE, TINY, TWO, ZERO, Index, Real, kernel
 from ..kernels.model import Potential
 
-# Limits for fast powers: on a logarithm, and on how far an exponent that divides is above one.
-OCTAVES, LEAST_EXCESS = np.float32(50), np.float32(1e-3)
+# Limits for fast powers.
+OCTAVES = np.float32(50)  # On a logarithm.
+LEAST_EXCESS = np.float32(1e-3)  # On how far an exponent that divides is above one.
 
 
 class RoundedNorm(NamedTuple):

@@ -68,8 +68,10 @@ class VariableTV(DifferencePrior):
 
     @property
     def _key(self) -> tuple[Any, ...]:
-        own = self.exponent
-        return (own.shape, own.tobytes()) if isinstance(own, np.ndarray) else own, self.scale
+        exponent = self.exponent
+        return (exponent.shape, exponent.tobytes()) if isinstance(
+            exponent, np.ndarray
+        ) else exponent, self.scale
 
     @property
     def _degree(self) -> float:

@@ -98,24 +98,28 @@ class Wavelet(DirectPrior):
         fixed = with_precision(lq_potential(self.q), dtype), dtype.type(factor)
 
         def shrink(band: Array) -> Array:
-            removed = xp.empty_like(band)
-            parts, results = (tuple(each.reshape(len(band), -1)) for each in (band, removed))
+            shrinkage = xp.empty_like(band)
+            parts, results = (tuple(each.reshape(len(band), -1)) for each in (band, shrinkage))
             model = Shrinkage(parts, results, *fixed, Map(given, values, zero, zero))
             run_pixels(shrink_pixel, model, 1, image.size)
-            return removed
+            return shrinkage
 
-        removed = transform.averaged(planes, shrink)
-        return removed[0] + 1j * removed[1] if len(removed) == 2 else removed[0]
+        shrinkage = transform.averaged(planes, shrink)
+        return shrinkage[0] + 1j * shrinkage[1] if len(shrinkage) == 2 else shrinkage[0]
 
     def _value(self, image: Array, weight: float | Array) -> float:
         """Return the weighted term. For a small q, mere rounding would count as much as detail."""
         planes, total = _real_parts(image), 0.0
         transform, rounding = self._transform(planes), (8 * float(np.finfo(planes.dtype).eps)) ** 2
         for band, level in transform.details(planes) if transform else ():
-            squares, own = (band * band).sum(axis=0), weight
+            squares, band_weight = (band * band).sum(axis=0), weight
             if not isinstance(weight, float):
-                own = weight[(slice(None), *[slice(None, None, 2**level)] * (image.ndim - 1))]
-            total += float((own * (squares > rounding) * squares ** (self.q / 2)).sum(dtype=float))
+                band_weight = weight[
+                    (slice(None), *[slice(None, None, 2**level)] * (image.ndim - 1))
+                ]
+            total += float(
+                (band_weight * (squares > rounding) * squares ** (self.q / 2)).sum(dtype=float)
+            )
         return total
 
     def _transform(self, planes: Array) -> WaveletTransform | None:

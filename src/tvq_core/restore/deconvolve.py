@@ -98,19 +98,19 @@ def deconvolve(
         wraps = [_wraps(samples, kernel, axis) for axis in range(-kernel.ndim, 0)]
 
     def pose(block: Array, keywords: Keywords, low: Array = None, high: Array = None) -> Job:
-        own = Axes(block.shape, keywords.channel_axis, keywords.batch_axes)
+        block_axes = Axes(block.shape, keywords.channel_axis, keywords.batch_axes)
         if low is not None:
             is_inner = (block > low) & (block < high)
             block = module_of(block).where(
                 is_inner, block.astype(working_dtype(block.dtype)), math.nan
             )
-        blur = Blur(kernel, tuple(block.shape[axis] for axis in own.spatial), wraps)
-        return Job(own.arrange(block), own, keywords, blur, choose_for_operator)
+        blur = Blur(kernel, tuple(block.shape[axis] for axis in block_axes.spatial), wraps)
+        return Job(block_axes.arrange(block), block_axes, keywords, blur, choose_for_operator)
 
     reach = {
-        axis: math.ceil(_REACH * _width(kernel, own))
-        for own, axis in enumerate(axes.spatial)
-        if not wraps[own]
+        axis: math.ceil(_REACH * _width(kernel, index))
+        for index, axis in enumerate(axes.spatial)
+        if not wraps[index]
     }
     result = run_task(pose, data, keywords, limits, reach)
     if bounds is None and kernel.ndim > 2 and data.dtype.kind != "c" and not is_lazy(data):
@@ -155,7 +155,9 @@ def _wraps(samples: Array, psf: NDArray[Any], axis: int) -> bool:
     lines = lines.reshape(4, -1).real.astype(float)
     lines[~np.isfinite(lines)] = np.nan
     lines[(lines == np.fmin.reduce(lines, None)) | (lines == np.fmax.reduce(lines, None))] = np.nan
-    ends, inner = (abs(own[np.isfinite(own)]) for own in lines[::2] - lines[1::2])
+    ends, inner = (
+        abs(differences[np.isfinite(differences)]) for differences in lines[::2] - lines[1::2]
+    )
     return min(len(ends), len(inner)) >= 16 and bool(np.median(ends) < 0.5 * np.median(inner))
 
 
@@ -172,8 +174,8 @@ def _limits(data: Array, axes: Axes) -> dict[str, Array]:
     xp, others = module_of(data), axes.batch + axes.spatial
     known = xp.isfinite(data)
     low, high = (
-        as_numbers("image", own)
-        for own in (
+        as_numbers("image", extreme)
+        for extreme in (
             xp.where(known, data, np.float32("inf")).min(others, keepdims=True),
             xp.where(known, data, np.float32("-inf")).max(others, keepdims=True),
         )

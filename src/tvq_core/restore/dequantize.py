@@ -80,8 +80,8 @@ def _pose(width: float, data: Array, keywords: Keywords) -> Job:
 
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         curves = tuple(
-            NoiseCurve(max(own.sigma, width / math.sqrt(3)), own.level, 0.0, own.correlation)
-            for own in fit_curves(problem.data, len(problem.spacing))
+            NoiseCurve(max(curve.sigma, width / math.sqrt(3)), curve.level, 0.0, curve.correlation)
+            for curve in fit_curves(problem.data, len(problem.spacing))
         )
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
 

@@ -79,7 +79,9 @@ def _pose(image: Array, keywords: Keywords, missing: Array = None) -> Job:
             "it from. The mask must be true only where to fill."
         )
     job.check_feasible()
-    job.prepare = lambda own: replace(own, start=smoothly_filled(own.data, len(own.spacing)))
+    job.prepare = lambda posed: replace(
+        posed, start=smoothly_filled(posed.data, len(posed.spacing))
+    )
     if job.problem.exact:  # The solver's own units may have rounded them.
         job.finish = lambda result: xp.copyto(result, data, where=known)
     return job
@@ -104,11 +106,11 @@ def smoothly_filled(data: Array, spatial: int) -> Array:
         return xp.where(known, data, 0)
     edges = [(0, n % 2 * (axis >= data.ndim - spatial)) for axis, n in enumerate(data.shape)]
     sums, counts = (
-        xp.pad(own, edges) for own in (xp.where(known, data, 0), known.astype(data.real.dtype))
+        xp.pad(array, edges) for array in (xp.where(known, data, 0), known.astype(data.real.dtype))
     )
     small = tuple(n // 2 for n in sums.shape[-spatial:])
     halving, flat = BlockMean(small, sums.shape[-spatial:]), (-1, *sums.shape[-spatial:])
-    sums, counts = (halving.forward(own.reshape(flat)) for own in (sums, counts))
+    sums, counts = (halving.forward(array.reshape(flat)) for array in (sums, counts))
     coarse = smoothly_filled(
         xp.where(counts > 0, sums / xp.maximum(counts, 1e-9), math.nan), spatial
     )

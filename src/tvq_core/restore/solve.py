@@ -23,7 +23,7 @@ from ..tasks.devices import Device
 from ..tasks.job import LEAST_SQUARES, Job, Keywords
 from ..tasks.running import run_task
 from ..tuning.holding_back import choose_by_holding_back
-from ..tuning.sampling import own_generator
+from ..tuning.sampling import seeded_generator
 
 
 def solve(
@@ -94,7 +94,7 @@ def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keyword
         if axis not in roles.spatial:
             places.append((length, axis))
         elif axis == roles.spatial[0]:
-            places += [(own, None) for own in lengths]
+            places += [(length, None) for length in lengths]
     whole, sources = zip(*places, strict=True)
     channel = sources.index(roles.channel[0]) if roles.channel else None
     axes = Axes(whole, channel, [sources.index(axis) for axis in roles.batch])
@@ -113,9 +113,11 @@ def _checked(operator: Any) -> Any:
             )
         return matrix.astype(working_dtype(matrix.dtype), copy=False)
     is_cupy = "cupy" in type(operator).__module__
-    library = importlib.import_module(f"{'cupyx.' * is_cupy}scipy.sparse.linalg")
+    library = importlib.import_module(
+        "cupyx.scipy.sparse.linalg" if is_cupy else "scipy.sparse.linalg"
+    )
     linear, xp = library.aslinearoperator(operator), sys.modules["cupy"] if is_cupy else np
-    image, samples = map(xp.asarray, map(own_generator().standard_normal, linear.shape[::-1]))
+    image, samples = map(xp.asarray, map(seeded_generator().standard_normal, linear.shape[::-1]))
     try:
         there, back = linear.matvec(image), linear.rmatvec(samples)
     except (NotImplementedError, TypeError):

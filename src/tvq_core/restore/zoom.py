@@ -105,7 +105,9 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:
     axes = Axes(data.shape, *roles)
     small = tuple(data.shape[axis] for axis in axes.spatial)
     lengths = dict(zip(axes.spatial, _lengths(small, factor, kernel), strict=True))
-    large = Axes(tuple(lengths.get(*own) for own in enumerate(data.shape)), *roles)
+    large = Axes(
+        tuple(lengths.get(*axis_and_length) for axis_and_length in enumerate(data.shape)), *roles
+    )
     coarse = arguments.check_spacing(keywords.spacing, axes)
     steps = zip(coarse, small, lengths.values(), strict=True)
     keywords = replace(
@@ -119,7 +121,11 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:
         """Share the weight for denoising the small image among the pixels that each becomes."""
         plain = replace(problem, operator=None, spacing=coarse, exponents=None)
         recipe, share = choose_recipe(plain, prior, keep_going), data.size / math.prod(large.shape)
-        return replace(recipe, factors=tuple(share * own for own in recipe.factors), is_local=False)
+        return replace(
+            recipe,
+            factors=tuple(share * recipe_factor for recipe_factor in recipe.factors),
+            is_local=False,
+        )
 
     job = Job(axes.arrange(data), large, keywords, operator, choose)
     job.check_feasible()
@@ -133,7 +139,7 @@ def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:
             f"factor has {len(factors)} values, but the image has {len(small)} spatial axes. Give "
             "one, or one for each."
         )
-    factors = [checks.number("factor", own, 1) for own in factors]
-    if kernel == "box" and not all(own.is_integer() for own in factors):
+    factors = [checks.number("factor", axis_factor, 1) for axis_factor in factors]
+    if kernel == "box" and not all(axis_factor.is_integer() for axis_factor in factors):
         raise InputError(f"factor must be whole for kernel='box', not {factor}. Use kernel='dct'.")
-    return [round(length * own) for length, own in zip(small, factors, strict=True)]
+    return [round(length * axis_factor) for length, axis_factor in zip(small, factors, strict=True)]

@@ -17,8 +17,13 @@ from .fits import Point
 from .problem import Problem, Solution, Stopping, Watcher
 from .splitting import Splitting
 
-_RELAXATION, _AUXILIARY = 1.7, 10.0
-_TIGHTEST, _CHANGE, _LEVEL, _LARGE = 4e-6, 1e-2, 6e-3, 48_000
+_RELAXATION = 1.7  # Within the usual range of over-relaxation for ADMM, 1.5 to 1.8.
+_AUXILIARY = 10.0  # How much a prior's auxiliary unknowns count in balancing steps. By trial.
+# The default stop, chosen by trial. Smaller images are solved more tightly, as that costs little.
+_TIGHTEST = 4e-6  # The relative change at which any run ends.
+_CHANGE = 1e-2  # The relative change below which the energy is looked at.
+_LEVEL = 6e-3  # The relative change of the energy that counts as level.
+_LARGE = 48_000  # The samples from which those two hold in full.
 _THRESHOLD = 0.05  # That of a convex problem's first steps, as a share of the image's peak.
 
 
@@ -28,7 +33,7 @@ class Alternation:
     def __init__(self, split: Splitting, by_fft: bool = True) -> None:
         self._split, xp, real = split, module_of(split.start), split.start.real.dtype
         self._basis = basis = split.fit.basis if by_fft else Basis(split.start.shape, (), False)
-        self._curvatures = [xp.asarray(own.curvature(basis), real) for own in split.terms]
+        self._curvatures = [xp.asarray(term.curvature(basis), real) for term in split.terms]
         self._curvatures.append(split.fit.curvature(basis))
         self._earlier: tuple[Array, list[Array]] | None = None
         self.place(split.start)
@@ -40,15 +45,15 @@ class Alternation:
 
     def aim(self, threshold: float) -> None:
         """Set the steps so that the terms remove what is below a threshold."""
-        steps = [own.step(threshold) for own in self._split.terms]
+        steps = [term.step(threshold) for term in self._split.terms]
         # A term without a weight, such as the bounds, has no threshold to go by.
-        steps = [own or sum(steps) or 1e-3 for own in steps]
+        steps = [step or sum(steps) or 1e-3 for step in steps]
         self._set([*steps, self._split.fit.step(threshold, sum(steps))])
 
-    def balance(self, boldness: float) -> None:
+    def balance(self, adaptivity: float) -> None:
         """Bring each step towards how far its dual has moved, over how far its argument has."""
         terms, fit = self._split.terms, self._split.fit
-        states = [*((own.dual(), own.auxiliary()) for own in terms), (fit.dual(), 0.0)]
+        states = [*((term.dual(), term.auxiliary()) for term in terms), (fit.dual(), 0.0)]
         earlier, self._earlier = self._earlier, (self.here.spectrum, states)
         if earlier is None:
             return
@@ -60,7 +65,7 @@ class Alternation:
             moved = float((power * gain).sum(dtype=float))
             moved += _AUXILIARY * squared_norm(xp.asarray(new[1] - old[1]))
             if new[0] is not None and moved and (pushed := squared_norm(new[0] - old[0])):
-                step *= min(max(math.sqrt(pushed / moved) / step, 0.03), 30) ** boldness
+                step *= min(max(math.sqrt(pushed / moved) / step, 0.03), 30) ** adaptivity
             steps.append(step)
         self._set(steps)
 
@@ -68,19 +73,21 @@ class Alternation:
         """Run one iteration, and return the image."""
         split, basis, (here, ahead) = self._split, self._basis, (self.here, self._ahead)
         pairs = zip(split.terms, self.steps, strict=False)
-        first, *others = (own.ascend(ahead.image, step, relaxation) for own, step in pairs)
+        first, *others = (term.ascend(ahead.image, step, relaxation) for term, step in pairs)
         move = split.fit.ascend(basis, sum(others, first), here, ahead, self.steps[-1], relaxation)
         move *= self._compliance
         moves = basis.inverse(move), move
-        self._ahead = Point(*(_less(own, 2, by) for own, by in zip(here, moves, strict=True)))
+        self._ahead = Point(*(_less(state, 2, by) for state, by in zip(here, moves, strict=True)))
         self.here = Point(
-            *(_less(own, relaxation, by) for own, by in zip(here, moves, strict=True))
+            *(_less(state, relaxation, by) for state, by in zip(here, moves, strict=True))
         )
         return self.here.image
 
     def _set(self, steps: list[float]) -> None:
         self.steps = steps
-        stiffness = sum(step * own for step, own in zip(steps, self._curvatures, strict=True))
+        stiffness = sum(
+            step * curvature for step, curvature in zip(steps, self._curvatures, strict=True)
+        )
         self._compliance = 1 / module_of(stiffness).where(stiffness > 0, stiffness, np.inf)
 
 

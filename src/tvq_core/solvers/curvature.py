@@ -16,14 +16,17 @@ from ..operators.differences import Component, Differences, Tap, gain_bound
 from ..operators.fourier import Basis
 from ..priors import TV
 from .problem import Problem
-from .terms import DifferenceTerm, Term
+from .terms import DifferenceTerm, PriorTerm
 
 # The paper's penalties r1 to r4, over the weight.
-_ALIGNING, _SLOPE, _CURVATURE, _DIRECTION = 0.1, 0.1, 10.0, 500.0
+_ALIGNING = 0.1
+_SLOPE = 0.1
+_CURVATURE = 10.0
+_DIRECTION = 500.0
 _START = 0.8  # The weight of TV, over the root of this one.
 
 
-class CurvatureTerm(Term):
+class CurvatureTerm(PriorTerm):
     """The `problem` is one of least squares, in units of which `unit` is the solver's."""
 
     degree = 0.0
@@ -49,8 +52,8 @@ class CurvatureTerm(Term):
         plain = replace(problem, prior=TV(), weight=_START * (problem.weight * pixel) ** 0.5)
         term = DifferenceTerm(plain, unit)
         for _ in range(8):
-            removed = term.removed(data / unit)
-        normal = self._normal(data / unit - removed)
+            residual = term.prox_residual(data / unit)
+        normal = self._normal(data / unit - residual)
         self._m[...] = self._n[...] = normal / _lengths(normal)
 
     def forget(self) -> None:
@@ -65,10 +68,10 @@ class CurvatureTerm(Term):
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         xp, m, n = self._xp, self._m, self._n
-        normal, pull = self._normal(image), _ALIGNING + self._aligning_dual
-        p = normal + (self._slope_dual + pull * m) / _SLOPE
+        normal, alignment = self._normal(image), _ALIGNING + self._aligning_dual
+        p = normal + (self._slope_dual + alignment * m) / _SLOPE
         length = _lengths(p)
-        kept = xp.maximum(length - pull / _SLOPE, 0)
+        kept = xp.maximum(length - alignment / _SLOPE, 0)
         p *= kept / xp.maximum(length, 1e-12)
 
         bend = self._divergence(n)
@@ -79,7 +82,7 @@ class CurvatureTerm(Term):
         move = _DIRECTION * (m - n) - self._direction_dual
         move[:-1] -= force
         n += move / (_DIRECTION + 2 * len(self._axes) * _CURVATURE)
-        m[...] = n + (self._direction_dual + pull * p) / _DIRECTION
+        m[...] = n + (self._direction_dual + alignment * p) / _DIRECTION
         m /= xp.maximum(_lengths(m), 1)
 
         self._aligning_dual += _ALIGNING * (kept - (p * m).sum(axis=0))
@@ -88,7 +91,7 @@ class CurvatureTerm(Term):
         self._direction_dual += _DIRECTION * (n - m)
         return self._divergence(self._slope_dual) * (-self.typical_weight / self._scale)
 
-    def removed(self, image: Array) -> Array:
+    def prox_residual(self, image: Array) -> Array:
         raise NotImplementedError  # It has no prox.
 
     def dual(self) -> Array:

@@ -226,7 +226,7 @@ class Measured(Fit):
                 misfit_step, self.operator.forward(ahead.image), step, relaxation
             )
             return basis.forward(slope + self.operator.adjoint(self._dual / self._root))
-        predicted = basis.inverse(transfer * ahead.spectrum, spend=True)
+        predicted = basis.inverse(transfer * ahead.spectrum, overwrite=True)
         self._dual = self._run(misfit_step, predicted, step, relaxation)
         if self._reverse is None:
             self._reverse = transfer.conj() / self._root
@@ -250,7 +250,7 @@ class Measured(Fit):
         wanted = xp.where(self.known, self.data, math.nan).astype(image.dtype)
         if slack:
             wanted = xp.clip(self.forward(image), wanted - slack, wanted + slack)
-        return self.operator.meeting(image, wanted * self._root)
+        return self.operator.project_onto_samples(image, wanted * self._root)
 
     def _scaled(self, samples: Array) -> Array:
         if self._root != 1:
@@ -270,7 +270,7 @@ class Measured(Fit):
 
 def _parts(samples: Array) -> tuple[Array, ...]:
     parts = (samples.real, samples.imag) if samples.dtype.kind == "c" else (samples,)
-    return tuple(module_of(samples).ascontiguousarray(own).ravel() for own in parts)
+    return tuple(module_of(samples).ascontiguousarray(part).ravel() for part in parts)
 
 
 def _means(data: Array, known: Array) -> Array:

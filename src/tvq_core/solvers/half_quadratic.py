@@ -8,7 +8,9 @@ from .norms import Norms, drive_planes, smoothable
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
-_FIRST, _FALL, _MOST_INNER = 0.1, 0.4, 40
+_FIRST = 0.1  # The smoothing at first, in the scale of the image. By trial.
+_FALL = 0.4  # Its factor from one stage to the next. By trial.
+_MOST_INNER = 40  # Conjugate-gradient iterations for one step.
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,16 @@ class HalfQuadratic(Solver):
 def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
     smoothing = _FIRST
     while smoothing > tol * (0.02 if is_convex else 1e-4):
-        vectors = [own.of(planes) for own in norms.all]
+        vectors = [norm.of(planes) for norm in norms.all]
         stiffnesses = [
-            own.stiffness((own.lengths(each) ** 2 + smoothing**2) ** 0.5)
-            for own, each in zip(norms.all, vectors, strict=True)
+            norm.stiffness((norm.lengths(each) ** 2 + smoothing**2) ** 0.5)
+            for norm, each in zip(norms.all, vectors, strict=True)
         ]
         gradient = norms.gradient(
             planes, [a * b for a, b in zip(stiffnesses, vectors, strict=True)]
         )
         step = norms.descent(
-            gradient, stiffnesses, [own.__mul__ for own in stiffnesses], _MOST_INNER
+            gradient, stiffnesses, [stiffness.__mul__ for stiffness in stiffnesses], _MOST_INNER
         )
         planes = planes + 1.5 * step  # Any step short of two lowers the parabolas.
         if -float((gradient * step).sum()) <= max(tol / 10, smoothing / 10) * norms.value(

@@ -56,12 +56,12 @@ class Flows:
         # No label is worth more than all the edges that it could save.
         most = 2.1 * count * layers * float(model.capacity.max()) + 1
         cheapest = cost.argmin(axis=0)
-        for index, own in enumerate(grid.view(model.costs)):
-            own[...] = xp.minimum(cost[index] / self._unit, most)
-        for index, own in enumerate(grid.view(model.multiplier)):
-            own[...] = (cheapest > index) * _SOURCE
+        for index, level_plane in enumerate(grid.view(model.costs)):
+            level_plane[...] = xp.minimum(cost[index] / self._unit, most)
+        for index, level_plane in enumerate(grid.view(model.multiplier)):
+            level_plane[...] = (cheapest > index) * _SOURCE
         model.excess[:] = -model.multiplier
-        self._steps = [bound_to_rows(own, model, grid) for own in (sideways_step, upward_step)]
+        self._steps = [bound_to_rows(step, model, grid) for step in (sideways_step, upward_step)]
 
     def iterate(self, count: int) -> None:
         """Run some iterations."""
@@ -72,8 +72,8 @@ class Flows:
         """Return the multipliers as shares that fall from layer to layer."""
         xp = self._grid.xp
         levels = xp.clip(self._grid.view(self._model.multiplier) / _SOURCE, 0, 1)
-        for below, own in itertools.pairwise(levels):
-            xp.minimum(below, own, out=own)
+        for below, level in itertools.pairwise(levels):
+            xp.minimum(below, level, out=level)
         return levels
 
     def energy(self, levels: Array) -> float:
@@ -82,13 +82,13 @@ class Flows:
         cost, capacity, total = view(model.costs), view(model.capacity)[0], 0.0
         below: Array = 1.0
         for index, level in enumerate(levels):
-            own, lengths = level.astype(np.float32), xp.zeros(level.shape, np.float32)
+            above, lengths = level.astype(np.float32), xp.zeros(level.shape, np.float32)
             for axis, gain in zip(self._axes, model.gains.tolist(), strict=True):
-                slope = gain * abs(xp.diff(own.swapaxes(0, axis), axis=0))
+                slope = gain * abs(xp.diff(above.swapaxes(0, axis), axis=0))
                 lengths.swapaxes(0, axis)[:-1] += slope * slope if model.isotropic else slope
             edges = (xp.sqrt(lengths) if model.isotropic else lengths) * float(model.heights[index])
-            total += float((cost[index] * (below - own) + capacity * edges).sum(dtype=float))
-            below = own
+            total += float((cost[index] * (below - above) + capacity * edges).sum(dtype=float))
+            below = above
         return (total + float((cost[-1] * below).sum(dtype=float))) * self._unit
 
     def lower_bound(self) -> float:
@@ -96,11 +96,11 @@ class Flows:
         xp, model, view = self._grid.xp, self._model, self._grid.view
         cost, flows = view(model.costs), iter(view(model.sideways))
         least, gained = cost[0].copy(), xp.zeros(cost.shape[1:], np.float32)
-        for own in cost[1:]:
+        for level_cost in cost[1:]:
             for axis, gain in zip(self._axes, model.gains.tolist(), strict=True):
                 gained += (flow := gain * next(flows))
                 gained.swapaxes(0, axis)[1:] -= flow.swapaxes(0, axis)[:-1]
-            xp.minimum(least, own + gained, out=least)
+            xp.minimum(least, level_cost + gained, out=least)
         return float(least.sum(dtype=float)) * self._unit
 
 

@@ -33,13 +33,17 @@ class _Level:
         self.shape, self.spacing, self._is_free, self._xp = shape, spacing, is_free, xp
         self.u, self.rhs = (xp.zeros(math.prod(n + 2 for n in shape), dtype) for _ in range(2))
         diagonals = [np.full(n, 2.0) for n in shape]
-        for own in diagonals * is_free:
-            own[0] -= 1
-            own[-1] -= 1
-        tables = [spacing**-2, *(own / h**2 for own, h in zip(diagonals, spacing, strict=True))]
-        self._tables = [xp.asarray(own, dtype) for own in tables]
+        if is_free:  # A point on the border has one neighbour less.
+            for diagonal in diagonals:
+                diagonal[0] -= 1
+                diagonal[-1] -= 1
+        tables = [
+            spacing**-2,
+            *(diagonal / h**2 for diagonal, h in zip(diagonals, spacing, strict=True)),
+        ]
+        self._tables = [xp.asarray(table, dtype) for table in tables]
         self.sizes = np.uint64(shape[1]), np.uint64(shape[2] + 2)
-        self._is_void = not any(own.any() for own in tables[1:])
+        self._is_void = not any(table.any() for table in tables[1:])
 
     def inside(self, volume: Array) -> Array:
         return volume.reshape([n + 2 for n in self.shape])[1:-1, 1:-1, 1:-1]
@@ -84,7 +88,7 @@ class _Transfer:
 
     def __init__(self, matrices: list[Any], source: _Level, target: _Level) -> None:
         xp, firsts, weights, widths = module_of(source.u), [], [], []
-        for matrix in (own.tocsr() for own in matrices):
+        for matrix in (matrix.tocsr() for matrix in matrices):
             matrix.eliminate_zeros()
             entries = matrix.tocoo()
             first = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
@@ -109,15 +113,16 @@ def cycles(rhs: Array, spacing: tuple[float, ...], is_free: bool) -> Iterator[tu
     """
     xp = module_of(rhs)
     exact, finest = (
-        _Level(rhs.shape, np.array(spacing), is_free, xp, own) for own in (np.float64, np.float32)
+        _Level(rhs.shape, np.array(spacing), is_free, xp, precision)
+        for precision in (np.float64, np.float32)
     )
     exact.inside(exact.rhs)[...] = rhs
     levels, steps = [finest], []
     while found := (fine := levels[-1]).coarser():
         coarse, matrices = found
-        shares = np.divide(*(np.minimum(own.spacing, 1e30) for own in (fine, coarse)))
+        shares = np.divide(*(np.minimum(level.spacing, 1e30) for level in (fine, coarse)))
         down = _Transfer(
-            [own.T * share for own, share in zip(matrices, shares, strict=True)], fine, coarse
+            [matrix.T * share for matrix, share in zip(matrices, shares, strict=True)], fine, coarse
         )
         steps.append((fine, coarse, xp.zeros_like(fine.u), down, _Transfer(matrices, coarse, fine)))
         levels.append(coarse)

@@ -61,8 +61,8 @@ def smoothable(problem: Problem, solver: str) -> Problem:
     """Return the problem in double precision, which small smoothing needs, or refuse it."""
     priors, free = problem.prior._priors, (-math.inf, math.inf)
     is_power = all(
-        own._form is Form.DIFFERENCES and own._degree and own.coupling != "nuclear"
-        for own in priors
+        prior._form is Form.DIFFERENCES and prior._degree and prior.coupling != "nuclear"
+        for prior in priors
     )
     is_free = problem.bounds == free and not (problem.exact or problem.constraint)
     is_mapped = getattr(problem.weight, "shape", (1,))[0] > 1
@@ -83,7 +83,7 @@ class Norms:
         self._fit, self._shape = split.fit, split.start.shape
         self._xp, self._is_complex = module_of(split.start), split.start.dtype.kind == "c"
         self._count = self._measured = len(split.start) * (1 + self._is_complex)
-        self.of_prior = [own for problem in split.posed() for own in self._of(problem)]
+        self.of_prior = [norm for problem in split.posed() for norm in self._of(problem)]
         self.all, self._is_quadratic = list(self.of_prior), split.problem.fidelity == L2()
         self._gain = float(self._fit.curvature(self._fit.basis).mean())
         if not self._is_quadratic:
@@ -97,13 +97,13 @@ class Norms:
 
     def image(self, planes: Array) -> Array:
         """Return the image in some planes."""
-        own = planes[: self._measured]
-        return own[::2] + 1j * own[1::2] if self._is_complex else own.copy()
+        measured = planes[: self._measured]
+        return measured[::2] + 1j * measured[1::2] if self._is_complex else measured.copy()
 
     def value(self, planes: Array, knee: float) -> float:
         """Return the energy, rounded below a knee."""
         smooth = self._fit.value(self.image(planes)) if self._is_quadratic else 0.0
-        return smooth + sum(own.value(own.of(planes), knee) for own in self.all)
+        return smooth + sum(norm.value(norm.of(planes), knee) for norm in self.all)
 
     def gradient(self, planes: Array, forces: Sequence[Array]) -> Array:
         """Return the energy's gradient, given each norm's with respect to its vectors."""
@@ -161,17 +161,17 @@ class Norms:
         norms, shift = [], self._count - self._measured
         for group in penalty.groups:
             components = [
-                own._replace(
+                component._replace(
                     taps=tuple(
                         tap._replace(plane=tap.plane + shift * (tap.plane >= self._measured))
-                        for tap in own.taps
+                        for tap in component.taps
                     )
                 )
-                for own in group.vectors[0]
+                for component in group.vectors[0]
             ]
             self._count = max(self._count, *(t.plane + 1 for c in components for t in c.taps))
-            own = Differences(components, shape)
-            maps = own.forward, own.add_adjoint, own.add_diagonal
+            differences = Differences(components, shape)
+            maps = differences.forward, differences.add_adjoint, differences.add_diagonal
             norms.append(Norm(*maps, weight * group.factor, exponent, knee))
         return norms
 
@@ -213,6 +213,6 @@ def drive_planes(
             yield norms.image(planes)
 
     def prior(_: Array) -> float:
-        return sum(own.value(own.of(latest)) for own in norms.of_prior)
+        return sum(norm.value(norm.of(latest)) for norm in norms.of_prior)
 
     return split.drive(images(), 100, stopping.max_iter or 5000, -1.0, watcher, prior)

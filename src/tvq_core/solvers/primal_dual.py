@@ -13,18 +13,23 @@ from .run import Cancelled, Run
 from .steps import Steps, primal_gap
 
 # How fast steps shrink, as a share of the fidelity's curvature.
-_GAMMA, _CONVEX_GAMMA = 0.45, 0.75
+_GAMMA = 0.45  # With a nonconvex prior.
+_CONVEX_GAMMA = 0.75
 _RELAXATION = 1.75  # Saves over a third of the iterations of a convex problem. The limit is 2.
 _MOST_ITERATIONS = 20_000
-_BOLD, _CIRCLING = 300, 1500  # Iterations after which steps adapt less, and no longer overshoot.
+_FULLY_ADAPTIVE = 300  # The iterations after which steps adapt less and less.
+_CIRCLING = 1500  # Those after which they no longer overshoot.
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
-_CONVEX_START, _LOOSE_START = 100, 20  # Iterations.
+_CONVEX_START = 100  # Iterations of convex TV before a nonconvex prior.
+_LOOSE_START = 20  # Those that come before a field is held to a curved manifold.
 _TURN = 1.0  # The longest step on a curved manifold, times the weight.
 _SLOPE_STEP = 0.005
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
-_SPARE_UPDATES, _SPARE_ITERATIONS, _TIGHTENING = 4_000_000, 1000, 1e-5
+_SPARE_UPDATES = 4_000_000  # Of dual values.
+_SPARE_ITERATIONS = 1000
+_TIGHTENING = 1e-5  # The factor on the tolerance.
 
 
 @dataclass(frozen=True)
@@ -137,7 +142,7 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
         else:
             count = 6 + run.iterations // 10
         if not steps.gamma:
-            steps.balance(measures, min(_BOLD / run.iterations, 1))
+            steps.balance(measures, min(_FULLY_ADAPTIVE / run.iterations, 1))
             if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
                 steps.relaxation = 1.0
             if (is_curved or is_creeping) and run.iterations > max(_PATIENCE, spare):

@@ -70,12 +70,17 @@ class Problem:
         """Return the problem with a function applied to the data and to each per-pixel map."""
         maps = {name: getattr(self, name) for name in _MAPS}
         return replace(
-            self, **{name: change(own) for name, own in maps.items() if getattr(own, "ndim", 0)}
+            self,
+            **{
+                name: change(pixel_map)
+                for name, pixel_map in maps.items()
+                if getattr(pixel_map, "ndim", 0)
+            },
         )
 
     def moved(self, module: Any) -> "Problem":
         """Return the problem with its arrays in the memory of NumPy or of CuPy."""
-        return self.with_maps(lambda own: move(own, module))
+        return self.with_maps(lambda array: move(array, module))
 
     def independent_parts(self) -> list[tuple[slice, "Problem"]]:
         """Return each run of channels that shares nothing with the others, as its own problem."""
@@ -87,7 +92,7 @@ class Problem:
         ]
 
     def _of_channels(self, channels: slice) -> "Problem":
-        return self.with_maps(lambda own: own[channels] if len(own) > 1 else own)
+        return self.with_maps(lambda array: array[channels] if len(array) > 1 else array)
 
 
 class Stopping(NamedTuple):

@@ -11,7 +11,9 @@ from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
 _STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
-_LOOSEST, _TIGHTEST, _MOST_ITERATIONS = 2e-3, 1e-4, 5000
+_LOOSEST = 2e-3  # The default tolerances, on the relative change, lie between these two.
+_TIGHTEST = 1e-4
+_MOST_ITERATIONS = 5000
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,15 @@ def handles(problem: Problem) -> bool:
 
 def _default_tol(split: Splitting) -> float:
     """Return a third of what the prior removes in a step, as a weak one needs longer."""
-    pull = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
+    slope = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
-    return min(max(0.32 * pull / typical, 2 * _TIGHTEST), _LOOSEST) if pull else _LOOSEST
+    return min(max(0.32 * slope / typical, 2 * _TIGHTEST), _LOOSEST) if slope else _LOOSEST
 
 
 def accelerated_iterates(split: Splitting) -> Iterator[Array]:
     """Yield the iterates."""
     image = ahead = split.start
-    removed: list[Array] = [0.0 for _ in split.terms]
+    corrections: list[Array] = [0.0 for _ in split.terms]
     pace = 3.0  # Starting with some momentum saves a few iterations.
     while True:
         new = split.fit.gradient(ahead)
@@ -61,15 +63,15 @@ def accelerated_iterates(split: Splitting) -> Iterator[Array]:
         new += ahead
         # Each term denoises what the others leave, which over the iterations gives their joint
         # prox (Dykstra's algorithm).
-        if len(removed) == 1:
-            new -= split.terms[0].removed(new)
+        if len(corrections) == 1:
+            new -= split.terms[0].prox_residual(new)
         else:
-            new -= sum(removed)
+            new -= sum(corrections)
             for index, term in enumerate(split.terms):
-                new += removed[index]
-                removed[index] = None  # Makes room.
-                removed[index] = term.removed(new)
-                new -= removed[index]
+                new += corrections[index]
+                corrections[index] = None  # Makes room.
+                corrections[index] = term.prox_residual(new)
+                new -= corrections[index]
         step = new - image
         # The momentum is dropped when it leads uphill. This stays on the array's device.
         onwards = ((ahead - new).conj() * step).real.sum() <= 0

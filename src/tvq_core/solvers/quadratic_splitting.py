@@ -11,7 +11,8 @@ from .fits import Measured
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
-_FIRST, _GROWTH = 0.3, 1.05
+_FIRST = 0.3  # The threshold at first, in the scale of the image. By trial.
+_GROWTH = 1.05  # That of the penalty in each iteration, with a nonconvex prior. By trial.
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,10 @@ from .proximal_gradient import accelerated_iterates, handles
 from .splitting import Splitting
 from .terms import DifferenceTerm
 
-_FIRST, _LAST, _FALL = 0.3, 1e-6, 0.6  # What is added to a slope, as a share of the image's peak.
+# What is added to a slope, as a share of the image's peak.
+_FIRST = 0.3
+_LAST = 1e-6
+_FALL = 0.6  # Its factor from one reweighting to the next.
 
 
 @dataclass(frozen=True)

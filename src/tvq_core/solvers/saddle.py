@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import broadcast, working_dtype
 from ..kernels.grid import Grid
 from ..kernels.marking import HUGE
-from ..kernels.model import Groups, Joint, Layout, Map, Model, with_precision
+from ..kernels.model import GridLayout, Groups, Joint, Map, Model, with_precision
 from ..kernels.rotations import rotation_order
 from ..kernels.stencil import column_masks, mask_links, row_borders, stencils
 from ..memory import Array, module_of
@@ -100,7 +100,7 @@ class Saddle:
         extrapolated[:] = primal
         origin, pitch, plane = map(np.uint64, (grid.origin, grid.pitch, grid.plane))
         self.model = Model(
-            Layout(origin, pitch, plane, row_borders(grid), column_masks(grid)),
+            GridLayout(origin, pitch, plane, row_borders(grid), column_masks(grid)),
             *stencils(components, planes, grid),
             groups=_tabulate(penalty.groups, factor, grid.dtype),
             potential=with_precision(penalty.potential, grid.dtype),
@@ -221,13 +221,13 @@ def typical_precision(problem: Problem) -> float:
 def _start_at_mean_slope(planes: Array, components: list[Component], axes: tuple[int, ...]) -> None:
     """Give each auxiliary plane the constant that best cancels its component: exact for a ramp."""
     for component in components:
-        *slopes, own = component.taps
-        if own.axis is None:
+        *slopes, auxiliary = component.taps
+        if auxiliary.axis is None:
             mean = 0.0
             for plane, axis, factor, _ in slopes:
                 line = planes[plane].swapaxes(axes[axis or 0], 0)
                 mean += factor * float((line[-1] - line[0]).mean()) / max(len(line) - 1, 1)
-            planes[own.plane] = -mean / own.factor
+            planes[auxiliary.plane] = -mean / auxiliary.factor
 
 
 def _tabulate(groups: list[Group], factor: float, dtype: np.dtype[Any]) -> Groups:

@@ -98,8 +98,13 @@ def fill_holes(planes: Array, known: Array, mask: Array = None) -> Array:
     """
     xp, known = module_of(planes), known.copy()
     xp.copyto(planes, False, where=~known)
-    count = -1
-    while count < (count := int(xp.count_nonzero(known))) < known.size:
+    previous_count = -1
+    while True:
+        count = int(xp.count_nonzero(known))
+        is_stuck = count == previous_count  # The mask cuts the rest off from all that is known.
+        if is_stuck or count == known.size:
+            break
+        previous_count = count
         # Along each axis, where the next `distance` pixels all lie inside the mask.
         clear: dict[int, Array] = dict.fromkeys(range(1, planes.ndim), mask)
         for distance in 2 ** np.arange((max(planes.shape[1:]) - 1).bit_length()):

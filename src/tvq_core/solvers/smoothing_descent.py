@@ -9,7 +9,10 @@ from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .splitting import Splitting
 
 _SOFTEST = 0.98  # At one, the Hessian of a problem without least squares can be singular.
-_FIRST, _FALL, _ARMIJO, _MOST_INNER = 0.1, 0.5, 0.1, 100
+_FIRST = 0.1  # The knee of the smoothing at first, in the scale of the image. By trial.
+_FALL = 0.5  # Its factor from one stage to the next.
+_ARMIJO = 0.1  # The share of the predicted fall in energy that a step must bring.
+_MOST_INNER = 100  # Conjugate-gradient iterations for one step.
 
 
 @dataclass(frozen=True)
@@ -46,18 +49,18 @@ class _Linearized:
 
     def respond(self, move: Array) -> Array:
         """Return the change of the gradient."""
-        along, across = ((own * move).sum(axis=0) for own in (self._normal, self._dual))
+        along, across = ((vector * move).sum(axis=0) for vector in (self._normal, self._dual))
         return self.stiffness * (move - (self._dual * along + self._normal * across) / 2)
 
 
 def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
-    knee, duals = _FIRST, [0 * own.of(planes) for own in norms.all]
+    knee, duals = _FIRST, [0 * norm.of(planes) for norm in norms.all]
     while knee > tol * (0.02 if is_convex else 1e-4):
         pairs = zip(norms.all, duals, strict=True)
-        parts = [_Linearized(own, own.of(planes), dual, knee) for own, dual in pairs]
-        gradient = norms.gradient(planes, [own.force for own in parts])
-        respond = [own.respond for own in parts]
-        step = norms.descent(gradient, [own.stiffness for own in parts], respond, _MOST_INNER)
+        parts = [_Linearized(norm, norm.of(planes), dual, knee) for norm, dual in pairs]
+        gradient = norms.gradient(planes, [part.force for part in parts])
+        respond = [part.respond for part in parts]
+        step = norms.descent(gradient, [part.stiffness for part in parts], respond, _MOST_INNER)
         energy, slope, size = norms.value(planes, knee), float((gradient * step).sum()), 1.0
         while (
             size > 1e-6
@@ -66,8 +69,8 @@ def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Itera
             size /= 2
         planes = planes + size * step
         duals = [
-            part.force + part.respond(size * own.forward(step))
-            for part, own in zip(parts, norms.all, strict=True)
+            part.force + part.respond(size * norm.forward(step))
+            for part, norm in zip(parts, norms.all, strict=True)
         ]
         if -size * slope <= max(tol / 10, knee / 10) * energy:
             knee *= _FALL

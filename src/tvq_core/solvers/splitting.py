@@ -13,9 +13,10 @@ from ..priors.base import DirectPrior, Form
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
 from .problem import Problem, Solution, Watcher
-from .terms import DifferenceTerm, DirectTerm, Term
+from .terms import DifferenceTerm, DirectTerm, PriorTerm
 
-_CHECK_EVERY, _CIRCLING = 4, 2000
+_CHECK_EVERY = 4  # Iterations between two measurements of the change.
+_CIRCLING = 2000  # Those after which the mean of the iterates is judged.
 _LARGE = 2_000_000  # With more samples, every iteration is long enough to be reported.
 _FREE = -math.inf, math.inf
 
@@ -39,21 +40,30 @@ class Splitting:
         """Return the denoising of the first image, in the caller's units, for each plain prior."""
         problem, fit = self.problem, self.fit
         weight, exponents = (
-            fit.operator.extended(own) if getattr(own, "ndim", 0) else own
-            for own in (problem.weight, problem.exponents)
+            fit.operator.extended(pixel_map) if getattr(pixel_map, "ndim", 0) else pixel_map
+            for pixel_map in (problem.weight, problem.exponents)
         )
         image, factor = self.start * fit.unit, fit.unit**2 / fit.energy_unit
         return [
             Problem(
-                image, own, weight * (k * factor), L2(), problem.spacing, _FREE, exponents=exponents
+                image,
+                prior,
+                weight * (k * factor),
+                L2(),
+                problem.spacing,
+                _FREE,
+                exponents=exponents,
             )
-            for k, own in problem.prior._terms
+            for k, prior in problem.prior._terms
         ]
 
     @functools.cached_property
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[PriorTerm]:
         """Those of the prior, then any bounds."""
-        terms, xp = [_term(own, self.fit) for own in self.posed()], module_of(self.start)
+        terms, xp = (
+            [_term(denoising, self.fit) for denoising in self.posed()],
+            module_of(self.start),
+        )
         if self.bounds != _FREE:
             low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
             terms.append(DirectTerm(lambda u, _: u - xp.clip(u, low, high), lambda _: 0, 1, 0))
@@ -142,7 +152,7 @@ class Splitting:
         return Solution(fit.operator.shown(image), iterations, converged, energy, None)
 
 
-def _term(problem: Problem, fit: Fit) -> Term:
+def _term(problem: Problem, fit: Fit) -> PriorTerm:
     """Return the term of a plain prior, in the fit's scale."""
     form = problem.prior._form
     if form is Form.DIFFERENCES:

@@ -42,17 +42,17 @@ class Steps:
             self.tau = max(theta * self.tau, min(self.least, self.tau))
         return np.array(steps)
 
-    def balance(self, measures: Measures, boldness: float = 1.0) -> None:
+    def balance(self, measures: Measures, adaptivity: float = 1.0) -> None:
         """Lengthen the step of whichever variable holds the larger part of the duality gap.
 
         A primal step closes the fidelity's part and a dual step the prior's. Both are energies,
         so the rule needs to know nothing of the data's scale, the weight or the model. Less
-        `boldness` changes the step by less, so that it settles.
+        `adaptivity` changes the step by less, so that it settles.
         """
         if (primal := primal_gap(measures)) > 0 or measures.prior_gap > 0:
             ratio = 0.5 * primal / max(measures.prior_gap, 1e-30)
             self.tau = min(
-                max(self.tau * min(max(ratio**0.3, 0.5), 2) ** boldness, self.least), self.most
+                max(self.tau * min(max(ratio**0.3, 0.5), 2) ** adaptivity, self.least), self.most
             )
 
 

@@ -24,7 +24,7 @@ from .steps import Steps
 _INNER_ITERATIONS = 10
 
 
-class Term(ABC):
+class PriorTerm(ABC):
     """One term, with the state that it keeps between iterations.
 
     Attributes
@@ -41,7 +41,7 @@ class Term(ABC):
         return self.typical_weight * math.pow(threshold, self.degree - 2)
 
     @abstractmethod
-    def removed(self, image: Array) -> Array:
+    def prox_residual(self, image: Array) -> Array:
         """Return the image less its prox. It may only approach that over repeated calls."""
 
     @abstractmethod
@@ -69,27 +69,27 @@ class Term(ABC):
         """Return the term."""
 
 
-class DirectTerm(Term):
-    """A term of the image itself, whose prox is known: ``removed(image, step)`` gives the rest."""
+class DirectTerm(PriorTerm):
+    """A term of the image itself. ``prox_residual(image, step)`` is the image less its prox."""
 
     def __init__(
         self,
-        removed: Callable[[Array, float], Array],
+        prox_residual: Callable[[Array, float], Array],
         value: Callable[[Array], float],
         degree: float,
         typical_weight: float,
     ) -> None:
-        self._removed, self._value = removed, value
+        self._prox_residual, self._value = prox_residual, value
         self.degree, self.typical_weight = degree, typical_weight
         self._dual: Array = 0.0
 
-    def removed(self, image: Array) -> Array:
+    def prox_residual(self, image: Array) -> Array:
         """Return the image less its prox."""
-        return self._removed(image, 1.0)
+        return self._prox_residual(image, 1.0)
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Update the dual by Moreau's identity, and return it."""
-        new = self._removed(image + self._dual / step, 1 / step)
+        new = self._prox_residual(image + self._dual / step, 1 / step)
         new *= relaxation * step
         if relaxation != 1:
             new += (1 - relaxation) * self._dual
@@ -113,7 +113,7 @@ class DirectTerm(Term):
         return self._value(image)
 
 
-class DifferenceTerm(Term):
+class DifferenceTerm(PriorTerm):
     """A prior of finite differences, worked by the primal-dual kernels.
 
     Its `problem` is one of least squares, in units of which `unit` is the solver's.
@@ -132,7 +132,7 @@ class DifferenceTerm(Term):
         if problem.prior._convex:
             self._steps.least, self._steps.relaxation = 0.08, 1.75
 
-    def removed(self, image: Array) -> Array:
+    def prox_residual(self, image: Array) -> Array:
         """Go on denoising from where the last call stopped."""
         model = self._saddle.model
         self._store(image, model.data, *(model.primal, model.extrapolated) * self._is_fresh)

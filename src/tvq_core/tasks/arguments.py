@@ -130,7 +130,7 @@ def check_exponents(prior: Prior, axes: Axes) -> Array | None:
 
 def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
     """Check that the prior's mix fits the image, and a weight map that has channels."""
-    for mix in (own.mix for _, own in prior._terms if own.mix is not None):
+    for mix in (term.mix for _, term in prior._terms if term.mix is not None):
         if len(mix[0]) != channels:
             raise InputError(
                 f"mix has {len(mix[0])} columns, but the image has {channels} channels. "

@@ -94,7 +94,7 @@ def solve_batch(
     """
     items = axes.each_item()
     batch = whole.data.shape[: len(axes.batch)]
-    whole = whole.with_maps(lambda own: broadcast(own, batch + own.shape[len(batch) :]))
+    whole = whole.with_maps(lambda array: broadcast(array, batch + array.shape[len(batch) :]))
     image = module_of(whole.data).empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):

@@ -23,7 +23,8 @@ Device = Literal["auto", "cpu", "cuda"]
 DEVICES: tuple[Device, ...] = get_args(Device)
 
 # Below these, copies and launches would cost what the GPU saves. They are estimates.
-_LEAST_SAMPLES, _LEAST_ITEM = 2**22, 2**18
+_LEAST_SAMPLES = 2**22  # In all.
+_LEAST_ITEM = 2**18  # In one item of a batch.
 _INSTALL = (
     'Install the GPU extra with pip install "napari-tvq[cuda12]", or "napari-tvq[cuda13]" for a '
     "CUDA 13 driver"

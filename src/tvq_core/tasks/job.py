@@ -49,11 +49,15 @@ class Keywords:
     @classmethod
     def among(cls, given: Mapping[str, Any]) -> Self:
         """Pick them from a task's arguments. An `exact` of ``None`` holds unless ruled out."""
-        own = cls(**{f.name: given[f.name] for f in dataclasses.fields(cls) if f.name in given})
-        if own.exact is not None:
-            return own
-        is_plain = checks.number("strength", own.strength, 0) == 1 and own.fidelity == L2()
-        return replace(own, exact=is_plain and own.weight is None)
+        keywords = cls(
+            **{f.name: given[f.name] for f in dataclasses.fields(cls) if f.name in given}
+        )
+        if keywords.exact is not None:
+            return keywords
+        is_plain = (
+            checks.number("strength", keywords.strength, 0) == 1 and keywords.fidelity == L2()
+        )
+        return replace(keywords, exact=is_plain and keywords.weight is None)
 
 
 class Job:
@@ -167,7 +171,7 @@ class Job:
 
     def _tuned(self, problem: Problem, reporter: Reporter) -> Problem:
         """Fill in the prior and the weight from the data."""
-        first = problem.with_maps(lambda own: own[(0,) * len(self.axes.batch)])
+        first = problem.with_maps(lambda array: array[(0,) * len(self.axes.batch)])
         if problem.exact:
             return completed_exactly(problem, lambda: first_image(first))
         if self.keywords.weight is not None:

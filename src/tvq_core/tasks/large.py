@@ -85,7 +85,7 @@ class Spread:
     def sampled(self) -> dict[str, Any]:
         """Return the keywords for the roles of a sample's axes."""
         channel = self.axes.channel[0] + 1 if self.axes.channel else None
-        return {"channel_axis": channel, "batch_axes": (0, *(own + 1 for own in self.axes.batch))}
+        return {"channel_axis": channel, "batch_axes": (0, *(axis + 1 for axis in self.axes.batch))}
 
     def tiling(
         self, overlap: Any, automatic: Callable[[], Mapping[int, float]], most: int
@@ -115,12 +115,15 @@ class Spread:
         )  # What a cancelled solve does not reach stays.
         for done, index in enumerate(np.ndindex(tiling.counts), 1):
             with collecting_warnings(notes):
-                own = solve(**cut(self.arrays, tiling.box(index, True)))
-            image[tiling.box(index)] = move(tiling.inside(index, own.image), xp)
+                solved = solve(**cut(self.arrays, tiling.box(index, True)))
+            image[tiling.box(index)] = move(tiling.inside(index, solved.image), xp)
             parts.append(
-                Solution(None, own.iterations or 0, bool(own.converged), math.nan, own.gap)
+                Solution(None, solved.iterations or 0, bool(solved.converged), math.nan, solved.gap)
             )
-            state = {"fraction": done / math.prod(tiling.counts), "iteration": own.iterations or 0}
+            state = {
+                "fraction": done / math.prod(tiling.counts),
+                "iteration": solved.iterations or 0,
+            }
             if callback and callback(Progress(**state, energy=math.nan, _fetch=image.copy)):  # type: ignore[arg-type]
                 parts.append(parts[-1]._replace(converged=False))
                 break
@@ -139,8 +142,8 @@ def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:
             f"overlap must be one number, or one for each of {len(axes.spatial)} axes."
         )
     return {
-        axis: checks.number("overlap", own, 0)
-        for axis, own in zip(axes.spatial, given, strict=True)
+        axis: checks.number("overlap", width, 0)
+        for axis, width in zip(axes.spatial, given, strict=True)
     }
 
 

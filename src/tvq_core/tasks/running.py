@@ -66,7 +66,7 @@ def run_task(
         job.choose, job.edge_level = lambda *_: recipe, level
         return job.run()
 
-    batch = dict(zip((own - 1 for own in first.axes.batch[1:]), axes.batch, strict=True))
+    batch = dict(zip((axis - 1 for axis in first.axes.batch[1:]), axes.batch, strict=True))
     sources = [
         axis if reach is not None else batch.get(axis) for axis in range(len(first.axes.shape) - 1)
     ]
@@ -83,9 +83,9 @@ def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
     """Return the weight and the exponents, where they are maps."""
     given = {"weight": keywords.weight, "exponent": getattr(keywords.prior, "_exponent", None)}
     return {
-        name: arguments.check_weight(own, axes, name, lazy=True)
-        for name, own in given.items()
-        if np.ndim(own)
+        name: arguments.check_weight(pixel_map, axes, name, lazy=True)
+        for name, pixel_map in given.items()
+        if np.ndim(pixel_map)
     }
 
 
@@ -103,14 +103,18 @@ def _overlaps(first: Job, recipe: Recipe, axes: Axes, reach: Mapping[int, int]) 
     curves = recipe.curves or fit_curves(data, len(axes.spatial))
     known = to_host(data.ravel()[:: 1 + data.size // 9973]).real.astype(float)
     known = known[np.isfinite(known)]
-    sigma = max(*(own.sigma for own in curves), 0.01 * np.ptp(known) if known.size else 0) or 1.0
+    sigma = (
+        max(*(curve.sigma for curve in curves), 0.01 * np.ptp(known) if known.size else 0) or 1.0
+    )
     weight = recipe.weight(data[:1]) if first.keywords.weight is None else problem.weight
-    pull = problem.fidelity._pull(np.array(sigma), np.array(max(own.level for own in curves)))
+    slope = problem.fidelity._typical_slope(
+        np.array(sigma), np.array(max(curve.level for curve in curves))
+    )
     typical = float(module_of(weight).asarray(weight).mean()) * first.strength
-    smoothing = typical * prior._size(sigma, pixel) / (float(pull) * sigma)
-    own = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
+    smoothing = typical * prior._size(sigma, pixel) / (float(slope) * sigma)
+    overlap = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
     steps = dict(zip(axes.spatial, problem.spacing, strict=True))
-    return {axis: own * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
+    return {axis: overlap * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
 
 
 def _weight(first: Job, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:

@@ -13,7 +13,8 @@ from ..memory import Array, is_lazy, module_of
 from .resources import turn
 
 MOST_SAMPLES = 2**24  # In a tile, its overlap included, and in what a weight is chosen from.
-_LEAST_SAMPLES, _WINDOW = 2**18, 2**19  # In a group of items, and in a window of a sample.
+_LEAST_SAMPLES = 2**18  # In a group of items.
+_WINDOW = 2**19  # In a window of a sample.
 Arrays = Mapping[str, Array]
 Box = tuple[slice, ...]
 
@@ -76,12 +77,12 @@ class Tiling:
 
     def box(self, index: Sequence[int], overlapping: bool = False) -> Box:
         """Return where a tile lies."""
-        return tuple(self.span(axis, own, overlapping) for axis, own in enumerate(index))
+        return tuple(self.span(axis, position, overlapping) for axis, position in enumerate(index))
 
     def inside(self, index: Sequence[int], block: Array) -> Array:
         """Cut the overlap off what was made of a tile."""
         for axis in (
-            axis for axis, own in enumerate(self.overlaps) if own and block.shape[axis] > 1
+            axis for axis, overlap in enumerate(self.overlaps) if overlap and block.shape[axis] > 1
         ):
             core, first = self.span(axis, index[axis]), self.span(axis, index[axis], True).start
             block = block[(slice(None),) * axis + (slice(core.start - first, core.stop - first),)]
@@ -104,15 +105,15 @@ class Tiling:
         from dask.highlevelgraph import HighLevelGraph
 
         stores = {
-            key: own for key, array in arrays.items() if (own := _store_of(array)) is not None
+            key: store for key, array in arrays.items() if (store := _store_of(array)) is not None
         }
-        computed = {key: self._windows(own) for key, own in arrays.items() if key not in stores}
+        computed = {key: self._windows(array) for key, array in arrays.items() if key not in stores}
         solve = functools.partial(self._solve, function, stores, list(computed), cost)
         name, graph = f"tvq-{uuid.uuid4().hex}", {}
         for index in np.ndindex(self.counts):
             blocks = [
-                (own.name, *map(min, index, np.subtract(own.numblocks, 1).tolist()))
-                for own in computed.values()
+                (array.name, *map(min, index, np.subtract(array.numblocks, 1).tolist()))
+                for array in computed.values()
             ]
             key = (name, *(0 if axis is None else index[axis] for axis in sources))
             graph[key] = (functools.partial(solve, index), *blocks)
@@ -146,7 +147,7 @@ class Tiling:
         for axis in range(array.ndim):
             count = self.counts[axis] if array.shape[axis] > 1 else 1
             spans = (self.span(axis, n, True) for n in range(count))
-            parts = [array[(slice(None),) * axis + (own,)].rechunk({axis: -1}) for own in spans]
+            parts = [array[(slice(None),) * axis + (span,)].rechunk({axis: -1}) for span in spans]
             array = da.concatenate(parts, axis)
         return array
 
@@ -156,9 +157,11 @@ def cut(arrays: Arrays, box: Box) -> dict[str, Array]:
     return {
         name: as_numbers(
             name,
-            own[tuple(at if n > 1 else slice(None) for at, n in zip(box, own.shape, strict=True))],
+            array[
+                tuple(at if n > 1 else slice(None) for at, n in zip(box, array.shape, strict=True))
+            ],
         )
-        for name, own in arrays.items()
+        for name, array in arrays.items()
     }
 
 
@@ -181,14 +184,18 @@ def sample(arrays: Arrays, batch: Sequence[int], tiled: Sequence[int]) -> dict[s
         starts = (shares * (np.subtract(data.shape, size) + 1)).astype(int)
         starts -= starts % np.where(np.isin(range(data.ndim), tiled), np.minimum(chunks, size), 1)
         boxes = [
-            tuple(map(slice, own.tolist(), (own + size).tolist()))
-            for own in np.unique(starts, axis=0)
+            tuple(map(slice, corner.tolist(), (corner + size).tolist()))
+            for corner in np.unique(starts, axis=0)
         ]
     stores = {
-        key: own if (store := _store_of(own)) is None else store for key, own in arrays.items()
+        key: array if (store := _store_of(array)) is None else store
+        for key, array in arrays.items()
     }
     windows = [cut(stores, box) for box in boxes]
-    return {key: module_of(windows[0][key]).stack([own[key] for own in windows]) for key in arrays}
+    return {
+        key: module_of(windows[0][key]).stack([by_name[key] for by_name in windows])
+        for key in arrays
+    }
 
 
 def _store_of(array: Array) -> Array | None:

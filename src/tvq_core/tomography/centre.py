@@ -14,7 +14,7 @@ def find_centre(sinogram: NDArray[Any], angles: NDArray[Any], is_fan: bool) -> f
     detectors, usable = len(sinogram), np.isfinite(sinogram).mean(axis=0) > 0.9
     if usable.sum() < 4 or detectors < 8:
         return float(detectors // 2)
-    views, angles = np.array([_bridged(own) for own in sinogram.T[usable]]), angles[usable]
+    views, angles = np.array([_bridged(line) for line in sinogram.T[usable]]), angles[usable]
     is_circle = _widest_gap(angles) < np.pi / 4
     found = None
     if np.ptp(views) and (is_circle or not is_fan):
@@ -29,7 +29,9 @@ def find_centre(sinogram: NDArray[Any], angles: NDArray[Any], is_fan: bool) -> f
             )
         return float(detectors // 2)
     centre, doubt = found
-    usual = min((float(detectors // 2), (detectors - 1) / 2), key=lambda own: abs(own - centre))
+    usual = min(
+        (float(detectors // 2), (detectors - 1) / 2), key=lambda candidate: abs(candidate - centre)
+    )
     if abs(detectors // 2 - centre) < 3 * doubt:
         return float(detectors // 2)
     return usual if abs(usual - centre) < max(3 * doubt, 0.1) else round(centre, 2)

@@ -106,9 +106,9 @@ def reconstruct(
     if max(roles.batch, default=-1) >= len(slices):
         raise InputError("batch_axes may not name the last two axes, which are one sinogram.")
     maps = {
-        name: _field(name, own, data)
-        for name, own in (("flat", flat), ("dark", dark))
-        if own is not None
+        name: _field(name, frames, data)
+        for name, frames in (("flat", flat), ("dark", dark))
+        if frames is not None
     }
     box = (*(slice(n // 32, None, 1 + n // 16) for n in slices), slice(None), slice(None))
     if not maps and data.dtype.kind in "iu" and open_beam(to_host(cut({"": data}, box)[""])):

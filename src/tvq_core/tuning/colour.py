@@ -12,7 +12,8 @@ from .sampling import cut_patches
 
 # How well the channels' edges must go together. Mixing stains is far worse than failing to mix
 # colours, so an image that looks like emitted light has to be nearly grey.
-_REFLECTED, _EMITTED = 0.35, 0.85
+_REFLECTED = 0.35
+_EMITTED = 0.85
 _CHROMA_POWER = 0.18  # Makes chroma count about twice in a typical photograph.
 
 

@@ -10,7 +10,8 @@ from ..arrays import Axes, as_numbers
 from ..memory import Array, module_of, ndimage_of
 from ..solvers.scaling import fill_holes, real_planes
 
-_NARROW, _WIDE = 1.3, 4.0  # In pixels: what is finer is noise, and what is coarser is shading.
+_NARROW = 1.3  # In pixels: what is finer is noise.
+_WIDE = 4.0  # What is coarser is shading.
 _QUIET = 0.3  # The share of the pixels that is taken to hold no edge.
 _FAINTEST = 0.045  # Of the strongest edges.
 

@@ -16,9 +16,11 @@ from ..solvers import ADMM
 from ..solvers.problem import Problem, Stopping
 from .inverse import column_norm
 from .recipe import Recipe
-from .sampling import own_generator
+from .sampling import seeded_generator
 
-_SHARE, _FALL, _MOST_TRIALS = 0.1, 2.5, 10
+_SHARE = 0.1  # Of the samples, which are held back to judge a weight by.
+_FALL = 2.5  # The factor between the noise levels of two trials.
+_MOST_TRIALS = 10
 _STOPPING = Stopping(3e-4, 150)
 
 
@@ -29,7 +31,7 @@ def choose_by_holding_back(
     operator, xp = problem.operator, module_of(problem.data)
     assert operator is not None
     data = problem.data[(0,) * (problem.data.ndim - 2)].astype(working_dtype(problem.data.dtype))
-    hidden = xp.asarray(own_generator().random(data.shape[-1]) < _SHARE) & xp.isfinite(data)
+    hidden = xp.asarray(seeded_generator().random(data.shape[-1]) < _SHARE) & xp.isfinite(data)
     first, column = operator.first_guess(xp.nan_to_num(data)), column_norm(operator, data)
     size = math.sqrt(squared_norm(first) / first.size) or 1.0
     pixel, prior = min(problem.spacing), prior or TV()
@@ -38,8 +40,10 @@ def choose_by_holding_back(
 
     def recipe(noise: float) -> Recipe:
         """Return the model for this much noise in each pixel."""
-        pull = float(problem.fidelity._pull(np.array(noise * column), np.array(level)))
-        weight = pull * column * max(noise, 0.1 * size) / prior._size(max(noise, 0.1 * size), pixel)
+        slope = float(problem.fidelity._typical_slope(np.array(noise * column), np.array(level)))
+        weight = (
+            slope * column * max(noise, 0.1 * size) / prior._size(max(noise, 0.1 * size), pixel)
+        )
         return Recipe.fixed(replace(problem, prior=prior), weight)
 
     trial = replace(problem, data=xp.where(hidden, math.nan, data), prior=prior)
@@ -58,5 +62,7 @@ def choose_by_holding_back(
             break
     if not errors:
         return recipe(0.01 * size)
-    best = next(own for own, error in errors.items() if error <= 1.02 * min(errors.values()))
+    best = next(
+        candidate for candidate, error in errors.items() if error <= 1.02 * min(errors.values())
+    )
     return Recipe.fixed(replace(problem, prior=prior), best)

@@ -20,7 +20,7 @@ from ..solvers.problem import Problem
 from ..solvers.scaling import fill_holes, real_planes
 from .noise import NoiseCurve, fit_curves
 from .recipe import Recipe, choose_recipe, completed_prior, default_prior, finest_pixel
-from .sampling import cut_patches, own_generator
+from .sampling import cut_patches, seeded_generator
 
 _LEAST_NOISE = 2e-4  # Of the range. No model of a blur or of rays is more exact.
 _SAMPLES = 40_000
@@ -39,7 +39,7 @@ def choose_for_operator(
         prior = TV(coupling=like.coupling, mix=like.mix)
         if is_blur:
             prior += finest_pixel(problem)[0] * Hessian(like.coupling, like.mix)
-    edges = [replace(own, sigma=slope) for own, slope in zip(curves, slopes, strict=True)]
+    edges = [replace(curve, sigma=slope) for curve, slope in zip(curves, slopes, strict=True)]
     prior = completed_prior(prior, problem, edges)
 
     def scale(part: Problem, channels: slice, sigma: float) -> float:
@@ -69,7 +69,7 @@ def column_norm(operator: Operator, like: Array) -> float:
     """Return the root mean square of the lengths of an operator's columns."""
     if operator.column_norm is not None:
         return operator.column_norm
-    noise = own_generator().standard_normal((1, *operator.shape), np.float32)
+    noise = seeded_generator().standard_normal((1, *operator.shape), np.float32)
     probe = module_of(like).asarray(noise, working_dtype(like.dtype))
     return math.sqrt(squared_norm(operator.forward(probe)) / noise.size)
 

@@ -2,9 +2,9 @@
 
 With the noise ``sigma`` as the unit of intensity and the pixel ``h`` as that of length, the best
 weight is a plain number ``k`` of about one. In the data's own units, for a prior of degree ``q``
-and a fidelity whose slope at a residual of ``sigma`` is ``pull``, that is
+and a fidelity whose slope at a residual of ``sigma`` is ``slope``, that is
 
-    weight = k * pull * sigma * (h / sigma) ** q
+    weight = k * slope * sigma * (h / sigma) ** q
 
 at every pixel. `noise` gives ``sigma``, and `risk` gives ``k``. Where the noise depends on
 intensity, ``k`` goes as ``1 / sqrt(sigma)``, because the bright parts hold most of the detail.
@@ -44,7 +44,7 @@ class Recipe:
     @property
     def is_mapped(self) -> bool:
         """Whether the weight differs from pixel to pixel."""
-        varies = self.model.fidelity._floor is not None or any(own.gain for own in self.curves)
+        varies = self.model.fidelity._floor is not None or any(curve.gain for curve in self.curves)
         return varies and self.is_local and bool(self.curves) and self._takes_maps
 
     @property
@@ -82,7 +82,9 @@ class Recipe:
         xp = module_of(levels)
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
-            weight = self.model.fidelity._pull(sigma, level) * factor if curve.sigma else sigma
+            weight = (
+                self.model.fidelity._typical_slope(sigma, level) * factor if curve.sigma else sigma
+            )
             if curve.gain:
                 weight *= xp.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
@@ -114,8 +116,10 @@ def choose_recipe(
     def report(fraction: float) -> bool:
         return keep_going((len(found) + fraction) / len(parts))
 
-    for channels, own in parts:
-        part = replace(model, data=data[(..., channels, *[slice(None)] * spatial)], prior=own)
+    for channels, part_prior in parts:
+        part = replace(
+            model, data=data[(..., channels, *[slice(None)] * spatial)], prior=part_prior
+        )
         law = scale and functools.partial(scale, part, channels)
         found.append(_search(part, curves[channels], report, law))
     return Recipe(model, sum((r.curves for r in found), ()), sum((r.factors for r in found), ()))

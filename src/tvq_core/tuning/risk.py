@@ -16,7 +16,7 @@ from ..solvers.choice import fastest
 from ..solvers.problem import Problem, Stopping
 from .exponents import exponents_of
 from .noise import NoiseCurve
-from .sampling import Tiles, local_level, own_generator
+from .sampling import Tiles, local_level, seeded_generator
 
 _PROBE = 0.25  # Of the noise's size.
 _RATIO = 1.4  # Between the weights that are tried.
@@ -79,8 +79,10 @@ class Trial:
             start=None,
         )
         if problem.prior._needs_exponents:  # The exponents follow the probe, as they do the noise.
-            own = exponents_of(xp.concatenate([data + probe, data - probe]), spatial)
-            self._problem = replace(self._problem, exponents=xp.concatenate([*own], self._axis - 1))
+            probed = exponents_of(xp.concatenate([data + probe, data - probe]), spatial)
+            self._problem = replace(
+                self._problem, exponents=xp.concatenate([*probed], self._axis - 1)
+            )
 
     def best_factor(self, keep_going: Callable[[float], bool]) -> float:
         """Return the best multiple of the weight, allowing for the noise that the probe added."""
@@ -100,7 +102,7 @@ class Trial:
 
 def _noise_like(tiles: Array, curves: Sequence[NoiseCurve]) -> Array:
     """Return the same random numbers each time, with the size and correlation of the noise."""
-    xp, generator = module_of(tiles), own_generator()
+    xp, generator = module_of(tiles), seeded_generator()
     probe = xp.empty_like(tiles)
     for channel, curve in enumerate(curves):
         data = tiles[:, channel]

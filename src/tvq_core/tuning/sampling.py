@@ -12,7 +12,7 @@ from ..memory import Array, module_of, to_host
 _SURVEYED = 4_500_000  # The most samples that are looked at, to choose tiles from.
 
 
-def own_generator() -> np.random.Generator:
+def seeded_generator() -> np.random.Generator:
     """Return the same random numbers each time, which no simulation of a user's will share."""
     return np.random.default_rng(int.from_bytes(b"tvq_core"))
 
@@ -21,7 +21,8 @@ def cut_patches(data: Array, size: tuple[int, ...], step: tuple[int, ...], most:
     """Return up to `most` evenly spread patches from the last axes, at multiples of `step`."""
     xp, absent = module_of(data), data.ndim - len(size)
     counts = (
-        (n - own) // each + 1 for n, own, each in zip(data.shape[absent:], size, step, strict=True)
+        (n - side) // each + 1
+        for n, side, each in zip(data.shape[absent:], size, step, strict=True)
     )
     jumps = (stride * each for stride, each in zip(data.strides[absent:], step, strict=True))
     windows = xp.lib.stride_tricks.as_strided(
@@ -77,7 +78,7 @@ def cut_tiles(arranged: Array, spatial: int, samples: int) -> Tiles:
     volume = channels * math.prod(size)
     # Steps a little short of a tile reach the far border too.
     step = tuple(
-        max((n - own) // max(-(-n // own) - 1, 1), 1) for n, own in zip(shape, size, strict=True)
+        max((n - side) // max(-(-n // side) - 1, 1), 1) for n, side in zip(shape, size, strict=True)
     )
     found = cut_patches(
         arranged, (channels, *size), (channels, *step), max(_SURVEYED // volume, 16)

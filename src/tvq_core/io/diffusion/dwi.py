@@ -100,10 +100,12 @@ def with_table(
 def tables_beside(path: Path) -> dict[str, Path]:
     """Return the ``bval``, ``bvec`` and ``grad`` files that belong to a scan, where there are."""
     stem = re.sub(r"(?i)\.(nii|hdr|img)(\.gz)?$", "", path.name).lower()
-    present = {own.name.lower(): own for own in sorted(path.parent.iterdir())}
+    present = {file.name.lower(): file for file in sorted(path.parent.iterdir())}
 
     def find(**names: list[str]) -> dict[str, Path]:
-        pairs = ((role, name) for role, own in names.items() for name in reversed(own))
+        pairs = (
+            (role, name) for role, candidates in names.items() for name in reversed(candidates)
+        )
         return {role: present[name] for role, name in pairs if name in present}
 
     named = find(

@@ -13,7 +13,11 @@ from .. import files
 from ..protocol import WritableFormat
 from ..record import ImageRecord
 
-_DIMENSIONS, COIL, TIME, SLICE = 16, 3, 10, 13
+# BART's dimensions: how many there are, and the places of three.
+_DIMENSIONS = 16
+COIL = 3
+TIME = 10
+SLICE = 13
 _SIZE = re.compile(r"0*[1-9][0-9]{0,14}")
 
 

@@ -25,7 +25,10 @@ from ..record import OTHER, ImageRecord, without_alpha
 from ..stored import Planes
 
 _NEWEST = 1
-_UNCOMPRESSED, _ZSTD, _ZSTD_WITH_HEADER = 0, 5, 6
+# The format's codes for a subblock's compression.
+_UNCOMPRESSED = 0
+_ZSTD = 5
+_ZSTD_WITH_HEADER = 6
 _MOST_COMPRESSION = 2**16
 
 

@@ -12,7 +12,9 @@ from ..record import OTHER, ImageRecord
 from ..stored import Stored
 
 _NEWEST = 2014
-_IMAGE_STACK, _VOLUME_STACKS = 0, range(401, 631)  # Space groups that say what the sections are.
+# Space groups that say what the sections are.
+_IMAGE_STACK = 0
+_VOLUME_STACKS = range(401, 631)
 _IMOD = b"IMOD"  # Its stamp, at byte 152. The lowest bit of the next word says if bytes are signed.
 
 

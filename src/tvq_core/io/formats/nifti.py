@@ -22,7 +22,8 @@ from ..traits import DESCRIBED, Trait
 SUFFIXES = (".nii", ".nii.gz")  # Of the single files.
 _PAIRS = (".hdr", ".img", ".hdr.gz", ".img.gz")
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
-_FIRST_HEADER, _SECOND_HEADER = 348, 540  # The bytes in the header of each version.
+_FIRST_HEADER = 348  # The bytes in a NIfTI-1 header.
+_SECOND_HEADER = 540  # Those in a NIfTI-2 header.
 _USUAL_COMPRESSION = 16  # A claim within this is believed if gzip's trailer agrees.
 _COMMENT = 6  # The code of an extension that holds text.
 _MOST_AXES = 7

@@ -23,9 +23,11 @@ def read(path: Path) -> KSpaceRecord:
         image.data,
         coil_axis=names.index(cfl.COIL) if cfl.COIL in names else None,
         batch_axes=tuple(
-            axis for axis, own in enumerate(names) if own > cfl.COIL and own != cfl.TIME
+            axis
+            for axis, dimension in enumerate(names)
+            if dimension > cfl.COIL and dimension != cfl.TIME
         ),
-        fft_axes=tuple(axis for axis, own in enumerate(names) if own < cfl.COIL),
+        fft_axes=tuple(axis for axis, dimension in enumerate(names) if dimension < cfl.COIL),
         notes=() if 0 in names else (_ON_GRID,),
         _names=names,
     )
@@ -41,16 +43,22 @@ def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
     points = points if points[..., 2].any() else points[..., :2]
     if not record._names:
         return replace(record, trajectory=points, trajectory_units="cycles/fov")
-    wanted = [own for own in record._names if own != cfl.COIL]
+    wanted = [dimension for dimension in record._names if dimension != cfl.COIL]
     if not set(names[1:]) <= set(wanted):
         raise InputError(f"The dimensions of {path} do not match those of the k-space.")
-    points = np.expand_dims(points, [axis for axis, own in enumerate(wanted) if own not in names])
+    points = np.expand_dims(
+        points, [axis for axis, dimension in enumerate(wanted) if dimension not in names]
+    )
     return replace(record, trajectory=points, trajectory_units="cycles/fov")
 
 
 def aligned(array: ImageRecord, record: KSpaceRecord) -> NDArray[Any]:
     """Return an array with the k-space's axes if both are BART's, and else as it was stored."""
-    if (own := array._extras.get("bart")) is None:
+    if (dimensions := array._extras.get("bart")) is None:
         return array.data
-    names = record._names if set(own) <= set(record._names) else range(max(*own, 1) + 1)
-    return np.expand_dims(array.data, [axis for axis, name in enumerate(names) if name not in own])
+    names = (
+        record._names if set(dimensions) <= set(record._names) else range(max(*dimensions, 1) + 1)
+    )
+    return np.expand_dims(
+        array.data, [axis for axis, name in enumerate(names) if name not in dimensions]
+    )

@@ -37,9 +37,9 @@ def choose_arrays(
 
     for name in {variable, trajectory} - {None, "none", *arrays}:
         raise InputError(f"{path} has no array named {name!r}. It has {listed(arrays)}.")
-    notes, paths = [], [name for name, own in arrays.items() if _is_path(own)]
+    notes, paths = [], [name for name, value in arrays.items() if _is_path(value)]
     if variable is None:
-        found = [n for n, own in arrays.items() if own.dtype.kind == "c" and n != trajectory]
+        found = [n for n, array in arrays.items() if array.dtype.kind == "c" and n != trajectory]
         found = [name for name in found if name not in paths] or found
         found = list(filter(_USUAL_NAME.fullmatch, found)) or found
         if not found:

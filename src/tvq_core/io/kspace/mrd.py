@@ -12,13 +12,17 @@ from .readouts import COUNTERS, Readout, assemble
 from .record import KSpaceRecord
 from .spaces import Space
 
-_NOISE, _CALIBRATION, _BOTH, _REVERSED = 19, 20, 21, 22
+# ISMRMRD's flags of an acquisition.
+_NOISE = 19
+_CALIBRATION = 20
+_BOTH = 21  # For calibration and for the image.
+_REVERSED = 22
 _NOT_IMAGES = (23, 24, *range(26, 32))  # Navigators, phase correction, feedback and the like.
 
 
 def find_group(file: Any) -> str | None:
     """Return the name of the group with the acquisitions, if an open HDF5 file has one."""
-    groups = (name for name, own in file.items() if hasattr(own, "keys"))
+    groups = (name for name, member in file.items() if hasattr(member, "keys"))
     return next((name for name in groups if {"xml", "data"} <= set(file[name])), None)
 
 
@@ -48,7 +52,7 @@ def read(path: Path, group: str) -> KSpaceRecord:
     centres = [_centres(each, kept, index) for index, each in enumerate(encodings)]
     readouts = [_readout(each, centres[each.encoding_space_ref], on_grid) for each in kept]
     if not on_grid:  # Then the encoded space only counts samples and readouts.
-        spaces = [Space(*own[2:], *own[2:]) if own.shown_size else own for own in spaces]
+        spaces = [Space(*space[2:], *space[2:]) if space.shown_size else space for space in spaces]
     return _with_units(assemble(readouts, noise, spaces))
 
 
@@ -64,8 +68,8 @@ def _centres(encoding: ElementTree.Element, acquisitions: list[Any], index: int)
         given = encoding.findtext(
             f"{{*}}encodingLimits/{{*}}kspace_encoding_step_{step}/{{*}}center"
         )
-        own = (each.idx for each in acquisitions if each.encoding_space_ref == index)
-        last = max((getattr(each, f"kspace_encode_step_{step}") for each in own), default=0)
+        counters = (each.idx for each in acquisitions if each.encoding_space_ref == index)
+        last = max((getattr(each, f"kspace_encode_step_{step}") for each in counters), default=0)
         is_unset = given is None or (int(given) == 0 and last >= size - size // 2)
         centres.append(size // 2 if is_unset else int(given or 0))
     return centres

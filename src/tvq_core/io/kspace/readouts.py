@@ -55,7 +55,9 @@ def assemble(
     coils = len(image[0].samples)
     values = [sorted({each.counters[n] for each in image}) for n in range(len(COUNTERS))]
     values[-1], step = _slices_in_order(image, values[-1])
-    places = [{value: index for index, value in enumerate(own)} for own in values]
+    places = [
+        {value: index for index, value in enumerate(counter_values)} for counter_values in values
+    ]
     lengths, axes = (*map(len, values), coils), [n for n in range(3) if n or spaces[n].size > 1]
 
     if image[0].trajectory is None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mri.layout import Layout
+from ...mri.layout import KSpaceLayout
 from ...mri.trajectories import Units
 from ..formats.cfl import SLICE
 from ..record import ImageRecord
@@ -84,11 +84,13 @@ class KSpaceRecord:
             changes = {"affine": self.affine @ shift} | changes
         return replace(self, **changes)
 
-    def _layout(self) -> Layout:
+    def _layout(self) -> KSpaceLayout:
         most = None if self.trajectory is None else self.trajectory.ndim - 1
-        return Layout.of(self.data.shape, self.coil_axis, self.batch_axes, self.fft_axes, most)
+        return KSpaceLayout.of(
+            self.data.shape, self.coil_axis, self.batch_axes, self.fft_axes, most
+        )
 
-    def _images(self) -> Layout:
+    def _images(self) -> KSpaceLayout:
         """Return the roles of the coil images' axes. Their lengths mean nothing."""
         layout = self._layout()
         count = len(layout.encoded) if self.trajectory is None else self.trajectory.shape[-1]
@@ -103,8 +105,8 @@ class KSpaceRecord:
         ]
         names = iter(self._names[axis] if self._names else None for axis in others)
         letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
-        own = {axis: next(names) for axis in kept if axis not in letters}
-        for axis, name in own.items():
+        batch_names = {axis: next(names) for axis in kept if axis not in letters}
+        for axis, name in batch_names.items():
             letter = "Z" if name in ("slice", SLICE) and "Z" not in letters.values() else "T"
             letters[axis] = "Q" if letter in letters.values() else letter
         axes = "".join(letters[axis] for axis in kept)
@@ -119,8 +121,10 @@ class KSpaceRecord:
                 if self.trajectory is not None
                 else (self._names[a] for a in layout.encoded)
             )
-            dimensions = own | dict(zip(images.encoded, encoded, strict=False))
+            dimensions = batch_names | dict(zip(images.encoded, encoded, strict=False))
             extras["bart"] = [dimensions[axis] for axis in kept]
         elif self._names:
-            extras["slices"] = next((kept.index(a) for a in own if own[a] == "slice"), None)
+            extras["slices"] = next(
+                (kept.index(a) for a in batch_names if batch_names[a] == "slice"), None
+            )
         return ImageRecord(image, axes, sizes, "mm" if sizes else None, _extras=extras)

@@ -13,7 +13,9 @@ from .record import KSpaceRecord
 from .spaces import Space
 
 _COUNTERS = ("Set", "Eco", "Rep", "Phs", "Sli")
-_CARTESIAN, _VOLUME, _READOUT_OVERSAMPLING = 1, 4, 2
+_CARTESIAN = 1  # The protocol's ucTrajectory.
+_VOLUME = 4  # Its ucDimension for a 3D scan.
+_READOUT_OVERSAMPLING = 2  # Siemens' usual factor.
 _RAID_ENTRY = np.dtype([("ids", "<u4", 2), ("start", "<u8"), ("length", "<u8"), ("names", "V128")])
 
 

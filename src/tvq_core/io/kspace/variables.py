@@ -28,11 +28,11 @@ def from_matlab(path: Path) -> dict[str, NDArray[Any]]:
 
     def flattened(values: dict[str, Any], prefix: str) -> dict[str, Any]:
         found: dict[str, Any] = {}
-        for name, own in values.items():
+        for name, value in values.items():
             found |= (
-                flattened(own, f"{prefix}{name}.")
-                if isinstance(own, dict)
-                else {prefix + name: own}
+                flattened(value, f"{prefix}{name}.")
+                if isinstance(value, dict)
+                else {prefix + name: value}
             )
         return found
 
@@ -65,5 +65,9 @@ def read_dataset(dataset: Any) -> NDArray[Any]:
 
 
 def _numeric(values: dict[str, Any]) -> dict[str, NDArray[Any]]:
-    arrays = {name: own for name, own in values.items() if isinstance(own, np.ndarray)}
-    return {name: own for name, own in arrays.items() if own.dtype.kind in "biufc" and own.size > 1}
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    return {
+        name: array
+        for name, array in arrays.items()
+        if array.dtype.kind in "biufc" and array.size > 1
+    }

@@ -13,8 +13,16 @@ from ..record import ImageRecord, without_alpha
 from .imagej import look_of
 from .upright import turned_upright
 
-_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _INKS, _YCBCR = 0, 1, 2, 3, 5, 6
-_PREMULTIPLIED, _STRAIGHT = 1, 2  # The kinds of alpha.
+# TIFF's photometric interpretations.
+_WHITE_IS_ZERO = 0
+_BLACK_IS_ZERO = 1
+_RGB = 2
+_PALETTE = 3
+_INKS = 5
+_YCBCR = 6
+# Its kinds of alpha.
+_PREMULTIPLIED = 1
+_STRAIGHT = 2
 _JPEG = (6, 7, 33007, 34892)  # Their decoder gives RGB for YCbCr.
 _ICC_PROFILE = 34675
 _KEPT_TAGS = {

@@ -22,11 +22,12 @@ from ..solvers.saddle import typical_precision
 from ..solvers.scaling import fill_holes
 from .recipe import finest_pixel
 from .risk import best_factor
-from .sampling import own_generator
+from .sampling import seeded_generator
 
 _SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
 _STOPPING = Stopping(tol=4e-3, max_iter=400)
-_DENSE, _HELD_BACK = 0.6, 0.2  # Shares of the pixels.
+_DENSE = 0.6  # With a smaller share of its pixels known, a field counts as sparse.
+_HELD_BACK = 0.2  # The share of them that is held back to judge a weight by.
 _SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.
 _SHARED_BOOST = 1.3
 _CLEAR_WIN = 1.005  # By this much, a later prior has to beat the one before it.
@@ -69,7 +70,7 @@ def tune(
 ) -> tuple[Prior, float]:
     """Return the best of some complete `priors` for a whole batch, and its weight's factor."""
     (sigma, lag), spatial = noise, len(problem.spacing)
-    thinned = problem.with_maps(lambda own: own[(..., *[slice(None, None, lag)] * spatial)])
+    thinned = problem.with_maps(lambda array: array[(..., *[slice(None, None, lag)] * spatial)])
     sample = _sample(replace(thinned, spacing=tuple(lag * h for h in problem.spacing)), _SAMPLES)
     xp, precision = module_of(sample.data), typical_precision(sample)
     size, pixel, axes = sigma / math.sqrt(precision), *finest_pixel(sample)
@@ -78,9 +79,9 @@ def tune(
     if not (size and axes):
         return priors[0], 0.0
     step = size * math.sqrt(dimension)
-    pull = precision * (1.0 if problem.fidelity._resists_outliers else step) * math.sqrt(2 / axes)
+    slope = precision * (1.0 if problem.fidelity._resists_outliers else step) * math.sqrt(2 / axes)
     guesses = [
-        0.8 * 3 ** (1 - own._degree) * pull * step / own._size(step, pixel) for own in priors
+        0.8 * 3 ** (1 - prior._degree) * slope * step / prior._size(step, pixel) for prior in priors
     ]
     if not sigma:
         return priors[0], guesses[0]
@@ -120,7 +121,7 @@ def _hold_back(sample: Problem, margin: int = 0) -> tuple[Array, Problem]:
     """Return some pixels, and the problem without them and a `margin` around them."""
     xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.mask.shape]
     share = _HELD_BACK * (1 + margin) / math.prod(window)
-    drawn = xp.asarray(own_generator().random(sample.mask.shape) < share)
+    drawn = xp.asarray(seeded_generator().random(sample.mask.shape) < share)
     judged = drawn & sample.mask & xp.isfinite(sample.data[:1])
     hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.mask
     return judged, replace(sample, data=xp.where(hidden, np.nan, sample.data))
@@ -168,16 +169,16 @@ def _sample(problem: Problem, samples: int) -> Problem:
     shape = problem.data.shape[-spatial:]
     mask = xp.ones((*batch, 1, *shape), bool) if problem.mask is None else problem.mask
     problem = replace(problem, mask=mask).with_maps(
-        lambda own: xp.broadcast_to(own, (*batch, own.shape[len(batch)], *shape))
+        lambda array: xp.broadcast_to(array, (*batch, array.shape[len(batch)], *shape))
     )
     counted = to_host(xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.mask)
     size = _tile_shape(shape, max(samples // channels // 4, 1024))
     starts = (
-        np.linspace(0, n - own, -(-n // own)).astype(int)
-        for n, own in zip(shape, size, strict=True)
+        np.linspace(0, n - side, -(-n // side)).astype(int)
+        for n, side in zip(shape, size, strict=True)
     )
     boxes = [
-        (*item, slice(None), *(slice(at, at + own) for at, own in zip(corner, size, strict=True)))
+        (*item, slice(None), *(slice(at, at + side) for at, side in zip(corner, size, strict=True)))
         for item, corner in itertools.product(np.ndindex(*batch), list(itertools.product(*starts)))
     ]
     totals = np.cumsum([float(counted[box].sum()) ** 2 + 1e-9 for box in boxes])
@@ -194,7 +195,9 @@ def _sample(problem: Problem, samples: int) -> Problem:
 
 def _end_to_end(boxes: list[tuple[int | slice, ...]], array: Array) -> Array:
     tiles = [array[box] for box in boxes]
-    return module_of(array).concatenate([part for own in tiles for part in (own, own[:, -1:])], 1)
+    return module_of(array).concatenate(
+        [part for tile in tiles for part in (tile, tile[:, -1:])], 1
+    )
 
 
 def _tile_shape(shape: tuple[int, ...], pixels: int) -> tuple[int, ...]:

@@ -29,7 +29,7 @@ from .weight import MEASURED_ITEMS, measure_levels
 _DEFAULT = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
 
 
-class Model(NamedTuple):
+class WeightedPrior(NamedTuple):
     """A complete prior, and its weight with the strength included."""
 
     prior: Prior
@@ -37,7 +37,7 @@ class Model(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class ItemSolver:
     """The checked keywords of `reconstruct` that say what to minimize, and how."""
 
     prior: Prior | None
@@ -51,7 +51,7 @@ class Job:
 
     def run(
         self, acquisition: Acquisition, sensitivities: Sensitivities, transform: NDArray[Any] | None
-    ) -> tuple[Solution, Model, Array | None]:
+    ) -> tuple[Solution, WeightedPrior, Array | None]:
         """Return the arranged image with its diagnostics, the model, and the sets of maps."""
         xp, items, layout = module_of(acquisition.kspace), acquisition.items, acquisition.images
         batch, shape = layout.lengths(layout.batch), layout.lengths(layout.frames + layout.encoded)
@@ -81,7 +81,9 @@ class Job:
         whole = whole._replace(converged=whole.converged and len(outcomes) == len(items))
         return whole, model, _stacked(found, batch, transform)
 
-    def _model(self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any) -> Model:
+    def _model(
+        self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any
+    ) -> WeightedPrior:
         prior = self.prior or (TV() if self.exact else _DEFAULT)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight = 1.0 if self.exact else self.weight
@@ -90,13 +92,13 @@ class Job:
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
             prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
             weight = levels.weight(prior, scale, pixel) if weight is None else weight
-        return Model(prior, weight if self.exact else move(weight, xp) * self.strength)
+        return WeightedPrior(prior, weight if self.exact else move(weight, xp) * self.strength)
 
     def _solve(
         self,
         scan: Scan,
         coils: Coils,
-        model: Model,
+        model: WeightedPrior,
         index: tuple[int, ...],
         span: tuple[float, float],
     ) -> Solution:

@@ -1,1 +1,1 @@
-"""The napari plugin. Programs use `tvq_core`; only `vectors.Gridded` is public, for copied code."""
+"""The napari plugin. Programs use `tvq_core`; only `masks` and `vectors` serve copied code."""

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from tvq_core import InputError
 
-from .axes import steps_of
-from .script import Argument, Call, cuts_of, name_of
-from .sources import Source
+from .calls.script import Argument, Call, cuts_of, name_of
+from .layers.axes import steps_of
+from .layers.sources import Source
 
 
 def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[Any]:

@@ -44,34 +44,34 @@ contributions:
       python_name: napari_tvq.widgets.hdr:HdrWidget
     - id: napari-tvq.get_exr_reader
       title: Open OpenEXR
-      python_name: napari_tvq.files:get_exr_reader
+      python_name: napari_tvq.files.raw_files:get_exr_reader
     - id: napari-tvq.get_image_reader
       title: Open a microscope's file, TIFF or OME-Zarr
-      python_name: napari_tvq.image_files:get_reader
+      python_name: napari_tvq.files.image_files:get_reader
     - id: napari-tvq.write_image
       title: Save with axes, voxel size and channels
-      python_name: napari_tvq.saving:write
+      python_name: napari_tvq.files.saving:write
     - id: napari-tvq.get_nifti_reader
       title: Open a NIfTI volume, diffusion scan or tensors
-      python_name: napari_tvq.nifti_files:get_reader
+      python_name: napari_tvq.files.nifti_files:get_reader
     - id: napari-tvq.get_reader
       title: Open k-space or a sinogram
-      python_name: napari_tvq.files:get_reader
+      python_name: napari_tvq.files.raw_files:get_reader
     - id: napari-tvq.write
       title: Save with complex values
-      python_name: napari_tvq.files:write
+      python_name: napari_tvq.files.raw_files:write
     - id: napari-tvq.write_standard
       title: Save tensors in the NIfTI standard
-      python_name: napari_tvq.nifti_files:write_standard
+      python_name: napari_tvq.files.nifti_files:write_standard
     - id: napari-tvq.write_fsl
       title: Save tensors for FSL
-      python_name: napari_tvq.nifti_files:write_fsl
+      python_name: napari_tvq.files.nifti_files:write_fsl
     - id: napari-tvq.write_mrtrix
       title: Save tensors for MRtrix
-      python_name: napari_tvq.nifti_files:write_mrtrix
+      python_name: napari_tvq.files.nifti_files:write_mrtrix
     - id: napari-tvq.write_vectors
       title: Save a whole field of directions
-      python_name: napari_tvq.files:write_vectors
+      python_name: napari_tvq.files.raw_files:write_vectors
     - id: napari-tvq.sample_kspace
       title: Open undersampled k-space
       python_name: napari_tvq.samples:kspace

@@ -66,7 +66,7 @@ def sinogram() -> Sample:
     """Return 30 noisy projections of a phantom."""
     from tvq_core import io, mri, tomography
 
-    from .files import sinogram_layer
+    from .files.raw_files import sinogram_layer
 
     angles = np.arange(0.0, 180, 6)
     clean = tomography.project(mri.shepp_logan((192, 192)), angles)
@@ -111,7 +111,7 @@ def kspace() -> Sample:
     """Return the k-space of a phantom in 8 coils, with noise and a fifth of its samples."""
     from tvq_core import io, mri
 
-    from .kspace import as_layer
+    from .layers.kspace import as_layer
 
     data = mri.simulate(mri.shepp_logan(), coils=8, noise=0.005)
     data *= mri.variable_density_mask(data.shape[1:], 5)
@@ -125,7 +125,7 @@ def diffusion() -> Sample:
     from tvq_core import io
     from tvq_core.dti.phantom import curved_bundles
 
-    from .volumes import as_layer
+    from .layers.volumes import as_layer
 
     scan, affine = curved_bundles(), np.diag([2.0, 2, 2, 1])
     turn = Rotation.from_euler("x", 10, degrees=True).as_matrix()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tvq_core import InputError
 
-from .kspace import LayerData
+from .layers.kspace import LayerData
 
 FIELD = "tvq_field"  # The metadata of a thinned layer that holds its data, and the whole field.
 _MOST = 100_000  # With more vectors, browsing stutters.

@@ -11,8 +11,8 @@ from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
 
 import tvq_core as tvq
-from napari_tvq import saving
-from napari_tvq.axes import Role
+from napari_tvq.files import saving
+from napari_tvq.layers.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from napari_tvq.widgets.zoom import ZoomWidget
 from tests.scenes import noisy, scene

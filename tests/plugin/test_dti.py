@@ -4,8 +4,8 @@ import nibabel
 import numpy as np
 import pytest
 
-from napari_tvq import nifti_files
-from napari_tvq.tensor_layers import TENSORS
+from napari_tvq.files import nifti_files
+from napari_tvq.results.tensor_layers import TENSORS
 from napari_tvq.widgets.dti import DtiWidget
 from tests.diffusion_files import TENSOR, affine, save_scan
 from tvq_core import dti, io

@@ -6,7 +6,7 @@ import tifffile
 from qtpy.QtWidgets import QFileDialog
 
 import tvq_core as tvq
-from napari_tvq.axes import Role
+from napari_tvq.layers.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from tests.scenes import noisy, scene
 from tests.vendor_files import write_lif

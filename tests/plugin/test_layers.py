@@ -8,8 +8,8 @@ import pytest
 from qtpy.QtWidgets import QApplication
 
 import tvq_core as tvq
-from napari_tvq import layers
-from napari_tvq.sources import Scope, Source, complex_values
+from napari_tvq.layers.sources import Scope, Source, complex_values
+from napari_tvq.results import overlays
 from tests.scenes import noisy, psnr, scene
 
 PLANE = noisy(scene()).astype(np.float32)
@@ -144,7 +144,7 @@ def test_a_lazy_pyramid_is_read_only_on_run_and_at_the_level_shown(viewer, run, 
 def test_complex_values_stay_behind_their_magnitude(viewer, widget, run):
     values = (PLANE * np.exp(1j * PLANE[::-1])).astype(np.complex64)
     origin = Source.of([viewer.add_image(PLANE)], viewer.dims, Scope.VOLUME)
-    ((data, options, _),) = layers.as_layers(origin, layers.restored(origin, values, "complex"))
+    ((data, options, _),) = overlays.as_layers(origin, overlays.restored(origin, values, "complex"))
     source = viewer.add_image(data, **options)
     widget.sources.layer.value, widget.phase.value = source, True
     magnitude, phase = run()

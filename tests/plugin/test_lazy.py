@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import tvq_core as tvq
-from napari_tvq import sources
+from napari_tvq.layers import sources
 from tests.scenes import noisy, scene
 from tvq_core.solvers import PrimalDual
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
 
-from napari_tvq.files import get_reader
-from napari_tvq.sources import complex_values
+from napari_tvq.files.raw_files import get_reader
+from napari_tvq.layers.sources import complex_values
 from napari_tvq.widgets.denoise import DenoiseWidget
 from napari_tvq.widgets.mri import MriWidget
 from tests.scenes import psnr

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tvq_core as tvq
-from napari_tvq.files import sinogram_layer
+from napari_tvq.files.raw_files import sinogram_layer
 from napari_tvq.widgets import (
     deconvolve,
     denoise,

@@ -6,7 +6,7 @@ from typing import Any
 
 from magicgui import widgets
 
-from ..axes import Role, roles_of
+from ..layers.axes import Role, roles_of
 
 _MOST_AXES = 8
 _NAMES = {Role.DEPTH: "depth", Role.TIME: "time", Role.CHANNEL: "channel", Role.OTHER: "other"}

@@ -14,12 +14,12 @@ from napari.layers import Layer
 from tvq_core import InputError, Progress
 from tvq_core.result import Callback
 
-from .. import script
-from ..browsing import Browser
-from ..kspace import LayerData
-from ..landing import land
-from ..preview import is_preview
-from ..script import Call
+from ..calls import script
+from ..calls.script import Call
+from ..layers.kspace import LayerData
+from ..results.browsing import Browser
+from ..results.landing import land
+from ..results.preview import is_preview
 from .panel import Panel
 
 if TYPE_CHECKING:

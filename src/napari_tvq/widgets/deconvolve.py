@@ -13,12 +13,12 @@ from tvq_core import Result
 from tvq_core.io import Channel, ImageRecord
 from tvq_core.memory import is_lazy
 
-from ..axes import Voxel
-from ..descriptions import description_of
-from ..folder_runs import Keywords
-from ..kspace import LayerData
-from ..script import Call
-from ..sources import Source
+from ..calls.folder_runs import Keywords
+from ..calls.script import Call
+from ..layers.axes import Voxel
+from ..layers.descriptions import description_of
+from ..layers.kspace import LayerData
+from ..layers.sources import Source
 from .psf_controls import PsfControls
 from .restore_panel import RestorePanel
 

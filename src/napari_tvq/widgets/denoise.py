@@ -13,10 +13,10 @@ import tvq_core
 from tvq_core.restore.denoise import Choice, choose_model
 from tvq_core.result import Callback
 
-from .. import layers
-from ..layers import Picture
-from ..preview import Preview, Request
-from ..sources import Source, complex_values
+from ..layers.sources import Source, complex_values
+from ..results import overlays
+from ..results.overlays import Picture
+from ..results.preview import Preview, Request
 from .restore_panel import RestorePanel
 
 if TYPE_CHECKING:
@@ -70,8 +70,8 @@ class DenoiseWidget(RestorePanel):
         residual, phase = self.residual.value, self.phase.value
 
         def pictures(image: Any, result: Any) -> list[Picture]:
-            found = layers.phases(source, result) if phase and image.dtype.kind == "c" else []
-            return found + (layers.residuals(source, image - result) if residual else [])
+            found = overlays.phases(source, result) if phase and image.dtype.kind == "c" else []
+            return found + (overlays.residuals(source, image - result) if residual else [])
 
         return pictures
 
@@ -104,8 +104,8 @@ class DenoiseWidget(RestorePanel):
                 for inner, outer in zip(region.box, padded.box, strict=True)
             )
             if residual:
-                return layers.residuals(region, (image - result)[inner], "residual preview")
-            return layers.restored(region, result[inner], "preview")
+                return overlays.residuals(region, (image - result)[inner], "residual preview")
+            return overlays.restored(region, result[inner], "preview")
 
         return Request(key, region, work)
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 from tvq_core.restore.dequantize import usual_step
 
-from ..folder_runs import Keywords
-from ..script import Call, Found
-from ..sources import Source
+from ..calls.folder_runs import Keywords
+from ..calls.script import Call, Found
+from ..layers.sources import Source
 from .model_controls import number_field, read
 from .restore_panel import RestorePanel
 

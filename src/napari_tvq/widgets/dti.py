@@ -10,11 +10,11 @@ from napari.layers import Image, Labels
 
 from tvq_core import InputError, fields, io
 
-from ..kspace import LayerData
-from ..layers import placed_like
-from ..script import Argument, Call, data_of, name_of
-from ..tensor_layers import TENSORS, tensor_layers
-from ..volumes import DWI, PLACEMENT, Placement
+from ..calls.script import Argument, Call, data_of, name_of
+from ..layers.kspace import LayerData
+from ..layers.volumes import DWI, PLACEMENT, Placement
+from ..results.overlays import placed_like
+from ..results.tensor_layers import TENSORS, tensor_layers
 from .call_panel import CallPanel, chosen
 from .model_controls import ModelControls, given, number_field
 

@@ -10,8 +10,8 @@ from napari.layers import Image, Labels, Vectors
 from tvq_core import InputError, fields
 from tvq_core.manifolds import MANIFOLDS
 
-from .. import field_calls
-from ..script import Call, data_of
+from ..calls import field_calls
+from ..calls.script import Call, data_of
 from .call_panel import CallPanel, chosen
 from .model_controls import KindControls, ModelControls, number_field, read
 

@@ -16,9 +16,9 @@ from tvq_core.io.writing import write_record
 from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 
-from ..descriptions import family_of
-from ..folder_runs import Outcome, Settings, run_folder
-from ..saving import check_not_open, record_of
+from ..calls.folder_runs import Outcome, Settings, run_folder
+from ..files.saving import check_not_open, record_of
+from ..layers.descriptions import family_of
 from .panel import Panel
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from napari.layers import Image
 
-from .. import layers
-from ..axes import spacing_of
-from ..landing import above
-from ..script import Argument, Call, data_of
+from ..calls.script import Argument, Call, data_of
+from ..layers.axes import spacing_of
+from ..results import overlays
+from ..results.landing import above
 from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, slider
 
@@ -41,7 +41,7 @@ class HdrWidget(CallPanel):
         if layer.rgb:
             whole, keywords["channel_axis"] = image, -1
             image = Argument(lambda: whole.read()[..., :3], f"{whole.code}[..., :3]")
-        options = layers.placed_like(layer, axes) | {"name": f"{layer.name} compressed"}
+        options = overlays.placed_like(layer, axes) | {"name": f"{layer.name} compressed"}
         options |= {"rgb": layer.rgb, "contrast_limits": (0, 1), "blending": layer.blending}
         options |= {} if layer.rgb else {"colormap": layer.colormap}
         return Call(

@@ -9,9 +9,9 @@ from napari.layers import Labels, Shapes
 
 from tvq_core import InputError
 
+from ..calls.script import Call
+from ..layers.sources import Source
 from ..masks import with_marks
-from ..script import Call
-from ..sources import Source
 from .restore_panel import RestorePanel
 
 if TYPE_CHECKING:

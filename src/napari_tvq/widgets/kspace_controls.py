@@ -15,8 +15,8 @@ from napari.layers import Image, Labels
 from tvq_core import InputError, mri
 from tvq_core.io import KSpaceRecord
 
-from ..kspace import KSPACE, describe, record_of, shown_order
-from ..preview import is_preview
+from ..layers.kspace import KSPACE, describe, record_of, shown_order
+from ..results.preview import is_preview
 from .model_controls import number_field, read
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from magicgui import widgets
 
 from tvq_core import mri
 
-from ..kspace import LayerData
-from ..mri_layers import Converging, Outputs
-from ..script import Argument, Call
+from ..calls.script import Argument, Call
+from ..layers.kspace import LayerData
+from ..results.mri_layers import Converging, Outputs
 from .call_panel import CallPanel
 from .kspace_controls import KSpaceControls
 from .model_controls import ModelControls, given, number_field

@@ -21,7 +21,7 @@ from qtpy.QtWidgets import (
 from tvq_core import InputError, Result
 from tvq_core.result import Callback
 
-from ..landing import Comparison
+from ..results.landing import Comparison
 from ..runner import Runner, notify
 from .eliding import breakable, elide_lists, wrap
 

@@ -11,8 +11,8 @@ from tvq_core import InputError
 from tvq_core.errors import warn
 from tvq_core.io import Channel, units
 
-from ..axes import Voxel
-from ..script import Argument, data_of
+from ..calls.script import Argument, data_of
+from ..layers.axes import Voxel
 from .call_panel import chosen
 from .model_controls import number_field, read
 

@@ -14,12 +14,13 @@ from tvq_core import InputError, Result, exponent_map
 from tvq_core.io import ImageRecord
 from tvq_core.memory import is_lazy
 
-from .. import folder_runs, layers, script
-from ..axes import Roles, roles_of, said_axes
-from ..kspace import LayerData
-from ..layers import Picture
-from ..script import Argument, Call
-from ..sources import Scope, Source
+from ..calls import folder_runs, script
+from ..calls.script import Argument, Call
+from ..layers.axes import Roles, roles_of, said_axes
+from ..layers.kspace import LayerData
+from ..layers.sources import Scope, Source
+from ..results import overlays
+from ..results.overlays import Picture
 from .axis_controls import guesses
 from .call_panel import CallPanel
 from .file_actions import FolderRunner, LazySaver
@@ -137,11 +138,11 @@ class RestorePanel(CallPanel):
             keywords["prior"] = guided
 
         def as_layers(result: Result) -> list[LayerData]:
-            pictures = layers.restored(source, result.image, self.suffix)
+            pictures = overlays.restored(source, result.image, self.suffix)
             pictures += extras(image.read(), result.image)
             if isinstance(exponent := result.prior._exponent, np.ndarray):
-                pictures.insert(0, layers.exponents(source, exponent.copy()))
-            return layers.as_layers(source, pictures, neighbours)
+                pictures.insert(0, overlays.exponents(source, exponent.copy()))
+            return overlays.as_layers(source, pictures, neighbours)
 
         call = Call(self.task, image, keywords, source.layers, as_layers, statements)
         return self.amended(call, source)

@@ -9,10 +9,11 @@ from napari.layers import Labels
 
 from tvq_core import InputError
 
-from .. import layers, script
-from ..kspace import LayerData
+from ..calls import script
+from ..calls.script import Call
+from ..layers.kspace import LayerData
 from ..masks import with_marks
-from ..script import Call
+from ..results import overlays
 from .axis_controls import guesses
 from .call_panel import CallPanel
 from .model_controls import device_choice, given, number_field, read, slider
@@ -72,8 +73,8 @@ class SegmentWidget(CallPanel):
         )
 
         def as_labels(result: Any) -> list[LayerData]:
-            look = layers.appearance(
-                source, layers.Picture(result.image, source.layers[0], "classes", (0, 1), {})
+            look = overlays.appearance(
+                source, overlays.Picture(result.image, source.layers[0], "classes", (0, 1), {})
             )
             return [(result.image, {name: look[name] for name in _PLACING}, "labels")]
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from napari.layers import Image
 
-from ..layers import placed_like
-from ..script import Argument, Call, data_of
+from ..calls.script import Argument, Call, data_of
+from ..results.overlays import placed_like
 from .call_panel import CallPanel, chosen
 from .model_controls import ModelControls
 

@@ -11,11 +11,11 @@ from napari.layers import Image
 
 from tvq_core import InputError
 
-from ..axes import Role, choose_roles, roles_of, voxel_of
-from ..descriptions import description_of, family_of, opening_of
-from ..kspace import record_of
-from ..preview import is_preview
-from ..sources import Scope, Source, belong_together
+from ..layers.axes import Role, choose_roles, roles_of, voxel_of
+from ..layers.descriptions import description_of, family_of, opening_of
+from ..layers.kspace import record_of
+from ..layers.sources import Scope, Source, belong_together
+from ..results.preview import is_preview
 from .axis_controls import AxisControls
 from .eliding import breakable, wrap
 

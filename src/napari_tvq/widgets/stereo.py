@@ -9,8 +9,8 @@ from napari.layers import Image
 
 from tvq_core import InputError
 
-from .. import layers
-from ..script import Call, data_of
+from ..calls.script import Call, data_of
+from ..results import overlays
 from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, slider
 
@@ -49,7 +49,7 @@ class StereoWidget(CallPanel):
         left, right = (chosen(control, "Stereo pair") for control in (self.left, self.right))
         if left is right:
             raise InputError("Left and Right are the same layer. Choose the other picture for one.")
-        options = layers.placed_like(left, range(2)) | {
+        options = overlays.placed_like(left, range(2)) | {
             "name": f"{left.name} disparity",
             "colormap": "turbo",
         }

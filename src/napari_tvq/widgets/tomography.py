@@ -11,11 +11,11 @@ from magicgui import widgets
 from tvq_core import InputError, Result, exponent_map, tomography
 from tvq_core.tomography.screening import in_degrees
 
-from .. import script
-from ..files import SINOGRAM
-from ..kspace import LayerData
-from ..script import Argument, Call, data_of, name_of
-from ..sources import Source
+from ..calls import script
+from ..calls.script import Argument, Call, data_of, name_of
+from ..files.raw_files import SINOGRAM
+from ..layers.kspace import LayerData
+from ..layers.sources import Source
 from .model_controls import number_field, read
 from .restore_panel import RestorePanel
 

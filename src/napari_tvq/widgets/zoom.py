@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui import widgets
 
-from ..folder_runs import Keywords
-from ..script import Call
-from ..sources import Source
+from ..calls.folder_runs import Keywords
+from ..calls.script import Call
+from ..layers.sources import Source
 from .restore_panel import RestorePanel
 
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ from qtpy.QtCore import QTimer
 from tvq_core import InputError
 from tvq_core.result import Callback
 
-from .layers import Picture, appearance
-from .runner import Runner
-from .sources import Source
+from ..layers.sources import Source
+from ..runner import Runner
+from .overlays import Picture, appearance
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

@@ -13,10 +13,10 @@ from tvq_core import Progress
 from tvq_core.io import KSpaceRecord
 from tvq_core.operators.fourier import central_block
 
-from .kspace import LayerData
-from .layers import ORIGIN
+from ..layers.kspace import LayerData
+from ..layers.sources import COMPLEX
+from .overlays import ORIGIN
 from .preview import PREVIEW
-from .sources import COMPLEX
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

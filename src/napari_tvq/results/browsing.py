@@ -22,8 +22,8 @@ from qtpy.QtCore import QTimer
 from tvq_core.memory import is_lazy
 from tvq_core.tasks.resources import free_memory
 
-from .kspace import LayerData
-from .runner import explain, notify
+from ..layers.kspace import LayerData
+from ..runner import explain, notify
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

@@ -18,9 +18,9 @@ from tvq_core.io.images import read_to_suit, series_of
 from tvq_core.io.record import OTHER
 from tvq_core.io.zarr_stores import is_store
 
-from .descriptions import Description
-from .kspace import LayerData
-from .sources import COMPLEX
+from ..layers.descriptions import Description
+from ..layers.kspace import LayerData
+from ..layers.sources import COMPLEX
 
 _MOST_APART = 12  # More images than this, as of a plate, are stacked behind a slider.
 _AXIS_LABELS = {"Z": "z", "Y": "y", "X": "x", "T": "t", "C": "c", OTHER: "position"}
@@ -36,7 +36,7 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
 
 def _read(paths: str | list[str]) -> list[LayerData]:
     """Read a file, or several as one stack."""
-    from .runner import notify
+    from ..runner import notify
 
     warnings: list[str] = []
     with collecting_warnings(warnings):

@@ -12,8 +12,8 @@ from tvq_core.arrays import as_numbers
 from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 
-from .kspace import LayerData
-from .sources import COMPLEX, Source, complex_values
+from ..layers.kspace import LayerData
+from ..layers.sources import COMPLEX, Source, complex_values
 
 _FORMAT = 1  # Of the metadata.
 _HOMES = "", "fields", "solvers", "tomography"  # The modules that export arguments' classes.

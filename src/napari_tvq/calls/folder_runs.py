@@ -17,8 +17,8 @@ from tvq_core.io.metadata.description import how_made
 from tvq_core.io.writing import check_output, claimed, write_record
 from tvq_core.result import Callback
 
-from .axes import Role, Roles
-from .runner import explain
+from ..layers.axes import Role, Roles
+from ..runner import explain
 from .script import plain
 
 # Gives a task's keywords for a file's record, and its axes of space.

@@ -15,10 +15,10 @@ from tvq_core.io import Channel, ImageRecord, units, write_image
 from tvq_core.io.metadata.imagej import look_of
 from tvq_core.io.record import OTHER, without_alpha
 
-from .axes import Role, roles_of, step_lengths, steps_of, unit_of, voxel_of
-from .descriptions import description_of
-from .kspace import LayerData
-from .sources import can_be_channels, complex_values
+from ..layers.axes import Role, roles_of, step_lengths, steps_of, unit_of, voxel_of
+from ..layers.descriptions import description_of
+from ..layers.kspace import LayerData
+from ..layers.sources import can_be_channels, complex_values
 
 _PLACING = "name", "metadata", "scale", "translate", "rotate", "shear", "affine", "units"
 _SHOWING = "axis_labels", "rgb", "colormap", "contrast_limits"
@@ -28,7 +28,7 @@ def write(path: str, layers: list[LayerData]) -> list[str]:
     """Save one layer, or several as the channels of one image."""
     from napari import current_viewer
 
-    from .runner import notify
+    from ..runner import notify
 
     warnings: list[str] = []
     try:

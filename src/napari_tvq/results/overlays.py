@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 from tvq_core.arrays import nearest_resized
 from tvq_core.memory import is_lazy
 
-from .axes import step_lengths, steps_of
-from .descriptions import Description, description_of
-from .kspace import LayerData
+from ..layers.axes import step_lengths, steps_of
+from ..layers.descriptions import Description, description_of
+from ..layers.kspace import LayerData
+from ..layers.sources import COMPLEX, Source
+from ..layers.volumes import PLACEMENT, placement_of
 from .landing import above
-from .sources import COMPLEX, Source
-from .volumes import PLACEMENT, placement_of
 
 if TYPE_CHECKING:
     from napari.layers import Image

@@ -8,14 +8,14 @@ import numpy as np
 from tvq_core import InputError, fields
 from tvq_core.manifolds import Manifold
 
-from .axes import is_space, spacing_of
-from .kspace import LayerData
-from .landing import above
-from .layers import placed_like
+from ..layers.axes import is_space, spacing_of
+from ..layers.kspace import LayerData
+from ..layers.sources import COMPLEX, complex_values
+from ..layers.volumes import PLACEMENT, placement_of
+from ..results.landing import above
+from ..results.overlays import placed_like
+from ..vectors import FIELD, Gridded, as_vectors, whole_field
 from .script import Argument, Call, data_of, name_of
-from .sources import COMPLEX, complex_values
-from .vectors import FIELD, Gridded, as_vectors, whole_field
-from .volumes import PLACEMENT, placement_of
 
 _TASK = "fields.regularize"
 

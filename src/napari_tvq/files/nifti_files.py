@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .kspace import LayerData
-from .volumes import Placement, as_layer
+from ..layers.kspace import LayerData
+from ..layers.volumes import Placement, as_layer
 
 if TYPE_CHECKING:
     from tvq_core.io.diffusion.tensors import Convention
@@ -33,8 +33,8 @@ def _read(path: Path) -> list[LayerData]:
     from tvq_core import InputError
     from tvq_core.io.diffusion import dwi, space, tensors
 
-    from .runner import notify
-    from .tensor_layers import tensor_layers
+    from ..results.tensor_layers import tensor_layers
+    from ..runner import notify
 
     volume, name = space.read_volume(path), re.sub(r"(?i)\.(nii|hdr|img)(\.gz)?$", "", path.name)
     placement = Placement(volume)
@@ -55,7 +55,7 @@ def _read(path: Path) -> list[LayerData]:
 def _write(convention: Convention, path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from tvq_core import InputError, io
 
-    from .tensor_layers import TENSORS
+    from ..results.tensor_layers import TENSORS
 
     if (record := attributes["metadata"].get(TENSORS)) is None:
         raise InputError(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakSet
 
-from .kspace import LayerData
+from ..layers.kspace import LayerData
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel

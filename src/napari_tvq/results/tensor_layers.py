@@ -8,9 +8,9 @@ import numpy as np
 
 from tvq_core.dti.measures import Spectrum
 
-from .kspace import LayerData
-from .vectors import as_vectors
-from .volumes import PLACEMENT, Placement
+from ..layers.kspace import LayerData
+from ..layers.volumes import PLACEMENT, Placement
+from ..vectors import as_vectors
 
 if TYPE_CHECKING:
     from tvq_core.io import TensorRecord

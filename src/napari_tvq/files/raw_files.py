@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .kspace import LayerData, as_layer
+from ..layers.kspace import LayerData, as_layer
 
 SINOGRAM = "tvq_sinogram"  # The metadata that holds a sinogram's record.
 
@@ -65,8 +65,8 @@ def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     from tvq_core.io.kspace.inference import Ambiguity, has_peak
     from tvq_core.io.sinograms import is_data_exchange, with_flat
 
-    from .runner import notify
-    from .sources import COMPLEX
+    from ..layers.sources import COMPLEX
+    from ..runner import notify
 
     if is_data_exchange(path):
         warnings: list[str] = []
@@ -103,10 +103,10 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Save a layer: with its phase, if it shows a complex image, and with a scanner's geometry."""
     from tvq_core.io import write_image
 
-    from .layers import ORIGIN
+    from ..layers.sources import COMPLEX
+    from ..layers.volumes import PLACEMENT
+    from ..results.overlays import ORIGIN
     from .saving import layer_behind, record_of
-    from .sources import COMPLEX
-    from .volumes import PLACEMENT
 
     metadata = attributes["metadata"]
     magnitude, values = metadata.get(COMPLEX, (None, None))
@@ -132,8 +132,8 @@ def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
     from tvq_core.io import write_image
     from tvq_core.io.diffusion.tensors import directions_for
 
-    from .vectors import whole_field
-    from .volumes import PLACEMENT
+    from ..layers.volumes import PLACEMENT
+    from ..vectors import whole_field
 
     field, like = whole_field(attributes["metadata"], data), None
     if field is None:

@@ -1,0 +1,1 @@
+"""The readers and the writers that the manifest offers to napari."""

@@ -1,0 +1,1 @@
+"""Show what a task returns: as layers over their source, as a preview, or lazily."""

@@ -71,7 +71,7 @@ def cases():
     yield "segment", call(labeling.segment, GREY, 3)
     yield "stereo", call(labeling.stereo, GREY[:, :-2], GREY[:, 2:], 4)
     yield "label", call(labeling.label, abs(GREY - np.linspace(0, 1, 4)[:, None, None]), weight=0.1)
-    yield "compress", call(hdr.compress, np.exp(9 * GREY))
+    yield "compress", call(hdr.compress, np.exp(9 * GREY), tol=1e-4)
     yield "Poisson's equation", call(hdr.solve_poisson, GREY)
 
 

@@ -44,6 +44,19 @@ def test_both_sides_of_a_step_show_their_detail_without_a_halo():
     np.testing.assert_allclose(compress(light).image, shown, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("shape", "spacing"),
+    [((41,), None), ((1, 9), None), ((37, 70), None), ((5, 8, 13), (3, 1, 1.5))],
+)
+def test_the_cosine_transform_finds_what_multigrid_tends_to(shape, spacing):
+    light, fractions = np.exp(noisy(np.zeros(shape), 2)), []
+    direct = compress(light, spacing=spacing, callback=lambda now: fractions.append(now.fraction))
+    cycled = compress(light, spacing=spacing, tol=1e-9)
+    np.testing.assert_allclose(direct.image, cycled.image, atol=1e-6)
+    assert (direct.iterations, fractions) == (1, [1])
+    assert direct.residuals[-1] < 1e-12 < cycled.residuals[0]
+
+
 def test_odd_values_in_a_colour_volume():
     light = np.exp(noisy(np.zeros((3, 9, 11, 13)), 3)).astype(np.float32)
     light[:, 0, 0, :4] = 0, -1e-3, np.inf, np.nan

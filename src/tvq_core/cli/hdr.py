@@ -43,4 +43,6 @@ def run(options: argparse.Namespace) -> str:
             **running,
         )
     large.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
+    if options.tol is None and options.max_iter is None:
+        return "by the cosine transform"
     return f"{result.iterations} multigrid cycles"

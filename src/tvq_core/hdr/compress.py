@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +15,14 @@ from ..result import Callback
 from ..solvers.scaling import fill_holes
 from ..tasks import arguments
 from ..tasks.devices import Device
-from .poisson import PoissonResult, solve_poisson
+from .poisson import PoissonResult, solve_by_cosines, solve_poisson
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
 _COARSEST = 32  # The least side of the pyramid's top, in pixels, as in the paper.
 _DARKEST = 1e-7  # Of the peak: float32 resolves nothing darker beside it.
 _GAMMA = 2.2  # That of a screen.
-_LUMINANCE = (0.2126, 0.7152, 0.0722)
+_LUMINANCE = (0.2126, 0.7152, 0.0722)  # The shares of red, green and blue in Rec. 709.
+_MULTIGRID_TOL = 1e-4  # A tighter one makes no visible difference.
 
 
 def compress(
@@ -51,9 +51,10 @@ def compress(
         From 0, which only scales, to 4.
     saturation
         That of the colours: 0 is grey.
-    tol
-        As for `solve_poisson`, but 1e-4 by default.
-    channel_axis, spacing, max_iter, device, callback
+    tol, max_iter
+        With either, the image is found by the multigrid of `solve_poisson`, to 1e-4 by default.
+        Without, it is found exactly by the cosine transform, which is faster.
+    channel_axis, spacing, device, callback
         As for `denoise`. The callback's image is the logarithm of the brightness.
 
     Returns
@@ -85,10 +86,18 @@ def compress(
         flow = (line[1:] - line[:-1]) * xp.sqrt(share[1:] * share[:-1]) / step**2
         sums[:-1] += flow
         sums[1:] -= flow
-    options: dict[str, Any] = {"max_iter": max_iter, "device": device, "callback": callback}
-    solved = solve_poisson(
-        rhs, boundary="neumann", spacing=relative, tol=1e-4 if tol is None else tol, **options
-    )
+    if tol is None and max_iter is None:
+        solved = solve_by_cosines(rhs, relative, device, callback)
+    else:
+        solved = solve_poisson(
+            rhs,
+            boundary="neumann",
+            spacing=relative,
+            tol=_MULTIGRID_TOL if tol is None else tol,
+            max_iter=max_iter,
+            device=device,
+            callback=callback,
+        )
     found = solved.image.astype(colours.dtype)
     some = found.ravel()[:: 1 + found.size // 200_003]
     dark, white = (float(xp.quantile(some, quantile)) for quantile in (0.003, 0.998))

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError, warn
-from ..memory import Array, module_of, move
+from ..memory import Array, module_of, move, squared_norm
 from ..result import Callback, Result
+from ..solvers.cosine import inverse_laplacian, laplacian
 from ..solvers.multigrid import cycles
 from ..solvers.problem import Solution
 from ..tasks import arguments
@@ -21,6 +22,8 @@ from ..tasks.devices import Device, run_on
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PoissonResult(Result):
     """A `Result` without a prior or an energy, whose ``iterations`` are multigrid cycles.
+
+    The cosine transform counts as one.
 
     Attributes
     ----------
@@ -115,3 +118,23 @@ def solve_poisson(
         )
 
     return run_on(device, data, 1, work)
+
+
+def solve_by_cosines(
+    rhs: Array, spacing: Sequence[float], device: Device, callback: Callback | None
+) -> PoissonResult:
+    """Solve the Neumann problem for a `rhs` of mean zero in one step, which counts as a cycle."""
+    arguments.check_callback(callback)
+    home = module_of(rhs)
+
+    def work(xp: Any) -> PoissonResult:
+        placed = move(rhs, xp)
+        solution = inverse_laplacian(placed, spacing)
+        size = squared_norm(placed)
+        left = squared_norm(placed - laplacian(solution, spacing))
+        Reporter(callback, home=home)(1.0, Solution(solution, 1, True, math.nan, None))
+        residuals = (1.0, math.sqrt(left / size)) if size else (0.0, 0.0)
+        image = move(solution, home)
+        return PoissonResult(image=image, iterations=1, converged=True, residuals=residuals)
+
+    return run_on(device, rhs, 1, work)

@@ -128,3 +128,22 @@ def test_a_bad_file_does_not_stop_a_batch(given, capsys):
     assert sorted(file.name for file in Path("results").iterdir()) == ["a é.TIF", "c.TIF"]
     with tifffile.TiffFile("results/c.TIF") as file:
         assert file.shaped_metadata[0]["tvq"]["input"] == "c.TIF"
+
+
+def test_format_and_scheduler_work_or_say_that_they_do_not_apply(capsys):
+    patterns = np.random.default_rng(0).random((30, 5, 7))
+    np.save("patterns.npy", patterns)
+    np.save("samples.npy", patterns.reshape(30, -1) @ scene((5, 7)).ravel())
+    solving = ["--operator", "patterns.npy", "--weight", "0.01", "--format", "tif"]
+    assert main(["solve", "samples.npy", "found", *solving]) == 0
+    assert capsys.readouterr().err == ""
+    assert main(["solve", "samples.npy", "found.npy", *solving, "--scheduler", "unused"]) == 0
+    warnings = capsys.readouterr().err
+    assert "--scheduler does not apply to tvq solve" in warnings
+    assert "--format applies only if the output is a folder" in warnings
+    np.testing.assert_allclose(read_image("found/samples.tif").data, np.load("found.npy"), 1e-6)
+
+    assert main(["dti", "absent.nii", "maps", "--format", "zarr", "--scheduler", "unused"]) != 0
+    warnings = capsys.readouterr().err
+    assert "--format does not apply to tvq dti" in warnings
+    assert "--scheduler does not apply to tvq dti" in warnings

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from ..errors import DeviceError, InputError
+from ..errors import DeviceError, InputError, warn
 from ..io import files
 from ..io.writing import claimed
 from . import (
@@ -33,6 +33,7 @@ from . import (
 )
 from .options import check_values
 
+_IN_ONE_PIECE = ("dti", "solve")  # Commands that take --scheduler, but have nothing to share out.
 _COMMANDS = (
     denoise,
     deconvolve,
@@ -90,7 +91,12 @@ def _run_all(options: argparse.Namespace) -> int:
         options.run(options)
         return 0
     check_values(options)
-    with large.cluster(getattr(options, "scheduler", None)):
+    batches.warn_of_idle_format(options)
+    scheduler = getattr(options, "scheduler", None)
+    if scheduler and options.command in _IN_ONE_PIECE:
+        warn(f"--scheduler does not apply to tvq {options.command}, which runs here in one piece.")
+        scheduler = None
+    with large.cluster(scheduler):
         if not batches.is_batch(options):
             return _run(options)
         failed = [

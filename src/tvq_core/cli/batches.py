@@ -20,9 +20,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def is_batch(options: argparse.Namespace) -> bool:
-    """Return whether a command has several inputs, or asks for all series of one."""
+    """Return whether a command has several inputs, or writes one's results into a folder."""
     is_folder = formats.suffix_of(options.output) is None and options.format is not None
-    return folders.stands_for_several(options.input) or ("series" in options and is_folder)
+    return folders.stands_for_several(options.input) or (is_folder and options.command != "dti")
+
+
+def warn_of_idle_format(options: argparse.Namespace) -> None:
+    """Say so if --format is given where it chooses nothing."""
+    if options.format is None:
+        return
+    if options.command == "dti":
+        warn("--format does not apply to tvq dti, which writes NIfTI. See --tensor-format.")
+    elif not is_batch(options):
+        warn(f"--format applies only if the output is a folder. {options.output} keeps its suffix.")
 
 
 def each_file(options: argparse.Namespace) -> Iterator[argparse.Namespace]:

@@ -8,7 +8,7 @@ from scipy.signal import convolve2d
 import tvq_core as tvq
 from tests import reference
 from tests.scenes import noisy, scene
-from tvq_core.solvers import ADMM, SOLVERS, HalfQuadratic, PrimalDual
+from tvq_core.solvers import ADMM, SOLVERS, HalfQuadratic, PrimalDual, ReweightedL1
 
 SHAPE, PSF = (7, 9), np.array([[1, 2, 0], [3, 5, 1]]) / 12
 EXPONENTS = np.random.default_rng(0).choice([1, 1.25, 1.5, 2], SHAPE)
@@ -49,7 +49,7 @@ def test_convex_problems_have_one_energy(is_direct, prior, fidelity, bounds, ref
             return tvq.denoise(data.reshape(SHAPE), prior, solver=solver(), **keywords)
         return tvq.solve(matrix, data, prior, shape=SHAPE, solver=solver(), **keywords)
 
-    for solver in SOLVERS:
+    for solver in SOLVERS:  # ReweightedL1 passes a convex problem on. Its own test is below.
         if solver.__name__ in refusing:
             with pytest.raises(tvq.InputError, match="Use ADMM"):
                 solve(solver)
@@ -78,6 +78,26 @@ def test_each_solver_lowers_a_nonconvex_energy_below_that_of_the_convex_result(s
     result = tvq.denoise(data, tvq.TV(q=0.5), weight=0.03, solver=solver())
     assert result.energy == pytest.approx(energy(result.image), rel=0.01)
     assert result.energy < energy(tvq.denoise(data, weight=0.06).image)
+
+
+@pytest.mark.parametrize("q", [0.5, 0.8])
+@pytest.mark.parametrize("is_direct", [True, False])
+def test_reweighting_ends_at_the_minimizer_of_its_own_weighted_problem(is_direct, q):
+    matrix, weight = (np.eye(63), 0.02) if is_direct else (MATRIX, 4e-4)
+    data = noisy(matrix @ scene(SHAPE).ravel(), 0.03)
+    keywords = {"weight": weight, "solver": ReweightedL1(), "tol": 1e-6}
+    if is_direct:
+        image = tvq.denoise(data.reshape(SHAPE), tvq.TV(q=q), **keywords).image
+    else:
+        image = tvq.solve(matrix, data, tvq.TV(q=q), shape=SHAPE, **keywords).image
+    slopes = np.hypot(*(np.diff(image, axis=a, append=image.take([-1], a)) for a in (0, 1)))
+    weights = weight * q * (slopes.ravel() + 1e-6) ** (q - 1)
+    u = cp.Variable((63, 1))
+    lengths = cp.vec(reference.prior_terms(u, SHAPE, tvq.TV(), (1, 1)), order="C")
+    energy = cp.sum_squares(matrix @ u[:, 0] - data) / 2 + weights @ lengths
+    cp.Problem(cp.Minimize(energy)).solve(solver="CLARABEL")
+    assert np.ptp(image) > 0.3
+    np.testing.assert_allclose(image.ravel(), u.value[:, 0], atol=2e-3)
 
 
 def test_a_nonconvex_fidelity_removes_outliers():

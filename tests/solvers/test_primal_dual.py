@@ -10,14 +10,14 @@ def energy(image, data, weight, term):
     return ((image - data) ** 2).sum() / 2 + weight * term(np.sqrt(np.square(slopes).sum(0))).sum()
 
 
-def test_acceleration_reaches_the_same_minimum():
+def test_acceleration_reaches_the_same_minimum_sooner():
     data = noisy(scene((145, 171)), 0.1)
     plain, fast = (
         tvq.denoise(data, weight=0.1, tol=1e-5, solver=tvq.solvers.PrimalDual(accelerated=each))
         for each in (False, True)
     )
     assert plain.energy == pytest.approx(fast.energy, rel=1e-5)
-    assert plain.iterations != fast.iterations
+    assert fast.iterations < 0.8 * plain.iterations
 
 
 @pytest.mark.parametrize(

@@ -16,10 +16,10 @@ from tvq_core.kernels.primal_dual import dual_step, primal_step
 from tvq_core.kernels.threads import num_threads, run_together
 from tvq_core.kernels.unrolling import trace
 from tvq_core.operators.wavelet import WaveletTransform, filters_of
+from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import _Level
 from tvq_core.solvers.problem import Problem
-from tvq_core.solvers.run import Run
 from tvq_core.tomography.geometry import radon_of
 
 

@@ -14,11 +14,11 @@ from tvq_core.memory import move, to_host
 from tvq_core.operators.base import Operator
 from tvq_core.operators.fourier import Basis, centred_fft
 from tvq_core.operators.nufft import Nufft
-from tvq_core.solvers.fits import Measured, Point
+from tvq_core.solvers.engine.fits import Measured, Point
+from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
 from tvq_core.solvers.problem import Problem
-from tvq_core.solvers.run import Run
 from tvq_core.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]

@@ -5,8 +5,8 @@ import pytest
 
 import tvq_core as tvq
 from tests.reference import difference
+from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.problem import Problem
-from tvq_core.solvers.run import Run
 
 MIX = [[1, 0.5, 0], [0, -2, 0.3]]
 PRIORS = [tvq.TV(), tvq.TV(coupling="nuclear", mix=MIX), tvq.TGV(), tvq.TGV(mix=MIX)]

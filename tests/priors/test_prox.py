@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tvq_core as tvq
+from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.problem import Problem
-from tvq_core.solvers.run import Run
 
 LENGTHS = np.geomspace(1e-3, 30, 301)
 QS = [0, 1e-4, 0.01, 0.1, 0.25, 1 / 3, 0.5, 2 / 3, 0.75, 0.9, 0.99, 0.9999, 1]

@@ -12,7 +12,7 @@ from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..memory import module_of, move, to_host
-from ..solvers.scaling import fill_holes
+from ..solvers.engine.scaling import fill_holes
 from ..tasks.arguments import check_spacing
 
 

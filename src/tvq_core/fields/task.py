@@ -16,8 +16,8 @@ from ..memory import Array, module_of, move
 from ..priors import TGV, TV, Hessian, Prior
 from ..result import Callback, Result
 from ..solvers import PrimalDual
+from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem, Solver, Stopping
-from ..solvers.scaling import fill_holes
 from ..tasks import arguments, manifold_checks
 from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
 from ..tasks.devices import Device, run_on

@@ -12,7 +12,7 @@ from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..memory import Array, module_of, ndimage_of
 from ..result import Callback
-from ..solvers.scaling import fill_holes
+from ..solvers.engine.scaling import fill_holes
 from ..tasks import arguments
 from ..tasks.devices import Device
 from .poisson import PoissonResult, solve_by_cosines, solve_poisson

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .alternation import alternate
+from .engine.alternation import alternate
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..memory import Array
-from .norms import Norms, drive_planes, smoothable
+from .engine.norms import Norms, drive_planes, smoothable
+from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
-from .splitting import Splitting
 
 _FIRST = 0.1  # The smoothing at first, in the scale of the image. By trial.
 _FALL = 0.4  # Its factor from one stage to the next. By trial.

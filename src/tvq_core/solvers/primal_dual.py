@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from ..errors import InputError, out_of_range
 from ..priors.base import Form
 from ..priors.potentials import RoundedNorm
-from .alternation import alternate
-from .flattening import flatten_patches
+from .engine.alternation import alternate
+from .engine.flattening import flatten_patches
+from .engine.run import Cancelled, Run
+from .engine.steps import Steps, primal_gap
 from .problem import Problem, Solution, Solver, Stopping, Watcher
-from .run import Cancelled, Run
-from .steps import Steps, primal_gap
 
 # How fast steps shrink, as a share of the fidelity's curvature.
 _GAMMA = 0.45  # With a nonconvex prior.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ..errors import InputError
 from ..fidelities import L2
 from ..memory import Array, squared_norm
+from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
-from .splitting import Splitting
 
 _STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
 _LOOSEST = 2e-3  # The default tolerances, on the relative change, lie between these two.

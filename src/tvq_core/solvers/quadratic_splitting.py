@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from ..errors import InputError
 from ..memory import Array
-from .alternation import Alternation
-from .fits import Measured
+from .engine.alternation import Alternation
+from .engine.fits import Measured
+from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
-from .splitting import Splitting
 
 _FIRST = 0.3  # The threshold at first, in the scale of the image. By trial.
 _GROWTH = 1.05  # That of the penalty in each iteration, with a nonconvex prior. By trial.

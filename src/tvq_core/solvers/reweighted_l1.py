@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..memory import Array, module_of
-from .alternation import Alternation, balanced_iterates
 from .choice import fastest
-from .norms import Norms
+from .engine.alternation import Alternation, balanced_iterates
+from .engine.norms import Norms
+from .engine.splitting import Splitting
+from .engine.terms import DifferenceTerm
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 from .proximal_gradient import accelerated_iterates, handles
-from .splitting import Splitting
-from .terms import DifferenceTerm
 
 # What is added to a slope, as a share of the image's peak.
 _FIRST = 0.3

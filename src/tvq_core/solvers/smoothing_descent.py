@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ..memory import Array, module_of
-from .norms import Norm, Norms, drive_planes, smoothable
+from .engine.norms import Norm, Norms, drive_planes, smoothable
+from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
-from .splitting import Splitting
 
 _SOFTEST = 0.98  # At one, the Hessian of a problem without least squares can be singular.
 _FIRST = 0.1  # The knee of the smoothing at first, in the scale of the image. By trial.

@@ -13,8 +13,8 @@ from ..errors import ConvergenceWarning, warn
 from ..memory import Array, module_of, move
 from ..result import Callback, Progress
 from ..solvers.choice import fastest
+from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem, Solution, Solver, Stopping
-from ..solvers.scaling import fill_holes
 
 
 class CallbackFailed(Exception):

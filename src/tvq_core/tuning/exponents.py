@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import Axes, as_numbers
 from ..memory import Array, module_of, ndimage_of
-from ..solvers.scaling import fill_holes, real_planes
+from ..solvers.engine.scaling import fill_holes, real_planes
 
 _NARROW = 1.3  # In pixels: what is finer is noise.
 _WIDE = 4.0  # What is coarser is shading.

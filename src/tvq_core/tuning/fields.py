@@ -17,9 +17,9 @@ import numpy as np
 from ..memory import Array, module_of, ndimage_of, to_host
 from ..priors import Prior
 from ..solvers.choice import fastest
+from ..solvers.engine.saddle import typical_precision
+from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem, Stopping
-from ..solvers.saddle import typical_precision
-from ..solvers.scaling import fill_holes
 from .recipe import finest_pixel
 from .risk import best_factor
 from .sampling import seeded_generator

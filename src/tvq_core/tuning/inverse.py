@@ -16,8 +16,8 @@ from ..arrays import working_dtype
 from ..memory import Array, module_of, ndimage_of, squared_norm
 from ..operators.base import Operator
 from ..priors import TV, Hessian, Prior
+from ..solvers.engine.scaling import fill_holes, real_planes
 from ..solvers.problem import Problem
-from ..solvers.scaling import fill_holes, real_planes
 from .noise import NoiseCurve, fit_curves
 from .recipe import Recipe, choose_recipe, completed_prior, default_prior, finest_pixel
 from .sampling import cut_patches, seeded_generator

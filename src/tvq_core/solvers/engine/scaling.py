@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import working_dtype
-from ..kernels.grid import Grid
-from ..memory import Array, module_of, to_host
-from .problem import Problem
+from ...arrays import working_dtype
+from ...kernels.grid import Grid
+from ...memory import Array, module_of, to_host
+from ..problem import Problem
 
 
 def real_planes(image: Array) -> list[Array]:

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..memory import Array, module_of, squared_norm
-from ..operators.fourier import Basis
+from ...memory import Array, module_of, squared_norm
+from ...operators.fourier import Basis
+from ..problem import Problem, Solution, Stopping, Watcher
 from .fits import Point
-from .problem import Problem, Solution, Stopping, Watcher
 from .splitting import Splitting
 
 _RELAXATION = 1.7  # Within the usual range of over-relaxation for ADMM, 1.5 to 1.8.

@@ -5,17 +5,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import broadcast, working_dtype
-from ..kernels.grid import Grid
-from ..kernels.marking import HUGE
-from ..kernels.model import GridLayout, Groups, Joint, Map, Model, with_precision
-from ..kernels.rotations import rotation_order
-from ..kernels.stencil import column_masks, mask_links, row_borders, stencils
-from ..memory import Array, module_of
-from ..operators.differences import Component, operator_norm
-from ..priors.base import DifferencePrior, Geometry, Group
-from ..priors.potentials import lq_potential
-from .problem import Problem
+from ...arrays import broadcast, working_dtype
+from ...kernels.grid import Grid
+from ...kernels.marking import HUGE
+from ...kernels.model import GridLayout, Groups, Joint, Map, Model, with_precision
+from ...kernels.rotations import rotation_order
+from ...kernels.stencil import column_masks, mask_links, row_borders, stencils
+from ...memory import Array, module_of
+from ...operators.differences import Component, operator_norm
+from ...priors.base import DifferencePrior, Geometry, Group
+from ...priors.potentials import lq_potential
+from ..problem import Problem
 from .scaling import ScaledData
 
 _LEAST_GAIN = 1e-6  # The kernels divide by a channel's share of the weight.

@@ -10,12 +10,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..memory import Array, module_of
-from ..operators.differences import Component, Differences, Tap, gain_bound
-from ..operators.fourier import Basis
-from ..priors import TV
-from .problem import Problem
+from ...errors import InputError
+from ...memory import Array, module_of
+from ...operators.differences import Component, Differences, Tap, gain_bound
+from ...operators.fourier import Basis
+from ...priors import TV
+from ..problem import Problem
 from .terms import DifferenceTerm, PriorTerm
 
 # The paper's penalties r1 to r4, over the weight.

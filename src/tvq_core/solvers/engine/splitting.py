@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable, Iterator
 from typing import cast
 
-from ..errors import InputError, out_of_range
-from ..fidelities import L2
-from ..memory import Array, module_of, squared_norm
-from ..priors.base import DirectPrior, Form
+from ...errors import InputError, out_of_range
+from ...fidelities import L2
+from ...memory import Array, module_of, squared_norm
+from ...priors.base import DirectPrior, Form
+from ..problem import Problem, Solution, Watcher
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
-from .problem import Problem, Solution, Watcher
 from .terms import DifferenceTerm, DirectTerm, PriorTerm
 
 _CHECK_EVERY = 4  # Iterations between two measurements of the change.

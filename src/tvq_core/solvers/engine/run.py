@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import out_of_range
-from ..kernels.grid import Grid
-from ..kernels.measures import Measures
-from ..kernels.model import Model
-from .problem import Problem, Solution, Watcher
+from ...errors import out_of_range
+from ...kernels.grid import Grid
+from ...kernels.measures import Measures
+from ...kernels.model import Model
+from ..problem import Problem, Solution, Watcher
 from .saddle import Saddle
 from .steps import Steps
 
 if TYPE_CHECKING:
-    from ..kernels.cpu import CpuLauncher
-    from ..kernels.cuda import CudaLauncher
+    from ...kernels.cpu import CpuLauncher
+    from ...kernels.cuda import CudaLauncher
 
 _UPDATES_PER_REPORT = 300_000_000  # About a tenth of a second.
 
@@ -29,10 +29,10 @@ class Cancelled(Exception):
 def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
     """Return the launcher of the grid's device. Either of them imports Numba."""
     if grid.xp is np:
-        from ..kernels.cpu import CpuLauncher
+        from ...kernels.cpu import CpuLauncher
 
         return CpuLauncher(model, grid)
-    from ..kernels.cuda import CudaLauncher
+    from ...kernels.cuda import CudaLauncher
 
     return CudaLauncher(model, grid)
 

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import working_dtype
-from ..fidelities import L2
-from ..kernels.misfit import Misfit, misfit_cost, misfit_step
-from ..kernels.model import Map, with_precision
-from ..kernels.pixels import run_pixels
-from ..memory import Array, module_of
-from ..operators.base import Operator
-from ..operators.fourier import Basis
-from ..operators.identity import Identity
-from .problem import Problem
+from ...arrays import working_dtype
+from ...fidelities import L2
+from ...kernels.misfit import Misfit, misfit_cost, misfit_step
+from ...kernels.model import Map, with_precision
+from ...kernels.pixels import run_pixels
+from ...memory import Array, module_of
+from ...operators.base import Operator
+from ...operators.fourier import Basis
+from ...operators.identity import Identity
+from ..problem import Problem
 from .scaling import fill_holes
 
 _DATA_STEP = 4  # Of the prior's, where a multiplier has to enforce the data.

@@ -10,13 +10,13 @@ from typing import cast
 
 import numpy as np
 
-from ..errors import InputError
-from ..fidelities import L2, Poisson
-from ..memory import Array, module_of
-from ..operators.differences import Differences
-from ..priors.base import DifferencePrior, Form, Geometry
+from ...errors import InputError
+from ...fidelities import L2, Poisson
+from ...memory import Array, module_of
+from ...operators.differences import Differences
+from ...priors.base import DifferencePrior, Form, Geometry
+from ..problem import Problem, Solution, Stopping, Watcher
 from .fits import Measured
-from .problem import Problem, Solution, Stopping, Watcher
 from .scaling import real_planes
 from .splitting import Splitting
 

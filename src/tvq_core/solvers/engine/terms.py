@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.marking import HUGE
-from ..memory import Array, module_of
-from ..operators.differences import gain_bound
-from ..operators.fourier import Basis
-from .problem import Problem
+from ...kernels.marking import HUGE
+from ...memory import Array, module_of
+from ...operators.differences import gain_bound
+from ...operators.fourier import Basis
+from ..problem import Problem
 from .run import launcher_for
 from .saddle import Saddle
 from .scaling import real_planes

@@ -1,0 +1,1 @@
+"""What the algorithms share: scaling, the terms of an energy, step sizes and stopping."""

@@ -131,5 +131,10 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
         return found
 
     return Call(
-        _TASK, first, keywords, [layer], layers, ["import numpy as np"] * ("np." in first.code)
+        _TASK,
+        first,
+        keywords,
+        [layer],
+        layers,
+        ["import numpy as np"] if "np." in first.code else [],
     )

@@ -104,7 +104,8 @@ def data_of(layer: Any, lazy: bool = False) -> Argument:
     is_multiscale = getattr(layer, "multiscale", False)
     data = layer.data[0] if is_multiscale else layer.data
     return Argument(
-        lambda: as_numbers(layer.name, data, lazy), f"{name_of(layer)}.data" + "[0]" * is_multiscale
+        lambda: as_numbers(layer.name, data, lazy),
+        f"{name_of(layer)}.data" + ("[0]" if is_multiscale else ""),
     )
 
 
@@ -112,10 +113,9 @@ def image_of(source: Source) -> tuple[Argument, list[str]]:
     """Return a source's samples, which are read once, and the statements that their code needs."""
     arrays = [code_of(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
-    statements = ["import numpy as np"] * (len(arrays) > 1) + [f"image = {image}"]
-    return Argument(
-        functools.cache(source.lazily if source.is_lazy else source.read), "image"
-    ), statements
+    imports = ["import numpy as np"] if len(arrays) > 1 else []
+    read_once = functools.cache(source.lazily if source.is_lazy else source.read)
+    return Argument(read_once, "image"), [*imports, f"image = {image}"]
 
 
 def cuts_of(source: Source) -> list[str]:
@@ -147,8 +147,11 @@ def code_of(source: Source, layer: Any) -> str:
     """Return the code of a source's box of one layer."""
     text = name_of(layer)
     text += ".data" if complex_values(layer) is None else f".metadata[{COMPLEX!r}][1]"
-    text += f"[{source.level}]" * layer.multiscale
-    cuts = cuts_of(source) + [":3"] * (layer.rgb and layer.data.shape[-1] == 4)
+    if layer.multiscale:
+        text += f"[{source.level}]"
+    cuts = cuts_of(source)
+    if layer.rgb and layer.data.shape[-1] == 4:  # Leave the alpha out.
+        cuts.append(":3")
     return text if set(cuts) == {":"} else f"{text}[{', '.join(cuts)}]"
 
 

@@ -157,6 +157,8 @@ def _look(channel: Channel) -> dict[str, Any]:
         look["colormap"] = next(name for name, color in COLORS.items() if color == channel.color)
     elif channel._table or channel.color:
         table = np.array(channel._table or [(0, 0, 0), channel.color], np.uint8)
-        name = f"#{bytes(table[-1]).hex()}" + f" {hash(channel._table) % 1000}" * (len(table) > 2)
+        name = f"#{bytes(table[-1]).hex()}"
+        if len(table) > 2:
+            name += f" {hash(channel._table) % 1000}"
         look["colormap"] = {"name": name, "colors": table / 255}
     return look

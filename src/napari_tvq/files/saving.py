@@ -85,7 +85,7 @@ def record_of(layers: Sequence[Any]) -> ImageRecord:
     arrays = [
         each.data[0] if each.multiscale else complex_values(each, each.data) for each in layers
     ]
-    data, axes = arrays[0], roles.letters + "S" * first.rgb
+    data, axes = arrays[0], roles.letters + ("S" if first.rgb else "")
     if len(layers) > 1:
         data, axes = np.stack(arrays), "C" + axes.replace("C", OTHER)
     record = ImageRecord(

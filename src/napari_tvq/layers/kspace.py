@@ -56,7 +56,8 @@ def describe(record: KSpaceRecord) -> str:
     """Return a line on what the axes are taken for."""
     layout = record._layout()
     parts = [" x ".join(map(str, layout.lengths(layout.encoded))) + " samples"]
-    parts[0] += " on a trajectory" * (record.trajectory is not None)
+    if record.trajectory is not None:
+        parts[0] += " on a trajectory"
     for role, axes in (("coils", layout.coil), ("images", layout.batch), ("frames", layout.frames)):
         parts += [f"{layout.shape[axis]} {role} on axis {axis}" for axis in axes]
     return ", ".join(parts) + "."

@@ -50,7 +50,8 @@ class CallPanel(Panel):
             layers = (
                 layer for layer in self.viewer.layers if accepts(layer) and not is_preview(layer)
             )
-            return [(none, "")] * (none is not None) + [(layer.name, layer) for layer in layers]
+            named = [(layer.name, layer) for layer in layers]
+            return named if none is None else [(none, ""), *named]
 
         box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
         if none is None and self.viewer.layers.selection.active in box.choices:

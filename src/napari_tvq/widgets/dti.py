@@ -84,7 +84,9 @@ class DtiWidget(CallPanel):
 
         def layers(result: Any) -> list[LayerData]:
             tensors = io.TensorRecord(result.image, record.affine, "nifti", _header=record._header)
-            return tensor_layers(tensors, name + " regularized" * (key == TENSORS), geometry)
+            return tensor_layers(
+                tensors, f"{name} regularized" if key == TENSORS else name, geometry
+            )
 
         return Call(
             "dti.fit" if key == DWI else "fields.regularize",

@@ -116,7 +116,8 @@ class KSpaceControls:
             masks.append(f"{text}.transpose({np.argsort(order).tolist()})")
         if masks:
             taken = "(record.data != 0)"
-            taken += f".any({record.coil_axis}, keepdims=True)" * (record.coil_axis is not None)
+            if record.coil_axis is not None:
+                taken += f".any({record.coil_axis}, keepdims=True)"
             lines.append(f"record = replace(record, mask={' & '.join([taken, *masks])})")
         return lines
 

@@ -37,7 +37,8 @@ class KindControls:
     """
 
     def __init__(self, label: str, about: str, kinds: Sequence[type], none: str = "") -> None:
-        choices = [(none, _AUTOMATIC)] * bool(none) + [(kind.__name__, kind) for kind in kinds]
+        choices = [(none, _AUTOMATIC)] if none else []
+        choices += [(kind.__name__, kind) for kind in kinds]
         tooltip = "\n".join([about, *(f"{kind.__name__}: {summary(kind)}" for kind in kinds)])
         self.kind = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
         self.parameters = {name: _control(each) for name, each in parameters_of(*kinds).items()}
@@ -110,7 +111,8 @@ class ModelControls:
         self.main = [self.strength]
         self.more: list[Any] = [self.prior.kind, self.q]
         self.more += [each for each in self.prior.parameters.values() if each is not self.q]
-        self.more += [self.fidelity.kind, *self.fidelity.parameters.values()] * fidelity
+        if fidelity:
+            self.more += [self.fidelity.kind, *self.fidelity.parameters.values()]
         self.more += [
             control
             for name, control in self.numbers.items()

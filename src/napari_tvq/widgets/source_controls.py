@@ -186,4 +186,5 @@ def _voxel_line(layer: Image) -> str:
         return ""
     sides = " \N{MULTIPLICATION SIGN} ".join(f"{side:.3g}" for side in voxel.sides)
     kind = "Voxel" if len(voxel.sides) > 2 else "Pixel"
-    return f"{kind} {sides} {voxel.unit or ''}".strip() + ", from the file" * voxel.is_from_file
+    text = f"{kind} {sides} {voxel.unit or ''}".strip()
+    return f"{text}, from the file" if voxel.is_from_file else text

@@ -98,5 +98,8 @@ def _rank(rows: NDArray[Any]) -> int:
 
 
 def _named(volumes: NDArray[Any]) -> str:
-    listed = ", ".join(map(str, volumes[:6])) + ", ..." * (len(volumes) > 6)
-    return f"volume{'s' * (len(volumes) > 1)} {listed} (counted from 0)"
+    listed = ", ".join(map(str, volumes[:6]))
+    if len(volumes) > 6:
+        listed += ", ..."
+    noun = "volumes" if len(volumes) > 1 else "volume"
+    return f"{noun} {listed} (counted from 0)"

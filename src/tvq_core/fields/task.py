@@ -154,7 +154,9 @@ def regularize(
 def _candidates(problem: Problem) -> list[Prior]:
     """Return the priors to choose from. TGV takes too long in a volume, or against outliers."""
     is_flat = sum(length > 1 for length in problem.data.shape[-len(problem.spacing) :]) < 3
-    return [TV(), Hessian(), *[TGV()] * (is_flat and not problem.fidelity._resists_outliers)]
+    if is_flat and not problem.fidelity._resists_outliers:
+        return [TV(), Hessian(), TGV()]
+    return [TV(), Hessian()]
 
 
 class _Field:

@@ -80,7 +80,7 @@ class Czi(ImageFormat):
         voxel = {name: size for name, size in zeiss.voxel_size(metadata).items() if name in axes}
         record = ImageRecord(
             Planes(path, shape, dtype, len(leading), read).array(lazy),
-            axes + "S" * (samples > 1),
+            axes + "S" if samples > 1 else axes,
             voxel,
             "µm" if voxel else None,
             channels=tuple(channels) if fits else (),

@@ -136,7 +136,8 @@ def _decoded_png(path: Path, file: Any, extras: dict[str, Any]) -> Any:
         import imagecodecs
 
         return np.asarray(imagecodecs.png_decode(content))
-    return np.array(file.convert(("L" if is_grey else "RGB") + "A" * file.has_transparency_data))
+    mode = "L" if is_grey else "RGB"
+    return np.array(file.convert(f"{mode}A" if file.has_transparency_data else mode))
 
 
 def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:

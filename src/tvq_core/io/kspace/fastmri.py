@@ -34,5 +34,5 @@ def read(file: Any) -> KSpaceRecord:
         shape=shape,
         voxel_size=sizes,
         affine=affine,
-        _names=("slice", *["coil"] * (data.ndim == 4), "y", "x"),
+        _names=("slice", "coil", "y", "x") if data.ndim == 4 else ("slice", "y", "x"),
     )

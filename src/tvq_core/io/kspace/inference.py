@@ -51,7 +51,8 @@ def choose_arrays(
                 f"{path} may have k-space in any of {listed(found)}.", "variable", found
             )
         variable = found[0]
-        notes += [f"k-space is '{variable}'"] * (len(arrays) > 1)
+        if len(arrays) > 1:
+            notes.append(f"k-space is '{variable}'")
     record = KSpaceRecord(arrays[variable])
 
     if trajectory is None:

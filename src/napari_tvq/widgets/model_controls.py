@@ -37,7 +37,7 @@ class KindControls:
     """
 
     def __init__(self, label: str, about: str, kinds: Sequence[type], none: str = "") -> None:
-        choices = [(none, _AUTOMATIC)] if none else []
+        choices: list[tuple[str, Any]] = [(none, _AUTOMATIC)] if none else []
         choices += [(kind.__name__, kind) for kind in kinds]
         tooltip = "\n".join([about, *(f"{kind.__name__}: {summary(kind)}" for kind in kinds)])
         self.kind = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)

@@ -8,7 +8,7 @@ import pytest
 import tvq_core as tvq
 from tests.gpu import cases
 from tvq_core.cli import main
-from tvq_core.tasks.devices import check_gpu
+from tvq_core.pipeline.devices import check_gpu
 
 
 @pytest.mark.filterwarnings("error")

@@ -9,12 +9,12 @@ from . import checks
 from .arrays import Axes, as_numbers
 from .fidelities import L2
 from .memory import module_of, move
+from .pipeline import arguments
+from .pipeline.batch import Reporter, solve_batch
+from .pipeline.devices import run_on
 from .priors import TV
 from .solvers import PrimalDual
 from .solvers.problem import Problem, Solution, Stopping
-from .tasks import arguments
-from .tasks.batch import Reporter, solve_batch
-from .tasks.devices import run_on
 
 __all__ = ["denoise_tv_chambolle"]
 

@@ -16,7 +16,7 @@ from tests.gpu import cases, strict_cupy
 from tests.scenes import noisy, scene
 from tvq_core.cli import main
 from tvq_core.kernels import cuda as launcher
-from tvq_core.tasks import devices
+from tvq_core.pipeline import devices
 
 LARGE = noisy(scene((2048, 2048))).astype(np.float32)
 QUICK = {"weight": 0.01, "tol": 0.01}

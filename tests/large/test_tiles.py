@@ -8,8 +8,8 @@ from scipy import ndimage
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
-from tvq_core.tasks import resources
-from tvq_core.tasks.tiling import MOST_SAMPLES, Tiling
+from tvq_core.pipeline import resources
+from tvq_core.pipeline.tiling import MOST_SAMPLES, Tiling
 
 CLEAN = ndimage.gaussian_filter(np.random.default_rng(1).random((301, 283)), 4)
 CLEAN = (CLEAN > 0.5) * 0.5 + scene(CLEAN.shape) / 2
@@ -112,7 +112,7 @@ MATRIX = np.float32(np.random.default_rng(0).random((25, 30)))
     ],
 )
 def test_every_task_spreads_its_batch(task, data, arguments, monkeypatch):
-    monkeypatch.setattr("tvq_core.tasks.tiling._LEAST_SAMPLES", 1)
+    monkeypatch.setattr("tvq_core.pipeline.tiling._LEAST_SAMPLES", 1)
     lazy, whole = (
         task(array, **arguments, batch_axes=0).image for array in (da.from_array(data), data)
     )

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tvq_core import InputError
 from tvq_core.io import Channel
 from tvq_core.memory import is_lazy
-from tvq_core.tasks.tiling import MOST_SAMPLES
+from tvq_core.pipeline.tiling import MOST_SAMPLES
 
 from .axes import Role, Roles, Voxel, roles_of, voxel_of
 from .descriptions import description_of, family_of

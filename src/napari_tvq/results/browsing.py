@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
 from tvq_core.memory import is_lazy
-from tvq_core.tasks.resources import free_memory
+from tvq_core.pipeline.resources import free_memory
 
 from ..layers.kspace import LayerData
 from ..runner import explain, notify

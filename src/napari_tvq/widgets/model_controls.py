@@ -8,10 +8,10 @@ from magicgui import widgets
 from tvq_core import L2, TV, InputError
 from tvq_core.fidelities import FIDELITIES
 from tvq_core.parameters import Parameter, parameters_of, summary
+from tvq_core.pipeline.devices import DEVICES
+from tvq_core.pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 from tvq_core.priors import PRIORS
 from tvq_core.solvers import SOLVERS
-from tvq_core.tasks.devices import DEVICES
-from tvq_core.tasks.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 
 _AUTOMATIC = "Automatic"
 _Q_HELP = (

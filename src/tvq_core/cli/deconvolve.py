@@ -12,8 +12,8 @@ from ..arrays import Axes
 from ..errors import InputError
 from ..io import ImageRecord, read_image
 from ..io.units import LENGTHS, converted
+from ..pipeline.arguments import check_spacing
 from ..restore.deconvolve import deconvolve
-from ..tasks.arguments import check_spacing
 from . import images
 from . import options as shared
 

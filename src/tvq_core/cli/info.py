@@ -6,7 +6,7 @@ from importlib import metadata
 
 from .. import __version__
 from ..kernels.threads import num_threads
-from ..tasks.devices import check_gpu
+from ..pipeline.devices import check_gpu
 
 _ALWAYS = ("numpy", "scipy", "numba")
 _OPTIONAL = ("napari", "cupy-cuda12x", "cupy-cuda13x", "cupy", "numba-cuda")

@@ -16,8 +16,8 @@ from ..io.images import read_to_suit
 from ..io.metadata.description import how_made
 from ..io.writing import write_record
 from ..memory import is_lazy
+from ..pipeline.resources import take_gpu
 from ..result import Progress
-from ..tasks.resources import take_gpu
 
 # The options that change nothing in a result.
 _INCIDENTAL = {

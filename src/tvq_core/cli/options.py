@@ -14,11 +14,11 @@ from ..fidelities import FIDELITIES
 from ..io import ImageRecord, files, read_image
 from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
+from ..pipeline.devices import DEVICES
+from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 from ..priors import PRIORS, VariableTV
 from ..result import Callback, Progress, Result
 from ..solvers import SOLVERS
-from ..tasks.devices import DEVICES
-from ..tasks.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 from ..tuning.exponents import exponent_map
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}

@@ -1,8 +1,8 @@
 """The tensor fit and a spatial prior, as one problem."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 from .. import checks
 from ..arrays import Axes, as_numbers
 from ..errors import InputError
-from ..memory import module_of, move
+from ..memory import Array, module_of, move
+from ..pipeline import arguments, manifold_checks
+from ..pipeline.batch import Reporter, solve_batch
+from ..pipeline.devices import Device
+from ..pipeline.driver import Controls, Task, run
 from ..priors import Prior
 from ..result import Callback, Result
-from ..solvers.problem import Solver
-from ..tasks import arguments, manifold_checks
-from ..tasks.batch import Reporter, solve_batch, warn_unless_converged
-from ..tasks.devices import Device, run_on
+from ..solvers.problem import Solution, Solver
 from .brain import Brain
 from .gradients import design
 from .masking import automatic_mask
@@ -93,46 +94,77 @@ def fit(
     >>> fit(dwi, [0] + [1000] * 6, bvecs).image[2, 3].diagonal().round(6)
     array([0.0008, 0.0008, 0.0008])
     """
-    scan = as_numbers("dwi", dwi)
-    if scan.ndim < 2 or scan.dtype.kind == "c":
-        raise InputError(
-            f"dwi must be real, with the voxels' axes and then one of volumes, not {scan.dtype} "
-            f"with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
-        )
-    grid, table = Axes(scan.shape[:-1], None, ()), design(bvals, bvecs, scan.shape[-1], max_b)
-    prior = manifold_checks.check_prior(prior)
-    arguments.check_mix(prior, 6, 1)
-    chosen = None if mask is None else manifold_checks.check_map("mask", mask, grid.shape) != 0
-    given = None if weight is None else arguments.check_weight(weight, grid)
-    steps, strength = arguments.check_spacing(spacing, grid), checks.number("strength", strength, 0)
-    stopping, method = arguments.check_stopping(tol, max_iter), arguments.check_solver(solver)
-    arguments.check_callback(callback)
-    if rician not in (None, True, False):
-        raise InputError(f"rician must be True, False or None, not {rician!r}.")
-    is_weighted = strength > 0 and (given is None or bool(module_of(given).any(given)))
-    is_rician, home = is_weighted if rician is None else rician, module_of(scan)
-    reporter = Reporter(callback, home=home)
+    return run(_TensorTask(locals()))
 
-    def work(xp: Any) -> TensorFit:
-        data = move(scan, xp)
-        inside = automatic_mask(data, table) if mask is None else move(chosen, xp)
-        brain = Brain(data, inside, table, steps, is_rician)
-        reporter.restore, reporter.energy = brain.tensors, brain.energy
-        if is_rician or (is_weighted and given is None):
+
+class _PosedBrain(NamedTuple):
+    """The voxels to fit, and once they are chosen, the weight and the problem."""
+
+    brain: Brain
+    weight: Array = None
+    problem: Any = None
+
+
+class _TensorTask(Task[_PosedBrain, TensorFit]):
+    """The steps of `fit`, given its arguments by name."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.data = scan = as_numbers("dwi", given["dwi"])
+        if scan.ndim < 2 or scan.dtype.kind == "c":
+            raise InputError(
+                f"dwi must be real, with the voxels' axes and then one of volumes, not "
+                f"{scan.dtype} with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
+            )
+        grid = Axes(scan.shape[:-1], None, ())
+        self._table = design(given["bvals"], given["bvecs"], scan.shape[-1], given["max_b"])
+        self._prior = manifold_checks.check_prior(given["prior"])
+        arguments.check_mix(self._prior, 6, 1)
+        mask, weight, rician = given["mask"], given["weight"], given["rician"]
+        if mask is not None:
+            mask = manifold_checks.check_map("mask", mask, grid.shape) != 0
+        if weight is not None:
+            weight = arguments.check_weight(weight, grid)
+        self._mask, self._weight = mask, weight
+        self._spacing = arguments.check_spacing(given["spacing"], grid)
+        self._strength = checks.number("strength", given["strength"], 0)
+        self.controls = Controls.among(given)
+        if rician not in (None, True, False):
+            raise InputError(f"rician must be True, False or None, not {rician!r}.")
+        is_weighted = self._strength > 0 and (weight is None or bool(module_of(weight).any(weight)))
+        self._is_rician = is_weighted if rician is None else rician
+        self._needs_estimate = self._is_rician or (is_weighted and weight is None)
+
+    def pose(self, xp: Any) -> _PosedBrain:
+        scan = move(self.data, xp)
+        inside = automatic_mask(scan, self._table) if self._mask is None else move(self._mask, xp)
+        return _PosedBrain(Brain(scan, inside, self._table, self._spacing, self._is_rician))
+
+    def choose(self, posed: _PosedBrain, reporter: Reporter) -> _PosedBrain:
+        brain, prior = posed.brain, self._prior
+        if self._needs_estimate:
             with reporter.choosing(lambda: brain.pose(prior).data.copy(), 0.4) as keep_going:
                 brain.estimate(keep_going)
-        used = (brain.weight(prior) if given is None else move(given, xp)) * strength
-        problem = brain.pose(prior, used)
-        solution = solve_batch(problem, Axes(problem.data.shape, 0, ()), method, stopping, reporter)
-        if not reporter.cancelled:
-            warn_unless_converged(solution)
+        weight = brain.weight(prior) if self._weight is None else self._weight
+        weight = move(weight, module_of(brain.mask)) * self._strength
+        return _PosedBrain(brain, weight, brain.pose(prior, weight))
+
+    def solve(self, posed: _PosedBrain, reporter: Reporter) -> Solution:
+        axes, controls = Axes(posed.problem.data.shape, 0, ()), self.controls
+        return solve_batch(posed.problem, axes, controls.solver, controls.stopping, reporter)
+
+    def result(self, posed: _PosedBrain, solution: Solution) -> TensorFit:
+        brain = posed.brain
         tensors, energy = brain.tensors(solution.image), brain.energy(solution.energy)
         return TensorFit(
-            prior=problem.prior,
-            weight=move(used, home),
-            s0=move(brain.s0(solution.image), home),
-            mask=move(brain.mask, home),
-            **solution._replace(image=move(tensors, home), energy=energy)._asdict(),
+            prior=posed.problem.prior,
+            weight=move(posed.weight, self.home),
+            s0=move(brain.s0(solution.image), self.home),
+            mask=move(brain.mask, self.home),
+            **solution._replace(image=move(tensors, self.home), energy=energy)._asdict(),
         )
 
-    return run_on(device, scan, 1, work)
+    def shown(self, posed: _PosedBrain, image: Array) -> Array:
+        return posed.brain.tensors(image)
+
+    def energy(self, posed: _PosedBrain, energy: float) -> float:
+        return posed.brain.energy(energy)

@@ -12,8 +12,8 @@ from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..memory import module_of, move, to_host
+from ..pipeline.arguments import check_spacing
 from ..solvers.engine.scaling import fill_holes
-from ..tasks.arguments import check_spacing
 
 
 @dataclass(frozen=True, eq=False)

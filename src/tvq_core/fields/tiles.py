@@ -1,29 +1,24 @@
 """Regularize a field that is lazy or too large, in tiles with one model."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Axes, as_numbers, working_dtype
-from ..errors import InputError
+from ..errors import InputError, collecting_warnings
 from ..memory import Array, module_of
+from ..pipeline import arguments, tiling
+from ..pipeline.driver import run, settle
+from ..pipeline.large import Spread, bytes_per_sample, check_overlap, overlap_for, shaped_like
 from ..result import Result
-from ..tasks import arguments, tiling
-from ..tasks.large import Spread, bytes_per_sample, check_overlap, overlap_for, without_warnings
-
-_Result = TypeVar("_Result", bound=Result)
-
-
-class NoValues(InputError):
-    """Nothing in a field counts, which is no fault in a tile."""
+from ..solvers.problem import Solution
+from .embedding import NoValues
+from .steps import FieldResult, FieldTask
 
 
-def in_tiles(
-    regularize: Callable[..., _Result], values: Array, grid: Axes, keywords: dict[str, Any]
-) -> _Result | None:
+def in_tiles(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult | None:
     """Return the result, or ``None`` if the field can be solved as it is."""
     check_overlap(keywords["overlap"], grid)
     cost = 2 * bytes_per_sample(values, grid, keywords["prior"])
@@ -46,38 +41,42 @@ def in_tiles(
         "callback": None
     }
 
-    def solve(settings: dict[str, Any], field: Array, **maps: Array) -> _Result:
-        flat = {
-            key: pixel_map.reshape(pixel_map.shape[: pixel_map.ndim - values_axes])
-            for key, pixel_map in maps.items()
+    value_axes = values.ndim - count
+
+    def task_of(settings: dict[str, Any], field: Array, **maps: Array) -> FieldTask:
+        on_the_grid = {
+            name: pixel_map.reshape(pixel_map.shape[: pixel_map.ndim - value_axes])
+            for name, pixel_map in maps.items()
         }
-        return regularize(field, **flat, **settings)
+        return FieldTask(field, settings | on_the_grid)
 
-    values_axes, some = values.ndim - count, tiling.sample(arrays, grid.batch, grid.spatial)
-    trial = shared | {"batch_axes": spread.sampled()["batch_axes"], "max_iter": 1}
-    first = without_warnings(lambda: solve(trial, **some))
-    blank = replace(first, image=np.empty(0), weight=0.0, iterations=0, converged=True)
-    shared |= {"prior": first.prior, "manifold": first.manifold}
-    if "weight" not in arrays:
-        shared |= {"weight": first.weight, "strength": 1.0}
+    some = tiling.sample(arrays, grid.batch, grid.spatial)
+    with collecting_warnings([]):
+        sample = task_of(shared | {"batch_axes": spread.sampled()["batch_axes"]}, **some)
+        model = sample.model(settle(sample))
+    shared |= {"prior": model["prior"], "manifold": model["manifold"]}
+    if "weight" in arrays:
+        model["weight"] = keywords["weight"] * keywords["strength"]
+    else:
+        shared |= {"weight": model["weight"], "strength": 1.0}
+    dtype = working_dtype(values.dtype)
 
-    def solve_tile(field: Array, **maps: Array) -> _Result:
+    def solve_tile(field: Array, **maps: Array) -> Result:
         try:
-            return solve(shared, field, **maps)
+            return run(task_of(shared, field, **maps))
         except NoValues:
-            return replace(blank, image=field.astype(working_dtype(field.dtype)))  # type: ignore[no-any-return]
+            untouched = Solution(field.astype(dtype), 0, True, 0.0, None)
+            return Result(prior=model["prior"], weight=0.0, **untouched._asdict())
 
     def overlaps() -> dict[int, float]:
         """Go by the strength and by any gaps, as a weight's unit differs between manifolds."""
         smoothing, share = 2 * keywords["strength"], 1.0
         if "confidence" in some:
             share = max(float(module_of(some["confidence"]).mean(some["confidence"] > 0)), 0.01)
-        reach = overlap_for(first.prior, smoothing, keywords["tol"], len(grid.spatial))
+        reach = overlap_for(model["prior"], smoothing, keywords["tol"], len(grid.spatial))
         return dict.fromkeys(grid.spatial, reach + 2 / math.sqrt(share))
 
     tiles = spread.tiling(keywords["overlap"], overlaps, most)
-    solved = spread.solved(
-        solve_tile, tiles, first.image[0], range(values.ndim), keywords["callback"]
-    )
-    weight = keywords["weight"] * keywords["strength"] if "weight" in arrays else first.weight
-    return replace(first, weight=weight, **solved)  # type: ignore[no-any-return]
+    like = shaped_like(some["field"].shape[1:], np.empty(0, dtype))
+    solved = spread.solved(solve_tile, tiles, like, range(values.ndim), keywords["callback"])
+    return FieldResult(**model, **solved)

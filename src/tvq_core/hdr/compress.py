@@ -11,11 +11,12 @@ from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..memory import Array, module_of, ndimage_of
+from ..pipeline import arguments
+from ..pipeline.devices import Device
+from ..pipeline.driver import Controls, run
 from ..result import Callback
 from ..solvers.engine.scaling import fill_holes
-from ..tasks import arguments
-from ..tasks.devices import Device
-from .poisson import PoissonResult, solve_by_cosines, solve_poisson
+from .poisson import CosineTask, PoissonResult, solve_poisson
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
 _COARSEST = 32  # The least side of the pyramid's top, in pixels, as in the paper.
@@ -87,7 +88,8 @@ def compress(
         sums[:-1] += flow
         sums[1:] -= flow
     if tol is None and max_iter is None:
-        solved = solve_by_cosines(rhs, relative, device, callback)
+        controls = Controls.among({"device": device, "callback": callback})
+        solved = run(CosineTask(rhs, relative, controls))
     else:
         solved = solve_poisson(
             rhs,

@@ -1,22 +1,23 @@
 """Poisson's equation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError, warn
-from ..memory import Array, module_of, move, squared_norm
+from ..memory import Array, move, squared_norm
+from ..pipeline import arguments
+from ..pipeline.batch import Reporter
+from ..pipeline.devices import Device
+from ..pipeline.driver import Controls, Task, run
 from ..result import Callback, Result
 from ..solvers.cosine import inverse_laplacian, laplacian
 from ..solvers.multigrid import cycles
 from ..solvers.problem import Solution
-from ..tasks import arguments
-from ..tasks.batch import Reporter, warn_unless_converged
-from ..tasks.devices import Device, run_on
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,74 +68,92 @@ def solve_poisson(
     >>> solve_poisson([-2, -2, -2]).image.round(3)
     array([3., 4., 3.], dtype=float32)
     """
-    data = as_numbers("rhs", rhs)
-    if not 0 < data.ndim < 4 or data.dtype.kind == "c" or not module_of(data).isfinite(data).all():
-        raise InputError(
-            f"rhs must be real and finite, with 1 to 3 axes. Its shape is {data.shape}."
-        )
-    if not isinstance(boundary, str) or boundary not in ("dirichlet", "neumann"):
-        raise InputError(f"boundary must be 'dirichlet' or 'neumann', not {boundary!r}.")
-    steps = arguments.check_spacing(spacing, Axes(data.shape, None, ()))
-    stopping = arguments.check_stopping(tol, max_iter)
-    arguments.check_callback(callback)
-    home = module_of(data)
-    is_free = boundary == "neumann"
-    dtype = working_dtype(data.dtype)
-    pixel = min(steps)
-    peak = float(abs(data.astype(dtype)).max()) or 1.0
-    mean = float(data.mean(dtype=float)) * is_free
-    if abs(mean) > 1e-4 * float(abs(data.astype(dtype)).mean(dtype=float)):
-        warn(f"rhs has a mean of {mean:.3g}, which no Neumann solution can have. It is taken off.")
+    return run(_MultigridTask(locals()))
 
-    def restore(volume: Array) -> Array:
-        centred = volume - volume.mean() if is_free else volume
-        return (centred * (peak * pixel**2)).reshape(data.shape).astype(dtype)
 
-    reporter, absent = Reporter(callback, restore, home), 3 - data.ndim
+class _Cycling(NamedTuple):
+    """The scaled right-hand side as a volume, and the residual's norm after each cycle so far."""
 
-    def work(xp: Any) -> PoissonResult:
-        scaled = ((move(data, xp).astype(float) - mean) / peak)[(None,) * absent]
-        relative = (math.inf,) * absent + tuple(h / pixel for h in steps)
-        goal = stopping.tol or 1e-6
-        norms: list[float] = []
-        for volume, norm in cycles(scaled, relative, is_free):
+    rhs: Array
+    norms: list[float]
+
+
+class _MultigridTask(Task[_Cycling, PoissonResult]):
+    """The steps of `solve_poisson`, given its arguments by name."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.data = rhs = as_numbers("rhs", given["rhs"])
+        if not 0 < rhs.ndim < 4 or rhs.dtype.kind == "c" or not self.home.isfinite(rhs).all():
+            raise InputError(
+                f"rhs must be real and finite, with 1 to 3 axes. Its shape is {rhs.shape}."
+            )
+        boundary = given["boundary"]
+        if not isinstance(boundary, str) or boundary not in ("dirichlet", "neumann"):
+            raise InputError(f"boundary must be 'dirichlet' or 'neumann', not {boundary!r}.")
+        self._spacing = arguments.check_spacing(given["spacing"], Axes(rhs.shape, None, ()))
+        self.controls = Controls.among(given)
+        self._is_free, self._dtype = boundary == "neumann", working_dtype(rhs.dtype)
+        sizes = abs(rhs.astype(self._dtype))
+        self._peak = float(sizes.max()) or 1.0
+        self._mean = float(rhs.mean(dtype=float)) if self._is_free else 0.0
+        if abs(self._mean) > 1e-4 * float(sizes.mean(dtype=float)):
+            warn(
+                f"rhs has a mean of {self._mean:.3g}, which no Neumann solution can have. It is "
+                "taken off."
+            )
+
+    def pose(self, xp: Any) -> _Cycling:
+        scaled = (move(self.data, xp).astype(float) - self._mean) / self._peak
+        return _Cycling(scaled[(None,) * (3 - scaled.ndim)], [])
+
+    def solve(self, posed: _Cycling, reporter: Reporter) -> Solution:
+        absent, pixel = 3 - self.data.ndim, min(self._spacing)
+        relative = (math.inf,) * absent + tuple(step / pixel for step in self._spacing)
+        goal, most = self.controls.stopping.tol or 1e-6, self.controls.stopping.max_iter or 50
+        norms = posed.norms
+        for volume, norm in cycles(posed.rhs, relative, self._is_free):
             norms.append(norm if norm > 1e-13 or norms else 0.0)
             share = norm / norms[0] if norms[0] else 0.0
             state = Solution(volume, len(norms) - 1, share <= goal, math.nan, None)
             fraction = math.log(max(share, goal)) / math.log(min(goal, 0.5))
-            if (
-                reporter(fraction, state)
-                or state.converged
-                or len(norms) > (stopping.max_iter or 50)
-            ):
+            if reporter(fraction, state) or state.converged or state.iterations >= most:
                 break
-        if not reporter.cancelled:
-            warn_unless_converged(state)
+        return state
+
+    def result(self, posed: _Cycling, solution: Solution) -> PoissonResult:
         return PoissonResult(
-            image=move(restore(volume), home),
-            iterations=state.iterations,
-            converged=state.converged,
-            residuals=tuple(norm / (norms[0] or 1.0) for norm in norms),
+            image=move(self.shown(posed, solution.image), self.home),
+            iterations=solution.iterations,
+            converged=solution.converged,
+            residuals=tuple(norm / (posed.norms[0] or 1.0) for norm in posed.norms),
         )
 
-    return run_on(device, data, 1, work)
+    def shown(self, posed: _Cycling, image: Array) -> Array:
+        centred = image - image.mean() if self._is_free else image
+        unit = self._peak * min(self._spacing) ** 2
+        return (centred * unit).reshape(self.data.shape).astype(self._dtype)
 
 
-def solve_by_cosines(
-    rhs: Array, spacing: Sequence[float], device: Device, callback: Callback | None
-) -> PoissonResult:
-    """Solve the Neumann problem for a `rhs` of mean zero in one step, which counts as a cycle."""
-    arguments.check_callback(callback)
-    home = module_of(rhs)
+class CosineTask(Task[Array, PoissonResult]):
+    """The Neumann problem for a `rhs` of mean zero, solved in one step that counts as a cycle."""
 
-    def work(xp: Any) -> PoissonResult:
-        placed = move(rhs, xp)
-        solution = inverse_laplacian(placed, spacing)
-        size = squared_norm(placed)
-        left = squared_norm(placed - laplacian(solution, spacing))
-        Reporter(callback, home=home)(1.0, Solution(solution, 1, True, math.nan, None))
+    def __init__(self, rhs: Array, spacing: Sequence[float], controls: Controls) -> None:
+        self.data, self._spacing, self.controls = rhs, spacing, controls
+
+    def pose(self, xp: Any) -> Array:
+        """Return the right-hand side on a device."""
+        return move(self.data, xp)
+
+    def solve(self, posed: Array, reporter: Reporter) -> Solution:
+        """Solve by the cosine transform."""
+        solution = Solution(inverse_laplacian(posed, self._spacing), 1, True, math.nan, None)
+        reporter(1.0, solution)
+        return solution
+
+    def result(self, posed: Array, solution: Solution) -> PoissonResult:
+        """Return the solution, with the residual that rounding leaves."""
+        size = squared_norm(posed)
+        left = squared_norm(posed - laplacian(solution.image, self._spacing))
         residuals = (1.0, math.sqrt(left / size)) if size else (0.0, 0.0)
-        image = move(solution, home)
+        image = move(solution.image, self.home)
         return PoissonResult(image=image, iterations=1, converged=True, residuals=residuals)
-
-    return run_on(device, rhs, 1, work)

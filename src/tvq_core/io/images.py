@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ..arrays import as_numbers
 from ..errors import InputError
-from ..tasks.resources import free_memory
+from ..pipeline.resources import free_memory
 from . import files, formats
 from .formats import cfl
 from .protocol import ImageFormat

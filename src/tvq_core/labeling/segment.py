@@ -13,12 +13,12 @@ from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
 from ..fidelities import L1, L2
 from ..memory import Array, module_of, move, to_host
+from ..pipeline import arguments
+from ..pipeline.devices import Device
+from ..pipeline.manifold_checks import check_map
 from ..priors import TV
 from ..restore.denoise import denoise
 from ..result import Callback
-from ..tasks import arguments
-from ..tasks.devices import Device
-from ..tasks.manifold_checks import check_map
 from ..tuning.outliers import find_outliers
 from ..tuning.sampling import cut_tiles
 from .task import Labeling, check_room, label

@@ -7,9 +7,9 @@ from .. import checks
 from ..arrays import Axes, as_numbers
 from ..errors import InputError
 from ..memory import Array, module_of, move, ndimage_of
+from ..pipeline import arguments
+from ..pipeline.devices import Device
 from ..result import Callback
-from ..tasks import arguments
-from ..tasks.devices import Device
 from .task import Labeling, check_room, label
 
 _RADIUS = 2  # Of the window whose order of brightness is compared.

@@ -1,9 +1,9 @@
 """Ordered labels under any cost."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike, NDArray
 from .. import checks
 from ..arrays import Axes, as_numbers, working_dtype
 from ..errors import InputError
-from ..memory import module_of, move, to_host
+from ..memory import Array, module_of, move, to_host
+from ..pipeline import arguments
+from ..pipeline.batch import Reporter
+from ..pipeline.devices import Device
+from ..pipeline.driver import Controls, Task, run
+from ..pipeline.resources import free_memory
 from ..priors import TV
 from ..result import Callback, Result
 from ..solvers.max_flow import Flows, cut
 from ..solvers.problem import Solution
-from ..tasks import arguments
-from ..tasks.batch import Reporter, warn_unless_converged
-from ..tasks.devices import Device, run_on
-from ..tasks.resources import free_memory
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,49 +74,69 @@ def label(
     >>> label([[0, 0, 1, 0, 5, 5], [5, 5, 0, 5, 0, 0]], weight=1).image
     array([0, 0, 0, 0, 1, 1], dtype=int32)
     """
-    costs = as_numbers("cost", cost, lazy=True)
-    if costs.ndim < 2 or costs.dtype.kind == "c":
-        raise InputError(
-            f"cost must be real and (label, ...), not {costs.dtype} of shape {costs.shape}."
-        )
-    check_room(costs.shape)
-    costs, axes = as_numbers("cost", costs), Axes(costs.shape[1:], None, batch_axes)
-    table, given = _table(values, len(costs)), arguments.check_weight(weight, axes)
-    steps = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))
-    gains = [1 / steps[axis] if axis in steps else 0.0 for axis in range(len(axes.shape))]
-    prior = TV(isotropic=checks.switch("isotropic", isotropic))
-    stopping = arguments.check_stopping(tol, max_iter)
-    arguments.check_callback(callback)
-    home = module_of(costs)
-    reporter = Reporter(callback, lambda labels: move(table, module_of(labels))[labels], home)
+    return run(_LabelTask(locals()))
 
-    def work(xp: Any) -> tuple[Solution, float]:
-        placed_costs, weights = move(costs, xp), xp.asarray(move(given, xp))
-        least = placed_costs.min(axis=0)
+
+class _Network(NamedTuple):
+    """The sum of each pixel's least cost, and the flows; or the labels, if nothing ties them."""
+
+    least_cost: float
+    flows: Flows | None
+    labels: Array = None
+
+
+class _LabelTask(Task[_Network, Labeling]):
+    """The steps of `label`, given its arguments by name."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        costs = as_numbers("cost", given["cost"], lazy=True)
+        if costs.ndim < 2 or costs.dtype.kind == "c":
+            raise InputError(
+                f"cost must be real and (label, ...), not {costs.dtype} of shape {costs.shape}."
+            )
+        check_room(costs.shape)
+        self.data = as_numbers("cost", costs)
+        axes = Axes(costs.shape[1:], None, given["batch_axes"])
+        self._values = _table(given["values"], len(costs))
+        self._weight = arguments.check_weight(given["weight"], axes)
+        spacing = arguments.check_spacing(given["spacing"], axes)
+        steps = dict(zip(axes.spatial, spacing, strict=True))
+        self._gains = [1 / steps[axis] if axis in steps else 0.0 for axis in range(len(axes.shape))]
+        self._prior = TV(isotropic=checks.switch("isotropic", given["isotropic"]))
+        self.controls = Controls.among(given)
+
+    def pose(self, xp: Any) -> _Network:
+        costs, weights = move(self.data, xp), xp.asarray(move(self._weight, xp))
+        least = costs.min(axis=0)
         if not xp.isfinite(least).all():
             raise InputError(
                 "cost has NaN or -inf, or a pixel whose every label costs inf. Mend those."
             )
-        base = float(least.sum(dtype=float))
-        if len(placed_costs) == 1 or not weights.any():
-            return Solution(placed_costs.argmin(axis=0).astype(np.int32), 0, True, 0.0, 0.0), base
-        reporter.energy = lambda energy: base + energy
-        excess = xp.subtract(
-            placed_costs, least, dtype=np.result_type(placed_costs.dtype, np.float32)
-        )
-        flows = Flows(
-            excess, abs(np.diff(table.astype(float))).tolist(), weights, gains, prior.isotropic
-        )
-        del excess
-        return cut(flows, not prior.isotropic, stopping, reporter), base
+        least_cost = float(least.sum(dtype=float))
+        if len(costs) == 1 or not weights.any():
+            return _Network(least_cost, None, costs.argmin(axis=0).astype(np.int32))
+        excess = xp.subtract(costs, least, dtype=np.result_type(costs.dtype, np.float32))
+        heights = abs(np.diff(self._values.astype(float))).tolist()
+        flows = Flows(excess, heights, weights, self._gains, self._prior.isotropic)
+        return _Network(least_cost, flows)
 
-    solution, base = run_on(device, costs, 1, work)
-    labels, energy = move(solution.image, home), base + solution.energy
-    gap = (solution.gap or 0.0) / (abs(energy) or 1.0)
-    if not reporter.cancelled:
-        warn_unless_converged(solution._replace(gap=gap))
-    final = solution._replace(image=move(table, home)[labels], energy=energy, gap=gap)
-    return Labeling(prior=prior, weight=given, labels=labels, **final._asdict())
+    def solve(self, posed: _Network, reporter: Reporter) -> Solution:
+        if posed.flows is None:
+            return Solution(posed.labels, 0, True, posed.least_cost, 0.0)
+        solution = cut(posed.flows, not self._prior.isotropic, self.controls.stopping, reporter)
+        energy = self.energy(posed, solution.energy)
+        return solution._replace(energy=energy, gap=(solution.gap or 0.0) / (abs(energy) or 1.0))
+
+    def result(self, posed: _Network, solution: Solution) -> Labeling:
+        labels = move(solution.image, self.home)
+        fields = solution._replace(image=self.shown(posed, labels))._asdict()
+        return Labeling(prior=self._prior, weight=self._weight, labels=labels, **fields)
+
+    def shown(self, posed: _Network, image: Array) -> Array:
+        return move(self._values, module_of(image))[image]
+
+    def energy(self, posed: _Network, energy: float) -> float:
+        return posed.least_cost + energy
 
 
 def check_room(shape: Sequence[int]) -> None:

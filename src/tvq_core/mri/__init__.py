@@ -2,7 +2,8 @@
 
 from .patterns import line_mask, radial_mask, radial_trajectory, variable_density_mask
 from .phantom import shepp_logan, simulate
-from .task import Reconstruction, reconstruct, zero_filled
+from .steps import Reconstruction
+from .task import reconstruct, zero_filled
 
 __all__ = [
     "Reconstruction",

@@ -1,39 +1,21 @@
 """Reconstruction: the model with coils and a Fourier transform as its operator."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from .. import checks
-from ..arrays import Axes, as_numbers
-from ..memory import Array, is_lazy, module_of, move
+from ..arrays import as_numbers
+from ..memory import is_lazy, module_of
+from ..pipeline.devices import Device
+from ..pipeline.driver import run
 from ..priors import Prior
-from ..result import Callback, Result
+from ..result import Callback
 from ..solvers.problem import Solver
-from ..tasks import arguments
-from ..tasks.batch import Reporter, warn_unless_converged
-from ..tasks.devices import Device, run_on
 from .acquisition import Acquisition
-from .channels import coil_transform
-from .items import ItemSolver, combined
-from .sensitivities import Sensitivities
-from .spreading import reconstruct_lazily
+from .lazy import reconstruct_lazily
+from .steps import MriTask, Reconstruction
 from .trajectories import Units
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Reconstruction(Result):
-    """A `Result` with the coil maps that were used.
-
-    Attributes
-    ----------
-    maps
-        In the form that `reconstruct` takes them, and so not cropped; ``None`` for one coil.
-    """
-
-    maps: NDArray[Any] | None = field(repr=False)
 
 
 def reconstruct(
@@ -132,45 +114,8 @@ def reconstruct(
     """
     keywords = {name: value for name, value in locals().items() if name != "kspace"}
     if is_lazy(lazy := as_numbers("kspace", kspace, lazy=True)):
-        return reconstruct_lazily(reconstruct, lazy, keywords)
-    roles = coil_axis, batch_axes, fft_axes
-    acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
-    sensitivities = Sensitivities(acquisition, maps, map_sets, calibration)
-    images, home = acquisition.images, module_of(acquisition.kspace)
-    arguments.check_callback(callback)
-    reporter = Reporter(
-        callback, lambda sets: images.restore_item(acquisition.cropped(combined(sets))), home
-    )
-    job = ItemSolver(
-        None if prior is None else arguments.check_kind("prior", prior, Prior, "Wavelet()"),
-        *_arranged(weight, spacing, acquisition),
-        checks.number("strength", strength, 0),
-        arguments.check_exact(exact, weight),
-        arguments.check_solver(solver),
-        arguments.check_stopping(tol, max_iter),
-        reporter,
-    )
-
-    def work(xp: Any) -> Any:
-        moved = acquisition.moved(xp)
-        transform = coil_transform(moved.kspace, len(images.batch), noise, virtual_coils)
-        return job.run(moved, sensitivities, transform)
-
-    solution, used, found = run_on(device, acquisition.kspace, len(acquisition.items), work)
-    if not reporter.cancelled:
-        warn_unless_converged(solution)
-    if found is not None:
-        sets = [images.restore(each) for each in move(found, home)]
-        found = sets[0] if len(sets) == 1 else home.stack(sets)
-    image = images.restore_image(acquisition.cropped(move(solution.image, home)))
-    return Reconstruction(
-        prior=used.prior,
-        weight=used.weight
-        if isinstance(used.weight, float)
-        else move(images.restore_image(used.weight), home),
-        maps=found,
-        **solution._replace(image=home.ascontiguousarray(image)).reported(used.prior),
-    )
+        return reconstruct_lazily(lazy, keywords)
+    return run(MriTask(kspace, keywords))
 
 
 def zero_filled(
@@ -202,18 +147,3 @@ def zero_filled(
     whole = xp.stack(items).reshape(*images.lengths(images.batch), *items[0].shape)
     result: NDArray[Any] = images.restore_image(whole)
     return result
-
-
-def _arranged(
-    weight: Any, spacing: Any, acquisition: Acquisition
-) -> tuple[Array, tuple[float, ...]]:
-    """Return the weight and the spacing, with their axes in the order that is solved in."""
-    images = acquisition.images
-    kept = images.image_axes
-    axes = Axes(images.lengths(kept), None, [kept.index(axis) for axis in images.batch])
-    solved = [kept.index(axis) for axis in images.frames + images.encoded]
-    given = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))
-    weight = None if weight is None else arguments.check_weight(weight, axes)
-    if weight is not None and not isinstance(weight, float):
-        weight = weight.transpose([*axes.batch, *solved])
-    return weight, tuple(given[axis] for axis in solved)

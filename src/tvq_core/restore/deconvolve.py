@@ -13,13 +13,13 @@ from ..errors import InputError, warn
 from ..fidelities import Fidelity
 from ..memory import Array, is_lazy, module_of, to_host
 from ..operators.blur import Blur
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
+from ..pipeline.image_tiles import run_task
+from ..pipeline.tiling import MOST_SAMPLES
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
-from ..tasks.running import run_task
-from ..tasks.tiling import MOST_SAMPLES
 from ..tuning.inverse import choose_for_operator
 
 _REACH = 8  # Widths of the PSF, over which the border of a tile is felt.
@@ -97,7 +97,7 @@ def deconvolve(
         samples = axes.arrange(as_numbers("image", data))
         wraps = [_wraps(samples, kernel, axis) for axis in range(-kernel.ndim, 0)]
 
-    def pose(block: Array, keywords: Keywords, low: Array = None, high: Array = None) -> Job:
+    def pose(block: Array, keywords: Keywords, low: Array = None, high: Array = None) -> ImageTask:
         block_axes = Axes(block.shape, keywords.channel_axis, keywords.batch_axes)
         if low is not None:
             is_inner = (block > low) & (block < high)
@@ -105,7 +105,7 @@ def deconvolve(
                 is_inner, block.astype(working_dtype(block.dtype)), math.nan
             )
         blur = Blur(kernel, tuple(block.shape[axis] for axis in block_axes.spatial), wraps)
-        return Job(block_axes.arrange(block), block_axes, keywords, blur, choose_for_operator)
+        return ImageTask(block_axes.arrange(block), block_axes, keywords, blur, choose_for_operator)
 
     reach = {
         axis: math.ceil(_REACH * _width(kernel, index))

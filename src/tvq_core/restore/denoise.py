@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from ..arrays import as_numbers
 from ..fidelities import Fidelity
 from ..memory import Array
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
+from ..pipeline.image_tiles import run_task
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
-from ..tasks.running import run_task
 from ..tuning.recipe import choose_recipe
 
 
@@ -97,7 +97,7 @@ def denoise(
     """
     keywords = Keywords.among(locals())
     data, axes = image_and_axes(image, keywords)
-    return run_task(Job.of_image, data, keywords, reach=dict.fromkeys(axes.spatial, 0))
+    return run_task(ImageTask.of_image, data, keywords, reach=dict.fromkeys(axes.spatial, 0))
 
 
 class Choice(NamedTuple):
@@ -109,10 +109,10 @@ class Choice(NamedTuple):
 
 def choose_model(image: ArrayLike, **keywords: Any) -> Choice:
     """Choose as `denoise` would with these keywords, once for all the previews of an image."""
-    job = Job.of_image(image, Keywords(**keywords))
-    recipe = choose_recipe(job.problem, job.keywords.prior, lambda _: True)
+    task = ImageTask.of_image(image, Keywords(**keywords))
+    recipe = choose_recipe(task.problem, task.keywords.prior, lambda _: True)
 
     def weight(crop: Array) -> float | Array:
-        return job.public(recipe.weight(job.axes.arrange(as_numbers("image", crop))))
+        return task.public(recipe.weight(task.axes.arrange(as_numbers("image", crop))))
 
     return Choice(recipe.model.prior, weight)

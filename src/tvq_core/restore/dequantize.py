@@ -15,12 +15,12 @@ from ..errors import InputError
 from ..fidelities import Fidelity
 from ..fidelities.within import Within
 from ..memory import Array, to_host
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
+from ..pipeline.image_tiles import run_task
 from ..priors import TGV, Prior
 from ..result import Callback, Result
 from ..solvers.problem import Problem, Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
-from ..tasks.running import run_task
 from ..tuning.noise import NoiseCurve, fit_curves
 from ..tuning.recipe import Recipe, choose_recipe
 
@@ -72,12 +72,7 @@ def dequantize(
     return run_task(pose, image_and_axes(image, keywords)[0], keywords)
 
 
-def _pose(width: float, data: Array, keywords: Keywords) -> Job:
-    job = Job.of_image(data, keywords)
-    if job.problem.exact:
-        job.problem = replace(job.problem, fidelity=Within(width / 2))
-    job.check_feasible()
-
+def _pose(width: float, data: Array, keywords: Keywords) -> ImageTask:
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         curves = tuple(
             NoiseCurve(max(curve.sigma, width / math.sqrt(3)), curve.level, 0.0, curve.correlation)
@@ -85,8 +80,11 @@ def _pose(width: float, data: Array, keywords: Keywords) -> Job:
         )
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
 
-    job.choose = choose
-    return job
+    task = ImageTask.of_image(data, keywords, choose)
+    if task.problem.exact:
+        task.problem = replace(task.problem, fidelity=Within(width / 2))
+    task.check_feasible()
+    return task
 
 
 def usual_step(image: Any) -> float:

@@ -12,12 +12,12 @@ from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, move, ndimage_of
 from ..operators.shrinking import BlockMean
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
+from ..pipeline.image_tiles import run_task
 from ..priors import TGV, Prior
 from ..result import Callback, Result
-from ..solvers.problem import Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
-from ..tasks.running import run_task
+from ..solvers.problem import Problem, Solution, Solver
 
 
 def inpaint(
@@ -65,26 +65,37 @@ def inpaint(
     keywords = Keywords.among(locals())
     data, axes = image_and_axes(image, keywords)
     maps = {} if missing is None else {"missing": _checked(missing, axes)}
-    return run_task(_pose, data, replace(keywords, prior=TGV() if prior is None else prior), maps)
-
-
-def _pose(image: Array, keywords: Keywords, missing: Array = None) -> Job:
-    xp, data = module_of(image), image.astype(working_dtype(image.dtype))
-    if missing is not None:
-        data[xp.broadcast_to(move(missing, xp) != 0, data.shape)] = math.nan
-    job, known = Job.of_image(data, keywords), xp.isfinite(data)
-    if not known.any(job.axes.spatial).all():
-        raise InputError(
-            "All of the image, or of a channel or an item, is missing, so there is nothing to fill "
-            "it from. The mask must be true only where to fill."
-        )
-    job.check_feasible()
-    job.prepare = lambda posed: replace(
-        posed, start=smoothly_filled(posed.data, len(posed.spacing))
+    return run_task(
+        _Inpainting, data, replace(keywords, prior=TGV() if prior is None else prior), maps
     )
-    if job.problem.exact:  # The solver's own units may have rounded them.
-        job.finish = lambda result: xp.copyto(result, data, where=known)
-    return job
+
+
+class _Inpainting(ImageTask):
+    """Denoising with holes, which start from a smooth filling."""
+
+    def __init__(self, image: Array, keywords: Keywords, missing: Array = None) -> None:
+        xp, data = module_of(image), image.astype(working_dtype(image.dtype))
+        if missing is not None:
+            data[xp.broadcast_to(move(missing, xp) != 0, data.shape)] = math.nan
+        axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
+        super().__init__(axes.arrange(data), axes, keywords)
+        self._given, self._known = data, xp.isfinite(data)
+        if not self._known.any(axes.spatial).all():
+            raise InputError(
+                "All of the image, or of a channel or an item, is missing, so there is nothing to "
+                "fill it from. The mask must be true only where to fill."
+            )
+        self.check_feasible()
+
+    def pose(self, xp: Any) -> Problem:
+        problem = super().pose(xp)
+        return replace(problem, start=smoothly_filled(problem.data, len(problem.spacing)))
+
+    def result(self, posed: Problem, solution: Solution) -> Result:
+        result = super().result(posed, solution)
+        if posed.exact:  # The solver's own units may have rounded the known pixels.
+            self.home.copyto(result.image, self._given, where=self._known)
+        return result
 
 
 def _checked(missing: Any, axes: Axes) -> Array:

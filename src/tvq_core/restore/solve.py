@@ -16,12 +16,12 @@ from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, squared_norm
 from ..operators.matrix import Matrix
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords
+from ..pipeline.image_tiles import run_task
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords
-from ..tasks.running import run_task
 from ..tuning.holding_back import choose_by_holding_back
 from ..tuning.sampling import seeded_generator
 
@@ -76,7 +76,7 @@ def solve(
     return run_task(pose, as_numbers("data", data, lazy=True), keywords)
 
 
-def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keywords) -> Job:
+def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keywords) -> ImageTask:
     roles = Axes(given.shape, keywords.channel_axis, keywords.batch_axes)
     samples = roles.arrange(given)
     samples = samples.reshape(*samples.shape[: len(roles.batch) + 1], -1)
@@ -99,7 +99,7 @@ def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keyword
     channel = sources.index(roles.channel[0]) if roles.channel else None
     axes = Axes(whole, channel, [sources.index(axis) for axis in roles.batch])
     measuring = Matrix(matrix, lengths, samples.dtype.kind == "c")
-    return Job(samples, axes, keywords, measuring, choose_by_holding_back)
+    return ImageTask(samples, axes, keywords, measuring, choose_by_holding_back)
 
 
 def _checked(operator: Any) -> Any:

@@ -15,14 +15,14 @@ from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array
 from ..operators.shrinking import BlockMean, LowPass
+from ..pipeline import arguments
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
+from ..pipeline.image_tiles import run_task
+from ..pipeline.resources import room
 from ..priors import TGV, Prior
 from ..result import Callback, Result
 from ..solvers.problem import Problem, Solver
-from ..tasks import arguments
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords, image_and_axes
-from ..tasks.resources import room
-from ..tasks.running import run_task
 from ..tuning.recipe import Recipe, choose_recipe
 
 Kernel = Literal["box", "dct"]
@@ -100,7 +100,7 @@ def _check_room(data: Array, axes: Axes, factor: Any, kernel: Kernel, keywords: 
         )
 
 
-def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:
+def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> ImageTask:
     prior, roles = keywords.prior, (keywords.channel_axis, keywords.batch_axes)
     axes = Axes(data.shape, *roles)
     small = tuple(data.shape[axis] for axis in axes.spatial)
@@ -127,9 +127,9 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Job:
             is_local=False,
         )
 
-    job = Job(axes.arrange(data), large, keywords, operator, choose)
-    job.check_feasible()
-    return job
+    task = ImageTask(axes.arrange(data), large, keywords, operator, choose)
+    task.check_feasible()
+    return task
 
 
 def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:

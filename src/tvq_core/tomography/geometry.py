@@ -11,7 +11,7 @@ from ..arrays import as_numbers, working_dtype
 from ..errors import InputError, warn
 from ..memory import to_host
 from ..operators.radon import Beam, Radon
-from ..tasks import arguments
+from ..pipeline import arguments
 from .screening import looks_like_radians
 
 _FINEST_PITCH = 1e-4  # In pixels. A pixel would cover more elements than any detector has.

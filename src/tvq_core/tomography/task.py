@@ -14,13 +14,13 @@ from ..errors import InputError, collecting_warnings, warn
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, move, to_host
 from ..operators.radon import Radon
+from ..pipeline.devices import Device
+from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords
+from ..pipeline.image_tiles import run_task
+from ..pipeline.tiling import cut
 from ..priors import Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solver
-from ..tasks.devices import Device
-from ..tasks.job import LEAST_SQUARES, Job, Keywords
-from ..tasks.running import run_task
-from ..tasks.tiling import cut
 from ..tuning.inverse import choose_for_operator
 from .centre import find_centre
 from .geometry import FanBeam, check_angles, check_geometry, check_real, radon_of
@@ -134,11 +134,11 @@ def _pose(
     data: Array,
     keywords: Keywords,
     **maps: Array,
-) -> Job:
+) -> ImageTask:
     axes = Axes((*data.shape[:-2], *plane), None, keywords.batch_axes)
     operator = _shared(operators, tuple(axes.shape[axis] for axis in axes.spatial))
     lines = line_integrals(data, keywords.fidelity, **maps)
-    return Job(axes.arrange(lines), axes, keywords, operator, choose_for_operator)
+    return ImageTask(axes.arrange(lines), axes, keywords, operator, choose_for_operator)
 
 
 @functools.lru_cache(maxsize=1)

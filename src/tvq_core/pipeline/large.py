@@ -147,12 +147,6 @@ def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:
     }
 
 
-def without_warnings(call: Callable[[], Any]) -> Any:
-    """Return what a call gives, and drop what it warns of."""
-    with collecting_warnings([]):
-        return call()
-
-
 def shaped_like(shape: Sequence[int], like: Array) -> Array:
     """Return an array of a shape and another's type, which takes no memory."""
     return np.broadcast_to(np.zeros((), like.dtype), shape)

@@ -1,25 +1,20 @@
 """Reconstruct the items of lazy k-space one by one, when they are asked for."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Axes, as_numbers, axis_numbers
+from ..errors import collecting_warnings
 from ..memory import Array
-from ..result import Result
-from ..tasks import tiling
-from ..tasks.large import Spread, without_warnings
-from .acquisition import Acquisition
+from ..pipeline import tiling
+from ..pipeline.driver import run, settle
+from ..pipeline.large import Spread
+from .steps import MriTask, Reconstruction
 from .weight import MEASURED_ITEMS
 
-_Result = TypeVar("_Result", bound=Result)
 
-
-def reconstruct_lazily(
-    reconstruct: Callable[..., _Result], kspace: Array, keywords: dict[str, Any]
-) -> _Result:
+def reconstruct_lazily(kspace: Array, keywords: dict[str, Any]) -> Reconstruction:
     """Settle the model on a few items. Arrays with all of k-space's axes are cut along with it."""
     batch = axis_numbers("batch_axes", keywords["batch_axes"], kspace.shape)
     arrays = {"kspace": kspace} | {
@@ -35,25 +30,20 @@ def reconstruct_lazily(
         step = -(-kspace.shape[axis] // most)
         box[axis] = slice(step // 2, None, step)
     some = tiling.cut(arrays, tuple(box))
-    first: _Result = without_warnings(lambda: reconstruct(**some, **shared | {"max_iter": 1}))
-    shared |= {
-        "prior": first.prior,
-        "strength": 1.0,
-        "weight": None if shared["exact"] else first.weight,
-    }
 
-    roles = [keywords[name] for name in ("coil_axis", "batch_axes", "fft_axes")]
-    sampling = [keywords[name] for name in ("trajectory", "trajectory_units", "shape")]
-    images = Acquisition(some["kspace"], None, tuple(roles), *sampling).images
+    def task_of(settings: dict[str, Any], kspace: Array, **others: Array) -> MriTask:
+        return MriTask(kspace, settings | others)
+
+    with collecting_warnings([]):
+        sample = task_of(shared, **some)
+        model = sample.model(settle(sample))
+    weight = None if shared["exact"] else model["weight"]
+    shared |= {"prior": model["prior"], "weight": weight, "strength": 1.0}
+
+    images, like = sample.acquisition.images, sample.blank_image()
     places = dict(zip(map(images.image_axes.index, images.batch), batch, strict=True))
+    sources = [places.get(axis) for axis in range(like.ndim)]
     spread = Spread(arrays, Axes(kspace.shape, None, batch), (), 40, keywords["device"])
     tiles = spread.tiling(None, dict, tiling.MOST_SAMPLES)
-    sources = [*map(places.get, range(first.image.ndim))]
-    solved = spread.solved(
-        lambda **chunk_keywords: reconstruct(**chunk_keywords, **shared),
-        tiles,
-        first.image,
-        sources,
-        None,
-    )
-    return replace(first, maps=None, **solved)  # type: ignore[call-arg]
+    solved = spread.solved(lambda **item: run(task_of(shared, **item)), tiles, like, sources, None)
+    return Reconstruction(**model, maps=None, **solved)

@@ -15,11 +15,12 @@ from ..tuning.exponents import edge_level
 from ..tuning.noise import fit_curves
 from ..tuning.recipe import Recipe, finest_pixel
 from . import arguments, tiling
-from .job import Job, Keywords
+from .driver import run
+from .image_task import ImageTask, Keywords
 from .large import Spread, bytes_per_sample, check_overlap, overlap_for, shaped_like
 
-# Poses the job of some data, with its keywords and any maps by name.
-Pose = Callable[..., Job]
+# Poses the task of some data, with its keywords and any maps by name.
+Pose = Callable[..., ImageTask]
 
 
 def run_task(
@@ -39,16 +40,16 @@ def run_task(
     cost = bytes_per_sample(data, axes, keywords.prior, reach is None or any(reach.values()))
     spread = Spread({"data": data, **maps}, axes, tuple(reach or ()), cost, keywords.device)
     if (most := spread.most_samples()) is None:
-        return pose(data, keywords, **tiling.cut(maps, (slice(None),) * data.ndim)).run()
+        return run(pose(data, keywords, **tiling.cut(maps, (slice(None),) * data.ndim)))
     if reach is not None:
-        spread = replace(spread, arrays={**spread.arrays, **_own_maps(keywords, axes)})
+        spread = replace(spread, arrays={**spread.arrays, **_model_maps(keywords, axes)})
     shared, callback = replace(keywords, callback=None), keywords.callback
     if "weight" in spread.arrays:
         shared = replace(shared, weight=1.0)
 
     some = tiling.sample(spread.arrays, axes.batch, spread.tiled)
     first = _posed(pose, replace(shared, **spread.sampled()), some)
-    recipe = first.settled()
+    recipe = first.recipe()
     prior = recipe.model.prior
     level = (
         edge_level(first.problem.data, len(axes.spatial))
@@ -62,9 +63,9 @@ def run_task(
 
     def solve(**arrays: Array) -> Result:
         with collecting_warnings([]):  # The sample has shown what there is to say of the input.
-            job = _posed(pose, shared, arrays)
-        job.choose, job.edge_level = lambda *_: recipe, level
-        return job.run()
+            task = _posed(pose, shared, arrays)
+        task.follow(recipe, level)
+        return run(task)
 
     batch = dict(zip((axis - 1 for axis in first.axes.batch[1:]), axes.batch, strict=True))
     sources = [
@@ -79,7 +80,7 @@ def run_task(
     )
 
 
-def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
+def _model_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
     """Return the weight and the exponents, where they are maps."""
     given = {"weight": keywords.weight, "exponent": getattr(keywords.prior, "_exponent", None)}
     return {
@@ -89,7 +90,7 @@ def _own_maps(keywords: Keywords, axes: Axes) -> dict[str, Array]:
     }
 
 
-def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> Job:
+def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> ImageTask:
     maps = dict(arrays)
     keywords = replace(keywords, weight=maps.pop("weight", keywords.weight))
     if "exponent" in maps:
@@ -97,7 +98,9 @@ def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> Job:
     return pose(maps.pop("data"), keywords, **maps)
 
 
-def _overlaps(first: Job, recipe: Recipe, axes: Axes, reach: Mapping[int, int]) -> dict[int, float]:
+def _overlaps(
+    first: ImageTask, recipe: Recipe, axes: Axes, reach: Mapping[int, int]
+) -> dict[int, float]:
     problem, prior = first.problem, recipe.model.prior
     data, (pixel, dimensions) = problem.data, finest_pixel(problem)
     curves = recipe.curves or fit_curves(data, len(axes.spatial))
@@ -117,7 +120,7 @@ def _overlaps(first: Job, recipe: Recipe, axes: Axes, reach: Mapping[int, int]) 
     return {axis: overlap * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
 
 
-def _weight(first: Job, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:
+def _weight(first: ImageTask, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:
     """Return the weight of the whole: a number, a map for the channels, or a lazy map."""
     strength, axes = first.strength, spread.axes
     if first.problem.exact or first.keywords.weight is not None:

@@ -19,8 +19,8 @@ from ..tuning.exponents import exponents_of
 from ..tuning.inverse import completed_exactly
 from ..tuning.recipe import Recipe, choose_recipe, complete_prior
 from . import arguments
-from .batch import Reporter, first_image, solve_batch, warn_unless_converged
-from .devices import run_on
+from .batch import Reporter, first_image, solve_batch
+from .driver import Controls, Task
 
 LEAST_SQUARES = L2()
 Chooser = Callable[[Problem, Prior | None, Callable[[float], bool]], Recipe]
@@ -60,17 +60,10 @@ class Keywords:
         return replace(keywords, exact=is_plain and keywords.weight is None)
 
 
-class Job:
+class ImageTask(Task[Problem, Result]):
     """The `problem` of a whole batch, from its arranged samples, for an image with these `axes`.
 
-    Attributes
-    ----------
-    choose
-        Sets the prior and the weight from the data.
-    prepare, finish
-        Amend the problem on its device, and the result's image in place.
-    edge_level
-        That for the exponents of `VariableTV`, if it is not to be the image's own.
+    The `chooser` sets the prior and the weight from the data.
     """
 
     def __init__(
@@ -79,12 +72,11 @@ class Job:
         axes: Axes,
         keywords: Keywords,
         operator: Operator | None = None,
-        choose: Chooser = choose_recipe,
+        chooser: Chooser = choose_recipe,
     ) -> None:
-        self.axes, self.keywords, self.choose = axes, keywords, choose
-        self.prepare: Callable[[Problem], Problem] = lambda problem: problem
-        self.finish: Callable[[Array], None] = lambda _: None
-        self.edge_level: float | None = None
+        self.axes, self.keywords, self._chooser = axes, keywords, chooser
+        self.data, self.items = samples, axes.items
+        self._edge_level: float | None = None
         prior = TV() if keywords.prior is None else keywords.prior
         prior = arguments.check_kind("prior", prior, Prior, "TV()")._laid_out(axes.item_layout)
         if keywords.prior is not None:
@@ -112,47 +104,52 @@ class Job:
         )
         arguments.check_counts(samples, fidelity)
         self.strength = checks.number("strength", keywords.strength, 0)
-        self._stopping = arguments.check_stopping(keywords.tol, keywords.max_iter)
-        self._solver = arguments.check_solver(keywords.solver)
-        arguments.check_callback(keywords.callback)
+        self.controls = Controls.among(vars(keywords))
 
     @classmethod
-    def of_image(cls, image: Any, keywords: Keywords) -> Self:
-        """Return the job of an image that is measured directly."""
+    def of_image(cls, image: Any, keywords: Keywords, chooser: Chooser = choose_recipe) -> Self:
+        """Return the task of an image that is measured directly."""
         data = as_numbers("image", image)
         axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
-        return cls(axes.arrange(data), axes, keywords)
+        return cls(axes.arrange(data), axes, keywords, chooser=chooser)
 
-    def settled(self) -> Recipe:
+    def recipe(self) -> Recipe:
         """Return the complete prior, and the recipe of any automatic weight, without the data."""
-        problem, quiet = self.problem, Reporter(None)
-        if problem.exact or self.keywords.weight is not None:
-            recipe = Recipe.fixed(self._tuned(self.prepare(problem), quiet), 1.0)
+        if self.problem.exact or self.keywords.weight is not None:
+            recipe = Recipe.fixed(self._tuned(self.pose(self.home), Reporter(None)), 1.0)
         else:
-            recipe = self.choose(problem, self.keywords.prior, lambda _: True)
+            recipe = self._chooser(self.problem, self.keywords.prior, lambda _: True)
         return replace(recipe, model=replace(recipe.model.with_maps(lambda _: None), operator=None))
 
-    def run(self) -> Result:
-        """Solve."""
-        home, keywords = module_of(self.problem.data), self.keywords
-        reporter = Reporter(keywords.callback, self.axes.restore_item, home)
+    def follow(self, recipe: Recipe, edge_level: float | None) -> None:
+        """As a tile, take the whole image's recipe, and its level for `VariableTV`'s exponents."""
+        self._chooser, self._edge_level = lambda *_: recipe, edge_level
 
-        def work(xp: Any) -> tuple[Problem, Solution]:
-            problem = self._with_exponents(
-                self._tuned(self.prepare(self.problem.moved(xp)), reporter)
-            )
-            return problem, solve_batch(problem, self.axes, self._solver, self._stopping, reporter)
+    def pose(self, xp: Any) -> Problem:
+        """Return the problem on a device."""
+        return self.problem.moved(xp)
 
-        solved, solution = run_on(keywords.device, self.problem.data, self.axes.items, work)
-        if not reporter.cancelled:
-            warn_unless_converged(solution)
-        is_given = keywords.weight is not None and self.strength == 1
-        self.finish(image := move(solution.image, home))
+    def choose(self, posed: Problem, reporter: Reporter) -> Problem:
+        """Fill in the prior, the weight and any exponents."""
+        return self._with_exponents(self._tuned(posed, reporter))
+
+    def solve(self, posed: Problem, reporter: Reporter) -> Solution:
+        """Solve the items one by one."""
+        return solve_batch(posed, self.axes, self.controls.solver, self.controls.stopping, reporter)
+
+    def result(self, posed: Problem, solution: Solution) -> Result:
+        """Return the image, with the model that reproduces it."""
+        is_given = self.keywords.weight is not None and self.strength == 1
+        weight = self.problem.weight if is_given else posed.weight
         return Result(
-            prior=self._public_prior(solved),
-            weight=self.public(move(self.problem.weight if is_given else solved.weight, home)),
-            **solution._replace(image=image).reported(solved.prior),
+            prior=self._public_prior(posed),
+            weight=self.public(move(weight, self.home)),
+            **solution._replace(image=move(solution.image, self.home)).reported(posed.prior),
         )
+
+    def shown(self, posed: Problem, image: Array) -> Array:
+        """Return an item in the caller's layout."""
+        return self.axes.restore_item(image)
 
     def check_feasible(self) -> None:
         """Refuse bounds that leave out exact data, which is in the image's own units."""
@@ -181,14 +178,14 @@ class Job:
                 prior = (
                     complete_prior(problem)
                     if is_direct
-                    else self.choose(problem, prior, lambda _: True).model.prior
+                    else self._chooser(problem, prior, lambda _: True).model.prior
                 )
             weight = problem.weight if self.strength == 1 else problem.weight * self.strength
             return replace(problem, prior=prior, weight=weight)
         # Choosing for denoising takes about as long as solving this many samples.
         share = min(4e6 / (4e6 + problem.data.size), 0.1 if problem.operator else 0.5)
         with reporter.choosing(lambda: first_image(first), share) as keep_going:
-            recipe = self.choose(problem, self.keywords.prior, keep_going)
+            recipe = self._chooser(problem, self.keywords.prior, keep_going)
         weight = recipe.weight(problem.data, self.strength)
         return replace(problem, prior=recipe.model.prior, weight=weight)
 
@@ -202,7 +199,7 @@ class Job:
             plain, quiet = replace(problem, prior=TV(), weight=weight), Reporter(None)
             guide = self.axes.arrange(solve_batch(plain, self.axes, None, Stopping(), quiet).image)
         return replace(
-            problem, exponents=exponents_of(guide, len(problem.spacing), self.edge_level)
+            problem, exponents=exponents_of(guide, len(problem.spacing), self._edge_level)
         )
 
     def _public_prior(self, solved: Problem) -> Prior:

@@ -1,0 +1,144 @@
+"""The steps of regularizing a field that is in memory."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from .. import checks
+from ..arrays import Axes, as_numbers, axis_numbers, working_dtype
+from ..errors import InputError
+from ..fidelities import Fidelity
+from ..manifolds import Manifold
+from ..memory import Array, module_of, move
+from ..pipeline import arguments, manifold_checks
+from ..pipeline.batch import Reporter, solve_batch
+from ..pipeline.driver import Controls, Task
+from ..priors import TGV, TV, Hessian, Prior
+from ..result import Result
+from ..solvers.problem import Problem, Solution
+from ..tuning.fields import completed, measure_noise, tune
+from .embedding import EmbeddedField
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FieldResult(Result):
+    """A `Result` whose ``image`` is a field, and the `manifold` with its parameters filled in."""
+
+    manifold: Manifold
+
+
+class PosedField(NamedTuple):
+    """A `field`, its `problem`, and the `factor` on the caller's weight, or on one."""
+
+    field: EmbeddedField
+    problem: Problem
+    factor: float
+
+
+class FieldTask(Task[PosedField, FieldResult]):
+    """The steps of `regularize`, given its other arguments by name."""
+
+    def __init__(self, values: Array, given: Mapping[str, Any]) -> None:
+        self._manifold: Manifold = given["manifold"]
+        self._grid = grid = grid_of(values, self._manifold, given["batch_axes"])
+        self.data, self.items = values, grid.items
+        self._chooses_prior, self._chooses_weight = given["prior"] is None, given["weight"] is None
+        prior = manifold_checks.check_prior(given["prior"])
+        fidelity = arguments.check_kind("fidelity", given["fidelity"], Fidelity, "L2()")
+        if not isinstance(fidelity, manifold_checks.FIELD_FIDELITIES):
+            raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
+        value_shape = values.shape[len(grid.shape) :]
+        constraint = self._manifold._constraint(value_shape)
+        self._dimension = self._manifold._dimension(value_shape)
+        weight = 1.0 if self._chooses_weight else arguments.check_weight(given["weight"], grid)
+        self._weight = weight
+        spacing = arguments.check_spacing(given["spacing"], grid)
+        precision, mask = given["confidence"], given["mask"]
+        if precision is not None:
+            precision = grid.arrange(_confidence(precision, grid))
+        if mask is not None:
+            mask = grid.arrange(manifold_checks.check_map("mask", mask, grid.shape) != 0)
+        self._blank = Problem(
+            None,
+            prior,
+            weight if isinstance(weight, float) else grid.arrange(weight),
+            fidelity,
+            spacing,
+            (-math.inf, math.inf),
+            constraint=constraint,
+            precision=precision,
+            mask=mask,
+        )
+        self._strength = checks.number("strength", given["strength"], 0)
+        self.controls = Controls.among(given)
+
+    def pose(self, xp: Any) -> PosedField:
+        """Embed the field."""
+        values, blank = move(self.data, xp), self._blank.moved(xp)
+        field = EmbeddedField(values, self._manifold, blank, self._grid)
+        arguments.check_mix(blank.prior, field.axes.shape[-1], 1)
+        return PosedField(field, field.problem, 1.0)
+
+    def choose(self, posed: PosedField, reporter: Reporter) -> PosedField:
+        """Complete the prior from the noise, and tune it and the weight unless they are given."""
+        problem, factor = posed.problem, self._strength
+        if self._chooses_weight or not problem.prior._complete:
+            noise = measure_noise(problem, self._dimension)
+            problem = completed(problem, noise[0], self._dimension)
+        if self._chooses_weight:
+            first = problem.data[self._grid.each_item()[0]]
+            with reporter.choosing(lambda: first, 0.5) as keep_going:
+                priors = _candidates(problem) if self._chooses_prior else [problem.prior]
+                best, tuned_factor = tune(problem, priors, self._dimension, noise, keep_going)
+            problem, factor = replace(problem, prior=best), factor * tuned_factor
+        return PosedField(posed.field, replace(problem, weight=problem.weight * factor), factor)
+
+    def solve(self, posed: PosedField, reporter: Reporter) -> Solution:
+        """Solve the items one by one."""
+        solver, stopping = self.controls.solver, self.controls.stopping
+        return solve_batch(posed.problem, posed.field.axes, solver, stopping, reporter)
+
+    def result(self, posed: PosedField, solution: Solution) -> FieldResult:
+        """Return the values on the manifold, with the model that reproduces them."""
+        image = move(posed.field.whole(solution.image), self.home)
+        return FieldResult(**self.model(posed), **solution._replace(image=image)._asdict())
+
+    def model(self, posed: PosedField) -> dict[str, Any]:
+        """Return the keywords that state what was chosen."""
+        weight = move(self._weight * posed.factor, self.home)
+        return {"prior": posed.problem.prior, "manifold": posed.field.manifold, "weight": weight}
+
+    def shown(self, posed: PosedField, image: Array) -> Array:
+        """Return the values of an item."""
+        return posed.field.item(image)
+
+
+def _candidates(problem: Problem) -> list[Prior]:
+    """Return the priors to choose from. TGV takes too long in a volume, or against outliers."""
+    is_flat = sum(length > 1 for length in problem.data.shape[-len(problem.spacing) :]) < 3
+    if is_flat and not problem.fidelity._resists_outliers:
+        return [TV(), Hessian(), TGV()]
+    return [TV(), Hessian()]
+
+
+def grid_of(values: Array, manifold: Manifold, batch_axes: Any) -> Axes:
+    """Return the axes of a field that are not those of its values."""
+    if values.dtype.kind == "c":
+        raise InputError("field must be real. For phases, pass np.angle(field) and Circle().")
+    if values.ndim <= manifold._axes:
+        raise InputError(
+            f"field of shape {values.shape} has no grid: each value on {manifold} takes its last "
+            f"{manifold._axes} axes. Stack the values along further axes in front."
+        )
+    shape = values.shape[: values.ndim - manifold._axes]
+    return Axes(shape, None, axis_numbers("batch_axes", batch_axes, shape))
+
+
+def _confidence(confidence: Any, grid: Axes) -> Array:
+    """Return the map, with -1 where it is not finite: no value counts there, and none is wanted."""
+    given = as_numbers("confidence", confidence)
+    checked, xp = manifold_checks.check_map("confidence", given, grid.shape), module_of(given)
+    if checked.min() < 0:
+        raise InputError("confidence must be at least 0 everywhere. Clip the map.")
+    return xp.where(xp.isfinite(given), checked.astype(working_dtype(given.dtype)), -1)

@@ -1,1 +1,0 @@
-"""What all tasks share: checking their keywords, batches, and the choice of device."""

@@ -21,12 +21,16 @@ NOISE = np.random.default_rng(0)
 PLANE = (6, 9)
 
 
-def random(shape, dtype=complex):
-    return (
-        NOISE.standard_normal((*shape, 2)).view(complex)[..., 0]
-        if dtype is complex
-        else NOISE.standard_normal(shape)
-    )
+def random(shape, dtype=complex, noise=NOISE):
+    if dtype is complex:
+        return noise.standard_normal((*shape, 2)).view(complex)[..., 0]
+    return noise.standard_normal(shape)
+
+
+def inner(first, second):
+    """Their inner product, to within single precision of their lengths: the sum may cancel."""
+    rounding = 1e-6 * np.linalg.norm(first) * np.linalg.norm(second)
+    return pytest.approx(np.vdot(first, second), rel=0, abs=rounding)
 
 
 BLUR = Blur(NOISE.random((3, 4)), PLANE, [False, True])
@@ -67,21 +71,23 @@ def descendants(kind):
 
 def test_no_operator_is_left_out():
     covered = {type(operator) for operator, _, _ in CASES.values()}
-    assert descendants(Operator) == covered | {Encoding, SelfAdjoint} >= {Product, Adjoint}
+    ours = {kind for kind in descendants(Operator) if kind.__module__.startswith("tvq_core.")}
+    assert ours == covered | {Encoding, SelfAdjoint} >= {Product, Adjoint}
 
 
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", CASES)
-def test_the_adjoint_and_the_gram(name):
+def test_the_adjoint_and_the_gram(name, seed):
     operator, shape, dtype = CASES[name]
-    image, other = random(shape, dtype), random(shape, dtype)
+    noise = np.random.default_rng(seed)
+    image, other = random(shape, dtype, noise), random(shape, dtype, noise)
     predicted = operator.forward(image)
-    samples = random(predicted.shape, dtype)
-    expected = np.vdot(samples, predicted)
-    assert np.vdot(operator.adjoint(samples), image) == pytest.approx(expected, rel=2e-5)
-    assert np.vdot(operator.H.forward(samples), image) == pytest.approx(expected, rel=2e-5)
-    overlap = np.vdot(operator.forward(other), predicted)
-    assert np.vdot(other, operator.gram.forward(image)) == pytest.approx(overlap, rel=2e-5)
-    assert np.vdot(operator.gram.adjoint(other), image) == pytest.approx(overlap, rel=2e-5)
+    samples = random(predicted.shape, dtype, noise)
+    assert np.vdot(operator.adjoint(samples), image) == inner(samples, predicted)
+    assert np.vdot(operator.H.forward(samples), image) == inner(samples, predicted)
+    overlap = inner(operator.forward(other), predicted)
+    assert np.vdot(other, operator.gram.forward(image)) == overlap
+    assert np.vdot(operator.gram.adjoint(other), image) == overlap
 
 
 def test_a_product_bounds_its_own_curvature():

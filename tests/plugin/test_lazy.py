@@ -40,13 +40,14 @@ def test_a_name_is_neither_markup_nor_code(viewer, widget, run, copied, notices)
 
 @pytest.fixture
 def solves(monkeypatch):
-    """Collect the thread of each solve, and whether the window's thread was waiting for it."""
+    """Collect, at each solve, the names in the Dask graphs that the window's thread waits for."""
     seen, solve = [], PrimalDual._solve
 
     def watched(*arguments):
         stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident])
-        seen.append(any(frame.f_code.co_name == "compute" and "browsing" not in
-                        frame.f_back.f_code.co_filename for frame, _ in stack))  # fmt: skip
+        callers = [frame.f_locals for frame, _ in stack if frame.f_code.co_name == "compute"]
+        arrays = [array for caller in callers for array in caller.get("args", ())]
+        seen.append({name for array in arrays for name in array.dask.layers})
         return solve(*arguments)
 
     monkeypatch.setattr(PrimalDual, "_solve", watched)
@@ -71,7 +72,10 @@ def test_browsing_never_waits_for_a_solve(
         viewer.dims.set_point(0, frame)
         qtbot.waitUntil(lambda f=frame: f < np.median(layer._data_view) < f + 1, timeout=120_000)
     qtbot.waitUntil(lambda: widget.status.text().startswith("Ready"), timeout=120_000)
+    # The window does read the source meanwhile, which takes no solve.
+    results = {level.name for level in (layer.data if is_pyramid else [layer.data])}
     assert solves
-    assert not any(solves)
+    assert not results & set().union(*solves)
     unseen = (layer.data[0] if is_pyramid else layer.data)[0]
     assert abs(np.asarray(unseen) - scene(PLANE.shape)).mean() < 0.03  # The console gets no zeros.
+    assert results & solves[-1]  # And it does wait, which shows that a wait is seen.

@@ -19,7 +19,7 @@ from tvq_core.operators.wavelet import WaveletTransform, filters_of
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import _Level
-from tvq_core.solvers.problem import Problem
+from tvq_core.solvers.problem import DataTerm, Domain, Problem
 from tvq_core.tomography.geometry import radon_of
 
 
@@ -42,7 +42,7 @@ def operations(model, *kernels):
 def primal_dual(shape, prior, channels=1):
     """Return a call, its units of work, and the operations and the bytes of each."""
     data = noisy(np.stack([camera(shape)] * channels))
-    problem = Problem(data, prior, 0.1, tvq.L2(), (1.0,) * len(shape), (-np.inf, np.inf))
+    problem = Problem(DataTerm(data), prior, 0.1, Domain((1.0,) * len(shape)))
     run = Run(problem, 1, None)
     model, launcher, steps = run.saddle.model, run._launcher, np.tile([0.3, 0.1, 1, 1], (16, 1))
     moved = model.data.nbytes + 2 * (2 * model.primal.nbytes + model.dual.nbytes)

@@ -169,6 +169,11 @@ class ItemLayout(NamedTuple):
         return np.stack(images)
 
 
+def placeholder(shape: Sequence[int], dtype: Any) -> Array:
+    """Return read-only zeros of a shape and a type, which take no memory."""
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
 def axis_numbers(name: str, axes: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
     """Return no axis, one or several, counted from the front and in order."""
     axes = axes if isinstance(axes, Iterable) else () if axes is None else (axes,)

@@ -7,14 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .arrays import Axes, as_numbers
-from .fidelities import L2
 from .memory import module_of, move
 from .pipeline import arguments
 from .pipeline.batch import Reporter, solve_batch
 from .pipeline.devices import run_on
 from .priors import TV
 from .solvers import PrimalDual
-from .solvers.problem import Problem, Solution, Stopping
+from .solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
 
 __all__ = ["denoise_tv_chambolle"]
 
@@ -59,20 +58,16 @@ def denoise_tv_chambolle(
     axes = Axes(data.shape, channel_axis, ())
     white = float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0
     problem = Problem(
-        axes.arrange(data),
+        DataTerm(axes.arrange(data)),
         TV(coupling="separate"),
         checks.number("weight", weight, 0) * white,
-        L2(),
-        arguments.check_spacing(None, axes),
-        (-np.inf, np.inf),
+        Domain(arguments.check_spacing(None, axes)),
     )
     tol = max(checks.number("eps", eps, 0), 1e-100)
     stopping = Stopping(tol, checks.count("max_num_iter", max_num_iter))
 
     def work(xp: Any) -> Solution:
-        return solve_batch(
-            problem.moved(xp), axes, PrimalDual(), stopping, Reporter(None, axes.restore_item)
-        )
+        return solve_batch(problem.moved(xp), axes, PrimalDual(), stopping, Reporter(None))
 
     result: NDArray[Any] = move(run_on("auto", data, 1, work).image, module_of(data))
     return result if dtype.kind in "fc" else result.astype(float) / white

@@ -18,7 +18,7 @@ from tvq_core.solvers.engine.fits import Measured, Point
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
-from tvq_core.solvers.problem import Problem
+from tvq_core.solvers.problem import DataTerm, Domain, Problem
 from tvq_core.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
@@ -34,7 +34,7 @@ def _problem(shape, prior, fidelity, weight_channels=0, holes=False, dtype=np.fl
         generator.uniform(0.02, 0.2, (weight_channels, *shape[1:])) if weight_channels else 0.05
     )
     spacing = tuple(np.linspace(1, 1.5, len(shape) - 1))
-    return Problem(data, prior, weight, fidelity, spacing, (-np.inf, np.inf))
+    return Problem(DataTerm(data, fidelity), prior, weight, Domain(spacing))
 
 
 def _field(manifold, value, planes, prior, fidelity, metric=False):
@@ -45,7 +45,8 @@ def _field(manifold, value, planes, prior, fidelity, metric=False):
         precision = precision * matrix[:, None, None].astype(np.float32)
     data = problem.data + np.eye(planes, 1, dtype=np.float32)[..., None]
     constraint = manifold._constraint(value)
-    return replace(problem, data=data, constraint=constraint, precision=precision, mask=mask)
+    problem = problem.with_domain(constraint=constraint, mask=mask)
+    return problem.with_data_term(data=data, precision=precision)
 
 
 MODELS = {
@@ -62,8 +63,7 @@ MODELS = {
         exponents=np.linspace(1, 2, 35, dtype=np.float32).reshape(1, 5, 7),
     ),
     "bins": _problem((1, 5, 7), tvq.TV(), Within(0.1), holes=True),
-    "a fan": replace(
-        _problem((1, 2, 9, 4), tvq.TV(), tvq.L1(), holes=True),
+    "a fan": _problem((1, 2, 9, 4), tvq.TV(), tvq.L1(), holes=True).with_data_term(
         operator=radon_of(np.arange(4.0), 9, 4.3, tomography.FanBeam(20), (2, 6, 7)),
     ),
     "max-flow": _problem((3, 5, 7), tvq.TV(), None),
@@ -91,7 +91,7 @@ def iterated(problem, module):
         steps = cycles(move(problem.data - problem.data.mean(), module), (1, 1, 1.2), True)
         _, (volume, norm) = next(steps), next(steps)
         return to_host(volume), norm
-    if problem.fidelity is None:
+    if problem.data_term.fidelity is None:
         cost = move(problem.data, module)
         flows = Flows(cost, [1, 2], cost[0], [1, 0.7], True)
         flows.iterate(3)
@@ -99,8 +99,9 @@ def iterated(problem, module):
     if isinstance(problem.prior, tvq.Wavelet):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
         return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
-    if problem.operator:
-        fit = Measured(replace(problem.moved(module), operator=_Unbounded(problem.operator)))
+    if problem.data_term.operator:
+        unbounded = _Unbounded(problem.data_term.operator)
+        fit = Measured(problem.moved(module).with_data_term(operator=unbounded))
         here = Point(fit.start, None)
         slope = fit.ascend(Basis(fit.start.shape, (), False), 0, here, here, 2.0, 1.5)
         return to_host(slope), fit.value(fit.start)

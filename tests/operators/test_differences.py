@@ -6,7 +6,7 @@ import pytest
 import tvq_core as tvq
 from tests.reference import difference
 from tvq_core.solvers.engine.run import Run
-from tvq_core.solvers.problem import Problem
+from tvq_core.solvers.problem import DataTerm, Domain, Problem
 
 MIX = [[1, 0.5, 0], [0, -2, 0.3]]
 PRIORS = [tvq.TV(), tvq.TV(coupling="nuclear", mix=MIX), tvq.TGV(), tvq.TGV(mix=MIX)]
@@ -17,7 +17,7 @@ class Operator:
 
     def __init__(self, shape, prior, spacing):
         data = np.full((3, *shape), np.nan)
-        run = Run(Problem(data, prior, 1e12, tvq.L2(), spacing, (-np.inf, np.inf)), 1, None)
+        run = Run(Problem(DataTerm(data), prior, 1e12, Domain(spacing)), 1, None)
         self.saddle, self._launcher, model = run.saddle, run._launcher, run.saddle.model
         model.limits[:, :2] = -1e30, 1e30
         fields = (model.primal, model.extrapolated, model.dual)

@@ -5,7 +5,7 @@ import pytest
 
 import tvq_core as tvq
 from tvq_core.solvers.engine.run import Run
-from tvq_core.solvers.problem import Problem
+from tvq_core.solvers.problem import DataTerm, Domain, Problem
 
 LENGTHS = np.geomspace(1e-3, 30, 301)
 QS = [0, 1e-4, 0.01, 0.1, 0.25, 1 / 3, 0.5, 2 / 3, 0.75, 0.9, 0.99, 0.9999, 1]
@@ -16,10 +16,7 @@ def prox(prior, matrices, weight, step=1.0):
     count, channels, axes = matrices.shape
     data = np.zeros((channels, *[2] * (axes - 1), 512), np.float32)
     exponents = np.full([1] * data.ndim, prior.exponent) if hasattr(prior, "exponent") else None
-    free = -np.inf, np.inf
-    run = Run(
-        Problem(data, prior, weight, tvq.L2(), (1.0,) * axes, free, exponents=exponents), 1, None
-    )
+    run = Run(Problem(DataTerm(data), prior, weight, Domain((1.0,) * axes), exponents), 1, None)
     dual = run.saddle.grid.view(run.saddle.model.dual)[(slice(None), *[0] * (axes - 1))]
     # The nuclear norm keeps a matrix along its shorter side.
     order = (2, 1, 0) if prior.coupling == "nuclear" and axes <= channels else (1, 2, 0)

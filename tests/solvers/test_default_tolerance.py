@@ -23,6 +23,21 @@ def deconvolve(prior, tol):
     return tvq.deconvolve(blurred, tvq.psf.gaussian(1.5), prior, weight=4e-4, tol=tol)
 
 
+def reconstruct(prior, tol):
+    truth = TRUTH[::2, ::2]
+    mask = tvq.mri.variable_density_mask(truth.shape, 4)
+    kspace = tvq.mri.simulate(truth, coils=4, noise=0.01) * mask
+    return tvq.mri.reconstruct(kspace, prior, coil_axis=0, weight=4e-3, tol=tol)
+
+
+@pytest.mark.parametrize("prior", [tvq.TV(), tvq.Wavelet("db2")])
+def test_the_default_reconstruction_is_as_good_as_a_tight_tolerance(prior):
+    default, tight = reconstruct(prior, None), reconstruct(prior, 1e-5)
+    assert default.iterations < tight.iterations
+    assert default.energy <= 1.02 * tight.energy
+    assert psnr(abs(default.image), abs(tight.image)) > 45
+
+
 @pytest.mark.parametrize(
     ("task", "prior", "tight_tol", "most_excess"),
     [

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
+from tvq_core.arrays import placeholder
 from tvq_core.memory import is_lazy
 from tvq_core.pipeline.resources import free_memory
 
@@ -108,7 +109,7 @@ class Browser:
                 self._wanted[number, block_id] = None
                 ready = self._ready.get((number, block_id))
             shape = [sides[index] for sides, index in zip(image.chunks, block_id, strict=True)]
-            return np.broadcast_to(np.zeros((), image.dtype), shape) if ready is None else ready
+            return placeholder(shape, image.dtype) if ready is None else ready
 
         name = f"shown-{id(self)}-{image.name}"
         return da.map_blocks(tile, name=name, chunks=image.chunks, meta=image._meta)

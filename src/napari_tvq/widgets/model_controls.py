@@ -118,7 +118,7 @@ class ModelControls:
             for name, control in self.numbers.items()
             if bounds or name not in ("low", "high")
         ]
-        self.more += [self.solver] * (not on_manifold) + [self.device]
+        self.more += [self.device] if on_manifold else [self.solver, self.device]
         self.q.changed.connect(self._leave_automatic)
         self.prior.kind.changed.connect(self.refresh)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -107,10 +106,6 @@ class RestorePanel(CallPanel):
     def save(self, path: str) -> None:
         """Compute a lazy result into a file, in the background."""
         self._saver.save(path)
-
-    def run_on_folder(self, source: Path, target: Path) -> None:
-        """Restore every image in one folder into another, in the background."""
-        self._folders.run(source, target)
 
     def _folder_settings(self) -> folder_runs.Settings:
         """Read the controls once, so that moving one changes nothing for the files to come."""

@@ -23,7 +23,7 @@ from . import (
     info,
     inpaint,
     label,
-    large,
+    lazy_runs,
     mri,
     segment,
     solve,
@@ -96,7 +96,7 @@ def _run_all(options: argparse.Namespace) -> int:
     if scheduler and options.command in _IN_ONE_PIECE:
         warn(f"--scheduler does not apply to tvq {options.command}, which runs here in one piece.")
         scheduler = None
-    with large.cluster(scheduler):
+    with lazy_runs.cluster(scheduler):
         if not batches.is_batch(options):
             return _run(options)
         failed = [
@@ -122,7 +122,8 @@ def _guarded(run: Callable[[], int], subject: str = "") -> int:
     try:
         return run()
     except (InputError, DeviceError) as error:
-        return _fail(subject * (subject[:-2] not in str(error)) + str(error), 1)
+        names_subject = subject.removesuffix(": ") in str(error)
+        return _fail(str(error) if names_subject else subject + str(error), 1)
     except MemoryError as error:
         size = f" ({error})" if str(error) else ""
         mend = "Crop the input, or ask for a smaller result"

@@ -14,13 +14,13 @@ from ..io import ImageRecord, read_image
 from ..io.units import LENGTHS, converted
 from ..pipeline.arguments import check_spacing
 from ..restore.deconvolve import deconvolve
-from . import images
+from . import image_runs
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    images.add_arguments(parser)
+    image_runs.add_arguments(parser)
     shared.add_overlap(parser)
     group = parser.add_argument_group("point-spread function")
     one = group.add_mutually_exclusive_group(required=True)
@@ -50,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> str:
     """Read, deconvolve and write."""
     switches = {name: getattr(options, name) for name in ("periodic", "ignore_saturated")}
-    return images.run(
+    return image_runs.run(
         options, deconvolve, lambda *given: {"psf": _psf(options, *given), **switches}
     )
 

@@ -3,16 +3,16 @@
 import argparse
 
 from ..restore.denoise import denoise
-from . import images
+from . import image_runs
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    images.add_arguments(parser)
+    image_runs.add_arguments(parser)
     shared.add_overlap(parser)
 
 
 def run(options: argparse.Namespace) -> str:
     """Read, denoise and write."""
-    return images.run(options, denoise)
+    return image_runs.run(options, denoise)

@@ -5,13 +5,13 @@ from typing import Any
 
 from ..io import ImageRecord
 from ..restore.dequantize import dequantize, usual_step
-from . import images
+from . import image_runs
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    images.add_arguments(parser)
+    image_runs.add_arguments(parser)
     parser.add_argument(
         "--step", type=float, help="the width of a bin (default: the usual gap between levels)"
     )
@@ -24,4 +24,4 @@ def run(options: argparse.Namespace) -> str:
     def own(record: ImageRecord, _: Any) -> dict[str, Any]:
         return {"step": usual_step(record.data) if options.step is None else options.step}
 
-    return images.run(options, dequantize, own)
+    return image_runs.run(options, dequantize, own)

@@ -14,7 +14,7 @@ from ..io.diffusion.space import Volume, is_nifti, read_volume
 from ..io.formats import nifti
 from ..io.writing import check_output
 from ..manifolds import MANIFOLDS, Manifold
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -56,7 +56,7 @@ def run(options: argparse.Namespace) -> str:
             "--manifold, and leave --tensor-format out."
         )
     else:
-        found, record = None, large.read(options)
+        found, record = None, lazy_runs.read(options)
     check_output(options.output, record, np.float32, options.overwrite)
     order, layout = _layout(options, record, manifold)
     field = record.data.transpose(order)
@@ -70,7 +70,7 @@ def run(options: argparse.Namespace) -> str:
             options.output, image, found.convention, like=found, overwrite=options.overwrite
         )
     else:
-        large.write(options, image, record, None, image.dtype)
+        lazy_runs.write(options, image, record, None, image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
     return f"{about}, {shared.describe(result)}"
 

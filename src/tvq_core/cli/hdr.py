@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..hdr import compress
 from ..io import read_image
 from ..io.writing import check_output
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -42,7 +42,7 @@ def run(options: argparse.Namespace) -> str:
             **layout,
             **running,
         )
-    large.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
+    lazy_runs.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
     if options.tol is None and options.max_iter is None:
         return "by the cosine transform"
     return f"{result.iterations} multigrid cycles"

@@ -15,7 +15,7 @@ from ..io.kspace.inference import is_kspace
 from ..io.record import OTHER, SHORT_AXIS
 from ..io.writing import check_output
 from ..result import Result
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -54,7 +54,7 @@ def run(
 ) -> str:
     """Read, restore and write. The task's `own` keywords come of the record and its layout."""
     model = shared.guided(options, shared.model(options))
-    record = large.read(options)
+    record = lazy_runs.read(options)
     _check_not_kspace(options, record)
     check_output(options.output, record, options.dtype, options.overwrite)
     layout = shared.layout(options, record)
@@ -63,7 +63,9 @@ def run(
         result = task(record.data, **task_keywords(record, layout), **model, **layout, **running)
         like = _as_stated(record, layout)._resized(result.image)
         is_relabelled = like.axes != record.axes
-        large.write(options, result.image, like, running["callback"], options.dtype, is_relabelled)
+        lazy_runs.write(
+            options, result.image, like, running["callback"], options.dtype, is_relabelled
+        )
     if not options.quiet:
         print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
     return shared.describe(result)

@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..io import ImageRecord, read_image
 from ..restore.inpaint import inpaint
-from . import images
+from . import image_runs
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    images.add_arguments(parser)
+    image_runs.add_arguments(parser)
     parser.add_argument(
         "--missing",
         "--mask",
@@ -38,4 +38,4 @@ def run(options: argparse.Namespace) -> str:
             raise InputError(f"{options.input} has no NaN to fill in. Name a mask with --missing.")
         return {}
 
-    return images.run(options, inpaint, own)
+    return image_runs.run(options, inpaint, own)

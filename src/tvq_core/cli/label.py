@@ -9,7 +9,7 @@ from ..io import ImageRecord, read_image
 from ..io.record import guess_axes
 from ..io.writing import check_output
 from ..labeling import label
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -29,5 +29,5 @@ def run(options: argparse.Namespace) -> str:
     grid_keywords = {"isotropic": options.isotropic, "spacing": options.spacing}
     with shared.running(options) as running:
         result = label(cost, options.values, **grid_keywords, **shared.model(options), **running)
-    large.write(options, result.image, like, None)
+    lazy_runs.write(options, result.image, like, None)
     return f"{shared.describe(result)}, within {result.gap:.1e} of the least energy"

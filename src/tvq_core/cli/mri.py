@@ -12,7 +12,7 @@ from ..io.kspace.bart import aligned
 from ..io.writing import check_output
 from ..mri import reconstruct, zero_filled
 from ..mri.trajectories import UNITS
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 _KEEP_PHASE = (".npy", ".cfl", ".hdr")
@@ -85,11 +85,11 @@ def run(options: argparse.Namespace) -> str:
     else:
         keywords = record.layout | model | _coils(options)
         with shared.running(options) as running:
-            result = reconstruct(large.spread(options, record.data), **keywords, **running)
+            result = reconstruct(lazy_runs.spread(options, record.data), **keywords, **running)
         image, about = result.image, shared.describe(result)
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
-    large.write(options, image, record._describe(image), None)
+    lazy_runs.write(options, image, record._describe(image), None)
     return f"{' x '.join(map(str, image.shape))}, {about}"
 
 

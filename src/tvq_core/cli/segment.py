@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..io import read_image
 from ..io.writing import check_output
 from ..labeling import segment
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -59,6 +59,6 @@ def run(options: argparse.Namespace) -> str:
             **shared.model(options),
             **running,
         )
-    large.write(options, result.image.astype(dtype), like, None, dtype)
+    lazy_runs.write(options, result.image.astype(dtype), like, None, dtype)
     levels = ", ".join(f"{level:.4g}" for level in result.levels)
     return f"levels {levels}, {shared.describe(result)}"

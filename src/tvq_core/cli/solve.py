@@ -12,7 +12,7 @@ from ..io.record import guess_axes
 from ..io.text_tables import read_table
 from ..io.writing import check_output
 from ..restore.solve import solve
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -45,7 +45,7 @@ def run(options: argparse.Namespace) -> str:
     check_output(options.output, like, None, options.overwrite)
     with shared.running(options) as running:
         result = solve(matrix, data, shape=shape, **model, **running)
-    large.write(options, result.image, like, None)
+    lazy_runs.write(options, result.image, like, None)
     return shared.describe(result)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..io import ImageRecord, read_image
 from ..io.writing import check_output
 from ..labeling import stereo
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -34,5 +34,5 @@ def run(options: argparse.Namespace) -> str:
             **shared.model(options),
             **running,
         )
-    large.write(options, result.labels, like, None, np.uint16)
+    lazy_runs.write(options, result.labels, like, None, np.uint16)
     return shared.describe(result)

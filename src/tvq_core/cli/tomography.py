@@ -14,7 +14,7 @@ from ..io.text_tables import read_table
 from ..io.writing import check_output
 from ..tomography import FanBeam, reconstruct
 from ..tomography.screening import AngleUnit, in_degrees
-from . import large
+from . import lazy_runs
 from . import options as shared
 
 
@@ -75,10 +75,10 @@ def run(options: argparse.Namespace) -> str:
     with shared.running(options) as running:
         scan_keywords = {"center": options.center, "geometry": geometry, "shape": options.shape}
         result = reconstruct(
-            large.spread(options, record.data), **layout, **scan_keywords, **model, **running
+            lazy_runs.spread(options, record.data), **layout, **scan_keywords, **model, **running
         )
     like = ImageRecord(result.image, like.axes)
-    large.write(options, result.image, like, None)
+    lazy_runs.write(options, result.image, like, None)
     return f"centre {result.center:g}, {shared.describe(result)}"
 
 

@@ -3,13 +3,13 @@
 import argparse
 
 from ..restore.zoom import zoom
-from . import images
+from . import image_runs
 from . import options as shared
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
-    images.add_arguments(parser)
+    image_runs.add_arguments(parser)
     parser.add_argument(
         "--factor", nargs="+", type=float, required=True, help="for all axes of space, or for each"
     )
@@ -20,4 +20,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> str:
     """Read, enlarge and write."""
     factor = options.factor if len(options.factor) > 1 else options.factor[0]
-    return images.run(options, zoom, lambda *_: {"factor": factor, "kernel": options.kernel})
+    return image_runs.run(options, zoom, lambda *_: {"factor": factor, "kernel": options.kernel})

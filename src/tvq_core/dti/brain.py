@@ -6,20 +6,19 @@ from dataclasses import replace
 
 from ..arrays import bounding_box
 from ..errors import InputError
-from ..fidelities import L2
 from ..manifolds import SPD
 from ..manifolds.tensors import positive, unpack
 from ..memory import Array, module_of
 from ..priors import TV, Prior
 from ..solvers import PrimalDual
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import DataTerm, Domain, Problem, Stopping
 from ..tuning.fields import typical_sigma
 from ..tuning.noise import fit_curves
 from ..tuning.recipe import finest_pixel
 from . import voxels
 from .gradients import Design
 
-# These three have the noise as the unit of diffusivity. They were chosen by trial.
+# These three have the noise as the unit of diffusivity. `benchmarks/refit.py dti` refits them.
 _FIRST_WEIGHT = 0.53  # That of the first estimate.
 _WEIGHT = 0.9  # That of the result.
 _EDGE = 1.7  # The step in the first estimate at which the result's weight is halved.
@@ -73,17 +72,10 @@ class Brain:
         """Return the problem for the caller's prior and weight."""
         if not isinstance(weight, float):
             weight = self._xp.broadcast_to(weight, self.mask.shape)[self._box][None]
-        problem = Problem(
-            self._voxels.tensors,
-            prior,
-            weight / self.unit**2,
-            L2(),
-            self._spacing,
-            (-math.inf, math.inf),
-            constraint=SPD()._constraint((3, 3)),
-            precision=self._voxels.precision,
-            mask=self._inside[None],
-        )
+        data_term = DataTerm(self._voxels.tensors, precision=self._voxels.precision)
+        constraint = SPD()._constraint((3, 3))
+        domain = Domain(self._spacing, constraint=constraint, mask=self._inside[None])
+        problem = Problem(data_term, prior, weight / self.unit**2, domain)
         slope = (self._step or 1.0) / finest_pixel(problem)[0]
         return replace(problem, prior=prior._completed(slope, self._inside.shape))
 

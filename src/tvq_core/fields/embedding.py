@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from ..arrays import Axes, bounding_box, working_dtype
 from ..errors import InputError
-from ..fidelities import L2
 from ..manifolds import Manifold
 from ..memory import Array, module_of
 from ..priors import TV
 from ..solvers import PrimalDual
 from ..solvers.engine.scaling import fill_holes
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import DataTerm, Problem, Stopping
 from ..tuning.fields import measure_noise
 
 
@@ -31,7 +30,11 @@ class EmbeddedField:
         )
         points = self.manifold._points(values)
         problem = self._pose(points)
-        self._mask, self._shape, spatial = problem.mask, problem.data.shape, len(grid.spatial)
+        self._mask, self._shape, spatial = (
+            problem.domain.mask,
+            problem.data.shape,
+            len(grid.spatial),
+        )
         self._box = (slice(None),) * spatial
         if self._mask is not None:
             self._box = bounding_box(self._mask)[-spatial:]
@@ -43,8 +46,8 @@ class EmbeddedField:
         self.problem, data = problem, problem.data
         self._whole = Axes(points.shape, -1, grid.batch)
         self.axes = Axes(self._whole.restore(data).shape, -1, grid.batch)
-        assert blank.constraint is not None
-        if blank.constraint.count > 1 and not blank.constraint.symmetric:
+        assert blank.domain.constraint is not None
+        if blank.domain.constraint.count > 1 and not blank.domain.constraint.symmetric:
             missing = ~xp.isfinite(data)
             self._project(data)
             data[missing] = math.nan
@@ -76,12 +79,9 @@ class EmbeddedField:
 
     def _project(self, points: Array) -> None:
         """Move arranged points to the nearest on the manifold: one iteration with no weight."""
-        blank = self._blank
-        plain = Problem(
-            None, TV(), 0.0, L2(), blank.spacing, blank.bounds, constraint=blank.constraint
-        )
+        domain = replace(self._blank.domain, mask=None)
         for item in self.axes.each_item():
-            projection = replace(plain, data=points[item])
+            projection = Problem(DataTerm(points[item]), TV(), 0.0, domain)
             points[item] = PrimalDual()._solve(projection, Stopping(max_iter=1), None).image
 
     def _pose(self, points: Array) -> Problem:
@@ -89,9 +89,11 @@ class EmbeddedField:
         xp, axes, blank = module_of(points), Axes(points.shape, -1, self._grid.batch), self._blank
         data = axes.arrange(points)
         known = xp.isfinite(data).all(axis=len(axes.batch), keepdims=True)
-        mask, precision = known if blank.mask is None else blank.mask, blank.precision
+        given_mask, precision = blank.domain.mask, blank.data_term.precision
+        mask = known if given_mask is None else given_mask
         if precision is not None:
-            mask = mask | (precision == 0) if blank.mask is None else mask
+            if given_mask is None:
+                mask = mask | (precision == 0)
             known, precision = known & (precision > 0), xp.where(precision > 0, precision, 0)
         known = known & mask
         if not known.any():
@@ -100,7 +102,7 @@ class EmbeddedField:
                 "no confidence. Check the mask and the confidence."
             )
         if known.all():
-            return replace(blank, data=data, precision=precision, mask=None)
+            return blank.with_data_term(data=data, precision=precision).with_domain(mask=None)
         reached = xp.empty_like(known)
         for item in axes.each_item():
             reached[item] = fill_holes(known[item].copy(), known[item], mask[item])
@@ -109,6 +111,5 @@ class EmbeddedField:
         anywhere = channels_last[known.squeeze(len(axes.batch))][0]
         anywhere = anywhere.reshape(-1, *[1] * len(axes.spatial))
         data = xp.where(known, data, xp.where(reached, math.nan, anywhere).astype(data.dtype))
-        return replace(
-            blank, data=data, precision=precision, mask=None if reached.all() else reached
-        )
+        problem = blank.with_data_term(data=data, precision=precision)
+        return problem.with_domain(mask=None if reached.all() else reached)

@@ -1,6 +1,5 @@
 """The steps of regularizing a field that is in memory."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from ..pipeline.batch import Reporter, solve_batch
 from ..pipeline.driver import Controls, Task
 from ..priors import TGV, TV, Hessian, Prior
 from ..result import Result
-from ..solvers.problem import Problem, Solution
+from ..solvers.problem import DataTerm, Domain, Problem, Solution
 from ..tuning.fields import completed, measure_noise, tune
 from .embedding import EmbeddedField
 
@@ -60,15 +59,10 @@ class FieldTask(Task[PosedField, FieldResult]):
         if mask is not None:
             mask = grid.arrange(manifold_checks.check_map("mask", mask, grid.shape) != 0)
         self._blank = Problem(
-            None,
+            DataTerm(None, fidelity, precision=precision),
             prior,
             weight if isinstance(weight, float) else grid.arrange(weight),
-            fidelity,
-            spacing,
-            (-math.inf, math.inf),
-            constraint=constraint,
-            precision=precision,
-            mask=mask,
+            Domain(spacing, constraint=constraint, mask=mask),
         )
         self._strength = checks.number("strength", given["strength"], 0)
         self.controls = Controls.among(given)
@@ -116,8 +110,8 @@ class FieldTask(Task[PosedField, FieldResult]):
 
 def _candidates(problem: Problem) -> list[Prior]:
     """Return the priors to choose from. TGV takes too long in a volume, or against outliers."""
-    is_flat = sum(length > 1 for length in problem.data.shape[-len(problem.spacing) :]) < 3
-    if is_flat and not problem.fidelity._resists_outliers:
+    is_flat = sum(length > 1 for length in problem.data.shape[-problem.ndim :]) < 3
+    if is_flat and not problem.data_term.fidelity._resists_outliers:
         return [TV(), Hessian(), TGV()]
     return [TV(), Hessian()]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_numbers, placeholder, working_dtype
 from ..errors import InputError, collecting_warnings
 from ..memory import Array, module_of
 from ..pipeline import arguments, tiling
 from ..pipeline.driver import run, settle
-from ..pipeline.large import Spread, bytes_per_sample, check_overlap, overlap_for, shaped_like
+from ..pipeline.large import Spread, bytes_per_sample, check_overlap, overlap_for
 from ..result import Result
 from ..solvers.problem import Solution
 from .embedding import NoValues
@@ -37,10 +37,7 @@ def in_tiles(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult
         )
         arrays[name] = pixel_map[(..., *[None] * (values.ndim - count))]  # type: ignore[index]
     spread = replace(spread, arrays=arrays)
-    shared = {key: value for key, value in keywords.items() if key not in arrays} | {
-        "callback": None
-    }
-
+    shared = spread.shared(keywords)
     value_axes = values.ndim - count
 
     def task_of(settings: dict[str, Any], field: Array, **maps: Array) -> FieldTask:
@@ -77,6 +74,6 @@ def in_tiles(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult
         return dict.fromkeys(grid.spatial, reach + 2 / math.sqrt(share))
 
     tiles = spread.tiling(keywords["overlap"], overlaps, most)
-    like = shaped_like(some["field"].shape[1:], np.empty(0, dtype))
+    like = placeholder(some["field"].shape[1:], dtype)
     solved = spread.solved(solve_tile, tiles, like, range(values.ndim), keywords["callback"])
     return FieldResult(**model, **solved)

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import wavefront
+from .gap import Measures
 from .grid import SPAN, Grid
 from .iteration import kernels_of
 from .jit import compiled
-from .measures import Measures
 from .model import Model, scratch_cells, variant
 from .threads import run_together, shares, threads_for
 from .wavefront import LeaningTiles, Zone

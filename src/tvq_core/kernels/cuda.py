@@ -17,9 +17,9 @@ from numba import cuda
 from numpy.typing import NDArray
 
 from ..memory import move, to_host
+from .gap import Measures
 from .grid import SPAN, Grid
 from .iteration import kernels_of
-from .measures import Measures
 from .model import Model
 from .unrolling import PRIMITIVES, structure, trace
 
@@ -75,7 +75,9 @@ def _build(pixel: Callable[..., Any], model: Any) -> Kernel:
     sums = list(enumerate(code.results))
     source = _SOURCE.format(
         name=pixel.__name__,
-        arguments=", ".join([*code.fields, "rows", "columns", *options, *["sums"] * bool(sums)]),
+        arguments=", ".join(
+            [*code.fields, "rows", "columns", *options, *(["sums"] if sums else [])]
+        ),
         start="; ".join(f"sum{n} = np.float64(0)" for n, _ in sums),
         body="\n            ".join(
             [*code.lines, *(f"sum{n} += {expression}" for n, expression in sums)]

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .gap import change_pixel, measure_pixel
 from .joint import joint_primal_step, measure_joint_pixel
-from .measures import change_pixel, measure_pixel
 from .model import Model
 from .primal_dual import dual_step, primal_step
 

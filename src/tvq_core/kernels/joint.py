@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from .gap import Measures, measure_prior
 from .marking import FIRST, HALF, NEXT, ONE, TINY, ZERO, Index, Real, kernel
-from .measures import Measures, measure_prior
 from .model import Model
 from .primal_dual import advance, look_up
 from .projections import project, triangle

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .denormals import FLUSH_DENORMALS, swap_float_mode
+from .gap import change_pixel, measure_pixel
 from .lanes import span, total, width
 from .marking import FIRST, Flat, Index, Real, kernel
-from .measures import change_pixel, measure_pixel
 from .model import Model
 from .primal_dual import dual_step, primal_step
 from .rotations import Cells

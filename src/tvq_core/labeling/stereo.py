@@ -13,7 +13,7 @@ from ..result import Callback
 from .task import Labeling, check_room, label
 
 _RADIUS = 2  # Of the window whose order of brightness is compared.
-# The rest were chosen by trial. Brightness is in units of the pictures' spread.
+# `benchmarks/refit.py stereo` refits the rest. Brightness is in units of the pictures' spread.
 _DISORDER = 8.0  # The changes in that order at which their cost levels off.
 _DIFFERENCE = 0.2  # The difference of brightness at which its cost levels off.
 _EDGE = 0.2  # The step of brightness at which the weight has mostly fallen.

@@ -11,10 +11,10 @@ from ..arrays import as_numbers, working_dtype
 from ..errors import InputError, warn
 from ..memory import Array, module_of, move, to_host
 from ..operators.fourier import central_block
-from .channels import transformed
 from .layout import KSpaceLayout, item_of
 from .scans import GridScan, Scan, TrajectoryScan
 from .trajectories import normalized
+from .virtual_coils import transformed
 
 
 class Acquisition:

@@ -62,7 +62,7 @@ class KSpaceLayout(Arrangement):
             return KSpaceLayout(shape, self.coil, self.batch, self.encoded)
         first = self.encoded[0]
         others = [axis for axis in range(len(self.shape)) if axis not in self.encoded]
-        moved = {old: n + len(lengths) * (old > first) for n, old in enumerate(others)}
+        moved = {old: n + len(lengths) if old > first else n for n, old in enumerate(others)}
         shape = (*self.shape[:first], *lengths, *self.lengths(others[first:]))
         coil, batch = (tuple(moved[axis] for axis in axes) for axes in (self.coil, self.batch))
         return KSpaceLayout(shape, coil, batch, tuple(range(first, first + len(lengths))))

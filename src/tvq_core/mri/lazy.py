@@ -13,6 +13,8 @@ from ..pipeline.large import Spread
 from .steps import MriTask, Reconstruction
 from .weight import MEASURED_ITEMS
 
+_COST = 40  # The bytes that a solve needs for each sample of k-space.
+
 
 def reconstruct_lazily(kspace: Array, keywords: dict[str, Any]) -> Reconstruction:
     """Settle the model on a few items. Arrays with all of k-space's axes are cut along with it."""
@@ -22,9 +24,8 @@ def reconstruct_lazily(kspace: Array, keywords: dict[str, Any]) -> Reconstructio
         for name in ("mask", "maps", "calibration")
         if np.ndim(keywords[name]) == kspace.ndim
     }
-    shared = {name: value for name, value in keywords.items() if name not in arrays} | {
-        "callback": None
-    }
+    spread = Spread(arrays, Axes(kspace.shape, None, batch), (), _COST, keywords["device"])
+    shared = spread.shared(keywords)
     box = [slice(None)] * kspace.ndim
     for axis, most in zip(batch[::-1], (MEASURED_ITEMS, *[1] * len(batch)), strict=False):
         step = -(-kspace.shape[axis] // most)
@@ -43,7 +44,6 @@ def reconstruct_lazily(kspace: Array, keywords: dict[str, Any]) -> Reconstructio
     images, like = sample.acquisition.images, sample.blank_image()
     places = dict(zip(map(images.image_axes.index, images.batch), batch, strict=True))
     sources = [places.get(axis) for axis in range(like.ndim)]
-    spread = Spread(arrays, Axes(kspace.shape, None, batch), (), 40, keywords["device"])
     tiles = spread.tiling(None, dict, tiling.MOST_SAMPLES)
     solved = spread.solved(lambda **item: run(task_of(shared, **item)), tiles, like, sources, None)
     return Reconstruction(**model, maps=None, **solved)

@@ -201,7 +201,8 @@ def _full_block(mask: NDArray[Any]) -> tuple[slice, ...]:
         slice(length // 2, length // 2 + int(mask[tuple(n // 2 for n in mask.shape)]))
         for length in mask.shape
     ]
-    for _ in range(max(mask.shape) * bool(mask[tuple(block)].size)):
+    rounds = max(mask.shape) if mask[tuple(block)].size else 0
+    for _ in range(rounds):
         for axis, length in enumerate(mask.shape):
             for before, after in ((1, 0), (0, 1)):
                 wider = slice(

@@ -9,10 +9,10 @@ from ..arrays import as_numbers
 from ..errors import InputError
 from ..memory import Array, module_of, move
 from .acquisition import Acquisition
-from .channels import transformed
 from .espirit import estimate_maps
 from .layout import item_of
 from .scans import GridScan, Scan
+from .virtual_coils import transformed
 
 _CENTRE = 24
 

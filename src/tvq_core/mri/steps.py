@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..arrays import Axes, ItemLayout
-from ..fidelities import L2
+from ..arrays import Axes, ItemLayout, placeholder
 from ..memory import Array, module_of, move
 from ..operators.coils import Coils
 from ..pipeline import arguments
@@ -19,13 +18,13 @@ from ..pipeline.driver import Controls, Task
 from ..priors import TV, Prior, Wavelet
 from ..result import Result
 from ..solvers.choice import fastest
-from ..solvers.problem import Problem, Solution
+from ..solvers.problem import DataTerm, Domain, Problem, Solution
 from ..tuning.exponents import exponents_of
 from .acquisition import Acquisition
-from .channels import coil_transform, transformed
 from .layout import item_of
 from .scans import Scan
 from .sensitivities import Sensitivities
+from .virtual_coils import coil_transform, transformed
 from .weight import MEASURED_ITEMS, measure_levels
 
 # Haar's steps suit edges, and the other's slopes suit shading.
@@ -148,8 +147,8 @@ class MriTask(Task[PosedScan, Reconstruction]):
 
     def blank_image(self) -> Array:
         """Return an array like the result's image, which takes no memory."""
-        sample = np.zeros((), self.acquisition.dtype)
-        return self._laid_out(np.broadcast_to(sample, (*self._batch, *self._item_shape)))
+        shape = (*self._batch, *self._item_shape)
+        return self._laid_out(placeholder(shape, self.acquisition.dtype))
 
     def shown(self, posed: PosedScan, image: Array) -> Array:
         """Return one image for an item's sets of maps."""
@@ -191,17 +190,11 @@ class MriTask(Task[PosedScan, Reconstruction]):
         data, weight = observation.encoding.back_projection(observation.kspace), model.weight
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
         arguments.check_mix(model.prior, len(data), 1)
-        free = -math.inf, math.inf
-        problem = Problem(
-            data, model.prior, weight, L2(), self.spacing, free, observation, self.exact
-        )
-
-        problem = replace(
-            problem,
-            exponents=arguments.check_exponents(model.prior, Axes(data.shape[1:], None, ())),
-        )
-        if problem.exponents is None and model.prior._needs_exponents:
-            problem = replace(problem, exponents=exponents_of(abs(data), len(self.spacing)))
+        exponents = arguments.check_exponents(model.prior, Axes(data.shape[1:], None, ()))
+        if exponents is None and model.prior._needs_exponents:
+            exponents = exponents_of(abs(data), len(self.spacing))
+        data_term = DataTerm(data, observation=observation, exact=self.exact)
+        problem = Problem(data_term, model.prior, weight, Domain(self.spacing), exponents)
         problem = problem.moved(module_of(data))
 
         def watcher(fraction: float, state: Solution) -> bool:

@@ -1,8 +1,7 @@
 """The automatic weight of a reconstruction, from the levels of noise and of detail in k-space.
 
 For a sparse signal in Gaussian noise, the best threshold rises with the noise, and with its share
-of the detail. Fewer samples carry less noise into the image. The constants are fitted to real and
-simulated scans with 1 to 12 coils, at 1 to 10-fold undersampling and noise over two decades.
+of the detail. Fewer samples carry less noise into the image.
 """
 
 import math
@@ -21,6 +20,10 @@ _MOST_SAMPLES = 50_000
 _OUTER = 0.75
 _MIDDLE = (0.35, 0.6)
 MEASURED_ITEMS = 5  # Of a batch.
+# These three are fitted to real and simulated scans. `benchmarks/refit.py mri` refits them.
+_NOISE_FACTOR = 1.55  # The threshold over the noise, where that is as large as the detail.
+_SHARE_POWER = 0.42  # That of the noise's share of the detail.
+_ALIASING_FACTOR = 1.4e-3  # The threshold without noise, over the signal.
 
 
 class Levels(NamedTuple):
@@ -51,10 +54,9 @@ class Levels(NamedTuple):
         if not self.step:
             return 0.0
         share = math.sqrt(self.noise / (self.detail + self.noise / 4)) * self.coverage
+        threshold = _NOISE_FACTOR * math.sqrt(self.noise) * math.pow(share, _SHARE_POWER)
         # Even without noise, aliasing needs some threshold to be cleared in a few iterations.
-        threshold = 1.55 * math.sqrt(self.noise) * math.pow(share, 0.42) + 1.4e-3 * math.sqrt(
-            self.signal
-        )
+        threshold += _ALIASING_FACTOR * math.sqrt(self.signal)
         return threshold * self.step / prior._size(self.step / scale, pixel)
 
 

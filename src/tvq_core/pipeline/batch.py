@@ -30,13 +30,9 @@ class Reporter:
     `restore` lays a solver's image out as the caller does, and `home` is the caller's array module.
     """
 
-    def __init__(
-        self,
-        callback: Callback | None,
-        restore: Callable[[Array], Array] = lambda image: image,
-        home: Any = np,
-    ) -> None:
-        self._callback, self.restore, self._home = callback, restore, home
+    def __init__(self, callback: Callback | None, home: Any = np) -> None:
+        self._callback, self._home = callback, home
+        self.restore: Callable[[Array], Array] = lambda image: image
         self.start = self._fraction = 0.0  # Where solving starts, after the weight was chosen.
         self.energy: Callable[[float], float] = float  # Gives the caller's for a solver's.
         self.cancelled = False
@@ -106,8 +102,8 @@ def solve_batch(
 
 def first_image(problem: Problem) -> Array:
     """Return what stands for the result of one item before it is solved."""
-    if (operator := problem.operator) is None:
-        return problem.data if problem.start is None else problem.start
+    if (operator := problem.data_term.operator) is None:
+        return problem.data if problem.data_term.start is None else problem.data_term.start
     samples = problem.data.astype(working_dtype(problem.data.dtype))
     fill_holes(samples, module_of(samples).isfinite(samples))
     return operator.shown(operator.first_guess(samples))
@@ -176,7 +172,11 @@ def gather(image: Array, parts: list[Solution], energy: Callable[..., float]) ->
 
 
 def _mark_missing(image: Array, problem: Problem) -> None:
-    if problem.constraint or problem.operator or problem.start is not None:  # Those fill in.
+    if (
+        problem.domain.constraint
+        or problem.data_term.operator
+        or problem.data_term.start is not None
+    ):  # Those fill in.
         return
     data = problem.data
     if data.dtype.kind in "fc" and not (known := module_of(data).isfinite(data)).all():

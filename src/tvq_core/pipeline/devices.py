@@ -6,17 +6,15 @@ import importlib
 import importlib.util
 import sys
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
 from ..errors import DeviceError, InputError, out_of_range, warn
-from ..fidelities import L2
-from ..memory import Array, move, on_gpu, to_host
+from ..memory import Array, on_gpu, to_host
 from ..priors import TV
 from ..solvers import PrimalDual
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import DataTerm, Domain, Problem, Stopping
 from .batch import CallbackFailed
 
 Device = Literal["auto", "cpu", "cuda"]
@@ -113,10 +111,9 @@ def check_gpu() -> Verdict:
 def _compare(device: int) -> str:
     cupy = sys.modules["cupy"]
     image = np.random.default_rng(0).random((1, 5, 7), np.float32)
-    problem = Problem(image, TV(), 0.1, L2(), (1.0, 1.0), (-np.inf, np.inf))
+    problem = Problem(DataTerm(image), TV(), 0.1, Domain((1.0, 1.0)))
     found, expected = (
-        PrimalDual()._solve(replace(problem, data=move(image, each)), Stopping(1e-9, 4), None)
-        for each in (cupy, np)
+        PrimalDual()._solve(problem.moved(each), Stopping(1e-9, 4), None) for each in (cupy, np)
     )
     error = max(
         abs(to_host(found.image) - expected.image).max(), abs(found.energy - expected.energy)

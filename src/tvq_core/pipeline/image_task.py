@@ -14,7 +14,7 @@ from ..memory import Array, module_of, move, to_host
 from ..operators.base import Operator
 from ..priors import TV, Prior
 from ..result import Result
-from ..solvers.problem import Problem, Solution, Stopping
+from ..solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
 from ..tuning.exponents import exponents_of
 from ..tuning.inverse import completed_exactly
 from ..tuning.recipe import Recipe, choose_recipe, complete_prior
@@ -91,17 +91,11 @@ class ImageTask(Task[Problem, Result]):
             weight = weight if isinstance(weight, float) else axes.arrange(weight)
         weight_channels = 1 if isinstance(weight, float) else weight.shape[channels]
         arguments.check_mix(prior, samples.shape[channels], weight_channels)
-        self.problem = Problem(
-            samples,
-            prior,
-            weight,
-            Within() if exact else fidelity,
-            arguments.check_spacing(keywords.spacing, axes),
-            arguments.check_bounds(keywords.bounds, samples, fidelity),
-            exact=exact,
-            operator=operator,
-            exponents=arguments.check_exponents(prior, axes),
-        )
+        data_term = DataTerm(samples, Within() if exact else fidelity, operator, exact=exact)
+        spacing = arguments.check_spacing(keywords.spacing, axes)
+        domain = Domain(spacing, arguments.check_bounds(keywords.bounds, samples, fidelity))
+        exponents = arguments.check_exponents(prior, axes)
+        self.problem = Problem(data_term, prior, weight, domain, exponents)
         arguments.check_counts(samples, fidelity)
         self.strength = checks.number("strength", keywords.strength, 0)
         self.controls = Controls.among(vars(keywords))
@@ -115,11 +109,12 @@ class ImageTask(Task[Problem, Result]):
 
     def recipe(self) -> Recipe:
         """Return the complete prior, and the recipe of any automatic weight, without the data."""
-        if self.problem.exact or self.keywords.weight is not None:
+        if self.problem.data_term.exact or self.keywords.weight is not None:
             recipe = Recipe.fixed(self._tuned(self.pose(self.home), Reporter(None)), 1.0)
         else:
             recipe = self._chooser(self.problem, self.keywords.prior, lambda _: True)
-        return replace(recipe, model=replace(recipe.model.with_maps(lambda _: None), operator=None))
+        bare = recipe.model.with_maps(lambda _: None).with_data_term(operator=None)
+        return replace(recipe, model=bare)
 
     def follow(self, recipe: Recipe, edge_level: float | None) -> None:
         """As a tile, take the whole image's recipe, and its level for `VariableTV`'s exponents."""
@@ -154,8 +149,12 @@ class ImageTask(Task[Problem, Result]):
     def check_feasible(self) -> None:
         """Refuse bounds that leave out exact data, which is in the image's own units."""
         problem, xp = self.problem, module_of(self.problem.data)
-        if isinstance(problem.fidelity, Within) and self.keywords.bounds is not None:
-            (low, high), slack, data = problem.bounds, problem.fidelity.slack, problem.data
+        if isinstance(problem.data_term.fidelity, Within) and self.keywords.bounds is not None:
+            (low, high), slack, data = (
+                problem.domain.bounds,
+                problem.data_term.fidelity.slack,
+                problem.data,
+            )
             if (((data < low - slack) | (data > high + slack)) & xp.isfinite(data)).any():
                 raise InputError(
                     "The image reaches beyond bounds, so both cannot be met. Widen them, clip the "
@@ -169,12 +168,12 @@ class ImageTask(Task[Problem, Result]):
     def _tuned(self, problem: Problem, reporter: Reporter) -> Problem:
         """Fill in the prior and the weight from the data."""
         first = problem.with_maps(lambda array: array[(0,) * len(self.axes.batch)])
-        if problem.exact:
+        if problem.data_term.exact:
             return completed_exactly(problem, lambda: first_image(first))
         if self.keywords.weight is not None:
             prior = problem.prior
             if not prior._complete:
-                is_direct = problem.operator is None
+                is_direct = problem.data_term.operator is None
                 prior = (
                     complete_prior(problem)
                     if is_direct
@@ -183,7 +182,7 @@ class ImageTask(Task[Problem, Result]):
             weight = problem.weight if self.strength == 1 else problem.weight * self.strength
             return replace(problem, prior=prior, weight=weight)
         # Choosing for denoising takes about as long as solving this many samples.
-        share = min(4e6 / (4e6 + problem.data.size), 0.1 if problem.operator else 0.5)
+        share = min(4e6 / (4e6 + problem.data.size), 0.1 if problem.data_term.operator else 0.5)
         with reporter.choosing(lambda: first_image(first), share) as keep_going:
             recipe = self._chooser(problem, self.keywords.prior, keep_going)
         weight = recipe.weight(problem.data, self.strength)
@@ -194,13 +193,15 @@ class ImageTask(Task[Problem, Result]):
         if problem.exponents is not None or not problem.prior._needs_exponents:
             return problem
         guide = problem.data
-        if problem.operator or problem.start is not None or problem.fidelity._resists_outliers:
+        if (
+            problem.data_term.operator
+            or problem.data_term.start is not None
+            or problem.data_term.fidelity._resists_outliers
+        ):
             weight = problem.weight * problem.prior._size(1.0, 1.0)
             plain, quiet = replace(problem, prior=TV(), weight=weight), Reporter(None)
             guide = self.axes.arrange(solve_batch(plain, self.axes, None, Stopping(), quiet).image)
-        return replace(
-            problem, exponents=exponents_of(guide, len(problem.spacing), self._edge_level)
-        )
+        return replace(problem, exponents=exponents_of(guide, problem.ndim, self._edge_level))
 
     def _public_prior(self, solved: Problem) -> Prior:
         prior = solved.prior

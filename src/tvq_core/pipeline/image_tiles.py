@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes, working_dtype
+from ..arrays import Axes, placeholder, working_dtype
 from ..errors import collecting_warnings
 from ..memory import Array, module_of, to_host
 from ..result import Result
@@ -17,7 +17,7 @@ from ..tuning.recipe import Recipe, finest_pixel
 from . import arguments, tiling
 from .driver import run
 from .image_task import ImageTask, Keywords
-from .large import Spread, bytes_per_sample, check_overlap, overlap_for, shaped_like
+from .large import Spread, bytes_per_sample, check_overlap, overlap_for
 
 # Poses the task of some data, with its keywords and any maps by name.
 Pose = Callable[..., ImageTask]
@@ -53,7 +53,7 @@ def run_task(
     prior = recipe.model.prior
     level = (
         edge_level(first.problem.data, len(axes.spatial))
-        if prior._needs_exponents and not first.problem.operator
+        if prior._needs_exponents and not first.problem.data_term.operator
         else None
     )
     tiles = spread.tiling(
@@ -71,7 +71,7 @@ def run_task(
     sources = [
         axis if reach is not None else batch.get(axis) for axis in range(len(first.axes.shape) - 1)
     ]
-    like = shaped_like(first.axes.shape[1:], np.empty(0, working_dtype(first.problem.data.dtype)))
+    like = placeholder(first.axes.shape[1:], working_dtype(first.problem.data.dtype))
     weight = _weight(first, recipe, spread, tiles)
     return Result(
         prior=prior if "exponent" not in some else prior._with_exponent(keywords.prior._exponent),
@@ -110,20 +110,20 @@ def _overlaps(
         max(*(curve.sigma for curve in curves), 0.01 * np.ptp(known) if known.size else 0) or 1.0
     )
     weight = recipe.weight(data[:1]) if first.keywords.weight is None else problem.weight
-    slope = problem.fidelity._typical_slope(
+    slope = problem.data_term.fidelity._typical_slope(
         np.array(sigma), np.array(max(curve.level for curve in curves))
     )
     typical = float(module_of(weight).asarray(weight).mean()) * first.strength
     smoothing = typical * prior._size(sigma, pixel) / (float(slope) * sigma)
     overlap = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
-    steps = dict(zip(axes.spatial, problem.spacing, strict=True))
+    steps = dict(zip(axes.spatial, problem.domain.spacing, strict=True))
     return {axis: overlap * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
 
 
 def _weight(first: ImageTask, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:
     """Return the weight of the whole: a number, a map for the channels, or a lazy map."""
     strength, axes = first.strength, spread.axes
-    if first.problem.exact or first.keywords.weight is not None:
+    if first.problem.data_term.exact or first.keywords.weight is not None:
         given = spread.arrays.get("weight", first.keywords.weight)
         return 1.0 if given is None else given * strength
     some = recipe.weight(first.problem.data[:1], strength)

@@ -82,6 +82,11 @@ class Spread:
         free -= self.data.size * working_dtype(self.data.dtype).itemsize
         return int(min(max(free / 2 / self.cost, 2**18), MOST_SAMPLES))
 
+    def shared(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the keywords that are the same for each tile. None has a callback of its own."""
+        uncut = {name: value for name, value in keywords.items() if name not in self.arrays}
+        return uncut | {"callback": None}
+
     def sampled(self) -> dict[str, Any]:
         """Return the keywords for the roles of a sample's axes."""
         channel = self.axes.channel[0] + 1 if self.axes.channel else None
@@ -145,8 +150,3 @@ def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:
         axis: checks.number("overlap", width, 0)
         for axis, width in zip(axes.spatial, given, strict=True)
     }
-
-
-def shaped_like(shape: Sequence[int], like: Array) -> Array:
-    """Return an array of a shape and another's type, which takes no memory."""
-    return np.broadcast_to(np.zeros((), like.dtype), shape)

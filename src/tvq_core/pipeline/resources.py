@@ -38,8 +38,10 @@ def _group_limits() -> Iterator[int]:
     with contextlib.suppress(OSError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, kinds, name = line.split(":", 2)
+            if kinds not in ("", "memory"):
+                continue
             file = "memory.limit_in_bytes" if kinds else "memory.max"
-            for group in (Path(name), *Path(name).parents) * (kinds in ("", "memory")):
+            for group in (Path(name), *Path(name).parents):
                 with contextlib.suppress(OSError, ValueError):
                     yield int(Path("/sys/fs/cgroup", kinds, *group.parts[1:], file).read_text())
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..operators.differences import Component, Tap
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
-from .channels import Channels, check_channels
+from .coupling import Channels, check_channels
 from .potentials import lq_potential
 
 

@@ -5,7 +5,7 @@ from typing import Self, cast
 
 from .. import checks
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
-from .channels import Channels, check_channels, gradient
+from .coupling import Channels, check_channels, gradient
 from .potentials import RoundedNorm
 
 

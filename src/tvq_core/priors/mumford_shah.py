@@ -7,7 +7,7 @@ from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import ONE, TWO, ZERO, Index, Real, kernel
 from .base import DifferencePrior, Geometry, Penalty
-from .channels import Channels, gradient
+from .coupling import Channels, gradient
 
 
 @dataclass(frozen=True)

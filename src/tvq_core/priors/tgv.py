@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .. import checks
 from ..operators.differences import Component, Tap
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
-from .channels import Channels, check_channels, gradient
+from .coupling import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 

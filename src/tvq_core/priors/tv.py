@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from .. import checks
 from ..errors import InputError
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
-from .channels import Channels, check_channels, gradient
+from .coupling import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 

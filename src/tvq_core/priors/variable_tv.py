@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..kernels.marking import HALF, ONE, TINY, Flat, Index, Real, kernel
 from ..memory import to_host
 from .base import DifferencePrior, Geometry, Penalty
-from .channels import Channels, gradient
+from .coupling import Channels, gradient
 from .potentials import LEAST_EXCESS, OCTAVES, convex_keep
 
 _E = np.float32(math.e)

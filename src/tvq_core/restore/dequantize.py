@@ -76,13 +76,13 @@ def _pose(width: float, data: Array, keywords: Keywords) -> ImageTask:
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         curves = tuple(
             NoiseCurve(max(curve.sigma, width / math.sqrt(3)), curve.level, 0.0, curve.correlation)
-            for curve in fit_curves(problem.data, len(problem.spacing))
+            for curve in fit_curves(problem.data, problem.ndim)
         )
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
 
     task = ImageTask.of_image(data, keywords, choose)
-    if task.problem.exact:
-        task.problem = replace(task.problem, fidelity=Within(width / 2))
+    if task.problem.data_term.exact:
+        task.problem = task.problem.with_data_term(fidelity=Within(width / 2))
     task.check_feasible()
     return task
 

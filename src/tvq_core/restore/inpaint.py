@@ -89,11 +89,11 @@ class _Inpainting(ImageTask):
 
     def pose(self, xp: Any) -> Problem:
         problem = super().pose(xp)
-        return replace(problem, start=smoothly_filled(problem.data, len(problem.spacing)))
+        return problem.with_data_term(start=smoothly_filled(problem.data, problem.ndim))
 
     def result(self, posed: Problem, solution: Solution) -> Result:
         result = super().result(posed, solution)
-        if posed.exact:  # The solver's own units may have rounded the known pixels.
+        if posed.data_term.exact:  # The solver's own units may have rounded the known pixels.
             self.home.copyto(result.image, self._given, where=self._known)
         return result
 

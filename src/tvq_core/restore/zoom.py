@@ -119,7 +119,8 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Image
 
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         """Share the weight for denoising the small image among the pixels that each becomes."""
-        plain = replace(problem, operator=None, spacing=coarse, exponents=None)
+        direct = problem.with_data_term(operator=None).with_domain(spacing=coarse)
+        plain = replace(direct, exponents=None)
         recipe, share = choose_recipe(plain, prior, keep_going), data.size / math.prod(large.shape)
         return replace(
             recipe,

@@ -14,9 +14,9 @@ def fastest(problem: Problem) -> Solver:
     if handles(problem) and not problem.prior._has_value:
         # It may be a denoiser that is no prox, with which ADMM's result depends on its penalty.
         return ProximalGradient()
-    if problem.operator or not handles(problem):
+    if problem.data_term.operator or not handles(problem):
         return ADMM()
-    observation = problem.observation
+    observation = problem.data_term.observation
     is_diagonal = observation is not None and observation.encoding.spectrum is not None
     # The prox of differences is itself iterative, and if they are not convex, also unsteady.
     differences = [prior for prior in problem.prior._priors if prior._form is Form.DIFFERENCES]

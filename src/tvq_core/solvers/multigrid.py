@@ -52,8 +52,10 @@ class _Level:
         run_loops(point, arguments, self.shape[0] * self.shape[1], -(-self.shape[2] // stride))
 
     def smooth(self) -> None:
+        if self._is_void:
+            return
         relaxation = np.float32(_RELAXATION if max(self.shape) > 1 else 1)
-        for colour in map(np.uint64, (0, 1, 0, 1) * (not self._is_void)):
+        for colour in map(np.uint64, (0, 1, 0, 1)):
             self.run(
                 relax_point, (self.u, self.rhs, *self._tables, *self.sizes, colour, relaxation), 2
             )

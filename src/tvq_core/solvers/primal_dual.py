@@ -9,7 +9,8 @@ from ..priors.potentials import RoundedNorm
 from .engine.alternation import alternate
 from .engine.flattening import flatten_patches
 from .engine.run import Cancelled, Run
-from .engine.steps import Steps, primal_gap
+from .engine.saddle import Saddle
+from .engine.step_sizes import Steps, primal_gap
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
 # How fast steps shrink, as a share of the fidelity's curvature.
@@ -24,7 +25,10 @@ _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere 
 _CONVEX_START = 100  # Iterations of convex TV before a nonconvex prior.
 _LOOSE_START = 20  # Those that come before a field is held to a curved manifold.
 _TURN = 1.0  # The longest step on a curved manifold, times the weight.
-_SLOPE_STEP = 0.005
+_SLOPE_STEP = 0.005  # The step for exact data with auxiliary unknowns.
+# The change of the energy between two checks that counts as level, as a share of the tolerance.
+_CURVED_LEVEL = 0.02
+_CREEPING_LEVEL = 0.5
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
 _SPARE_UPDATES = 4_000_000  # Of dual values.
@@ -61,7 +65,7 @@ class PrimalDual(Solver):
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.observation or not problem.prior._has_prox:
+        if problem.data_term.observation or not problem.prior._has_prox:
             raise InputError(
                 "PrimalDual handles neither MRI nor MeanCurvature. Use ADMM(), or for MRI also "
                 "ProximalGradient(), or leave solver out."
@@ -85,48 +89,42 @@ class PrimalDual(Solver):
 def fits(problem: Problem) -> bool:
     """Return whether the kernels can hold the whole problem."""
     (_, prior), *others = problem.prior._terms
-    if not problem.is_direct or others or prior._form is not Form.DIFFERENCES:
+    if not problem.data_term.is_direct or others or prior._form is not Form.DIFFERENCES:
         return False
     # Its way to settle a nonconvex prior needs a convex fidelity that pulls.
-    return problem.fidelity._degree >= 1 and (prior._convex or not problem.exact)
+    return problem.data_term.fidelity._degree >= 1 and (
+        prior._convex or not problem.data_term.exact
+    )
 
 
 def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
-    """Iterate on a convex problem until its relative duality gap is within the tolerance."""
-    saddle, is_default = run.saddle, tol is None
+    """Iterate on a convex problem until its relative duality gap is within the tolerance.
+
+    Two kinds of problem have only an estimate of the gap, which closes very slowly: a field on a
+    curved manifold, and exact data with auxiliary unknowns. Without a `tol` of the caller's, these
+    also end when the energy has levelled off.
+    """
+    saddle, problem, is_default = run.saddle, run.problem, tol is None
     is_easy = saddle.model.term.convexity > 0 and not saddle.has_auxiliary
+    is_curved = problem.domain.constraint is not None and not problem.domain.constraint.is_cone
+    is_creeping = problem.data_term.exact and saddle.has_auxiliary
     tol = tol or (1e-4 if is_easy else 1e-3) * (5 if is_easy and saddle.model.joint else 1)
     spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
 
-    steps, growth = Steps(saddle.norm, 0.3), 4
-    steps.relaxation = _RELAXATION
-    if is_easy:
-        # The dual is strongly convex too: in a flat region by the Laplacian's least eigenvalue,
-        # and everywhere if the prior is smooth. That makes one step size converge linearly.
-        potential = saddle.model.potential
-        delta = float(potential.delta) if isinstance(potential, RoundedNorm) else 0.0
-        smoothness = delta / max(saddle.typical_weight, 1e-30)
-        steps.least = max(math.sqrt(smoothness), 2 / max(*saddle.grid.shape, 300)) / saddle.norm
-        growth = 2 if smoothness else 4
-        if accelerated and not saddle.has_holes:
-            steps.tau, steps.gamma = 0.7, _CONVEX_GAMMA * saddle.convexity
-
-    is_curved = run.problem.constraint is not None and not run.problem.constraint.is_cone
+    steps, growth = _first_steps(saddle, is_easy, accelerated)
     if is_curved and saddle.typical_weight:
         # On the manifold, a value opposite to its neighbours would find no way round to them.
         _start_convex(run, Steps(saddle.norm, 0.3), 0.0, _LOOSE_START)
         steps.most = _TURN / saddle.typical_weight
     if saddle.model.joint and not saddle.model.term.convexity:
         steps.most = min(steps.most, 0.3)  # The constraint's multiplier takes the inverse step.
-
-    is_shown = not is_default or run.problem.start is not None
-    is_creeping = run.problem.exact and saddle.has_auxiliary
     if is_creeping:  # Slopes are small, and the estimate of their gap is far too cautious.
         steps.tau = steps.most = _SLOPE_STEP
 
+    is_shown = not is_default or problem.data_term.start is not None
     count, next_flattening, energy = 10 if steps.gamma else 6, _PATIENCE, math.inf
     while run.advance(steps, count):
-        if run.iterations >= next_flattening and run.problem.prior._flattens:
+        if run.iterations >= next_flattening and problem.prior._flattens:
             _flatten(run, [_RIPPLE])
             next_flattening = 3 * run.iterations // 2
         # The inside of a large hole converges slowly and is never shown, so a default lets it be.
@@ -141,20 +139,36 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
             count = _rung(min(needed, growth * run.iterations)) - run.iterations
         else:
             count = 6 + run.iterations // 10
-        if not steps.gamma:
-            steps.balance(measures, min(_FULLY_ADAPTIVE / run.iterations, 1))
-            if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
-                steps.relaxation = 1.0
-            if (is_curved or is_creeping) and run.iterations > max(_PATIENCE, spare):
-                if (
-                    abs(energy - measures.energy)
-                    <= (0.02 if is_curved else 0.5) * tol * measures.energy
-                ):
-                    return True
-                energy = measures.energy
-                if is_curved:  # Shorter steps end any cycle.
-                    steps.most = 0.8 * min(steps.most, 2 * steps.tau)
+        if steps.gamma:
+            continue
+        steps.balance(measures, min(_FULLY_ADAPTIVE / run.iterations, 1))
+        if run.iterations > _CIRCLING:  # Without curvature, overshooting damps too little.
+            steps.relaxation = 1.0
+        if (is_curved or is_creeping) and run.iterations > max(_PATIENCE, spare):
+            level = (_CURVED_LEVEL if is_curved else _CREEPING_LEVEL) * tol * measures.energy
+            if is_default and abs(energy - measures.energy) <= level:
+                return True
+            energy = measures.energy
+            if is_curved:  # Shorter steps end any cycle.
+                steps.most = 0.8 * min(steps.most, 2 * steps.tau)
     return False
+
+
+def _first_steps(saddle: Saddle, is_easy: bool, accelerated: bool) -> tuple[Steps, int]:
+    """Return the steps, and the most that the iterations may grow by from one check to the next."""
+    steps = Steps(saddle.norm, 0.3)
+    steps.relaxation = _RELAXATION
+    if not is_easy:
+        return steps, 4
+    # The dual is strongly convex too: in a flat region by the Laplacian's least eigenvalue,
+    # and everywhere if the prior is smooth. That makes one step size converge linearly.
+    potential = saddle.model.potential
+    delta = float(potential.delta) if isinstance(potential, RoundedNorm) else 0.0
+    smoothness = delta / max(saddle.typical_weight, 1e-30)
+    steps.least = max(math.sqrt(smoothness), 2 / max(*saddle.grid.shape, 300)) / saddle.norm
+    if accelerated and not saddle.has_holes:
+        steps.tau, steps.gamma = 0.7, _CONVEX_GAMMA * saddle.convexity
+    return steps, 2 if smoothness else 4
 
 
 def _start_convex(run: Run, steps: Steps, least_weight: float, iterations: int) -> None:
@@ -175,7 +189,7 @@ def _rung(iterations: float) -> int:
 def _settle(run: Run, tol: float) -> bool:
     """Iterate on a nonconvex problem until a step is `tol` of what has been removed."""
     saddle, problem = run.saddle, run.problem
-    curvature = problem.fidelity._curvature(float(saddle.planes().mean()))
+    curvature = problem.data_term.fidelity._curvature(float(saddle.planes().mean()))
     if curvature and not saddle.has_holes:
         steps = Steps(saddle.norm, 1 / curvature, _GAMMA * curvature)
     else:

@@ -1,11 +1,12 @@
 """What a solver is given, and what it gives back."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from ..fidelities import Fidelity
+from ..fidelities import L2, Fidelity
 from ..kernels.model import Constraint
 from ..memory import Array, move
 from ..operators.base import Operator
@@ -13,7 +14,8 @@ from ..operators.encoding import Encoding
 from ..priors import Prior
 
 Bounds = tuple[float, float]
-_MAPS = ("data", "weight", "precision", "mask", "exponents", "start")
+UNBOUNDED = (-math.inf, math.inf)
+Change = Callable[[Array], Array]
 
 
 class Observation(NamedTuple):
@@ -24,58 +26,112 @@ class Observation(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """Minimize ``fidelity(u, data) + weight * prior(u)`` within `bounds`.
+class DataTerm:
+    """``fidelity(operator @ u, data)``: how far an image is from explaining what was measured.
 
-    `data` has its channels first, and is missing wherever it is not finite. A map of weights has
-    the same axes, with one channel or all of them. `bounds` are infinite where there are none.
-    Tasks and tuning also pass a whole batch in this form, with its axes before the channels.
-
-    With an `operator`, `data` is what that measured of the image. With an `observation`, that is
-    the fidelity, and `data` is its ``Aᴴ f``. An `exact` problem minimizes the prior among the
-    images that meet the data. `exponents` are those of `VariableTV`, and `start` is a first image.
-
-    With a `constraint`, each pixel's channels are one point that must meet it, and the fidelity is
-    of their distance from the data. `precision` then multiplies it: a map with one channel, or one
-    of matrices, as their lower triangles and then a bound on their eigenvalues from below. No
-    difference reaches a pixel outside the `mask`, which has one channel.
+    Attributes
+    ----------
+    data
+        It has its channels first, and is missing wherever it is not finite.
+    operator
+        What measured the image. Without one, `data` is the image itself.
+    observation
+        K-space, which then stands in for the fidelity. `data` is its ``Aᴴ f``.
+    exact
+        Whether the prior is minimized among the images that meet the data.
+    precision
+        On a manifold, it multiplies the fidelity. It is a map with one channel, or one of
+        matrices, as their lower triangles and then a bound on their eigenvalues from below.
+    start
+        A first image, where the data is not a good one.
     """
 
     data: Array
-    prior: Prior
-    weight: float | Array
-    fidelity: Fidelity
-    spacing: tuple[float, ...]
-    bounds: Bounds
+    fidelity: Fidelity = field(default_factory=L2)
+    operator: Operator | None = None
     observation: Observation | None = None
     exact: bool = False
-    constraint: Constraint | None = None
     precision: Array = None
-    mask: Array = None
-    operator: Operator | None = None
-    exponents: Array = None
     start: Array = None
-
-    @property
-    def is_convex(self) -> bool:
-        """Whether both the prior and the fidelity are."""
-        return self.prior._convex and self.fidelity._degree >= 1
 
     @property
     def is_direct(self) -> bool:
         """Whether the data is the image itself."""
         return self.operator is None and self.observation is None
 
-    def with_maps(self, change: Callable[[Array], Array]) -> "Problem":
+    def with_maps(self, change: Change) -> "DataTerm":
+        """Return the term with a function applied to the data and to each per-pixel map."""
+        return replace(self, **_changed_maps(self, ("data", "precision", "start"), change))
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The grid that an image lies on, and the values that it may take.
+
+    Attributes
+    ----------
+    constraint
+        With one, each pixel's channels are one point of a manifold, and the fidelity is of that
+        point's distance from the data.
+    mask
+        No difference reaches a pixel outside it. It has one channel.
+    """
+
+    spacing: tuple[float, ...]
+    bounds: Bounds = UNBOUNDED
+    constraint: Constraint | None = None
+    mask: Array = None
+
+    def with_maps(self, change: Change) -> "Domain":
+        """Return the domain with a function applied to any mask."""
+        return replace(self, **_changed_maps(self, ("mask",), change))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimize ``data_term(u) + weight * prior(u)`` over the images of a `domain`.
+
+    A map of weights has the data's axes, with one channel or all of them, and so has that of the
+    `exponents` for `VariableTV`. Tasks and tuning also pass a whole batch in this form, with its
+    axes before the channels.
+    """
+
+    data_term: DataTerm
+    prior: Prior
+    weight: float | Array
+    domain: Domain
+    exponents: Array = None
+
+    @property
+    def data(self) -> Array:
+        """What was measured."""
+        return self.data_term.data
+
+    @property
+    def ndim(self) -> int:
+        """The number of spatial axes."""
+        return len(self.domain.spacing)
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether both the prior and the fidelity are."""
+        return self.prior._convex and self.data_term.fidelity._degree >= 1
+
+    def with_data_term(self, **changes: Any) -> "Problem":
+        """Return the problem with some fields of its data term replaced."""
+        return replace(self, data_term=replace(self.data_term, **changes))
+
+    def with_domain(self, **changes: Any) -> "Problem":
+        """Return the problem with some fields of its domain replaced."""
+        return replace(self, domain=replace(self.domain, **changes))
+
+    def with_maps(self, change: Change) -> "Problem":
         """Return the problem with a function applied to the data and to each per-pixel map."""
-        maps = {name: getattr(self, name) for name in _MAPS}
         return replace(
             self,
-            **{
-                name: change(pixel_map)
-                for name, pixel_map in maps.items()
-                if getattr(pixel_map, "ndim", 0)
-            },
+            data_term=self.data_term.with_maps(change),
+            domain=self.domain.with_maps(change),
+            **_changed_maps(self, ("weight", "exponents"), change),
         )
 
     def moved(self, module: Any) -> "Problem":
@@ -84,7 +140,7 @@ class Problem:
 
     def independent_parts(self) -> list[tuple[slice, "Problem"]]:
         """Return each run of channels that shares nothing with the others, as its own problem."""
-        if self.constraint:
+        if self.domain.constraint:
             return [(slice(None), self)]
         return [
             (channels, replace(self._of_channels(channels), prior=prior))
@@ -93,6 +149,12 @@ class Problem:
 
     def _of_channels(self, channels: slice) -> "Problem":
         return self.with_maps(lambda array: array[channels] if len(array) > 1 else array)
+
+
+def _changed_maps(part: object, names: Sequence[str], change: Change) -> dict[str, Array]:
+    """Apply a function to those of the named fields that hold an array."""
+    values = {name: getattr(part, name) for name in names}
+    return {name: change(value) for name, value in values.items() if getattr(value, "ndim", 0)}
 
 
 class Stopping(NamedTuple):

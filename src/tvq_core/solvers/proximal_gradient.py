@@ -30,11 +30,13 @@ class ProximalGradient(Solver):
                 "ProximalGradient needs the L2() fidelity, without exact=True or MeanCurvature. "
                 "Use ADMM() for those."
             )
-        split = Splitting(problem, _STEP if problem.observation else 1.0)
-        tol = stopping.tol or (_default_tol(split) if problem.observation else _TIGHTEST)
-        least = 10 if problem.observation and not stopping.tol else 0  # Momentum has to build up.
+        split = Splitting(problem, _STEP if problem.data_term.observation else 1.0)
+        tol = stopping.tol or (_default_tol(split) if problem.data_term.observation else _TIGHTEST)
+        least = (
+            10 if problem.data_term.observation and not stopping.tol else 0
+        )  # Momentum has to build up.
         iterates = accelerated_iterates(split)
-        if problem.operator and not stopping.tol and problem.prior._has_value:
+        if problem.data_term.operator and not stopping.tol and problem.prior._has_value:
             # Its steps are short, however far it has to go.
             iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
         return split.drive(iterates, least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
@@ -42,7 +44,11 @@ class ProximalGradient(Solver):
 
 def handles(problem: Problem) -> bool:
     """Return whether the fidelity has a gradient, and each term a prox."""
-    return problem.fidelity == L2() and problem.prior._has_prox and not problem.exact
+    return (
+        problem.data_term.fidelity == L2()
+        and problem.prior._has_prox
+        and not problem.data_term.exact
+    )
 
 
 def _default_tol(split: Splitting) -> float:

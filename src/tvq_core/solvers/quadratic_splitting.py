@@ -30,7 +30,7 @@ class QuadraticSplitting(Solver):
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         has_auxiliary = any(prior._has_auxiliary for prior in problem.prior._priors)
-        if problem.exact or has_auxiliary or not problem.prior._has_prox:
+        if problem.data_term.exact or has_auxiliary or not problem.prior._has_prox:
             raise InputError(
                 "QuadraticSplitting takes neither TGV, MeanCurvature nor exact=True. Use ADMM()."
             )

@@ -37,7 +37,7 @@ class ReweightedL1(Solver):
             return fastest(problem)._solve(problem, stopping, watcher)
         prior, is_mapped = problem.prior, getattr(problem.weight, "shape", (1,))[0] > 1
         convex_prior, q = prior._relaxed(), prior._degree
-        if convex_prior is None or is_mapped or problem.fidelity._degree < 1:
+        if convex_prior is None or is_mapped or problem.data_term.fidelity._degree < 1:
             raise InputError(
                 "ReweightedL1 needs a convex fidelity, and one isotropic TV with q above 0 that is "
                 "not nuclear and has one weight for all channels. Use ADMM()."
@@ -51,7 +51,7 @@ class ReweightedL1(Solver):
         term = DifferenceTerm(twin, split.fit.unit)
         unit, term.typical_weight = term.typical_weight, split.terms[0].typical_weight
         true, split.terms[0] = split.terms[0], term
-        is_fused = problem.is_direct and handles(problem)
+        is_fused = problem.data_term.is_direct and handles(problem)
         inner = accelerated_iterates(split) if is_fused else balanced_iterates(Alternation(split))
 
         def rounds() -> Iterator[Array]:

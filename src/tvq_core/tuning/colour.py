@@ -14,7 +14,8 @@ from .sampling import cut_patches
 # colours, so an image that looks like emitted light has to be nearly grey.
 _REFLECTED = 0.35
 _EMITTED = 0.85
-_CHROMA_POWER = 0.18  # Makes chroma count about twice in a typical photograph.
+# Makes chroma count about twice in a typical photograph. `benchmarks/refit.py colour` refits it.
+_CHROMA_POWER = 0.18
 
 
 def colour_mix(

@@ -44,7 +44,7 @@ def measure_noise(problem: Problem, dimension: int) -> tuple[float, int]:
     if _is_sparse(sample):
         hidden, trial = _hold_back(sample)
         filled = trial.data.copy()
-        fill_holes(filled, module_of(filled).isfinite(filled), trial.mask)
+        fill_holes(filled, module_of(filled).isfinite(filled), trial.domain.mask)
         squares = _in_metric(sample, filled - sample.data)[hidden[0]] / 2
         return typical_sigma(squares, dimension), 1
     levels = [_roughness(sample, lag, dimension) for lag in (1, 2, 4, 8)]
@@ -57,7 +57,7 @@ def measure_noise(problem: Problem, dimension: int) -> tuple[float, int]:
 def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
     """Set what the prior leaves at ``None``, from the noise."""
     step = sigma * math.sqrt(dimension / typical_precision(problem)) or 1.0
-    shape = problem.data.shape[-len(problem.spacing) :]
+    shape = problem.data.shape[-problem.ndim :]
     return replace(problem, prior=problem.prior._completed(step / finest_pixel(problem)[0], shape))
 
 
@@ -69,9 +69,10 @@ def tune(
     keep_going: Callable[[float], bool],
 ) -> tuple[Prior, float]:
     """Return the best of some complete `priors` for a whole batch, and its weight's factor."""
-    (sigma, lag), spatial = noise, len(problem.spacing)
+    (sigma, lag), spatial = noise, problem.ndim
     thinned = problem.with_maps(lambda array: array[(..., *[slice(None, None, lag)] * spatial)])
-    sample = _sample(replace(thinned, spacing=tuple(lag * h for h in problem.spacing)), _SAMPLES)
+    spacing = tuple(lag * step for step in problem.domain.spacing)
+    sample = _sample(thinned.with_domain(spacing=spacing), _SAMPLES)
     xp, precision = module_of(sample.data), typical_precision(sample)
     size, pixel, axes = sigma / math.sqrt(precision), *finest_pixel(sample)
     if not xp.isfinite(problem.data).all():
@@ -79,7 +80,11 @@ def tune(
     if not (size and axes):
         return priors[0], 0.0
     step = size * math.sqrt(dimension)
-    slope = precision * (1.0 if problem.fidelity._resists_outliers else step) * math.sqrt(2 / axes)
+    slope = (
+        precision
+        * (1.0 if problem.data_term.fidelity._resists_outliers else step)
+        * math.sqrt(2 / axes)
+    )
     guesses = [
         0.8 * 3 ** (1 - prior._degree) * slope * step / prior._size(step, pixel) for prior in priors
     ]
@@ -119,33 +124,35 @@ def _held_back_error(sample: Problem, is_shared: bool) -> Callable[[Prior, float
 
 def _hold_back(sample: Problem, margin: int = 0) -> tuple[Array, Problem]:
     """Return some pixels, and the problem without them and a `margin` around them."""
-    xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.mask.shape]
+    xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.domain.mask.shape]
     share = _HELD_BACK * (1 + margin) / math.prod(window)
-    drawn = xp.asarray(seeded_generator().random(sample.mask.shape) < share)
-    judged = drawn & sample.mask & xp.isfinite(sample.data[:1])
-    hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.mask
-    return judged, replace(sample, data=xp.where(hidden, np.nan, sample.data))
+    drawn = xp.asarray(seeded_generator().random(sample.domain.mask.shape) < share)
+    judged = drawn & sample.domain.mask & xp.isfinite(sample.data[:1])
+    hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.domain.mask
+    return judged, sample.with_data_term(data=xp.where(hidden, np.nan, sample.data))
 
 
 def _is_sparse(sample: Problem) -> bool:
-    known = module_of(sample.data).isfinite(sample.data[:1]) & sample.mask
-    return int(known.sum()) < _DENSE * int(sample.mask.sum())
+    known = module_of(sample.data).isfinite(sample.data[:1]) & sample.domain.mask
+    return int(known.sum()) < _DENSE * int(sample.domain.mask.sum())
 
 
 def _in_metric(sample: Problem, field: Array) -> Array:
     """Return the squared lengths of a field, times the precision."""
     product = (field * field).sum(axis=0)
-    return product if sample.precision is None else product * sample.precision[0]
+    return (
+        product if sample.data_term.precision is None else product * sample.data_term.precision[0]
+    )
 
 
 def _roughness(sample: Problem, lag: int, dimension: int) -> float:
     """Return the noise that mixed second differences over a distance would be put down to."""
     xp, shape = module_of(sample.data), sample.data.shape
     long = [axis for axis in range(1, len(shape)) if shape[axis] > 1 + lag + (axis == 1)]
-    differences = xp.where(sample.mask, sample.data, np.nan)
+    differences = xp.where(sample.domain.mask, sample.data, np.nan)
     variances = xp.ones_like(differences[:1])
-    if sample.precision is not None:
-        variances = 1 / xp.maximum(sample.precision, 1e-6 * typical_precision(sample))
+    if sample.data_term.precision is not None:
+        variances = 1 / xp.maximum(sample.data_term.precision, 1e-6 * typical_precision(sample))
     for axis in (long * 2)[-2:]:
         near, far = ((slice(None),) * axis + (cut,) for cut in (slice(-lag), slice(lag, None)))
         differences = differences[far] - differences[near]
@@ -164,14 +171,18 @@ def typical_sigma(squares: Array, dimension: int) -> float:
 
 def _sample(problem: Problem, samples: int) -> Problem:
     """Return tiles from where the data is, end to end, with a slice outside the mask after each."""
-    xp, spatial = module_of(problem.data), len(problem.spacing)
+    xp, spatial = module_of(problem.data), problem.ndim
     *batch, channels = problem.data.shape[:-spatial]
     shape = problem.data.shape[-spatial:]
-    mask = xp.ones((*batch, 1, *shape), bool) if problem.mask is None else problem.mask
-    problem = replace(problem, mask=mask).with_maps(
+    mask = (
+        xp.ones((*batch, 1, *shape), bool) if problem.domain.mask is None else problem.domain.mask
+    )
+    problem = problem.with_domain(mask=mask).with_maps(
         lambda array: xp.broadcast_to(array, (*batch, array.shape[len(batch)], *shape))
     )
-    counted = to_host(xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.mask)
+    counted = to_host(
+        xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.domain.mask
+    )
     size = _tile_shape(shape, max(samples // channels // 4, 1024))
     starts = (
         np.linspace(0, n - side, -(-n // side)).astype(int)
@@ -183,13 +194,13 @@ def _sample(problem: Problem, samples: int) -> Problem:
     ]
     totals = np.cumsum([float(counted[box].sum()) ** 2 + 1e-9 for box in boxes])
     # Where samples are sparse, it takes more tiles to hold enough of them.
-    density = max(counted.sum() / max(int(problem.mask.sum()), 1), 0.25)
+    density = max(counted.sum() / max(int(problem.domain.mask.sum()), 1), 0.25)
     count = max(round(samples / (density * channels * math.prod(size))), 2)
     chosen = np.unique(np.searchsorted(totals, (np.arange(count) + 0.382) / count * totals[-1]))
     # A small field is repeated, so that each of its samples has a chance to be held back.
     tiles = [boxes[n] for n in chosen] * min(count // len(chosen), 6)
     sample = problem.with_maps(functools.partial(_end_to_end, tiles))
-    sample.mask[:, size[0] :: size[0] + 1] = False
+    sample.domain.mask[:, size[0] :: size[0] + 1] = False
     return sample
 
 

@@ -2,8 +2,7 @@
 
 Trials would cost several solves, so a law gives the weight. An operator whose columns have the
 length ``a`` carries noise of ``sigma * a`` into the image. The best weight is a multiple of that,
-which rises with the noise against the image's own mean slope. The laws' constants are fitted to
-simulations on scikit-image's pictures and on phantoms, with noise over a factor of 25.
+which rises with the noise against the image's own mean slope.
 """
 
 import math
@@ -19,18 +18,32 @@ from ..priors import TV, Hessian, Prior
 from ..solvers.engine.scaling import fill_holes, real_planes
 from ..solvers.problem import Problem
 from .noise import NoiseCurve, fit_curves
-from .recipe import Recipe, choose_recipe, completed_prior, default_prior, finest_pixel
+from .recipe import (
+    USUAL_WEIGHT,
+    Recipe,
+    choose_recipe,
+    completed_prior,
+    default_prior,
+    finest_pixel,
+)
 from .sampling import cut_patches, seeded_generator
 
 _LEAST_NOISE = 2e-4  # Of the range. No model of a blur or of rays is more exact.
-_SAMPLES = 40_000
+_SAMPLES = 40_000  # That the mean slope is measured on.
+# The laws' constants are fitted to simulations. `benchmarks/refit.py blur rays` refits them.
+_BLUR_FACTOR = 0.67  # The multiple, where the noise is as large as the mean slope.
+_BLUR_WIDTH_POWER = 0.12  # That of the columns' length, which falls as the blur widens.
+_BLUR_NOISE_POWER = 0.6  # That of the noise over the mean slope.
+_RAY_FACTOR = 0.48  # The same multiple, for rays.
+_RAY_NOISE_POWER = 0.41  # The same power, for rays.
+_MOST_FOR_RAYS = 2.5  # The largest multiple. For a blur it is one, as in denoising.
 
 
 def choose_for_operator(
     problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
 ) -> Recipe:
     """Choose for the problem of a whole batch."""
-    operator, spatial = problem.operator, len(problem.spacing)
+    operator, spatial = problem.data_term.operator, problem.ndim
     assert operator is not None
     is_blur, curves = operator.keeps_constants, _curves(problem.data, spatial)
     slopes, column = _slopes(problem), column_norm(operator, problem.data)
@@ -46,14 +59,22 @@ def choose_for_operator(
         slope = max(slopes[channels]) or sigma
         some = part.data[(..., *[slice(None, None, 3)] * spatial)]
         multiple = column * math.sqrt(float(module_of(some).isfinite(some).mean()))
-        if not problem.fidelity._resists_outliers:
-            law = 0.67 * column**0.12 * (sigma / slope) ** 0.6
-            law = min(law, 1) if is_blur else min(0.48 * (sigma / column / slope) ** 0.41, 2.5)
-            multiple *= law / 0.8  # The usual weight is 0.8 times the noise.
+        if not problem.data_term.fidelity._resists_outliers:
+            law = _blur_law if is_blur else _ray_law
+            multiple *= law(sigma / slope, column) / USUAL_WEIGHT
         edge = math.hypot(2 * slope, 0.5 * sigma / column)
         return float(multiple * (edge / sigma) ** (1 - part.prior._degree))
 
     return replace(choose_recipe(problem, prior, keep_going, curves, scale), is_local=is_blur)
+
+
+def _blur_law(noise_over_slope: float, column: float) -> float:
+    width = math.pow(column, _BLUR_WIDTH_POWER)
+    return min(_BLUR_FACTOR * width * math.pow(noise_over_slope, _BLUR_NOISE_POWER), 1)
+
+
+def _ray_law(noise_over_slope: float, column: float) -> float:
+    return min(_RAY_FACTOR * math.pow(noise_over_slope / column, _RAY_NOISE_POWER), _MOST_FOR_RAYS)
 
 
 def completed_exactly(problem: Problem, first: Callable[[], Array]) -> Problem:
@@ -61,7 +82,7 @@ def completed_exactly(problem: Problem, first: Callable[[], Array]) -> Problem:
     if problem.prior._complete:
         return problem
     image = first()
-    slope = (max(map(_mean_slope, image)) or 1.0) / min(problem.spacing)
+    slope = (max(map(_mean_slope, image)) or 1.0) / min(problem.domain.spacing)
     return replace(problem, prior=problem.prior._completed(slope, image.shape[1:]))
 
 
@@ -99,7 +120,7 @@ def _curves(data: Array, spatial: int) -> tuple[NoiseCurve, ...]:
 
 def _slopes(problem: Problem) -> list[float]:
     """Return each channel's mean slope in a rough image, for each pixel."""
-    operator, data, spatial = problem.operator, problem.data, len(problem.spacing)
+    operator, data, spatial = problem.data_term.operator, problem.data, problem.ndim
     assert operator is not None
     items, found = list(np.ndindex(data.shape[: -1 - spatial])), []
     for index in items[:: 1 + len(items) // 4]:

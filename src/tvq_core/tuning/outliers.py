@@ -12,6 +12,10 @@ import numpy as np
 from ..memory import Array, module_of, ndimage_of
 
 _TILES = 16  # Are enough, and the median filter is slow.
+# The weight, over that which removes a lone pixel. `benchmarks/refit.py outliers` refits these.
+_CLUMPS = 1.5  # With few outliers and no other noise.
+_PER_SHARE = 3.6  # Its rise with the share of outliers.
+_PER_ROUGHNESS = 1.2  # Its rise with the other noise.
 
 
 class Outliers(NamedTuple):
@@ -34,7 +38,7 @@ class Outliers(NamedTuple):
     def factor(self, q: float, dimensions: float) -> float:
         """Return the weight, with `size` as the unit of intensity and a pixel as that of length."""
         lone = 1 / (dimensions + math.pow(dimensions, q / 2))  # Any less leaves a lone pixel be.
-        clumps = 1.5 + max(3.6 * self.share, 1.2 * self.roughness)
+        clumps = _CLUMPS + max(_PER_SHARE * self.share, _PER_ROUGHNESS * self.roughness)
         # Below q = 1, the solver starts without the specks, and has only to keep them out.
         return lone * clumps * (0.55 + 0.45 * q * q)
 

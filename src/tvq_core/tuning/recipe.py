@@ -27,6 +27,7 @@ from .outliers import find_outliers
 from .risk import Trial
 from .sampling import cut_tiles, local_level
 
+USUAL_WEIGHT = 0.8  # The best k for TV on a typical picture, from which a search starts.
 _TRIAL_SAMPLES = 130_000
 # Gives the multiple of the usual weight, for the problem of some channels and their noise.
 Scale = Callable[[Problem, slice, float], float]
@@ -44,7 +45,9 @@ class Recipe:
     @property
     def is_mapped(self) -> bool:
         """Whether the weight differs from pixel to pixel."""
-        varies = self.model.fidelity._floor is not None or any(curve.gain for curve in self.curves)
+        varies = self.model.data_term.fidelity._floor is not None or any(
+            curve.gain for curve in self.curves
+        )
         return varies and self.is_local and bool(self.curves) and self._takes_maps
 
     @property
@@ -60,7 +63,7 @@ class Recipe:
         """Return a number if one serves everywhere, else a map that broadcasts against the data."""
         if not self.curves:
             return strength * self.factors[0]
-        spatial, xp = len(self.model.spacing), module_of(arranged)
+        spatial, xp = self.model.ndim, module_of(arranged)
         levels = np.array([curve.level for curve in self.curves])
         typical = strength * self._at(levels.reshape(-1, *[1] * spatial))
         dtype = np.float32 if 1e-25 < typical.max() < 1e25 else np.float64
@@ -83,7 +86,9 @@ class Recipe:
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
             weight = (
-                self.model.fidelity._typical_slope(sigma, level) * factor if curve.sigma else sigma
+                self.model.data_term.fidelity._typical_slope(sigma, level) * factor
+                if curve.sigma
+                else sigma
             )
             if curve.gain:
                 weight *= xp.sqrt(curve.sigma / sigma)
@@ -106,7 +111,7 @@ def choose_recipe(
 
     `curves` take the place of the measured noise, and `scale` that of the search.
     """
-    data, spatial = problem.data, len(problem.spacing)
+    data, spatial = problem.data, problem.ndim
     curves = curves or fit_curves(data, spatial)
     prior = default_prior(problem, curves) if prior is None else prior
     model = replace(problem, prior=completed_prior(prior, problem, curves))
@@ -117,9 +122,8 @@ def choose_recipe(
         return keep_going((len(found) + fraction) / len(parts))
 
     for channels, part_prior in parts:
-        part = replace(
-            model, data=data[(..., channels, *[slice(None)] * spatial)], prior=part_prior
-        )
+        part_data = data[(..., channels, *[slice(None)] * spatial)]
+        part = replace(model, prior=part_prior).with_data_term(data=part_data)
         law = scale and functools.partial(scale, part, channels)
         found.append(_search(part, curves[channels], report, law))
     return Recipe(model, sum((r.curves for r in found), ()), sum((r.factors for r in found), ()))
@@ -129,17 +133,17 @@ def complete_prior(problem: Problem) -> Prior:
     """Return the problem's prior, with what was left at ``None`` set from the noise."""
     if problem.prior._complete:
         return problem.prior
-    return completed_prior(problem.prior, problem, fit_curves(problem.data, len(problem.spacing)))
+    return completed_prior(problem.prior, problem, fit_curves(problem.data, problem.ndim))
 
 
 def default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
     """Return the prior for denoising, which says how the channels go together."""
-    kind = TV if problem.fidelity._resists_outliers else Huber
+    kind = TV if problem.data_term.fidelity._resists_outliers else Huber
     if len(curves) == 1:
         return kind()
-    if problem.fidelity._resists_outliers:
+    if problem.data_term.fidelity._resists_outliers:
         return kind(coupling="separate")
-    mix = colour_mix(problem.data, len(problem.spacing), curves)
+    mix = colour_mix(problem.data, problem.ndim, curves)
     if mix is not None:
         return TV(coupling="nuclear", mix=tuple(mix))
     # In units of its own noise, each channel is served by the same delta.
@@ -153,7 +157,7 @@ def completed_prior(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
     mixed = np.linalg.norm(_mix(prior, len(curves)) * (sigmas / unit), axis=1)
-    shape = problem.data.shape[-len(problem.spacing) :]
+    shape = problem.data.shape[-problem.ndim :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
     return prior._completed((unit * float(noise) or 1.0) / finest_pixel(problem)[0], shape)
@@ -176,12 +180,12 @@ def _search(
     sigma = max(curve.sigma for curve in curves)
     units = sigma**q / prior._size(sigma * math.sqrt(gains.min() * gains.mean()), pixel)
     coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
-    guess = 0.8 * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
-    if law and not problem.fidelity._resists_outliers:
+    guess = USUAL_WEIGHT * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
+    if law and not problem.data_term.fidelity._resists_outliers:
         return Recipe(problem, curves, (guess * law(sigma),) * channels)
-    tiles = cut_tiles(problem.data, len(problem.spacing), _TRIAL_SAMPLES)
+    tiles = cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES)
 
-    if problem.fidelity._resists_outliers:
+    if problem.data_term.fidelity._resists_outliers:
         outliers = find_outliers(tiles.data)
         sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
         units *= law(outliers.size or sigma) if law else 1
@@ -198,8 +202,8 @@ def _search(
 
 def finest_pixel(problem: Problem) -> tuple[float, float]:
     """Return the size of a pixel, and how many axes are that fine, in a soft count."""
-    shape = problem.data.shape[-len(problem.spacing) :]
-    steps = [step for step, length in zip(problem.spacing, shape, strict=True) if length > 1]
+    shape = problem.data.shape[-problem.ndim :]
+    steps = [step for step, length in zip(problem.domain.spacing, shape, strict=True) if length > 1]
     finest = min(steps, default=1.0)
     return finest, sum((finest / step) ** 2 for step in steps)
 

@@ -56,7 +56,7 @@ class Trial:
         curves: Sequence[NoiseCurve],
         weight: Array,
     ) -> None:
-        data, spatial = tiles.data, len(problem.spacing)
+        data, spatial = tiles.data, problem.ndim
         xp = self._xp = module_of(data)
         known = xp.isfinite(data)
         probe = _PROBE * _noise_like(data, curves)
@@ -72,11 +72,10 @@ class Trial:
         weight = xp.broadcast_to(weight, (len(data), weight.shape[1], *data.shape[2:])).copy()
         xp.moveaxis(weight, self._axis, 0)[-1] = 0
         xp.moveaxis(self._counts, self._axis, 0)[-1] = 0
+        laid_out = xp.concatenate([*(data + probe), *(data - probe)], self._axis - 1)
         self._problem = replace(
-            problem,
-            data=xp.concatenate([*(data + probe), *(data - probe)], self._axis - 1),
+            problem.with_data_term(data=laid_out, start=None),
             weight=xp.concatenate([*weight, *weight], self._axis - 1),
-            start=None,
         )
         if problem.prior._needs_exponents:  # The exponents follow the probe, as they do the noise.
             probed = exponents_of(xp.concatenate([data + probe, data - probe]), spatial)
@@ -92,7 +91,7 @@ class Trial:
         """Return the squared error at `factor` times the weight, less a constant."""
         xp, problem = self._xp, replace(self._problem, weight=self._problem.weight * factor)
         image = fastest(problem)._solve(problem, _STOPPING, None).image
-        image += problem.fidelity._pedestal
+        image += problem.data_term.fidelity._pedestal
         pieces = xp.stack(xp.split(image, 2 * len(self._data), self._axis - 1))
         raised, lowered = (pieces.reshape(2, *self._data.shape) - self._data) / self._unit
         survived = (xp.conj(self._probe) * (raised - lowered)).real / _PROBE**2

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...arrays import placeholder
 from ...errors import InputError, warn
 from .. import files, units
 from ..metadata import description
@@ -107,7 +108,7 @@ def read(path: Path, with_samples: bool = True) -> ImageRecord:
         file = kind.from_file_map(file_map, mmap=False)
         dtype = file.get_data_dtype()
         if not with_samples:
-            return _described(file, np.broadcast_to(np.zeros((), dtype), file.shape))
+            return _described(file, placeholder(file.shape, dtype))
         _check_claim(
             samples, file.dataobj.offset + math.prod(map(int, file.shape)) * dtype.itemsize
         )

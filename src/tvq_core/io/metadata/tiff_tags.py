@@ -111,7 +111,8 @@ def options(record: ImageRecord) -> dict[str, Any]:
     if samples > 1:
         keywords["planarconfig"] = "contig" if record.axes.endswith("S") else "separate"
         extra = samples - (3 if keywords["photometric"] == "rgb" else 1)
-        kinds = ["unspecified"] * (extra - has_alpha) + ["unassalpha"] * has_alpha
+        alpha = ["unassalpha"] if has_alpha else []
+        kinds = ["unspecified"] * (extra - len(alpha)) + alpha
         keywords |= {"extrasamples": kinds} if kinds else {}
     tags = list(record._extras.get("tiff colour tags", ()))
     if not record._extras.get("resized"):

@@ -103,11 +103,13 @@ def alternate(
     """Solve a problem, with or without the FFT."""
     split = Splitting(problem)
     state, most = Alternation(split, by_fft), stopping.max_iter or 20_000
-    if problem.is_convex and not problem.observation:
+    if problem.is_convex and not problem.data_term.observation:
         convex = balanced_iterates(state)
         if stopping.tol is None:
             # Few samples cost little, however closely they are solved.
-            looseness = min(split.start.size / _LARGE, 1) ** 3 * (0.1 if problem.exact else 1)
+            looseness = min(split.start.size / _LARGE, 1) ** 3 * (
+                0.1 if problem.data_term.exact else 1
+            )
             convex = split.until_level(
                 convex, max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)
             )
@@ -118,7 +120,9 @@ def alternate(
     if not problem.is_convex:
         # The threshold goes on falling, which makes the iterates settle.
         first, last, least = 1.0, 0.01, 1e-5
-        count = max(2 * most // 3, 50) if stopping.max_iter else 800 if problem.exact else 250
+        count = (
+            max(2 * most // 3, 50) if stopping.max_iter else 800 if problem.data_term.exact else 250
+        )
 
     def iterates() -> Iterator[Array]:
         for done in itertools.count():

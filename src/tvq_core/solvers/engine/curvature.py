@@ -37,9 +37,9 @@ class CurvatureTerm(PriorTerm):
         if data.dtype.kind == "c":
             raise InputError("MeanCurvature needs real data. Use another prior, or the magnitude.")
         self._axes = [axis for axis in range(1, data.ndim) if data.shape[axis] > 1] or [1]
-        pixel = min(problem.spacing[axis - 1] for axis in self._axes)
+        pixel = min(problem.domain.spacing[axis - 1] for axis in self._axes)
         self._components = [
-            Component((Tap(0, axis, pixel / problem.spacing[axis - 1]),), (axis,), 0)
+            Component((Tap(0, axis, pixel / problem.domain.spacing[axis - 1]),), (axis,), 0)
             for axis in self._axes
         ]
         self._gradient = Differences(self._components, data.shape)

@@ -93,9 +93,9 @@ class Observed(Fit):
     """The least squares of an `Observation`. A gradient step of one is `reach` over its gain."""
 
     def __init__(self, problem: Problem, reach: float) -> None:
-        assert problem.observation is not None
-        self._encoding, self._kspace = problem.observation
-        self._is_exact, data = problem.exact, problem.data
+        assert problem.data_term.observation is not None
+        self._encoding, self._kspace = problem.data_term.observation
+        self._is_exact, data = problem.data_term.exact, problem.data
         self._gain = (self._encoding.gain or 1.0) / reach
         self.unit = float(abs(data).max()) / self._gain or 1.0
         self.energy_unit, self.operator = self.unit**2 * self._gain, Identity(data.shape[1:])
@@ -147,8 +147,11 @@ class Measured(Fit):
     """Any fidelity of the samples that an operator predicts."""
 
     def __init__(self, problem: Problem) -> None:
-        fidelity, xp = problem.fidelity, module_of(problem.data)
-        self._problem, self.operator = problem, problem.operator or Identity(problem.data.shape[1:])
+        fidelity, xp = problem.data_term.fidelity, module_of(problem.data)
+        self._problem, self.operator = (
+            problem,
+            problem.data_term.operator or Identity(problem.data.shape[1:]),
+        )
         operator, known, floor = self.operator, xp.isfinite(problem.data), fidelity._floor
         samples, lift = problem.data, fidelity._pedestal
         if floor is not None:
@@ -161,8 +164,8 @@ class Measured(Fit):
         samples = samples.astype(working_dtype(problem.data.dtype))
         fill_holes(samples, known)
         start = operator.first_guess(samples)
-        if problem.start is not None:
-            start = operator.extended(problem.start - self.origin).astype(start.dtype)
+        if problem.data_term.start is not None:
+            start = operator.extended(problem.data_term.start - self.origin).astype(start.dtype)
         self.unit = float(abs(start).max()) or 1.0
         self.start = start / self.unit
         self.basis = operator.basis(start)
@@ -201,7 +204,7 @@ class Measured(Fit):
         return self.adjoint(self.forward(image) - self.data)
 
     def value(self, image: Array) -> float:
-        if self._problem.exact:
+        if self._problem.data_term.exact:
             return 0.0
         costs = self._run(misfit_cost, self.operator.forward(image), 1, 1)
         return float(costs.real.sum(dtype=float) + costs.imag.sum(dtype=float))
@@ -210,10 +213,16 @@ class Measured(Fit):
         return self.operator.curvature(basis, self.start) / self._root**2
 
     def step(self, threshold: float, prior_step: float) -> float:
-        fidelity = self._problem.fidelity
-        if self._problem.exact or fidelity == L2():
+        fidelity = self._problem.data_term.fidelity
+        if self._problem.data_term.exact or fidelity == L2():
             even = 2 * prior_step / (float(self.curvature(self.basis).mean()) or 1.0)
-            return even if self._problem.exact else min(even, 1.0) if self._has_memory else 1.0
+            return (
+                even
+                if self._problem.data_term.exact
+                else min(even, 1.0)
+                if self._has_memory
+                else 1.0
+            )
         curvature = fidelity._curvature(float(abs(self.data).mean()))
         return 0.05 * curvature / threshold or math.pow(threshold, fidelity._degree - 2)
 
@@ -240,11 +249,11 @@ class Measured(Fit):
 
     def forget(self, image: Array) -> None:
         """Set the dual to what the fidelity has without a multiplier."""
-        self._has_memory, is_smooth = False, self._problem.fidelity == L2()
+        self._has_memory, is_smooth = False, self._problem.data_term.fidelity == L2()
         self._dual = self.forward(image) - self.data if is_smooth else 0 * self._dual
 
     def settled(self, image: Array) -> Array:
-        if not self._problem.exact:
+        if not self._problem.data_term.exact:
             return image
         xp, slack = module_of(image), getattr(self._model.term, "slack", 0.0)
         wanted = xp.where(self.known, self.data, math.nan).astype(image.dtype)

@@ -5,7 +5,7 @@ The unknown is a stack of real planes: those of the image, then any auxiliary on
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
@@ -64,16 +64,20 @@ def smoothable(problem: Problem, solver: str) -> Problem:
         prior._form is Form.DIFFERENCES and prior._degree and prior.coupling != "nuclear"
         for prior in priors
     )
-    is_free = problem.bounds == free and not (problem.exact or problem.constraint)
+    is_free = problem.domain.bounds == free and not (
+        problem.data_term.exact or problem.domain.constraint
+    )
     is_mapped = getattr(problem.weight, "shape", (1,))[0] > 1
-    if not (is_power and is_free) or is_mapped or isinstance(problem.fidelity, Poisson):
-        other = "PrimalDual()" if problem.constraint else "ADMM()"
+    if not (is_power and is_free) or is_mapped or isinstance(problem.data_term.fidelity, Poisson):
+        other = "PrimalDual()" if problem.domain.constraint else "ADMM()"
         raise InputError(
             f"{solver} needs powers of plain differences, with one weight for all channels: no "
             "q=0, nuclear coupling, wavelets, MumfordShah, MeanCurvature, Poisson, "
             f"bounds, manifold or exact=True. Use {other}."
         )
-    return replace(problem, data=problem.data.astype(np.result_type(problem.data.dtype, float)))
+    return problem.with_data_term(
+        data=problem.data.astype(np.result_type(problem.data.dtype, float))
+    )
 
 
 class Norms:
@@ -84,10 +88,10 @@ class Norms:
         self._xp, self._is_complex = module_of(split.start), split.start.dtype.kind == "c"
         self._count = self._measured = len(split.start) * (1 + self._is_complex)
         self.of_prior = [norm for problem in split.posed() for norm in self._of(problem)]
-        self.all, self._is_quadratic = list(self.of_prior), split.problem.fidelity == L2()
+        self.all, self._is_quadratic = list(self.of_prior), split.problem.data_term.fidelity == L2()
         self._gain = float(self._fit.curvature(self._fit.basis).mean())
         if not self._is_quadratic:
-            self.all.append(self._misfit(split.problem.fidelity._degree))
+            self.all.append(self._misfit(split.problem.data_term.fidelity._degree))
 
     def planes(self, image: Array) -> Array:
         """Return an image's planes, and auxiliary ones of zeros."""
@@ -149,8 +153,10 @@ class Norms:
 
     def _of(self, problem: Problem) -> list[Norm]:
         prior, shape, unit = cast(DifferencePrior, problem.prior), self._shape[1:], self._fit.unit
-        pixel = min((h for h, n in zip(problem.spacing, shape, strict=True) if n > 1), default=1.0)
-        spacing, parts = tuple(h / pixel for h in problem.spacing), 1 + self._is_complex
+        pixel = min(
+            (h for h, n in zip(problem.domain.spacing, shape, strict=True) if n > 1), default=1.0
+        )
+        spacing, parts = tuple(h / pixel for h in problem.domain.spacing), 1 + self._is_complex
         penalty = prior._penalty(Geometry(self._shape[0], parts, spacing, unit / pixel, pixel))
         weight = problem.weight if isinstance(problem.weight, float) else problem.weight[0]
         weight, exponent = weight * (penalty.scale / unit**2), prior._degree

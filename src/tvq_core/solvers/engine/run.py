@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import out_of_range
+from ...kernels.gap import Measures
 from ...kernels.grid import Grid
-from ...kernels.measures import Measures
 from ...kernels.model import Model
 from ..problem import Problem, Solution, Watcher
 from .saddle import Saddle
-from .steps import Steps
+from .step_sizes import Steps
 
 if TYPE_CHECKING:
     from ...kernels.cpu import CpuLauncher

@@ -41,13 +41,13 @@ class Saddle:
     """
 
     def __init__(self, problem: Problem) -> None:
-        prior, fidelity = cast(DifferencePrior, problem.prior), problem.fidelity
+        prior, fidelity = cast(DifferencePrior, problem.prior), problem.data_term.fidelity
         precision = np.finfo(working_dtype(problem.data.dtype)).dtype
         xp = module_of(problem.data)
         self.grid = grid = Grid(problem.data.shape[1:], precision, xp, prior._reach)
         self._data = data = ScaledData(problem, grid)
-        finest = min(problem.spacing[axis] for axis in grid.axes)
-        spacing = tuple(problem.spacing[axis] / finest for axis in grid.axes)
+        finest = min(problem.domain.spacing[axis] for axis in grid.axes)
+        spacing = tuple(problem.domain.spacing[axis] / finest for axis in grid.axes)
         exponents = problem.exponents
         if exponents is not None:
             exponents = grid.pack(broadcast(exponents, (1, *problem.data.shape[1:])))
@@ -66,7 +66,9 @@ class Saddle:
         self.norm = operator_norm(components, planes) or 1.0
         known, joint, typical = self._data_term(problem)
         term = fidelity._term(data.unit)
-        self.energy_unit = penalty.scale if problem.exact else fidelity._scale(data.unit) * typical
+        self.energy_unit = (
+            penalty.scale if problem.data_term.exact else fidelity._scale(data.unit) * typical
+        )
         self.convexity = 0.0 if known.given else term.convexity
         self.has_holes = known.given
         self.has_auxiliary = planes > measured
@@ -92,9 +94,9 @@ class Saddle:
             joint = joint._replace(horizon=grid.dtype.type(20 / max(self.typical_weight, 1e-4)))
         primal = grid.field(planes)
         primal[: data.field.size] = data.field
-        if problem.start is not None:
-            data.store(problem.start, primal)
-        if self.has_auxiliary and problem.mask is None:
+        if problem.data_term.start is not None:
+            data.store(problem.data_term.start, primal)
+        if self.has_auxiliary and problem.domain.mask is None:
             _start_at_mean_slope(grid.view(primal), components, grid.axes)
         extrapolated = grid.field(planes)
         extrapolated[:] = primal
@@ -109,7 +111,9 @@ class Saddle:
             gains=gains,
             known=known,
             links=self._map(
-                None if problem.mask is None else mask_links(components, problem.mask, grid)
+                None
+                if problem.domain.mask is None
+                else mask_links(components, problem.domain.mask, grid)
             ),
             joint=joint,
             limits=self._limits(),
@@ -146,8 +150,8 @@ class Saddle:
 
     def _data_term(self, problem: Problem) -> tuple[Map, Joint | tuple[()], float]:
         """Return what multiplies the term, scaled to be typically one, and that scale."""
-        known, precision, typical = self._data.known, problem.precision, 1.0
-        if problem.constraint is None:
+        known, precision, typical = self._data.known, problem.data_term.precision, 1.0
+        if problem.domain.constraint is None:
             return self._map(known), (), typical
         known, metric = None if known is None else known[:1], self._map(None)
         if precision is not None:
@@ -156,7 +160,7 @@ class Saddle:
             if len(precision) > 1:
                 metric = self._map(precision[:-1])
                 metric = metric._replace(values=metric.values * (1 / typical))
-        constraint, zero = problem.constraint, self.grid.dtype.type(0)
+        constraint, zero = problem.domain.constraint, self.grid.dtype.type(0)
         constraint = constraint._replace(root_half=self.grid.dtype.type(constraint.root_half))
         joint = Joint(constraint, metric, self.grid.field(len(problem.data)), zero, zero)
         return self._map(known), joint, typical
@@ -207,10 +211,12 @@ class Saddle:
 
 def typical_precision(problem: Problem) -> float:
     """Return the median, over the pixels that count, of the precision or of its first entry."""
-    if problem.precision is None:
+    if problem.data_term.precision is None:
         return 1.0
-    first = problem.precision[(..., slice(1), *[slice(None)] * len(problem.spacing))]
-    counted = first[(first > 0) if problem.mask is None else (first > 0) & problem.mask]
+    first = problem.data_term.precision[(..., slice(1), *[slice(None)] * problem.ndim)]
+    counted = first[
+        (first > 0) if problem.domain.mask is None else (first > 0) & problem.domain.mask
+    ]
     return (
         float(module_of(first).median(counted[:: 1 + counted.size // 9973]))
         if counted.size

@@ -39,8 +39,8 @@ class ScaledData:
             pairs = zip(planes, self.known, strict=True)
             levels = np.array([_levels(plane[known]) for plane, known in pairs])
 
-        floor, pedestal = problem.fidelity._floor, problem.fidelity._pedestal
-        low, high = problem.bounds
+        floor, pedestal = problem.data_term.fidelity._floor, problem.data_term.fidelity._pedestal
+        low, high = problem.domain.bounds
         self._ranges, self._origins = levels[:, :2], levels[:, 2]
         spans = np.diff(self._ranges)
         if floor is not None:
@@ -48,9 +48,11 @@ class ScaledData:
             self._ranges = np.maximum(self._ranges, floor)
             self._origins[:] = floor
             spans = self._ranges - floor
-        if problem.constraint:  # No manifold allows a shift, and only a cone a change of scale.
+        if (
+            problem.domain.constraint
+        ):  # No manifold allows a shift, and only a cone a change of scale.
             self._origins[:] = 0
-            spans = abs(self._ranges) if problem.constraint.is_cone else np.ones(1)
+            spans = abs(self._ranges) if problem.domain.constraint.is_cone else np.ones(1)
         self.unit = float(spans.max()) or 1.0
 
         self.field = grid.field(len(planes))
@@ -60,7 +62,7 @@ class ScaledData:
             exact = np.result_type(plane.dtype, grid.dtype)
             grid.xp.subtract(plane, origin, out=scaled, dtype=exact, casting="same_kind")
         if self.known is not None:
-            fill_holes(view, self.known, problem.mask)
+            fill_holes(view, self.known, problem.domain.mask)
         if floor is not None:
             grid.xp.maximum(self.field, 0, out=self.field)
         self.field /= self.unit

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterator
 from typing import cast
 
 from ...errors import InputError, out_of_range
-from ...fidelities import L2
 from ...memory import Array, module_of, squared_norm
 from ...priors.base import DirectPrior, Form
-from ..problem import Problem, Solution, Watcher
+from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
 from .terms import DifferenceTerm, DirectTerm, PriorTerm
@@ -18,23 +17,24 @@ from .terms import DifferenceTerm, DirectTerm, PriorTerm
 _CHECK_EVERY = 4  # Iterations between two measurements of the change.
 _CIRCLING = 2000  # Those after which the mean of the iterates is judged.
 _LARGE = 2_000_000  # With more samples, every iteration is long enough to be reported.
-_FREE = -math.inf, math.inf
 
 
 class Splitting:
     """A problem as its `fit` and its `terms`, in the fit's scale. `reach` is that of `Observed`."""
 
     def __init__(self, problem: Problem, reach: float = 1.0) -> None:
-        if problem.constraint:
+        if problem.domain.constraint:
             raise InputError(
                 "A field on a manifold needs the PrimalDual solver, and so one prior of finite "
                 "differences, such as TV(), TGV() or Hessian()."
             )
         self.problem = problem
-        self.fit: Fit = Observed(problem, reach) if problem.observation else Measured(problem)
-        self.start, low = self.fit.start, problem.bounds[0]
-        is_counted = problem.fidelity._floor is not None
-        self.bounds = max(low, self.fit.origin) if is_counted else low, problem.bounds[1]
+        self.fit: Fit = (
+            Observed(problem, reach) if problem.data_term.observation else Measured(problem)
+        )
+        self.start, low = self.fit.start, problem.domain.bounds[0]
+        is_counted = problem.data_term.fidelity._floor is not None
+        self.bounds = max(low, self.fit.origin) if is_counted else low, problem.domain.bounds[1]
 
     def posed(self) -> list[Problem]:
         """Return the denoising of the first image, in the caller's units, for each plain prior."""
@@ -44,16 +44,9 @@ class Splitting:
             for pixel_map in (problem.weight, problem.exponents)
         )
         image, factor = self.start * fit.unit, fit.unit**2 / fit.energy_unit
+        data_term, domain = DataTerm(image), Domain(problem.domain.spacing)
         return [
-            Problem(
-                image,
-                prior,
-                weight * (k * factor),
-                L2(),
-                problem.spacing,
-                _FREE,
-                exponents=exponents,
-            )
+            Problem(data_term, prior, weight * (k * factor), domain, exponents)
             for k, prior in problem.prior._terms
         ]
 
@@ -64,7 +57,7 @@ class Splitting:
             [_term(denoising, self.fit) for denoising in self.posed()],
             module_of(self.start),
         )
-        if self.bounds != _FREE:
+        if self.bounds != UNBOUNDED:
             low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
             terms.append(DirectTerm(lambda u, _: u - xp.clip(u, low, high), lambda _: 0, 1, 0))
         return terms
@@ -126,7 +119,7 @@ class Splitting:
             if squared_norm(image - previous) <= change**2 * squared_norm(image):
                 earlier, energy = energy, self.solution(mean, done, False).energy
                 is_level = abs(earlier - energy) <= max(level, 5e-8 * done) * energy
-                calm = (calm + 1) * is_level
+                calm = calm + 1 if is_level else 0
                 if calm >= (1 if level > 1e-3 else 3):  # A wavering energy repeats by chance.
                     break
         if done >= _CIRCLING:
@@ -144,7 +137,7 @@ class Splitting:
         scaled = fit.settled(scaled)
         image = scaled * fit.unit
         image += fit.origin
-        if self.bounds != _FREE:
+        if self.bounds != UNBOUNDED:
             image = xp.clip(image, *self.bounds)
             scaled = (image - fit.origin) / fit.unit
         energy = prior(scaled) if prior else sum(term.value(scaled) for term in self.terms)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.measures import Measures
+from ...kernels.gap import Measures
 
 
 class Steps:

@@ -19,7 +19,7 @@ from ..problem import Problem
 from .run import launcher_for
 from .saddle import Saddle
 from .scaling import real_planes
-from .steps import Steps
+from .step_sizes import Steps
 
 _INNER_ITERATIONS = 10
 

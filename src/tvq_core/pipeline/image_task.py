@@ -16,7 +16,7 @@ from ..priors import TV, Prior
 from ..result import Result
 from ..solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
 from ..tuning.exponents import exponents_of
-from ..tuning.inverse import completed_exactly
+from ..tuning.inverse import choose_for_operator, completed_exactly
 from ..tuning.recipe import Recipe, choose_recipe, complete_prior
 from . import arguments
 from .batch import Reporter, first_image, solve_batch
@@ -63,7 +63,8 @@ class Keywords:
 class ImageTask(Task[Problem, Result]):
     """The `problem` of a whole batch, from its arranged samples, for an image with these `axes`.
 
-    The `chooser` sets the prior and the weight from the data.
+    The `chooser` sets the prior and the weight from the data. The default suits a direct image, or
+    an `operator` whose samples form a picture.
     """
 
     def __init__(
@@ -72,8 +73,9 @@ class ImageTask(Task[Problem, Result]):
         axes: Axes,
         keywords: Keywords,
         operator: Operator | None = None,
-        chooser: Chooser = choose_recipe,
+        chooser: Chooser | None = None,
     ) -> None:
+        chooser = chooser or (choose_recipe if operator is None else choose_for_operator)
         self.axes, self.keywords, self._chooser = axes, keywords, chooser
         self.data, self.items = samples, axes.items
         self._edge_level: float | None = None

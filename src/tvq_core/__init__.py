@@ -15,12 +15,13 @@ from .priors import (
     Huber,
     MeanCurvature,
     MumfordShah,
+    Patches,
     ProxPrior,
     VariableTV,
     Wavelet,
 )
 from .restore.deconvolve import deconvolve
-from .restore.denoise import denoise
+from .restore.denoise import Denoised, denoise
 from .restore.dequantize import dequantize
 from .restore.inpaint import inpaint
 from .restore.solve import solve
@@ -40,6 +41,7 @@ __all__ = [
     "TGV",
     "TV",
     "ConvergenceWarning",
+    "Denoised",
     "DeviceError",
     "Hessian",
     "Huber",
@@ -48,6 +50,7 @@ __all__ = [
     "MeanCurvature",
     "MumfordShah",
     "NoiseCurve",
+    "Patches",
     "Poisson",
     "Progress",
     "ProxPrior",

@@ -169,6 +169,12 @@ class ItemLayout(NamedTuple):
         return np.stack(images)
 
 
+def plane_of(shape: Sequence[int], room: int = 16) -> tuple[int, ...]:
+    """Return the axes of the scanned plane: the last two, unless others have more of this room."""
+    by_room = sorted(range(len(shape)), key=lambda axis: (min(shape[axis], room), axis))
+    return tuple(sorted(by_room[-2:]))
+
+
 def placeholder(shape: Sequence[int], dtype: Any) -> Array:
     """Return read-only zeros of a shape and a type, which take no memory."""
     return np.broadcast_to(np.zeros((), dtype), shape)

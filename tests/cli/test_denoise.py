@@ -67,7 +67,7 @@ def test_a_fault_is_one_line_and_writes_nothing(arguments, cause, capsys, tmp_pa
 @pytest.mark.filterwarnings("default::tvq_core.ConvergenceWarning")
 def test_a_terminal_gets_a_bar_and_a_warning_one_line(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert main(["denoise", "in.tif", "in.tif", "--overwrite", "--max-iter", "1"]) == 0
+    assert main(["denoise", "in.tif", "in.tif", "--overwrite", "--q", "1", "--max-iter", "1"]) == 0
     output = capsys.readouterr()
     assert "%|" in output.err
     assert output.err.count("tvq: warning: The solver had not converged") == 1

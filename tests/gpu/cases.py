@@ -69,6 +69,7 @@ MODELS = {
     "max-flow": _problem((3, 5, 7), tvq.TV(), None),
     "multigrid": _problem((3, 4, 5), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
+    "patches": _problem((1, 5, 7), tvq.Patches(), tvq.L2(), 1),
     "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
 
@@ -96,6 +97,10 @@ def iterated(problem, module):
         flows = Flows(cost, [1, 2], cost[0], [1, 0.7], True)
         flows.iterate(3)
         return to_host(flows.levels()), flows.lower_bound()
+    if isinstance(problem.prior, tvq.Patches):
+        data, weight = (move(each, module) for each in (problem.data, problem.weight))
+        image = problem.prior._filtered(data[None], weight, lambda _: None)
+        return to_host(image), problem.prior._value(data, weight)
     if isinstance(problem.prior, tvq.Wavelet):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
         return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
@@ -122,6 +127,8 @@ GREY = noisy(scene()).astype(np.float32)
 COLOUR = noisy(scene()[..., None] * [1, 0.9, 0.8], 0.05).astype(np.float32)
 COUNTS = np.random.default_rng(0).poisson(40 * scene((2, 2, 9, 25, 31))).astype(np.uint16)
 HOLES = np.where(scene() > 0.75, np.nan, GREY)
+FAULTY = noisy(np.stack([scene()] * 6)) + noisy(np.zeros((6, 45, 1)), seed=1)
+FAULTY[:, 9, 60] += 3
 KSPACE = mri.simulate(scene((31, 37)), coils=4, noise=0.01).astype(np.complex64)
 MASK = mri.variable_density_mask((31, 37), 2, calibration=14)
 SPOKES = mri.radial_trajectory(25, 32)
@@ -139,6 +146,12 @@ TASKS = {
     "defaults": (tvq.denoise, {"image": GREY}, {}),
     "colour": (tvq.denoise, {"image": COLOUR}, {"channel_axis": -1}),
     "shot noise": (tvq.denoise, {"image": COUNTS}, {"batch_axes": 0, "channel_axis": 1}),
+    "patches": (tvq.denoise, {"image": HOLES}, {"prior": tvq.Patches(), "bounds": (0.2, 1)}),
+    "a time-lapse with defects": (
+        tvq.denoise,
+        {"image": FAULTY},
+        {"time_axis": 0, "stripes": 2},
+    ),
     "Poisson": (tvq.denoise, {"image": COUNTS[0, 0, 4]}, {"fidelity": tvq.Poisson()}),
     "outliers": (tvq.denoise, {"image": HOLES}, {"fidelity": tvq.L1(), "bounds": (0.2, None)}),
     "missing": (tvq.denoise, {"image": HOLES}, {"prior": tvq.TGV()}),

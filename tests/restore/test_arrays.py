@@ -59,9 +59,9 @@ def test_a_spot_in_one_channel_stays_there(channels, background):
     data = noisy(np.stack([background] * channels), 0.03)
     spotted = data.copy()
     spotted[0, 40:45, 10:15] += 3
-    plain = tvq.denoise(data[1:], tvq.Huber(coupling="separate"), channel_axis=0).image
-    others = tvq.denoise(spotted, channel_axis=0).image[1:]
-    assert abs(others - plain)[:, 35:50, 5:20].max() < 0.01
+    result = tvq.denoise(spotted, channel_axis=0)
+    plain = tvq.denoise(data, result.prior, weight=result.weight, channel_axis=0).image[1:]
+    assert abs(result.image[1:] - plain)[:, 35:50, 5:20].max() < 0.01
 
 
 def test_a_saturated_step_stays_in_range():

@@ -84,13 +84,13 @@ def test_colours_are_coupled_and_beat_scikit_image():
     rivals = (
         restoration.denoise_tv_chambolle(image, w, channel_axis=-1) for w in (0.07, 0.1, 0.14)
     )
-    assert result.prior.coupling == "nuclear"
-    assert psnr(result.image, truth) > max(psnr(each, truth) for each in rivals) + 1
+    assert result.prior._blends_channels
+    assert psnr(result.image, truth) > max(psnr(each, truth) for each in rivals) + 2
 
 
 def test_real_stains_are_kept_apart(data_folder):
     record = tvq.io.read_image(data_folder / "microscopy/hela_16bit.tif")
-    assert tvq.denoise(record.data, **record.layout).prior.coupling == "separate"
+    assert tvq.denoise(record.data, **record.layout).prior._split(3)[1:]
 
 
 def test_real_confocal_images_beat_scikit_images_default(data_folder):

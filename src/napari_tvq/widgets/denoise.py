@@ -7,24 +7,38 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from magicgui import widgets
 
 import tvq_core
-from tvq_core.restore.denoise import Choice, choose_model
-from tvq_core.result import Callback
+from tvq_core.memory import is_lazy
+from tvq_core.restore.denoise import Choice, Denoised, choose_model
+from tvq_core.result import Callback, Result
 
+from ..calls import folder_runs
 from ..layers.sources import Source, complex_values
 from ..results import overlays
 from ..results.overlays import Picture
 from ..results.preview import Preview, Request
+from .defect_controls import DefectControls
 from .restore_panel import RestorePanel
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
 
 _PREVIEW_PIXELS = 1024**2
+_PREVIEW_PIXELS_IN_VOLUME = 256**2  # The slices above and below are solved with them.
 _MOST_STACKED = 2**26  # The most pixels of several layers that are copied to choose a weight.
-_CHOICE_DEPENDS_ON = ("prior", "fidelity", "channel_axis", "batch_axes", "spacing")
+_CHOICE_DEPENDS_ON = (
+    "prior",
+    "fidelity",
+    "solver",
+    "channel_axis",
+    "batch_axes",
+    "spacing",
+    "stripes",
+    "fill_hot_pixels",
+)
 
 
 class DenoiseWidget(RestorePanel):
@@ -45,7 +59,16 @@ class DenoiseWidget(RestorePanel):
         self.phase = widgets.CheckBox(text="Show the phase", tooltip="Add the phase as a layer.")
         self.preview = Preview(napari_viewer, self._request, self.say, self._end_preview)
         self._choice: tuple[Any, Choice] | None = None
-        self.arrange(after=[self.live, self.phase], more=[self.residual])
+        self._is_automatic = True  # Whether the latest run chose its own prior.
+        self.defects = DefectControls()
+        self.arrange(
+            before=[self.defects.borrow],
+            after=[self.live, self.phase],
+            more=[self.residual, self.defects.hot_pixels, self.defects.stripes],
+        )
+        self.sources.scope.changed.connect(self.refresh)
+        for box in self.sources.axes.boxes:
+            box.changed.connect(self.refresh)
         self.live.changed.connect(self.preview.switch)
         self.main.changed.connect(self.preview.refresh)
 
@@ -54,6 +77,26 @@ class DenoiseWidget(RestorePanel):
         super().refresh()
         layer = self.sources.layer.value
         self.phase.visible = layer is not None and complex_values(layer) is not None
+        self.defects.show_for(layer, self.sources.scope.value)
+
+    def settings(self) -> tuple[Source, dict[str, Any]]:
+        """Return the source, and the keywords of the model, the defects and the layout."""
+        source, keywords = super().settings()
+        return source, self.defects.for_source(source) | keywords
+
+    def keywords_for_files(self) -> folder_runs.Keywords:
+        """Return what gives the keywords of the defects for a file."""
+        return self.defects.for_files()
+
+    def say_done(self, result: Result, seconds: float) -> None:
+        """Say how a run ended, what was chosen, and what was mended."""
+        super().say_done(result, seconds)
+        lines = [self.status.text()]
+        if self._is_automatic and (is_lazy(result.weight) or np.any(result.weight)):
+            lines.append(f"Model: {result.prior._in_words}.")
+        if isinstance(result, Denoised) and result.hot_pixels:
+            lines.append(f"Hot or dead pixels filled: {result.hot_pixels}.")
+        self.say(" ".join(lines))
 
     def stop(self) -> None:
         """Drop the run and the preview."""
@@ -63,6 +106,7 @@ class DenoiseWidget(RestorePanel):
     def run(self) -> None:
         """Put the result in the preview's place."""
         self._end_preview()
+        self._is_automatic = self.model.prior.is_automatic
         super().run()
 
     def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
@@ -81,7 +125,10 @@ class DenoiseWidget(RestorePanel):
 
     def _request(self) -> Request:
         source, keywords = self.settings()
-        region, residual = source.visible(self.viewer.dims, _PREVIEW_PIXELS), self.residual.value
+        keywords.pop("time_axis", None)  # Its neighbours would make one frame many times as slow.
+        is_slab = len(source.spatial) > self.viewer.dims.ndisplay
+        most = _PREVIEW_PIXELS_IN_VOLUME if is_slab else _PREVIEW_PIXELS
+        region, residual = source.visible(self.viewer.dims, most), self.residual.value
         padded, data = source.around(region), [id(layer.data) for layer in source.layers]
         # The weight is chosen from all that a run would see, where reading that costs nothing.
         is_cheap = len(source.layers) == 1 or math.prod(source.shape) < _MOST_STACKED
@@ -92,13 +139,16 @@ class DenoiseWidget(RestorePanel):
 
         def work(callback: Callback) -> list[Picture]:
             image, settings = padded.read(), dict(keywords)
+            mended = image
             if "weight" not in settings:
                 choice = self._choose(sample, data, keywords)
-                settings |= {"prior": choice.prior, "weight": choice.weight(image)}
+                mended = choice.filled(image)
+                weight = choice.weight(mended)
+                settings |= {"prior": choice.prior, "weight": weight, "fill_hot_pixels": False}
             if guided:
                 exponent = guided.read().exponent
                 settings["prior"] = replace(settings["prior"], exponent=exponent)
-            result = tvq_core.denoise(image, **settings, callback=callback).image
+            result = tvq_core.denoise(mended, **settings, callback=callback).image
             inner = tuple(
                 slice(inner.start - outer.start, inner.stop - outer.start)
                 for inner, outer in zip(region.box, padded.box, strict=True)

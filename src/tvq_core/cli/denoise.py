@@ -11,8 +11,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Describe the command's arguments."""
     image_runs.add_arguments(parser)
     shared.add_overlap(parser)
+    group = parser.add_argument_group("time-lapses and defects")
+    group.add_argument(
+        "--time-axis", type=int, metavar="AXIS", help="let its frames borrow from their neighbours"
+    )
+    group.add_argument(
+        "--stripes",
+        type=int,
+        metavar="AXIS",
+        help="remove stripes that run along it: the last spatial axis for horizontal ones",
+    )
+    group.add_argument(
+        "--fill-hot-pixels",
+        action=argparse.BooleanOptionalAction,
+        help="and dead ones (default: unless there is a prior or a weight)",
+    )
 
 
 def run(options: argparse.Namespace) -> str:
     """Read, denoise and write."""
-    return image_runs.run(options, denoise)
+    given = {name: vars(options)[name] for name in ("time_axis", "stripes", "fill_hot_pixels")}
+    return image_runs.run(options, denoise, lambda *_: given)

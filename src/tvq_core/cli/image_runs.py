@@ -52,7 +52,7 @@ def run(
     task: Callable[..., Result],
     task_keywords: Callable[[ImageRecord, dict[str, Any]], dict[str, Any]] = lambda *_: {},
 ) -> str:
-    """Read, restore and write. The task's `own` keywords come of the record and its layout."""
+    """Read, restore and write. The `task_keywords` come of the record and its layout."""
     model = shared.guided(options, shared.model(options))
     record = lazy_runs.read(options)
     _check_not_kspace(options, record)
@@ -60,14 +60,15 @@ def run(
     layout = shared.layout(options, record)
     _warn_of_short_axes(options, record)
     with shared.running(options) as running:
-        result = task(record.data, **task_keywords(record, layout), **model, **layout, **running)
+        keywords = task_keywords(record, layout)
+        result = task(record.data, **keywords, **model, **layout, **running)
         like = _as_stated(record, layout)._resized(result.image)
         is_relabelled = like.axes != record.axes
         lazy_runs.write(
             options, result.image, like, running["callback"], options.dtype, is_relabelled
         )
     if not options.quiet:
-        print(f"{options.input}: {_describe_axes(record.data.shape, layout)}")
+        print(f"{options.input}: {_describe_axes(record.data.shape, layout | keywords)}")
     return shared.describe(result)
 
 
@@ -114,5 +115,9 @@ def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:
     if layout["spacing"] is not None:
         parts[0] += " of " + " x ".join(f"{size:.4g}" for size in np.ravel(layout["spacing"]))
     parts += [f"{shape[axis]} channels on axis {axis}" for axis in axes.channel]
-    parts += [f"{shape[axis]} items on axis {axis}, each solved alone" for axis in axes.batch]
+    time = layout.get("time_axis")
+    for axis in axes.batch:
+        borrows = time is not None and axis == time % len(shape)
+        way = "which borrow from their neighbours" if borrows else "each solved alone"
+        parts.append(f"{shape[axis]} items on axis {axis}, {way}")
     return ", ".join(parts)

@@ -17,6 +17,7 @@ from ..parameters import by_name, parameters_of
 from ..pipeline.devices import DEVICES
 from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
 from ..priors import PRIORS, VariableTV
+from ..restore.denoise import Denoised
 from ..result import Callback, Progress, Result
 from ..solvers import SOLVERS
 from ..tuning.exponents import exponent_map
@@ -243,7 +244,10 @@ def describe(result: Result) -> str:
         return f"{result.prior._label}, in {result.image.npartitions} pieces"  # type: ignore[attr-defined]
     low, high = np.min(result.weight), np.max(result.weight)
     weight = f"weight {low:.4g}" if low == high else "a map of weights"
-    return f"{result.prior._label}, {weight}, {result.iterations} iterations"
+    effort = "one pass" if result.iterations == 1 else f"{result.iterations} iterations"
+    count = result.hot_pixels if isinstance(result, Denoised) else None
+    filled = f", hot or dead pixels filled: {count}" if count else ""
+    return f"{result.prior._label}, {weight}, {effort}{filled}"
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

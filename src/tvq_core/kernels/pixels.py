@@ -17,11 +17,17 @@ _SAMPLES_PER_THREAD = 500_000
 
 
 def run_loops(
-    pixel: Callable[..., None], arguments: tuple[Any, ...], rows: int, columns: int
+    pixel: Callable[..., None],
+    arguments: tuple[Any, ...],
+    rows: int,
+    columns: int,
+    in_step: bool = False,
 ) -> None:
     """Call ``pixel(arguments, row, j)``, a kernel that has loops and calls no other.
 
     It is compiled as it stands, for one pixel at a time, so it may index by what it computes.
+    One that does not, and never reads what it writes, may run `in_step`: a span of pixels at a
+    time, on the calling thread.
     """
     if (xp := module_of(arguments[0])) is not np:
         from .cuda import Launch
@@ -31,10 +37,11 @@ def run_loops(
     from . import wavefront
     from .jit import compiled
 
-    threads = threads_for(rows if rows * columns > 1000 else 1)
+    threads = threads_for(rows if rows * columns > 1000 and not in_step else 1)
+    driver = wavefront.each_span if in_step and columns >= SPAN else wavefront.each_pixel
     jobs = [(arguments, *band, 0, columns, arguments[0]) for band in shares(rows, threads)]
     kinds: Any = tuple(getattr(argument, "dtype", type(argument)) for argument in arguments)
-    code = compiled(wavefront.each_pixel, {"pixel": pixel}, False, kinds, *jobs[0])
+    code = compiled(driver, {"pixel": pixel}, False, kinds, *jobs[0])
     run_together(code, jobs)
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from .. import checks
 from ..arrays import Axes, as_numbers, with_axes, working_dtype
 from ..errors import InputError, warn
-from ..fidelities import Fidelity
+from ..fidelities import L2, Fidelity
 from ..memory import Array, is_lazy, module_of, on_gpu
+from ..operators.base import Operator
 from ..priors import Prior
 from ..solvers.problem import Bounds, Solver, Stopping
 
@@ -141,6 +142,24 @@ def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
                 "A weight with a channel axis scales the mixed channels, so mix must be square. "
                 "Leave the channel axis out of the weight."
             )
+
+
+def check_filter(prior: Prior, fidelity: Fidelity, operator: Operator | None, solver: Any) -> None:
+    """Refuse a prior that is a filter where iterating it has been seen to go astray."""
+    if not prior._has_filter:
+        return
+    if fidelity != L2():
+        raise InputError(
+            f"{prior._label} needs the L2() fidelity, not {fidelity}. Its weight follows shot "
+            "noise, and denoise fills hot pixels. Leave the fidelity out, or take TV()."
+        )
+    if solver is not None:
+        raise InputError(f"{prior._label} has its own way of being solved. Leave the solver out.")
+    if operator is not None and not operator.keeps_constants:
+        raise InputError(
+            f"{prior._label} does not converge on rays or on a general matrix. Take TV(), TGV() "
+            "or Wavelet()."
+        )
 
 
 def check_stopping(tol: Any, max_iter: Any) -> Stopping:

@@ -87,6 +87,7 @@ class ImageTask(Task[Problem, Result]):
         exact = arguments.check_exact(keywords.exact, keywords.weight)
         if exact and fidelity != L2():
             raise InputError("exact=True meets the data, so no fidelity applies. Leave either out.")
+        arguments.check_filter(prior, fidelity, operator, keywords.solver)
         weight, channels = 1.0, len(axes.batch)
         if keywords.weight is not None:
             weight = arguments.check_weight(keywords.weight, axes)

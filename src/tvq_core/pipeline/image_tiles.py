@@ -57,13 +57,16 @@ def run_task(
         else None
     )
     tiles = spread.tiling(
-        keywords.overlap, lambda: _overlaps(first, recipe, axes, reach or {}), most
+        keywords.overlap, lambda: _overlaps(first, recipe, axes, reach or {}), most, prior._period()
     )
     shared = replace(shared, prior=prior._with_exponent(None) if "exponent" in some else prior)
 
-    def solve(**arrays: Array) -> Result:
+    def posed(**arrays: Array) -> ImageTask:
         with collecting_warnings([]):  # The sample has shown what there is to say of the input.
-            task = _posed(pose, shared, arrays)
+            return _posed(pose, shared, arrays)
+
+    def solve(**arrays: Array) -> Result:
+        task = posed(**arrays)
         task.follow(recipe, level)
         return run(task)
 
@@ -72,7 +75,7 @@ def run_task(
         axis if reach is not None else batch.get(axis) for axis in range(len(first.axes.shape) - 1)
     ]
     like = placeholder(first.axes.shape[1:], working_dtype(first.problem.data.dtype))
-    weight = _weight(first, recipe, spread, tiles)
+    weight = _weight(first, recipe, spread, tiles, posed)
     return Result(
         prior=prior if "exponent" not in some else prior._with_exponent(keywords.prior._exponent),
         weight=weight,
@@ -116,11 +119,15 @@ def _overlaps(
     typical = float(module_of(weight).asarray(weight).mean()) * first.strength
     smoothing = typical * prior._size(sigma, pixel) / (float(slope) * sigma)
     overlap = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
+    if prior._is_filter:  # It counts in pixels, whatever their size.
+        return {axis: prior._support() + reach[axis] for axis in reach}
     steps = dict(zip(axes.spatial, problem.domain.spacing, strict=True))
     return {axis: overlap * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
 
 
-def _weight(first: ImageTask, recipe: Recipe, spread: Spread, tiles: tiling.Tiling) -> Any:
+def _weight(
+    first: ImageTask, recipe: Recipe, spread: Spread, tiles: tiling.Tiling, posed: Pose
+) -> Any:
     """Return the weight of the whole: a number, a map for the channels, or a lazy map."""
     strength, axes = first.strength, spread.axes
     if first.problem.data_term.exact or first.keywords.weight is not None:
@@ -132,7 +139,7 @@ def _weight(first: ImageTask, recipe: Recipe, spread: Spread, tiles: tiling.Tili
     some = first.axes.restore(to_host(some))[0]
     sources: Sequence[int | None] = [None if a in axes.channel else a for a in range(some.ndim)]
 
-    def weigh(data: Array) -> Array:
-        return axes.restore(recipe.weight(axes.arrange(data), strength))
+    def weigh(**arrays: Array) -> Array:
+        return axes.restore(recipe.weight(posed(**arrays).problem.data, strength))
 
-    return tiles.lazily(weigh, {"data": spread.data}, some, sources, 12)
+    return tiles.lazily(weigh, spread.arrays, some, sources, 12)

@@ -93,12 +93,15 @@ class Spread:
         return {"channel_axis": channel, "batch_axes": (0, *(axis + 1 for axis in self.axes.batch))}
 
     def tiling(
-        self, overlap: Any, automatic: Callable[[], Mapping[int, float]], most: int
+        self, overlap: Any, automatic: Callable[[], Mapping[int, float]], most: int, period: int = 1
     ) -> Tiling:
-        """Return the tiles, for the caller's overlap or else the `automatic` one of each axis."""
+        """Return the tiles, for the caller's overlap or else the `automatic` one of each axis.
+
+        With their overlap, they start at multiples of the `period`.
+        """
         reaches = check_overlap(overlap, self.axes) or (automatic() if self.tiled else {})
-        overlaps = {axis: math.ceil(reaches[axis]) for axis in self.tiled}
-        return Tiling.of(self.data, self.axes.batch, overlaps, most)
+        overlaps = {axis: period * math.ceil(reaches[axis] / period) for axis in self.tiled}
+        return Tiling.of(self.data, self.axes.batch, overlaps, most, period)
 
     def solved(
         self,

@@ -34,8 +34,12 @@ class Tiling:
         batch: Sequence[int],
         overlaps: Mapping[int, int],
         most: int = MOST_SAMPLES,
+        period: int = 1,
     ) -> "Tiling":
-        """Cut along the `batch` axes and those with `overlaps`, by the chunks if they suit."""
+        """Cut along the `batch` axes and those with `overlaps`, by the chunks if they suit.
+
+        Along the latter, cuts are at multiples of the `period`, which divides 8.
+        """
         shape, chunks = data.shape, getattr(data, "chunksize", data.shape)
         sides, reach = list(shape), [overlaps.get(axis, 0) for axis in range(data.ndim)]
         for axis in batch:
@@ -46,7 +50,8 @@ class Tiling:
             least = max(
                 min(wanted, shape[axis] // (4 if len(overlaps) < 3 else 2)), 4 * overlap, 32
             )
-            sides[axis] = min(-(-least // chunks[axis]) * chunks[axis], shape[axis])
+            side = -(-least // chunks[axis]) * chunks[axis]
+            sides[axis] = min(-(-side // period) * period, shape[axis])
 
         def samples() -> int:
             return math.prod(

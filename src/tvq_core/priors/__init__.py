@@ -5,6 +5,7 @@ from .hessian import Hessian
 from .huber import Huber
 from .mean_curvature import MeanCurvature
 from .mumford_shah import MumfordShah
+from .patches import Patches
 from .prox_prior import ProxPrior
 from .tgv import TGV
 from .tv import TV
@@ -21,6 +22,7 @@ PRIORS: tuple[type[Prior], ...] = (
     MeanCurvature,
     MumfordShah,
     Wavelet,
+    Patches,
 )
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "Huber",
     "MeanCurvature",
     "MumfordShah",
+    "Patches",
     "Prior",
     "ProxPrior",
     "VariableTV",

@@ -3,9 +3,11 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import Enum, auto
 from typing import Any, ClassVar, Literal, NamedTuple, Self
+
+from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import ItemLayout
@@ -89,6 +91,9 @@ class Prior(ABC):
     _suits_trials: ClassVar[bool] = True  # Whether its weight can be found by denoising tiles.
     _takes_maps: ClassVar[bool] = True  # Whether its weight may differ from pixel to pixel.
     _takes_exponents: ClassVar[bool] = False  # Whether it needs a map of them.
+    _is_filter: ClassVar[bool] = False  # Whether it is a `Filter`.
+    # Set on a result's prior if hot pixels were filled, so that passing it back fills them again.
+    _fills_hot_pixels = False
 
     __array_ufunc__ = None  # Lets a NumPy number multiply a prior.
 
@@ -120,6 +125,11 @@ class Prior(ABC):
         """The name of each kind of prior in it, for a line of status."""
         return " + ".join(dict.fromkeys(type(prior).__name__ for prior in self._priors))
 
+    @property
+    def _in_words(self) -> str:
+        """What it takes an image for, as told to one who has never heard of a prior."""
+        return self._label
+
     def _size(self, step: float, pixel: float) -> float:
         """Return the order of the term at a step in intensity between two pixels."""
         return math.pow(step / pixel, self._degree)
@@ -137,6 +147,11 @@ class Prior(ABC):
     def _has_prox(self) -> bool:
         """Whether each of its terms has a proximal map."""
         return all(prior._form is not Form.CURVATURE for prior in self._priors)
+
+    @property
+    def _has_filter(self) -> bool:
+        """Whether any of its terms is a `Filter`."""
+        return any(prior._is_filter for prior in self._priors)
 
     @property
     def _has_value(self) -> bool:
@@ -165,6 +180,14 @@ class Prior(ABC):
     def _support(self) -> int:
         """Return how many pixels away it looks, whatever its weight."""
         return 0
+
+    def _period(self) -> int:
+        """Return by how many pixels an image may be shifted, for its result to shift likewise."""
+        return 1
+
+    def _level_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the spatial axes along which intensities are averaged, to tell their noise."""
+        return tuple(range(len(shape)))
 
     def _planes(self, dimensions: int) -> int:
         """Return about how many arrays of the image's size a solver keeps for it."""
@@ -200,6 +223,20 @@ class Prior(ABC):
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         """Set the parameters left at ``None``, given the gradient that noise typically has."""
         return self
+
+    def _for_noise(self, autocorrelations: Sequence[NDArray[Any]]) -> Self:
+        """Set any that it leaves at ``None`` to the autocorrelation of each channel's noise."""
+        return self
+
+    def _within(self, plane: tuple[int, int]) -> Self:
+        """Return the prior for images whose planes have these spatial axes, if that matters."""
+        return self
+
+    def _after_hot_pixels(self) -> Self:
+        """Return a copy that asks for hot pixels to be filled."""
+        marked = copy.copy(self)
+        marked._set(_fills_hot_pixels=True)
+        return marked
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         """Return the runs of channels that the prior measures alone, each with its own prior."""
@@ -239,3 +276,44 @@ class DirectPrior(Prior):
     @abstractmethod
     def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
         """Return ``weight * prior(origin + unit * image) / unit**2``."""
+
+
+class Filter(DirectPrior):
+    """A prior that is given by its denoiser, whose weight is the noise's standard deviation."""
+
+    _is_filter = True
+    _suits_trials = False
+
+    @property
+    def _degree(self) -> float:
+        return 1.0
+
+    @property
+    def _convex(self) -> bool:
+        return False
+
+    @property
+    def _keeps_range(self) -> bool:
+        return False
+
+    def _size(self, step: float, pixel: float) -> float:
+        return step
+
+    @abstractmethod
+    def _filtered(
+        self, items: Array, weight: float | Array, advance: Callable[[float], None]
+    ) -> Array:
+        """Denoise finite (item, channel, *space), and tell `advance` each share of the work."""
+
+    @abstractmethod
+    def _value(self, image: Array, weight: float | Array) -> float:
+        """Return the weighted term of (channel, *space)."""
+
+    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+        sigma = weight / unit  # An offset passes through a filter, so the origin plays no part.
+
+        def residual(image: Array, step: float) -> Array:
+            return image - self._filtered(image[None], sigma * step, lambda _: None)[0]
+
+        typical = sigma if isinstance(sigma, float) else float(sigma.mean())
+        return Proximal(residual, lambda image: self._value(image, sigma), typical)

@@ -35,6 +35,10 @@ class Hessian(DifferencePrior):
         self._set(**check_channels(self.coupling, self.mix))
 
     @property
+    def _in_words(self) -> str:
+        return "second order: smooth shading"
+
+    @property
     def _degree(self) -> float:
         return 1.0
 

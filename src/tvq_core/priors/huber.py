@@ -34,6 +34,10 @@ class Huber(DifferencePrior):
         self._set(**check_channels(self.coupling, self.mix))
 
     @property
+    def _in_words(self) -> str:
+        return "first order: even regions, with edges between them"
+
+    @property
     def _degree(self) -> float:
         return 1.0
 

@@ -1,8 +1,10 @@
 """Sums of priors, as ``+`` and ``*`` make them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
+
+from numpy.typing import NDArray
 
 from ..arrays import ItemLayout
 from .base import Prior
@@ -58,6 +60,12 @@ class Sum(Prior):
 
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self._with_each(lambda prior: prior._completed(noise_slope, shape))
+
+    def _for_noise(self, autocorrelations: Sequence[NDArray[Any]]) -> Self:
+        return self._with_each(lambda prior: prior._for_noise(autocorrelations))
+
+    def _within(self, plane: tuple[int, int]) -> Self:
+        return self._with_each(lambda prior: prior._within(plane))
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         if len(parts := super()._split(channels)) == 1:

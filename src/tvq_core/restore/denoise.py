@@ -1,20 +1,45 @@
 """Denoising: the model with the identity as its operator."""
 
+import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ..arrays import as_numbers
+from .. import checks
+from ..arrays import Axes, as_numbers, axis_number, plane_of
+from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array
+from ..pipeline import arguments
 from ..pipeline.devices import Device
 from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
 from ..pipeline.image_tiles import run_task
 from ..priors import Prior
 from ..result import Callback, Result
-from ..solvers.problem import Solver
-from ..tuning.recipe import choose_recipe
+from ..solvers.problem import Problem, Solution, Solver
+from ..tuning.noise import NoiseCurve, fit_curves
+from ..tuning.recipe import Recipe, choose_recipe
+from ..tuning.selection import select_model
+from . import hot_pixels
+from .stripes import without_stripes
+
+_SMALLEST_SENSOR = 16  # In pixels, along each axis. Anything less is not searched for defects.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Denoised(Result):
+    """The result of `denoise`.
+
+    Attributes
+    ----------
+    hot_pixels
+        How many hot or dead pixels were filled. ``None`` if none were looked for, or if the data
+        was solved in tiles.
+    """
+
+    hot_pixels: int | None = None
 
 
 def denoise(
@@ -34,7 +59,10 @@ def denoise(
     device: Device = "auto",
     overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
-) -> Result:
+    time_axis: int | None = None,
+    stripes: int | None = None,
+    fill_hot_pixels: bool | None = None,
+) -> Denoised:
     """Remove noise from an image, by minimizing ``fidelity(u, image) + weight * prior(u)``.
 
     Parameters
@@ -45,8 +73,8 @@ def denoise(
         gives a Dask array, of which only a sample is read until it is computed.
     prior
         What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `VariableTV`,
-        `MeanCurvature`, `MumfordShah`, `Wavelet`, or a sum. ``None`` chooses one from the image, or
-        is ``TV()`` if a `weight` is given.
+        `MeanCurvature`, `MumfordShah`, `Wavelet`, `Patches`, or a sum. ``None`` chooses one from
+        the image, or is ``TV()`` if a `weight` is given.
     weight
         A number, or a map with the image's axes, from which channel and batch axes may be left
         out. Larger smooths more. ``None`` chooses it from the noise in the image.
@@ -77,10 +105,18 @@ def denoise(
         the memory. ``None`` follows from the prior, the weight and `tol`.
     callback
         Called with a `Progress` at each convergence check. Returning true stops the solve.
+    time_axis
+        The axis of a time-lapse whose frames are to borrow from their neighbours. It may be among
+        the `batch_axes`, and has no `spacing`.
+    stripes
+        The axis along which stripes run, if they are to be removed: the last for horizontal ones.
+    fill_hot_pixels
+        Whether to fill a camera's hot and dead pixels from their neighbours. ``None`` does if
+        neither a prior nor a weight is given, or if the prior is from a result that did.
 
     Returns
     -------
-    Result
+    Denoised
         Its ``image`` is float32, unless the input is float64 or complex.
 
     Raises
@@ -95,24 +131,142 @@ def denoise(
     >>> denoise([0, 1000], weight=100).image.round()
     array([100., 900.], dtype=float32)
     """
-    keywords = Keywords.among(locals())
+    data, keywords, pose = _prepared(
+        image, Keywords.among(locals()), time_axis, stripes, fill_hot_pixels
+    )
+    spatial = Axes(data.shape, keywords.channel_axis, keywords.batch_axes).spatial
+    result = run_task(pose, data, keywords, reach=dict.fromkeys(spatial, 0))
+    return Denoised(**vars(result))
+
+
+class DenoisingTask(ImageTask):
+    """The task of an image that is measured directly.
+
+    `plane` has the spatial axes of one frame, if the others include time. If it `fills`, hot pixels
+    are gone before anything is chosen.
+    """
+
+    def __init__(
+        self, image: Any, keywords: Keywords, plane: tuple[int, int] | None, fills: bool
+    ) -> None:
+        data = as_numbers("image", image)
+        axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
+        samples, spatial = axes.arrange(data), len(axes.spatial)
+        self._plane, self._fills = plane, fills
+        self._sensor = plane or plane_of(samples.shape[-spatial:])
+        self._curves: tuple[NoiseCurve, ...] = fit_curves(samples, spatial) if fills else ()
+        samples, self._hot_pixels = self.without_hot_pixels(samples, spatial)
+        super().__init__(samples, axes, keywords, chooser=self._choose)
+
+    def without_hot_pixels(self, arranged: Array, spatial: int) -> tuple[Array, int | None]:
+        """Return this image or a crop of it as it is solved, and how many pixels were filled."""
+        lengths = [arranged.shape[axis - spatial] for axis in self._sensor]
+        if not self._fills or len(lengths) < 2 or min(lengths) < _SMALLEST_SENSOR:
+            return arranged, None
+        return hot_pixels.filled(arranged, spatial, self._sensor, self._curves)
+
+    def _choose(
+        self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
+    ) -> Recipe:
+        if prior is None and self.keywords.solver is None:  # A solver may suit no other prior.
+            return select_model(problem, keep_going, self._curves, self._plane or ())
+        return choose_recipe(problem, prior, keep_going, self._curves)
+
+    def recipe(self) -> Recipe:
+        """Return the model for all tiles, any of which may have hot pixels."""
+        recipe = super().recipe()
+        if not self._fills:
+            return recipe
+        prior = recipe.model.prior._after_hot_pixels()
+        return replace(recipe, model=replace(recipe.model, prior=prior))
+
+    def result(self, posed: Problem, solution: Solution) -> Result:
+        """Return the image, with the number of hot pixels, and a prior that remembers them."""
+        result = super().result(posed, solution)
+        prior = result.prior._after_hot_pixels() if self._hot_pixels else result.prior
+        return Denoised(**vars(result) | {"prior": prior, "hot_pixels": self._hot_pixels})
+
+
+def _prepared(
+    image: ArrayLike, keywords: Keywords, time_axis: Any, stripes: Any, fill_hot_pixels: Any
+) -> tuple[Array, Keywords, Callable[..., DenoisingTask]]:
+    """Return the data without stripes, the keywords with time as space, and what poses the task."""
     data, axes = image_and_axes(image, keywords)
-    return run_task(ImageTask.of_image, data, keywords, reach=dict.fromkeys(axes.spatial, 0))
+    plane, in_frame = None, axes.spatial
+    if time_axis is not None:
+        time = axis_number("time_axis", time_axis, data.shape)
+        keywords, plane = _with_time(keywords, axes, time)
+        in_frame = tuple(axis for axis in axes.spatial if axis != time)
+    fills = _fills(keywords, data, fill_hot_pixels)
+    if stripes is not None:
+        data = without_stripes(data, stripes, in_frame)
+    return data, keywords, functools.partial(DenoisingTask, plane=plane, fills=fills)
+
+
+def _with_time(keywords: Keywords, axes: Axes, time: int) -> tuple[Keywords, Any]:
+    """Make time one more spatial axis, as fine as the finest. Return which form a frame's plane."""
+    in_frame = [axis for axis in axes.spatial if axis != time]
+    if time in axes.channel or len(in_frame) not in (2, 3):
+        raise InputError(
+            f"time_axis={time} must leave frames with two or three spatial axes, and is not the "
+            f"channel_axis. The image's shape is {axes.shape}. Check the axes, or leave it out."
+        )
+    frames = Axes(axes.shape, keywords.channel_axis, sorted({*axes.batch, time}))
+    steps = dict(zip(in_frame, arguments.check_spacing(keywords.spacing, frames), strict=True))
+    spatial = sorted([*in_frame, time])
+    first, second = (
+        spatial.index(in_frame[axis]) for axis in plane_of([axes.shape[a] for a in in_frame])
+    )
+    prior = keywords.prior
+    return replace(
+        keywords,
+        prior=prior._within((first, second)) if isinstance(prior, Prior) else prior,
+        batch_axes=tuple(axis for axis in axes.batch if axis != time),
+        spacing=[steps.get(axis, min(steps.values())) for axis in spatial],
+    ), (first, second)
+
+
+def _fills(keywords: Keywords, data: Array, asked: Any) -> bool:
+    """Return whether hot pixels are to be filled."""
+    if asked is not None:
+        if checks.switch("fill_hot_pixels", asked) and data.dtype.kind == "c":
+            raise InputError("fill_hot_pixels needs real data. Leave it out, or pass abs(image).")
+        return bool(asked)
+    if data.dtype.kind == "c":
+        return False
+    if keywords.prior is not None or keywords.weight is not None:
+        return isinstance(keywords.prior, Prior) and keywords.prior._fills_hot_pixels
+    # Such a fidelity removes them by itself.
+    return not (isinstance(keywords.fidelity, Fidelity) and keywords.fidelity._resists_outliers)
 
 
 class Choice(NamedTuple):
-    """The prior that `denoise` chose for an image, and the weight for any crop of that image."""
+    """The prior that `denoise` chose for an image, and what it would do to any crop of that image.
+
+    That is to have its hot pixels `filled`, and then to be given a `weight`.
+    """
 
     prior: Prior
     weight: Callable[[Array], float | Array]
+    filled: Callable[[Array], Array]
 
 
-def choose_model(image: ArrayLike, **keywords: Any) -> Choice:
+def choose_model(
+    image: ArrayLike,
+    stripes: int | None = None,
+    fill_hot_pixels: bool | None = None,
+    **keywords: Any,
+) -> Choice:
     """Choose as `denoise` would with these keywords, once for all the previews of an image."""
-    task = ImageTask.of_image(image, Keywords(**keywords))
-    recipe = choose_recipe(task.problem, task.keywords.prior, lambda _: True)
+    data, given, pose = _prepared(image, Keywords(**keywords), None, stripes, fill_hot_pixels)
+    task = pose(data, given)
+    recipe, axes = task.recipe(), task.axes
 
     def weight(crop: Array) -> float | Array:
-        return task.public(recipe.weight(task.axes.arrange(as_numbers("image", crop))))
+        return task.public(recipe.weight(axes.arrange(as_numbers("image", crop))))
 
-    return Choice(recipe.model.prior, weight)
+    def filled(crop: Array) -> Array:
+        arranged = axes.arrange(as_numbers("image", crop))
+        return axes.restore(task.without_hot_pixels(arranged, len(axes.spatial))[0])
+
+    return Choice(recipe.model.prior, weight, filled)

@@ -21,7 +21,7 @@ from ..pipeline.image_tiles import run_task
 from ..priors import TGV, Prior
 from ..result import Callback, Result
 from ..solvers.problem import Problem, Solver
-from ..tuning.noise import NoiseCurve, fit_curves
+from ..tuning.noise import fit_curves
 from ..tuning.recipe import Recipe, choose_recipe
 
 
@@ -75,7 +75,7 @@ def dequantize(
 def _pose(width: float, data: Array, keywords: Keywords) -> ImageTask:
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         curves = tuple(
-            NoiseCurve(max(curve.sigma, width / math.sqrt(3)), curve.level, 0.0, curve.correlation)
+            replace(curve, sigma=max(curve.sigma, width / math.sqrt(3)), gain=0.0)
             for curve in fit_curves(problem.data, problem.ndim)
         )
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)

@@ -5,13 +5,16 @@ from .admm import ADMM
 from .primal_dual import PrimalDual, fits
 from .problem import Problem, Solver
 from .proximal_gradient import ProximalGradient, handles
+from .single_pass import SinglePass, suffices
 
 
 def fastest(problem: Problem) -> Solver:
     """Return the fastest solver that can handle a problem."""
+    if suffices(problem):
+        return SinglePass()
     if fits(problem):
         return PrimalDual()
-    if handles(problem) and not problem.prior._has_value:
+    if handles(problem) and (problem.prior._has_filter or not problem.prior._has_value):
         # It may be a denoiser that is no prox, with which ADMM's result depends on its penalty.
         return ProximalGradient()
     if problem.data_term.operator or not handles(problem):

@@ -13,7 +13,9 @@ from .problem import Problem, Solution, Solver, Stopping, Watcher
 _STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
 _LOOSEST = 2e-3  # The default tolerances, on the relative change, lie between these two.
 _TIGHTEST = 1e-4
+_FILTER_REST = 0.1  # By trial.
 _MOST_ITERATIONS = 5000
+_MOST_WITH_FILTER = 200
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,13 @@ class ProximalGradient(Solver):
             10 if problem.data_term.observation and not stopping.tol else 0
         )  # Momentum has to build up.
         iterates = accelerated_iterates(split)
-        if problem.data_term.operator and not stopping.tol and problem.prior._has_value:
+        if problem.prior._has_filter and not stopping.tol:
+            tol, least = _filter_tol(split), 10
+        elif problem.data_term.operator and not stopping.tol and problem.prior._has_value:
             # Its steps are short, however far it has to go.
             iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
-        return split.drive(iterates, least, stopping.max_iter or _MOST_ITERATIONS, tol, watcher)
+        most = _MOST_WITH_FILTER if problem.prior._has_filter else _MOST_ITERATIONS
+        return split.drive(iterates, least, stopping.max_iter or most, tol, watcher)
 
 
 def handles(problem: Problem) -> bool:
@@ -56,6 +61,13 @@ def _default_tol(split: Splitting) -> float:
     slope = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
     return min(max(0.32 * slope / typical, 2 * _TIGHTEST), _LOOSEST) if slope else _LOOSEST
+
+
+def _filter_tol(split: Splitting) -> float:
+    """Return a share of the noise that a filter removes. Its iterates never quite come to rest."""
+    noise = max(term.typical_weight for term in split.terms)
+    typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
+    return max(_FILTER_REST * noise / typical, _TIGHTEST)
 
 
 def accelerated_iterates(split: Splitting) -> Iterator[Array]:

@@ -34,6 +34,7 @@ _SAMPLES = 40_000  # That the mean slope is measured on.
 _BLUR_FACTOR = 0.67  # The multiple, where the noise is as large as the mean slope.
 _BLUR_WIDTH_POWER = 0.12  # That of the columns' length, which falls as the blur widens.
 _BLUR_NOISE_POWER = 0.6  # That of the noise over the mean slope.
+_FILTER_FACTOR = 0.7  # The noise that a filter is told, over that in the blurred image.
 _RAY_FACTOR = 0.48  # The same multiple, for rays.
 _RAY_NOISE_POWER = 0.41  # The same power, for rays.
 _MOST_FOR_RAYS = 2.5  # The largest multiple. For a blur it is one, as in denoising.
@@ -56,6 +57,8 @@ def choose_for_operator(
     prior = completed_prior(prior, problem, edges)
 
     def scale(part: Problem, channels: slice, sigma: float) -> float:
+        if part.prior._is_filter and is_blur:
+            return _FILTER_FACTOR
         slope = max(slopes[channels]) or sigma
         some = part.data[(..., *[slice(None, None, 3)] * spatial)]
         multiple = column * math.sqrt(float(module_of(some).isfinite(some).mean()))

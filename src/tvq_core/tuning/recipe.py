@@ -24,7 +24,7 @@ from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import NoiseCurve, fit_curves
 from .outliers import find_outliers
-from .risk import Trial
+from .risk import Probed, Trial
 from .sampling import cut_tiles, local_level
 
 USUAL_WEIGHT = 0.8  # The best k for TV on a typical picture, from which a search starts.
@@ -74,8 +74,9 @@ class Recipe:
         batch = arranged.shape[: -1 - spatial]
         weight = xp.empty((*batch, len(typical), *arranged.shape[-spatial:]), dtype)
         exact = np.result_type(working_dtype(arranged.dtype), dtype)
+        axes = [1 + axis for axis in self.model.prior._level_axes(arranged.shape[-spatial:])]
         for index in np.ndindex(batch):
-            level = local_level(arranged[index].astype(exact, copy=False), spatial)
+            level = local_level(arranged[index].astype(exact, copy=False), axes)
             xp.multiply(self._at(level), strength, out=weight[index])
         return weight
 
@@ -90,7 +91,7 @@ class Recipe:
                 if curve.sigma
                 else sigma
             )
-            if curve.gain:
+            if curve.gain and not prior._is_filter:
                 weight *= xp.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
         sigmas = [curve.sigma for curve in self.curves]
@@ -160,7 +161,30 @@ def completed_prior(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]
     shape = problem.data.shape[-problem.ndim :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
+    prior = prior._for_noise([curve._lags for curve in curves])
     return prior._completed((unit * float(noise) or 1.0) / finest_pixel(problem)[0], shape)
+
+
+def usual_recipe(problem: Problem, curves: tuple[NoiseCurve, ...]) -> Recipe:
+    """Return the weight that suits a typical picture, for channels that share one norm."""
+    if problem.prior._is_filter:
+        return Recipe(problem, curves, (1.0,) * len(curves))
+    q, dimensions = problem.prior._degree, finest_pixel(problem)[1]
+    coupled, units = _coupling_and_units(problem, curves)
+    guess = USUAL_WEIGHT * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
+    return Recipe(problem, curves, (guess,) * len(curves))
+
+
+def _coupling_and_units(problem: Problem, curves: Sequence[NoiseCurve]) -> tuple[float, float]:
+    """Return the factors of the weight for sharing a norm, and for the pixel and the mix."""
+    prior, channels = problem.prior, len(curves)
+    gains = np.linalg.norm(_mix(prior, channels), axis=1)
+    # The channel that the mix counts least holds the most detail, and so has the most say.
+    gains = gains[gains >= gains.max() / 10]
+    sigma = max(curve.sigma for curve in curves)
+    size = prior._size(sigma * math.sqrt(gains.min() * gains.mean()), finest_pixel(problem)[0])
+    coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
+    return coupled, sigma**prior._degree / size
 
 
 def _search(
@@ -170,34 +194,25 @@ def _search(
     law: Callable[[float], float] | None,
 ) -> Recipe:
     """Find the factor of channels that share one norm."""
-    prior, channels = problem.prior, len(curves)
-    q, (pixel, dimensions) = prior._degree, finest_pixel(problem)
-    gains = np.linalg.norm(_mix(prior, channels), axis=1)
-    if not (gains.any() and dimensions and any(curve.sigma for curve in curves)):
-        return Recipe(problem, curves, (0.0,) * channels)
-    # The channel that the mix counts least holds the most detail, and so has the most say.
-    gains = gains[gains >= gains.max() / 10]
+    prior, channels, dimensions = problem.prior, len(curves), finest_pixel(problem)[1]
     sigma = max(curve.sigma for curve in curves)
-    units = sigma**q / prior._size(sigma * math.sqrt(gains.min() * gains.mean()), pixel)
-    coupled = channels ** {"frobenius": 0.5, "nuclear": 0.25, "separate": 0.0}[prior.coupling]
-    guess = USUAL_WEIGHT * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
-    if law and not problem.data_term.fidelity._resists_outliers:
-        return Recipe(problem, curves, (guess * law(sigma),) * channels)
-    tiles = cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES)
+    if not (_mix(prior, channels).any() and dimensions and sigma):
+        return Recipe(problem, curves, (0.0,) * channels)
 
     if problem.data_term.fidelity._resists_outliers:
-        outliers = find_outliers(tiles.data)
+        outliers = find_outliers(cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES).data)
         sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
+        coupled, units = _coupling_and_units(problem, curves)
         units *= law(outliers.size or sigma) if law else 1
-        return Recipe(
-            problem, sized, (outliers.factor(q, dimensions) * coupled * units,) * channels
-        )
+        factor = outliers.factor(prior._degree, dimensions) * coupled * units
+        return Recipe(problem, sized, (factor,) * channels)
 
-    if not all(term._suits_trials for term in prior._priors):
-        return Recipe(problem, curves, (guess,) * channels)
-    weight = Recipe(problem, curves, (guess,) * channels).weight(tiles.data)
-    trial = Trial(problem, tiles, curves, weight)
-    return Recipe(problem, curves, (guess * trial.best_factor(keep_going),) * channels)
+    usual, multiple = usual_recipe(problem, curves), law(sigma) if law else 1.0
+    if not law and all(term._suits_trials for term in prior._priors):
+        tiles = cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES)
+        trial = Trial(problem, Probed(tiles, curves), usual.weight(tiles.data))
+        multiple = trial.best_factor(keep_going)
+    return replace(usual, factors=(usual.factors[0] * multiple,) * channels)
 
 
 def finest_pixel(problem: Problem) -> tuple[float, float]:

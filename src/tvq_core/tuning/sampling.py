@@ -1,6 +1,7 @@
 """Cut a bounded number of patches out of a batch, so that tuning costs the same at any size."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +41,15 @@ def cut_patches(data: Array, size: tuple[int, ...], step: tuple[int, ...], most:
     return windows[tuple(map(xp.asarray, np.unravel_index(chosen, places)))]
 
 
-def local_level(image: Array, axes: int) -> Array:
-    """Return the mean intensity around each pixel, over 5 pixels along each of the last `axes`."""
+def local_level(image: Array, axes: Sequence[int]) -> Array:
+    """Return the mean intensity around each pixel, over 5 pixels along each of some axes."""
     level, xp = image, module_of(image)
     known = xp.isfinite(image)
     if not known.all():
         weights = local_level(known.astype(image.dtype), axes)
         sums = local_level(xp.where(known, image, 0), axes)
         return sums / xp.maximum(weights, 1e-6)
-    for axis in (axis for axis in range(-axes, 0) if image.shape[axis] > 1):
+    for axis in (axis for axis in axes if image.shape[axis] > 1):
         line = level.swapaxes(axis, 0)
         total = line.copy(order="K")
         for shift in range(1, min(3, len(line))):
@@ -68,13 +69,14 @@ class Tiles(NamedTuple):
     shares: NDArray[np.float64]
 
 
-def cut_tiles(arranged: Array, spatial: int, samples: int) -> Tiles:
+def cut_tiles(arranged: Array, spatial: int, samples: int, sides: Sequence[int] = ()) -> Tiles:
     """Return tiles with about this many `samples` in all, which favour the image's busy parts.
 
-    A few objects on a wide background are then not missed. A small image is repeated.
+    A few objects on a wide background are then not missed. A small image is repeated. `sides` are
+    for the axes that are longer than one, in the place of the usual ones.
     """
     channels, shape = arranged.shape[-1 - spatial], arranged.shape[-spatial:]
-    size, xp = _tile_shape(shape), module_of(arranged)
+    size, xp = _tile_shape(shape, sides), module_of(arranged)
     volume = channels * math.prod(size)
     # Steps a little short of a tile reach the far border too.
     step = tuple(
@@ -96,7 +98,7 @@ def cut_tiles(arranged: Array, spatial: int, samples: int) -> Tiles:
     spread = ((spread / np.maximum(spread.max(axis=0), 1e-300)) ** 2).sum(axis=1) + 1e-12
     chances = spread / spread.sum() + (spread > 1e-9) / len(found)
 
-    count = min(max(samples // volume, 8), 8 * len(found))
+    count = min(max(samples // volume, 2 if sides else 8), 8 * len(found))
     if 2 * count > len(found):
         return Tiles(xp.tile(found, (-(-count // len(found)), *[1] * (1 + spatial))), np.ones(1))
     marks = (np.arange(count) + 0.382) / count * chances.sum()
@@ -105,9 +107,9 @@ def cut_tiles(arranged: Array, spatial: int, samples: int) -> Tiles:
     return Tiles(found[xp.asarray(chosen)], shares / shares.max())
 
 
-def _tile_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Return a shape of a few thousand pixels, whose last axis fills the kernels' rows."""
+def _tile_shape(shape: tuple[int, ...], sides: Sequence[int]) -> tuple[int, ...]:
+    """Return these sides, or a few thousand pixels, whose last axis fills the kernels' rows."""
     long = [axis for axis, length in enumerate(shape) if length > 1]
-    sides = {1: [2048], 2: [32, 64], 3: [12, 16, 64]}.get(len(long), [6] * (len(long) - 1) + [64])
-    size = dict(zip(long, sides, strict=False))
+    usual = {1: [2048], 2: [32, 64], 3: [12, 16, 64]}.get(len(long), [6] * (len(long) - 1) + [64])
+    size = dict(zip(long, sides or usual, strict=False))
     return tuple(min(length, size.get(axis, 1)) for axis, length in enumerate(shape))

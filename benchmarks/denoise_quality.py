@@ -1,13 +1,16 @@
-"""Compare the defaults with scikit-image, whose settings are tuned against the truth."""
+"""Compare the defaults of denoising with peers, whose settings are tuned against the truth."""
 
 import functools
+import importlib.util
 
 import numpy as np
 from common import DATA, header, headline, needs_data, noisy, psnr, row
 from scipy.optimize import minimize_scalar
-from skimage import data, restoration
+from skimage import data, draw, restoration
 
 import tvq_core as tvq
+from tests.cells import moving_cells, recorded, spots
+from tests.pairs import real_pairs, tuned_blur
 
 
 def tuned(method, low, high, truth):
@@ -32,21 +35,6 @@ def table(names, results):
     headline(f"{names[0]}, mean PSNR", f"{means[0]} dB", peers)
 
 
-def confocal(name, device):
-    image, truth = (
-        tvq.io.read_image(DATA / f"microscopy/confocal_{name}_{kind}.tif").data
-        for kind in ("noisy", "reference")
-    )
-
-    def rival(weight=0.1):
-        return 255 * restoration.denoise_tv_chambolle(image, weight)
-
-    ours = psnr(tvq.denoise(image, device=device).image, truth, 255)
-    # Its early stop makes the curve jagged, so every weight on a fine grid is tried.
-    best = max(psnr(rival(each), truth, 255) for each in np.geomspace(0.02, 0.5, 100))
-    return name, ours, psnr(rival(), truth, 255), best
-
-
 def photograph(name, pixels, device):
     truth = pixels / 255
     image = noisy(truth)
@@ -60,10 +48,40 @@ def photograph(name, pixels, device):
     return name, ours, tuned(tv, 0.03, 0.4, truth), best_means
 
 
+def micrograph(name, image, truth, device):
+    low, span = truth.min(), np.ptp(truth)
+    tv = functools.partial(restoration.denoise_tv_chambolle, (image - low) / span)
+    # Its early stop makes the curve jagged, so every weight on a fine grid is tried.
+    best_tv = max(psnr(low + span * tv(each), truth, 255) for each in np.geomspace(0.02, 1, 40))
+    ours = psnr(tvq.denoise(image, device=device).image, truth, 255)
+    return name, ours, tuned_blur(image, truth, 255), best_tv
+
+
 @needs_data
 def micrographs(device):
-    names = "Real confocal pairs", "tvq_core", "scikit-image TV, default", "Tuned"
-    table(names, (confocal(name, device) for name in ("bpae_g", "fish")))
+    names = "Real pairs", "tvq_core", "Tuned Gaussian blur", "scikit-image's TV, tuned"
+    table(names, (micrograph(name, *pair, device) for name, pair in real_pairs(DATA).items()))
+
+
+@needs_data
+def grey_photographs(device):
+    """BM3D's licence keeps it out of our requirements. It joins if ``bm3d`` is installed."""
+    has_bm3d = importlib.util.find_spec("bm3d") is not None
+
+    def scores(name, sigma):
+        truth = tvq.io.read_image(DATA / f"images/{name}.png").data / 255
+        truth = truth if truth.ndim == 2 else truth[..., 0]
+        image = noisy(truth, sigma)
+        found = [psnr(tvq.denoise(image, device=device).image, truth), tuned_blur(image, truth, 1)]
+        if has_bm3d:
+            found.append(psnr(importlib.import_module("bm3d").bm3d(image, sigma), truth))
+        return name, *found
+
+    for sigma in (0.05, 0.1):
+        names = [f"Grey photographs, noise {sigma}", "tvq_core", "Tuned Gaussian blur"]
+        names += ["BM3D, told the noise"] if has_bm3d else []
+        pictures = "set12_01", "set12_02", "set12_03", "set12_04", "barbara"
+        table(names, (scores(name, sigma) for name in pictures))
 
 
 def photographs(device):
@@ -76,4 +94,42 @@ def photographs(device):
     table(names, (photograph(*each, device) for each in pictures.items()))
 
 
-PARTS = micrographs, photographs
+def artwork(device):
+    pictures = {
+        "Shepp-Logan phantom": data.shepp_logan_phantom(),
+        "horse": data.horse() * 1.0,
+        "shapes": draw.random_shapes((300, 300), 20, min_shapes=10, channel_axis=None, rng=1)[0]
+        / 255,
+        "checkerboard": data.checkerboard() / 255,
+    }
+
+    def scores(name, truth):
+        results = (tvq.denoise(noisy(truth), prior, device=device) for prior in (None, tvq.Huber()))
+        return name, *(psnr(result.image, truth) for result in results)
+
+    table(
+        ("Flat artwork, noise 0.1", "tvq_core", "Huber"), map(scores, pictures, pictures.values())
+    )
+
+
+def time_lapses(device):
+    def scores(speed):
+        truth = moving_cells(speed=speed)
+        movie, ways = recorded(truth, 30), ({"time_axis": 0}, {"batch_axes": 0})
+        results = (tvq.denoise(movie, **way, device=device) for way in ways)
+        return f"{speed} pixels a frame", *(psnr(result.image, truth) for result in results)
+
+    table(("Moving cells", "With time_axis", "Frame by frame"), map(scores, (0.3, 1, 2, 4)))
+
+
+def light_of_spots(device):
+    heights = 3, 5, 10, 30
+    header("Light kept within 4 pixels, for a width of", *(f"{n} times the noise" for n in heights))
+    for width in (0.8, 1, 1.3, 2):
+        shapes, discs = spots(528, width)
+        images = [noisy(height * shapes, 1) for height in heights]
+        kept = (tvq.denoise(y, device=device).image[discs].sum() / y[discs].sum() for y in images)
+        row(f"{width} pixels", *(f"{share:.0%}" for share in kept))
+
+
+PARTS = micrographs, grey_photographs, photographs, artwork, time_lapses, light_of_spots

@@ -89,14 +89,12 @@ def iterations(device):
 
 def sizes(device):
     denoise = functools.partial(tvq.denoise, device=device)
-    header("Side", "TV with tol=1e-3, ns a pixel", "Default solve", "Choosing, in such solves")
-    for side in (1024, 2048, 4096, 8192):
-        data = noisy(camera((side, side)))
+    header("Shape", "TV with tol=1e-3, ns a pixel", "All defaults, ns a pixel")
+    for shape in [(512, 512), (2048, 2048), (8192, 8192), (32, 256, 256), (128, 384, 384)]:
+        data = noisy(camera(shape))
         given = seconds(functools.partial(denoise, data, weight=WEIGHT, tol=1e-3), 4)
-        chosen = denoise(data)
-        solving = seconds(functools.partial(denoise, data, chosen.prior, weight=chosen.weight))
-        choosing = seconds(lambda data=data: choose_model(data).weight(data))
-        row(side, f"{given / data.size * 1e9:.1f}", f"{solving:.2f} s", f"{choosing / solving:.2f}")
+        default = seconds(functools.partial(denoise, data), 4)
+        row(" x ".join(map(str, shape)), *(f"{t / data.size * 1e9:.0f}" for t in (given, default)))
 
 
 IMAGES = """
@@ -111,8 +109,13 @@ small, big = lambda: image(512), lambda: image(4096)
 
 def memory(_):
     header("Peak memory at 4096 x 4096", "Above idle, in inputs (the input included)")
-    for name, weight in (("A given weight", 4), ("An automatic weight map", None)):
-        peak = peak_memory(IMAGES, f'tvq.denoise(data, tvq.TV(), weight={weight}, device="cpu")')
+    for name, arguments in (
+        ("TV with a given weight", "data, weight=4"),
+        ("TV with an automatic weight map", "data, tvq.TV()"),
+        ("All defaults", "data"),
+        ("All defaults, as a volume of 64 slices", "data.reshape(64, -1, len(data) // 8)"),
+    ):
+        peak = peak_memory(IMAGES, f'tvq.denoise({arguments}, device="cpu")')
         row(name, f"{peak / (4 * 4096**2):.1f}")
 
 
@@ -120,7 +123,12 @@ def preview(device):
     header("A preview of 512 x 512", "Seconds")
     denoise, data = functools.partial(tvq.denoise, device=device), noisy(camera((512, 512)))
     choice = choose_model(data)
-    moved = seconds(lambda: denoise(data, choice.prior, weight=choice.weight(data), strength=1.5))
+
+    def preview_once():
+        mended = choice.filled(data)
+        denoise(mended, choice.prior, weight=choice.weight(mended), fill_hot_pixels=False)
+
+    moved = seconds(preview_once)
     row("The first, with all defaults", f"{seconds(lambda: denoise(data)):.3f}")
     row("After a move of the slider", f"{moved:.3f}")
 

@@ -16,6 +16,8 @@ SCRIPTS = (
     "first_calls",
     "denoise_speed",
     "denoise_quality",
+    "noise_model",
+    "stripes",
     "restore_peers",
     "mri_peers",
     "fields_peers",

@@ -93,7 +93,9 @@ def test_missing_samples_stay_missing_and_bounds_hold():
     assert np.nanmin(result.image) == np.float32(0.1)
 
 
-@pytest.mark.parametrize(("shape", "chunks"), [((400, 410), 50), ((12, 40, 400), (5, 40, 60))])
+@pytest.mark.parametrize(
+    ("shape", "chunks"), [((400, 410), 50), ((12, 40, 400), (5, 40, 60)), ((200, 32, 40), 10)]
+)
 def test_tiles_agree_with_the_whole(shape, chunks):
     image = recorded(cells(shape), 40)
     lazy, whole = tvq.denoise(da.from_array(image, chunks)), tvq.denoise(image)

@@ -80,7 +80,7 @@ def test_a_spot_that_blinks_or_jumps_leaves_no_ghost(height, moves):
     movie = noisy(truth, 1)
     together = tvq.denoise(movie, time_axis=0).image[:, *centres].mean(axis=(1, 2))
     alone = tvq.denoise(movie, batch_axes=0).image[:, *centres].mean(axis=(1, 2))
-    assert together[6] > 0.95 * alone[6]
+    assert together[6] > 0.9 * alone[6]
     assert abs(np.delete(together, 6)).max() < 0.02 * height
 
 

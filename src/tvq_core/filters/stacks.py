@@ -14,7 +14,9 @@ from .pieces import part_of
 from .stages import Settings, denoised
 
 HOP = 8  # Every window advances by a divisor of this.
-SUPPORT = 48  # In pixels. From further away, less than a thousandth of the noise comes through.
+# From further away, in pixels, about a thousandth of the noise comes through.
+SUPPORT = 40
+SUPPORT_ACROSS = 16  # The same from other planes.
 _UNEXPLAINED = 4.5  # In standard deviations, which noise reaches at one pixel in 150,000.
 _ECHO = 5  # The side of the box around such a place, in which planes stay apart.
 _APART = Window(1, 1)

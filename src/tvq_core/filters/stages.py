@@ -53,12 +53,12 @@ CRISP = Settings(
     final_share=0.81,
 )
 SOFT = Settings(
-    threshold=3.78,
-    tilt=0.93,
-    smoothed_share=0.84,
-    pilot_share=0.57,
-    wiener_half=1.5,
-    final_share=0.43,
+    threshold=3.64,
+    tilt=0.92,
+    smoothed_share=0.87,
+    pilot_share=0.85,
+    wiener_half=1.6,
+    final_share=0.46,
 )
 
 

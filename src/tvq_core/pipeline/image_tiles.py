@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..arrays import Axes, placeholder, working_dtype
 from ..errors import collecting_warnings
 from ..memory import Array, module_of, to_host
+from ..priors.base import Filter
 from ..result import Result
 from ..tuning.exponents import edge_level
 from ..tuning.noise import fit_curves
@@ -105,6 +106,9 @@ def _overlaps(
     first: ImageTask, recipe: Recipe, axes: Axes, reach: Mapping[int, int]
 ) -> dict[int, float]:
     problem, prior = first.problem, recipe.model.prior
+    if prior._is_filter:  # It counts in pixels, whatever their size or its weight.
+        supports = cast(Filter, prior)._supports(tuple(axes.shape[axis] for axis in axes.spatial))
+        return {axis: supports[axes.spatial.index(axis)] + reach[axis] for axis in reach}
     data, (pixel, dimensions) = problem.data, finest_pixel(problem)
     curves = recipe.curves or fit_curves(data, len(axes.spatial))
     known = to_host(data.ravel()[:: 1 + data.size // 9973]).real.astype(float)
@@ -119,8 +123,6 @@ def _overlaps(
     typical = float(module_of(weight).asarray(weight).mean()) * first.strength
     smoothing = typical * prior._size(sigma, pixel) / (float(slope) * sigma)
     overlap = overlap_for(prior, smoothing, first.keywords.tol, round(dimensions))
-    if prior._is_filter:  # It counts in pixels, whatever their size.
-        return {axis: prior._support() + reach[axis] for axis in reach}
     steps = dict(zip(axes.spatial, problem.domain.spacing, strict=True))
     return {axis: overlap * math.sqrt(pixel / steps[axis]) + reach[axis] for axis in reach}
 

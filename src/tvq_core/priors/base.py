@@ -300,6 +300,10 @@ class Filter(DirectPrior):
         return step
 
     @abstractmethod
+    def _supports(self, shape: tuple[int, ...]) -> list[int]:
+        """Return `_support` for each spatial axis."""
+
+    @abstractmethod
     def _filtered(
         self, items: Array, weight: float | Array, advance: Callable[[float], None]
     ) -> Array:

@@ -105,6 +105,10 @@ class Patches(Filter):
     def _support(self) -> int:
         return stacks.SUPPORT
 
+    def _supports(self, shape: tuple[int, ...]) -> list[int]:
+        plane = self._plane_in(shape)
+        return [stacks.SUPPORT if a in plane else stacks.SUPPORT_ACROSS for a in range(len(shape))]
+
     def _period(self) -> int:
         return stacks.HOP
 

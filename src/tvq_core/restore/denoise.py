@@ -184,7 +184,7 @@ class DenoisingTask(ImageTask):
         """Return the image, with the number of hot pixels, and a prior that remembers them."""
         result = super().result(posed, solution)
         prior = result.prior._after_hot_pixels() if self._hot_pixels else result.prior
-        return Denoised(**vars(result) | {"prior": prior, "hot_pixels": self._hot_pixels})
+        return Denoised(**vars(replace(result, prior=prior)), hot_pixels=self._hot_pixels)
 
 
 def _prepared(

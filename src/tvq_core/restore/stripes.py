@@ -83,6 +83,6 @@ def _segment_means(lines: Array) -> Table:
 
 
 def _roughness(means: Table) -> float:
-    """Return how far lines stand off their neighbours, with little say for the image's own edges."""
+    """Return how far lines stand off their neighbours, with little say for real edges."""
     steps = abs(np.diff(means, 2, axis=0))
     return float(np.sqrt(steps[np.isfinite(steps)]).sum())

@@ -72,8 +72,9 @@ def select_model(
     patches = tuned_patches(planes, probed, plane_curves, first_order)
     if not frame and keep_going(0.7):
         rival = _better_than(patches, planes, probed, plane_curves, first_order)
-        if rival and problem.ndim == 2:
-            return rival.recipe
+        if rival and math.prod(shape) == math.prod(planes.data.shape[-2:]):
+            model = replace(problem, prior=rival.recipe.model.prior)
+            return replace(rival.recipe, model=model, curves=curves)
         if rival:
             return choose_recipe(problem, rival.prior, keep_going, curves)
     prior = patches.prior

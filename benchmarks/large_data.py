@@ -71,9 +71,9 @@ def volume(blocks):
 def memory(device):
     header("Zarr to OME-Zarr, limited to 2 GiB", "Million voxels a second", "Peak memory, GiB")
     small = volume((2, 4, 4)).compute()
-    whole = f"{small.size / seconds(lambda: tvq.denoise(small, device=device), 9) / 1e6:.1f}"
-    row("128 MiB in memory", whole, "")
-    for blocks in ((3, 4, 4), (8, 8, 8)):
+    whole = small.size / seconds(lambda: tvq.denoise(small, tvq.Huber(), device=device), 9)
+    row("Huber, 128 MiB in memory", f"{whole / 1e6:.1f}", "")
+    for blocks, prior in (((3, 4, 4), ""), ((3, 4, 4), "huber"), ((8, 8, 8), "huber")):
         with tempfile.TemporaryDirectory() as folder:
             (data := volume(blocks)).to_zarr(f"{folder}/in.zarr")
             start = time.perf_counter()
@@ -81,6 +81,7 @@ def memory(device):
                 [
                     sys.executable,
                     *f"-m tvq_core denoise in.zarr out.zarr --quiet --device {device}".split(),
+                    *(["--prior", prior] if prior else []),
                 ],
                 cwd=folder,
                 preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
@@ -94,9 +95,10 @@ def memory(device):
                 time.sleep(0.2)
             assert process.returncode == os.EX_OK
             rate = data.size / (time.perf_counter() - start) / 1e6
-        row(f"{data.nbytes / 2**30:.2f} GiB", f"{rate:.1f}", f"{peak / 2**20:.2f}")
+        work = f"{prior.capitalize() or 'Defaults'}, a volume of {data.nbytes / 2**30:.1f} GiB"
+        row(work, f"{rate:.1f}", f"{peak / 2**20:.2f}")
         ours = f"{rate:.1f} million voxels a second, in {peak / 2**20:.2f} GiB"
-        headline(f"A Zarr volume of {data.nbytes / 2**30:.1f} GiB", ours, f"In memory {whole}")
+        headline(work, ours)
 
 
 PARTS = agreement, memory

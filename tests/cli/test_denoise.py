@@ -33,6 +33,8 @@ def _stack_file(tmp_path, monkeypatch):
             "--batch-axes 0 2 --spacing 1",
             {"batch_axes": (0, 2), "channel_axis": None, "spacing": 1},
         ),
+        ("--time-axis 0 --no-fill-hot-pixels", {"time_axis": 0, "fill_hot_pixels": False}),
+        ("--softness 1 --weight 5", {"prior": tvq.Patches(1), "weight": 5}),
         ("--weight in.tif --strength 0.01", {"weight": STACK, "strength": 0.01}),
     ],
 )
@@ -72,3 +74,12 @@ def test_a_terminal_gets_a_bar_and_a_warning_one_line(capsys, monkeypatch):
     assert "%|" in output.err
     assert output.err.count("tvq: warning: The solver had not converged") == 1
     assert "2 channels on axis 2" in output.out
+
+
+def test_stripes_go_and_hot_pixels_are_counted(capsys):
+    image = noisy(scene((64, 80)), 0.02) + noisy(np.zeros((64, 1)), seed=1)
+    image[9, 60] += 5
+    np.save("in.npy", image)
+    assert main(["denoise", "in.npy", "out.npy", "--stripes", "1"]) == 0
+    assert "hot or dead pixels filled: 1" in capsys.readouterr().out
+    np.testing.assert_array_equal(np.load("out.npy"), tvq.denoise(image, stripes=1).image)

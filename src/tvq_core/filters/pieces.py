@@ -10,7 +10,7 @@ from ..memory import Array, module_of, on_gpu
 
 Box = tuple[range, ...]  # It may reach beyond the image.
 _Made = TypeVar("_Made")
-_PIECES_PER_TURN = 4  # For each thread. What is made of them waits in memory until the turn ends.
+_PIECES_PER_TURN = 8  # For each thread. What is made of them waits in memory until the turn ends.
 _STRIP_PIXELS = 70_000
 _FEWEST_ROWS = 96  # In a strip of a wide image, whose margins would otherwise be most of it.
 _GPU_FACTOR = 64  # A GPU needs pieces this much larger than a cache's to be busy.

@@ -112,11 +112,14 @@ def _boxes(shape: tuple[int, ...], windows: Sequence[Window], most: int) -> list
     """Return boxes that hold, between them, each window that touches an image once."""
     counts = [-(-(n + w.size - w.hop) // w.hop) for n, w in zip(shape, windows, strict=True)]
     cuts = [count if w.size == 1 else 1 for count, w in zip(counts, windows, strict=True)]
+    first = next((axis for axis, window in enumerate(windows) if window.size > 1), 0)
     per_window = math.prod(window.size for window in windows)
     while math.prod(lengths := np.ceil(np.divide(counts, cuts))) * per_window > most:
         if lengths.max() == 1:
             break
-        cuts[int(lengths.argmax())] += 1
+        axis = int(lengths.argmax())
+        # An even number of pieces is shared better between threads.
+        cuts[axis] = min(cuts[axis] + (1 if cuts[axis] % 2 or axis != first else 2), counts[axis])
     spans = [
         [range((first + 1) * w.hop - w.size, end * w.hop) for first, end in shares(count, parts)]
         for w, count, parts in zip(windows, counts, cuts, strict=True)

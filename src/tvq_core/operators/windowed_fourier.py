@@ -53,10 +53,10 @@ class WindowedFourier:
         # A constant image reaches only these few coefficients, and is as large as this in them.
         constant = functools.reduce(np.multiply.outer, [np.fft.fft(w.taper) for w in windows])
         constant = self.kept(constant)[:, 0, 0, :, 0] / constant.flat[0].real
-        self._constant = [
-            (*index, constant[index])
-            for index in zip(*np.nonzero(abs(constant) > 1e-6), strict=True)
-        ]
+        others, last = np.nonzero(abs(constant) > 1e-6)
+        sizes = np.stack([constant.real[others, last], constant.imag[others, last]], axis=1)
+        self._reached = xp.asarray(others), slice(None), slice(None), xp.asarray(last)
+        self._sizes = xp.asarray(sizes[:, None, :, None].astype(dtype))
 
     def kept(self, spectrum: NDArray[Any]) -> NDArray[Any]:
         """Lay out a value for each frequency of a window's FFT, as the coefficients are."""
@@ -107,9 +107,7 @@ class WindowedFourier:
 
     def add_means(self, coefficients: Array, means: Array) -> None:
         """Undo `take_means`."""
-        for others, last, size in self._constant:
-            coefficients[others, :, 0, last] += float(size.real) * means
-            coefficients[others, :, 1, last] += float(size.imag) * means
+        coefficients[self._reached] += self._sizes * means[:, None]
 
     def variances(self, variance: Array) -> Array:
         """Return the power of white noise in each window, for a variance at each pixel."""

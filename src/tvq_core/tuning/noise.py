@@ -158,7 +158,9 @@ def _with_spectrum(
     """Return the line and the autocorrelation, from a line that took the noise to be white."""
     relative = as_white.relative(large.means)
     spectrum = noise_spectrum.fit_spectrum(large, relative)
-    line = _fit_variance(small, spectrum.autocorrelation, is_real)
+    line = as_white
+    if np.count_nonzero(spectrum.autocorrelation) > 1:
+        line = _fit_variance(small, spectrum.autocorrelation, is_real)
     # For coloured noise, that fit reaches down to frequencies that may hold some of the picture.
     # The spectrum's fit does not count those, but is less sure, so it is a bound with some slack.
     rescaling = float(spectrum.shares @ (relative / line.relative(large.means)))

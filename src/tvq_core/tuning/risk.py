@@ -78,6 +78,14 @@ class Probed:
         some._counts, some._units = self._counts[:, channels], self._units[channels]
         return some
 
+    def cropped(self, box: tuple[slice, ...]) -> "Probed":
+        """Return the same for a box of each tile."""
+        some, index = copy.copy(self), (..., *box)
+        some.data, some._probe = self.data[index], self._probe[index]
+        some._counts = self._counts[index].copy()
+        module_of(self.data).moveaxis(some._counts, self.axis, 0)[-1] = 0
+        return some
+
     def raised_and_lowered(self) -> Array:
         """Return the tiles with the probe, followed by those against it."""
         return module_of(self.data).concatenate([self.data + self._probe, self.data - self._probe])

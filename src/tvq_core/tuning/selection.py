@@ -24,6 +24,7 @@ from .sampling import cut_tiles
 
 _SAMPLES = 66_000  # In the tiles that the priors are compared on.
 _TILE = 128, 128  # Patches need this much room.
+_GLANCE = slice(64), slice(64)
 _SMALLEST_PLANE = 16  # In pixels along each axis, for patches.
 _FLAT_Q = 0.5
 _SPOT_SIDE = 7  # In pixels. What is bright and shorter than this both ways counts as a spot.
@@ -32,8 +33,6 @@ _MARGIN = 0.001  # A smaller lead in risk may be chance.
 _FEATURELESS = 0.03  # Where patches keep a smaller share of the noise, an image has little detail.
 _FEATURELESS_WEIGHT = 3.0  # The multiple of the usual weight that then suits a convex prior.
 _CRISP = 0.5  # With patches of a greater softness, an image has no edges as sharp as artwork's.
-_LEVEL = 0.15  # A smaller step between pixels, in standard deviations of the noise, is none.
-_LEAST_LEVEL = 0.6  # The share of such steps in flat artwork, at least.
 # These two are differences in risk, over the share of the noise that patches keep.
 _WITHIN_REACH = 0.3  # The most by which the best weight beats the usual one.
 _CLEAR_LEAD = 0.25  # Flat regions are a strong claim, and where it is wrong they show as stairs.
@@ -123,16 +122,15 @@ def _better_than(
         if curve.sigma
     ]
     is_featureless = patches.kept < _FEATURELESS
-    is_small = math.prod(problem.data.shape[-2:]) < math.prod(_TILE)  # Borders hurt patches most.
-    is_crisp = patches.prior.softness < _CRISP
-    looks_flat = is_crisp and (is_small or all(map(_is_mostly_level, images)))
     # On an even background, the others would win by flattening it, and take the spots' light.
-    if not (is_featureless or looks_flat) or any(map(_shows_spots, images)):
+    if not (is_featureless or patches.prior.softness < _CRISP) or any(map(_shows_spots, images)):
         return None
 
-    flat = TV(_FLAT_Q, first_order.coupling, mix=first_order.mix)
+    # Most pictures are no artwork, which a part of each tile is enough to show.
+    flat, part = TV(_FLAT_Q, first_order.coupling, mix=first_order.mix), probed.cropped(_GLANCE)
+    to_reach = part.risk(part.error(patches.tiles[(..., *_GLANCE)])) + _WITHIN_REACH * patches.kept
+    may_be_flat = Differences(problem, part, curves, flat).first.risk < to_reach
     artwork = Differences(problem, probed, curves, flat)
-    may_be_flat = artwork.first.risk < patches.risk + _WITHIN_REACH * patches.kept
     if is_featureless:
         first, second = (
             Differences(problem, probed, curves, prior, _FEATURELESS_WEIGHT)
@@ -151,14 +149,8 @@ def _better_than(
     return best if best.risk < patches.risk - _MARGIN else None
 
 
-def _is_mostly_level(tiles: Array) -> bool:
-    """Return whether most neighbours are alike, in tiles whose unit is the noise."""
-    steps = module_of(tiles).diff(tiles, axis=2)
-    return float((abs(steps) < _LEVEL).mean()) > _LEAST_LEVEL
-
-
 def _shows_spots(tiles: Array) -> bool:
-    """Return whether small bright things outweigh the edges of larger ones, in such tiles."""
+    """Return whether small bright things outweigh larger ones' edges, in units of the noise."""
     xp, lines = module_of(tiles), [(1, 1, _SPOT_SIDE), (1, _SPOT_SIDE, 1)]
     without = xp.maximum(*(ndimage_of(tiles).grey_opening(tiles, line) for line in lines))
     spots = squared_norm(xp.maximum(tiles - without - 1, 0))

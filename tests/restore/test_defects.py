@@ -85,7 +85,7 @@ def test_an_image_without_stripes_is_left_nearly_as_it_is():
         assert (without_stripes(image, 1, (0, 1)) - image).std() < 0.003
 
 
-@pytest.mark.parametrize("length", [60, 250])
+@pytest.mark.parametrize("length", [60, 250, 400])
 def test_a_real_line_is_kept(length):
     line = np.zeros_like(PICTURE)
     line[40:42, 100 : 100 + length] = 0.2

@@ -19,6 +19,8 @@ _AGREEMENT = 3.5  # Segments agree within this many of their standard deviations
 _BUSY = 15.0  # How much more the image's own detail counts against a segment than noise does.
 _DOUBT = 1.5  # The margin on the error that halving the image shows.
 _SLOW = 24  # Waves of more than twice this many lines may well be the image's own shading.
+_UNUSUAL = 2.5  # An offset of more standard deviations than this may be a real line.
+_RUN = 3  # The fewest segments in a row that show where a line has ended.
 _SPECTRUM_BLUR = 3.0  # In half cycles across the image.
 
 
@@ -43,7 +45,8 @@ def line_offsets(means: Table) -> Table:
         for shift in (0, period / 4):
             half = (segments + shift) % period < period / 2
             errors.append((_profile(comparisons, half) - _profile(comparisons, ~half)) / 2)
-    return _credible(_profile(comparisons, segments >= 0), np.array(errors))[:, None]
+    offsets = _credible(_profile(comparisons, segments >= 0), np.array(errors))[:, None]
+    return _without_long_lines(means, offsets)
 
 
 def _by_vote(means: Table, distance: int) -> _Comparison:
@@ -132,3 +135,22 @@ def _credible(profile: Table, errors: Table) -> Table:
     slow = max(len(waves) // _SLOW, 2)
     stripes[:slow] = np.minimum(stripes[:slow], _DOUBT * stripes[slow : 3 * slow].mean())
     return np.asarray(idct(waves * stripes / (power + 1e-300)))
+
+
+def _without_long_lines(means: Table, offsets: Table) -> Table:
+    """Mend the offsets where a real line has outvoted the stretch that it does not cover."""
+    from scipy.ndimage import median_filter
+
+    if not (known := np.isfinite(means)).any():
+        return offsets
+    level = np.where(known, means - offsets, np.median(means[known]))
+    around = median_filter(level, (13, 1), mode="mirror")
+    tolerance = _AGREEMENT * math.sqrt(_noise((level - around)[known] ** 2))
+    usual = _UNUSUAL * 1.48 * float(np.median(abs(offsets))) + tolerance
+
+    # Each run of segments says what its line's offset is. Only those that agree are heard.
+    runs = np.lib.stride_tricks.sliding_window_view(means - around, _RUN, axis=1)
+    said = np.where(np.ptp(runs, axis=2) < 1.5 * tolerance, runs.mean(axis=2), np.inf)
+    least = np.take_along_axis(said, abs(said).argmin(axis=1)[:, None], 1)
+    has_ended = (abs(least) < usual) & (abs(offsets - least) > usual) & (abs(least) < abs(offsets))
+    return np.where(has_ended, least, offsets)

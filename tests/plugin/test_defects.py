@@ -6,7 +6,7 @@ import tvq_core as tvq
 from tests.cells import moving_cells, recorded
 from tests.scenes import noisy
 
-MOVIE = recorded(moving_cells(6, 64), 60)
+MOVIE = recorded(moving_cells(6, 96), 60)
 MOVIE[:, 20, 30] += 9
 
 
@@ -28,7 +28,7 @@ def test_hot_pixels_can_be_kept(viewer, widget, run):
 
 
 def test_frames_borrow_and_stripes_go(viewer, widget, run):
-    movie = (MOVIE + noisy(np.zeros((6, 1, 64)))).astype(np.float32)
+    movie = (MOVIE + noisy(np.zeros((6, 1, 96)))).astype(np.float32)
     viewer.add_image(movie, axis_labels=("T", "Y", "X"))
     assert widget.defects.borrow.native.isVisibleTo(widget)
     widget.defects.borrow.value = True
@@ -41,6 +41,8 @@ def test_frames_borrow_and_stripes_go(viewer, widget, run):
 
 def test_the_preview_fills_hot_pixels_as_the_run_does(viewer, widget, qtbot):
     viewer.add_image(MOVIE[0])
+    getattr(viewer, "scene", viewer).camera.zoom /= 2
+    viewer.screenshot(flash=False)
     widget.live.value = True
     qtbot.waitUntil(lambda: len(viewer.layers) == 2, timeout=120_000)
     np.testing.assert_allclose(viewer.layers[-1].data, tvq.denoise(MOVIE[0]).image, atol=1e-6)

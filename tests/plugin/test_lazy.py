@@ -11,7 +11,7 @@ import pytest
 import tvq_core as tvq
 from napari_tvq.layers import sources
 from tests.scenes import noisy, scene
-from tvq_core.solvers import PrimalDual
+from tvq_core.pipeline import batch
 
 PLANE = noisy(scene((300, 530))).astype(np.float32)
 
@@ -41,7 +41,7 @@ def test_a_name_is_neither_markup_nor_code(viewer, widget, run, copied, notices)
 @pytest.fixture
 def solves(monkeypatch):
     """Collect, at each solve, the names in the Dask graphs that the window's thread waits for."""
-    seen, solve = [], PrimalDual._solve
+    seen, solve = [], batch._solve_item
 
     def watched(*arguments):
         stack = traceback.walk_stack(sys._current_frames()[threading.main_thread().ident])
@@ -50,7 +50,7 @@ def solves(monkeypatch):
         seen.append({name for array in arrays for name in array.dask.layers})
         return solve(*arguments)
 
-    monkeypatch.setattr(PrimalDual, "_solve", watched)
+    monkeypatch.setattr(batch, "_solve_item", watched)
     return seen
 
 

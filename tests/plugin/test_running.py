@@ -68,6 +68,7 @@ def test_faults_become_notifications_and_run_works_again(viewer, widget, run, no
         widget.model.numbers["weight"].value = text
         assert not run()
     widget.model.numbers["weight"].value, widget.model.numbers["max_iter"].value = "", "2"
+    widget.model.prior.kind.value = tvq.TV
     assert len(run()) == 1
     kinds, texts, threads = zip(*notices, strict=True)
     assert kinds == ("show_error",) * 3 + ("show_warning",)

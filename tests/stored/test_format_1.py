@@ -58,6 +58,18 @@ def test_an_unfinished_job_resumes(monkeypatch):
     np.testing.assert_array_equal(resumed, anew)
 
 
+@pytest.mark.filterwarnings("default:.*done anew")
+def test_an_unfinished_job_with_an_automatic_weight_is_done_anew(capsys):
+    os.utime("frames.ome.tif", ns=(10**18, 10**18))
+    job = Path("resumed.ome.zarr.partial/job.json")
+    job.write_text(job.read_text().replace(' "weight": "2",\n', ""))
+    for name in ("resumed", "anew"):
+        assert main(["denoise", "frames.ome.tif", f"{name}.ome.zarr", "--dtype", "uint8"]) == 0
+    assert capsys.readouterr().err.count("done anew") == 1
+    resumed, anew = (read_image(f"{name}.ome.zarr").data for name in ("resumed", "anew"))
+    np.testing.assert_array_equal(resumed, anew)
+
+
 def test_a_layers_call_still_runs():
     from napari.components import ViewerModel
 

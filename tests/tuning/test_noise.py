@@ -65,6 +65,15 @@ def test_a_picture_without_a_flat_part_is_not_taken_for_noise():
         assert tvq.estimate_noise(noisy(truth, 0.06)).sigma == pytest.approx(0.06, rel=0.1)
 
 
+@pytest.mark.parametrize("density", [0.01, 0.1])
+@pytest.mark.parametrize("width", [0.8, 1.1])
+def test_a_crowd_of_spots_is_not_taken_for_coarse_noise(density, width):
+    crowd = ndimage.gaussian_filter(
+        1.0 * (np.random.default_rng(0).random((256, 256)) < density), width
+    )
+    assert tvq.estimate_noise(noisy(crowd, 0.003, seed=1)).sigma < 2 * 0.003 < 0.2 * crowd.std()
+
+
 def test_fine_texture_is_not_smoothed_away():
     truth = data.grass() / 255
     image = noisy(truth, 0.02)

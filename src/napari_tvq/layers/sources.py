@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import InputError
+from tvq_core.filters.stacks import HOP
 from tvq_core.io import Channel
 from tvq_core.memory import is_lazy
 from tvq_core.pipeline.tiling import MOST_SAMPLES
@@ -24,7 +25,8 @@ if TYPE_CHECKING:
     from napari.layers import Image
 
 COMPLEX = "tvq_complex"  # The metadata of a magnitude layer that holds its complex values.
-_MARGIN = 8  # Pixels around a preview, past which the border has next to no effect.
+_MARGIN = 16  # Pixels around a preview, past which the border has next to no effect.
+_MARGIN_OF_SLICE = 8  # The slices above and below it.
 
 
 class Scope(Enum):
@@ -105,12 +107,13 @@ class Source:
 
     def around(self, part: Source) -> Source:
         """Return a part of this source, with a margin along the axes that are solved together."""
-        box = (
-            range(max(extent.start - _MARGIN, full.start), min(extent.stop + _MARGIN, full.stop))
-            if axis in self.spatial
-            else extent
-            for axis, (extent, full) in enumerate(zip(part.box, self.box, strict=True))
-        )
+        box = list(part.box)
+        for axis in self.spatial:
+            extent, full = part.box[axis], self.box[axis]
+            margin = _MARGIN if len(extent) > 1 else _MARGIN_OF_SLICE
+            start = max(extent.start - margin, full.start)
+            start -= (start - full.start) % HOP  # Patches then lie where they do in a run.
+            box[axis] = range(start, min(extent.stop + margin, full.stop))
         return replace(self, box=tuple(box))
 
     @property

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from napari.components import ViewerModel
 
 _PREVIEW_PIXELS = 1024**2
-_PREVIEW_PIXELS_IN_VOLUME = 256**2  # The slices above and below are solved with them.
+_PREVIEW_PIXELS_IN_VOLUME = 192**2  # The slices above and below are solved with them.
 _MOST_STACKED = 2**26  # The most pixels of several layers that are copied to choose a weight.
 _CHOICE_DEPENDS_ON = (
     "prior",

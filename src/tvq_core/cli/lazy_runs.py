@@ -19,6 +19,8 @@ from ..memory import is_lazy
 from ..pipeline.resources import take_gpu
 from ..result import Progress
 
+# Is raised whenever an automatic choice changes, so that no output mixes tiles of two models.
+_CHOICES = 2
 # The options that change nothing in a result.
 _INCIDENTAL = {
     "run",
@@ -81,6 +83,8 @@ def write(
             | prints
             | {"version": __version__, "tiles": image.chunksize, "type": image.dtype.name}
         )
+        if "weight" not in given:
+            job["choices"] = _CHOICES
         if is_relabelled:
             job["axes"] = like.axes
 

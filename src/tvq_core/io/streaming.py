@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from . import files, outputs
 from .locks import short_name
 
@@ -40,14 +40,13 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
     wanted = json.loads(json.dumps({"format": _FORMAT, **(job or {})}))
     with outputs.failing_to_write(path):
         if (folder / "job.json").exists():
-            _check_same(folder, wanted)
+            is_outdated = _is_outdated(folder, wanted)
             _put_back(folder, target)
-        elif folder.exists() and (folder.is_file() or _names(folder) - {"done"}):
-            raise InputError(f"{folder} is in the way. Move it, or choose another name.")
-        else:
-            (folder / "done").mkdir(parents=True, exist_ok=True)
-            with outputs.writing(folder / "job.json", overwrite=False) as partial:
-                partial.write_text(json.dumps(wanted, indent=1), encoding="utf-8")
+            if is_outdated:
+                warn(f"{folder} was begun with other automatic choices, so it is done anew.")
+                _clear(folder)
+        if not (folder / "job.json").exists():
+            _begin(folder, wanted)
         try:
             yield folder
             check()
@@ -60,6 +59,14 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
             _put_back(folder, target)
             if job is None or not _names(folder / "done"):
                 _clear(folder)
+
+
+def _begin(folder: Path, job: dict[str, Any]) -> None:
+    if folder.exists() and (folder.is_file() or _names(folder) - {"done"}):
+        raise InputError(f"{folder} is in the way. Move it, or choose another name.")
+    (folder / "done").mkdir(parents=True, exist_ok=True)
+    with outputs.writing(folder / "job.json", overwrite=False) as partial:
+        partial.write_text(json.dumps(job, indent=1), encoding="utf-8")
 
 
 def _folder_of(target: Path) -> Path:
@@ -90,14 +97,19 @@ def _clear(folder: Path) -> None:
         folder.rmdir()
 
 
-def _check_same(folder: Path, wanted: dict[str, Any]) -> None:
+def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:
+    """Refuse another job. Return whether it is this one, from when other choices were made."""
     with files.reading(folder / "job.json", "job"):
         found = dict(json.loads((folder / "job.json").read_text(encoding="utf-8")))
-    if other := sorted(key for key in {*found, *wanted} if found.get(key) != wanted.get(key)):
+    other = sorted(key for key in {*found, *wanted} if found.get(key) != wanted.get(key))
+    if "choices" in other and set(other) <= {"choices", "tiles"}:
+        return True
+    if other:
         raise InputError(
             f"{folder} holds an unfinished job that differs in {', '.join(other[:6])}. Run it as "
             "before to resume it, or delete that folder to start anew."
         )
+    return False
 
 
 def write_blocks(

@@ -20,6 +20,8 @@ class Blocks(NamedTuple):
     ----------
     power
         The squared cosine coefficients, in the square of `unit`.
+    skews
+        The skewness of each block's pixels. Like the power, it stays on the image's device.
     at_floor, at_ceiling
         The share of each block's pixels that have the least, or the greatest, of all values.
     """
@@ -27,6 +29,7 @@ class Blocks(NamedTuple):
     power: Array
     unit: float
     means: NDArray[Any]
+    skews: Array
     at_floor: NDArray[Any]
     at_ceiling: NDArray[Any]
 
@@ -34,13 +37,14 @@ class Blocks(NamedTuple):
     def of(cls, pixels: Array) -> "Blocks":
         """Transform blocks, of which none is constant."""
         xp, means = module_of(pixels), pixels.mean(axis=(1, 2))
-        at_floor = to_host((pixels == pixels.min()).mean(axis=(1, 2)))
-        at_ceiling = to_host((pixels == pixels.max()).mean(axis=(1, 2)))
+        at_floor, at_ceiling = _share_at(pixels, pixels.min()), _share_at(pixels, pixels.max())
         centred = pixels - means[:, None, None]
         unit = float(abs(centred).max())
         down, across = (xp.asarray(cosines(length)) for length in pixels.shape[1:])
-        power = (down @ (centred / unit) @ across.T) ** 2
-        return cls(power, unit, to_host(means), at_floor, at_ceiling)
+        centred /= unit
+        power, squares = (down @ centred @ across.T) ** 2, centred * centred
+        skews = (squares * centred).mean(axis=(1, 2)) / (squares.mean(axis=(1, 2)) ** 1.5 + 1e-300)
+        return cls(power, unit, to_host(means), skews, at_floor, at_ceiling)
 
     def unclipped(self, counts_floor: bool = True) -> NDArray[Any]:
         """Return for each block a weight from 0 to 1, which is low if its noise was cut off.
@@ -59,10 +63,20 @@ class Blocks(NamedTuple):
         flat = self.power.reshape(len(self.power), -1)
         return to_host(flat @ module_of(flat).asarray(weights.ravel().astype(float)))
 
+    def skew(self, weights: NDArray[Any]) -> float:
+        """Return the weighted sum of the blocks' skews."""
+        return float(module_of(self.skews).asarray(weights) @ self.skews)
+
     def spectrum(self, weights: NDArray[Any]) -> NDArray[Any]:
         """Return each coefficient's weighted sum of the blocks' power."""
         flat = self.power.reshape(len(self.power), -1)
         return to_host(module_of(flat).asarray(weights) @ flat).reshape(self.power.shape[1:])
+
+
+def _share_at(pixels: Array, extreme: Array) -> NDArray[Any]:
+    """Return each block's share of pixels with a value. Unless that matters, it is not fetched."""
+    shares = (pixels == extreme).mean(axis=(1, 2))
+    return to_host(shares) if shares.max() > _CLIPPED else np.zeros(len(pixels))
 
 
 def cut_blocks(channel: Array, spatial: int, axes: list[int], side: int) -> tuple[Array, bool]:

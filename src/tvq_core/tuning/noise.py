@@ -165,7 +165,8 @@ def _with_spectrum(
     # The spectrum's fit does not count those, but is less sure, so it is a bound with some slack.
     rescaling = float(spectrum.shares @ (relative / line.relative(large.means)))
     bound = _SLACK * spectrum.variance * rescaling * (large.unit / line.unit) ** 2
-    share = min(max(bound, as_white.variance) / line.variance, 1.0) * spectrum.purity
+    least = as_white.variance * max(1 - spectrum.crowding, _FLOOR)
+    share = min(max(bound, least) / line.variance, 1.0) * spectrum.purity
     line = line._replace(variance=share * line.variance, slope=share * line.slope)
     return line, spectrum.autocorrelation
 

@@ -26,7 +26,13 @@ _HIGH = 0.45  # And again from this one.
 _NOISE_FLUCTUATION = 1.3  # Real noise stays below this.
 _FINEST_FLUCTUATION = 1.6  # Up to this, the highest frequencies count as noise alone.
 _TEXTURE_FLUCTUATION = 1.2  # What fine texture adds to it at least, in quadrature.
-_LEAST_NOISE = 0.15  # The share that may be noise, however much the blocks fluctuate.
+_LEAST_PURITY = 0.3  # However much the blocks fluctuate.
+# Between these correlations of neighbours, noise comes to resemble spots. At the next ones, it may
+# have these skews. All were chosen by trial.
+_GRAINY = 0.2, 0.35
+_TOLERATED_SKEW = (0.35, 0.6, 0.7), (0.6, 0.3, 0.2)
+_SHADING = 0.25, 0.5  # Between these multiples of its variance, a picture shows beside it.
+_CORNER = 0.88  # Of the highest frequency. Beyond it, even spots leave only the noise.
 _FAINT_POWER = 0.1  # Of the mean. Below it, the fit's errors count as absolute, not relative.
 # What it costs to call all the noise coloured, in the errors of one measured power.
 _RELUCTANCE = 0.7
@@ -45,12 +51,15 @@ class Spectrum(NamedTuple):
         Each block's share in the estimate.
     purity
         The share of the highest frequencies' power that is noise, and not fine texture.
+    crowding
+        From 0 to 1, how sure it is that even the flattest blocks are full of small spots.
     """
 
     autocorrelation: NDArray[Any]
     variance: float
     shares: NDArray[Any]
     purity: float
+    crowding: float
 
 
 class _Shapes(NamedTuple):
@@ -75,7 +84,7 @@ def fit_spectrum(blocks: Blocks, relative_variance: NDArray[Any]) -> Spectrum:
         energies = blocks.band(band / measured) / relative_variance
         fluctuation = _fluctuation(energies, blocks.means, shares, int(band.sum()))
         excess = math.sqrt(max(fluctuation**2 - tolerated**2, 0))
-        return max(1 - excess / _TEXTURE_FLUCTUATION, _LEAST_NOISE)
+        return max(1 - excess / _TEXTURE_FLUCTUATION, 0.0)
 
     shapes = _shapes()
     powers = cosine_power(shapes.autocorrelations, shape)
@@ -84,14 +93,21 @@ def fit_spectrum(blocks: Blocks, relative_variance: NDArray[Any]) -> Spectrum:
     error = math.sqrt(2 * shares @ shares)  # The relative one, of each measured power.
     noise = shapes.is_noise * _amounts(powers[:, fitted].T, measured[fitted], *limit, error)
     noise[0] += 1e-9  # Where nothing is taken for noise, that is white.
+    shading = float((blocks.means / blocks.unit).var()) / unit
+    covariance = np.tensordot(noise, shapes.autocorrelations, 1)
+    crowding = _crowding(covariance, blocks.skew(shares), shading)
+    noise *= 1 - crowding
+    noise[0] += crowding * measured[radius >= _CORNER * radius.max()].mean()
     variance = float(noise.sum())
     autocorrelation = np.tensordot(noise / variance, shapes.autocorrelations, 1)
 
     # Where the picture fills the middle frequencies, it may fill the highest too.
     is_filled = float(np.clip((0.5 - noise @ middle_shares) / 0.3, 0, 1))
     texture = is_filled * (1 - share_of_noise(radius >= _HIGH, _FINEST_FLUCTUATION))
-    purity = max(1 - texture, 2 * _LEAST_NOISE)
-    return Spectrum(_without_chance(autocorrelation, error), unit * variance, shares, purity)
+    purity = max(1 - texture, _LEAST_PURITY)
+    return Spectrum(
+        _without_chance(autocorrelation, error), unit * variance, shares, purity, crowding
+    )
 
 
 def cosine_power(autocorrelation: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
@@ -146,6 +162,21 @@ def _fluctuation(
         return math.inf
     expected = 0.6745 * math.sqrt(2) * math.sqrt(2 / coefficients)  # The median step, for noise.
     return float(np.median(abs(steps))) / expected
+
+
+def _crowding(covariance: NDArray[Any], skew: float, shading: float) -> float:
+    """Return how sure it is that what was fitted as coloured noise is a crowd of spots.
+
+    That has the same spectrum, and is as even. But spots all point upwards, and there is little
+    other picture: `shading` is the variance of the blocks' means.
+    """
+    variance = covariance[0, 0]
+    neighbours = min(covariance[0, 1], covariance[1, 0]) / variance
+    is_grainy = np.interp(neighbours, _GRAINY, (0, 1))
+    is_skewed = np.interp(skew / np.interp(neighbours, *_TOLERATED_SKEW), (1, 1.5), (0, 1))
+    # The sparser a crowd, the more skewed it is, and the more its blocks differ by chance.
+    is_alone = np.interp(shading / variance / math.sqrt(max(skew, 1)), _SHADING, (1, 0))
+    return float(is_grainy * is_skewed * is_alone)
 
 
 def _amounts(

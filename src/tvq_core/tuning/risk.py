@@ -57,7 +57,7 @@ class Probed:
 
     def __init__(self, tiles: Tiles, curves: Sequence[NoiseCurve], unrelated: bool = False) -> None:
         self.data, xp = tiles.data, module_of(tiles.data)
-        self._probe = _PROBE * _noise_like(self.data, curves)
+        self._probe = _PROBE * _noise_like(self.data, curves, unrelated)
         shares = xp.asarray(tiles.shares, np.float32).reshape(-1, *[1] * (self.data.ndim - 1))
         self._counts = xp.isfinite(self.data) * shares
         loudest = max(curve.sigma for curve in curves)
@@ -156,12 +156,15 @@ class Trial:
         return probed.error(xp.stack(xp.split(image, 2 * len(probed.data), probed.axis - 1)))
 
 
-def _noise_like(tiles: Array, curves: Sequence[NoiseCurve]) -> Array:
-    """Return the same random numbers each time, with the size and correlation of the noise."""
+def _noise_like(tiles: Array, curves: Sequence[NoiseCurve], unrelated: bool) -> Array:
+    """Return the same random numbers each time, with the size and correlation of the noise.
+
+    Channels that are `unrelated` share theirs, so that their order plays no part.
+    """
     xp, generator = module_of(tiles), seeded_generator()
     probe = xp.empty_like(tiles)
     for channel, curve in enumerate(curves):
-        data = tiles[:, channel]
+        data, generator = tiles[:, channel], seeded_generator() if unrelated else generator
         noise = generator.standard_normal(data.shape, np.float32)
         if data.dtype.kind == "c":
             noise = noise + 1j * generator.standard_normal(data.shape, np.float32)

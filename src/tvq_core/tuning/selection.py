@@ -33,6 +33,8 @@ _MARGIN = 0.001  # A smaller lead in risk may be chance.
 _FEATURELESS = 0.03  # Where patches keep a smaller share of the noise, an image has little detail.
 _FEATURELESS_WEIGHT = 3.0  # The multiple of the usual weight that then suits a convex prior.
 _CRISP = 0.5  # With patches of a greater softness, an image has no edges as sharp as artwork's.
+_SLOPE_RUN = 16  # In pixels.
+_SLOPE_RISE = 0.06  # Over that, in standard deviations of the noise. Chance gives about 0.015.
 # These two are differences in risk, over the share of the noise that patches keep.
 _WITHIN_REACH = 0.3  # The most by which the best weight beats the usual one.
 _CLEAR_LEAD = 0.25  # Flat regions are a strong claim, and where it is wrong they show as stairs.
@@ -130,23 +132,33 @@ def _better_than(
     flat, part = TV(_FLAT_Q, first_order.coupling, mix=first_order.mix), probed.cropped(_GLANCE)
     to_reach = part.risk(part.error(patches.tiles[(..., *_GLANCE)])) + _WITHIN_REACH * patches.kept
     may_be_flat = Differences(problem, part, curves, flat).first.risk < to_reach
-    artwork = Differences(problem, probed, curves, flat)
+    is_flat = may_be_flat and not any(map(_is_shaded, images))
+    flattest = Differences(problem, probed, curves, flat).at_best() if is_flat else None
     if is_featureless:
         first, second = (
             Differences(problem, probed, curves, prior, _FEATURELESS_WEIGHT)
             for prior in _convex(first_order)
         )
         # A greater weight would make second order slow.
-        trials = [first.at_best(), second.first, *([artwork.at_best()] if may_be_flat else [])]
+        trials = [first.at_best(), second.first, *([flattest] if flattest else [])]
         best = min(trials, key=lambda candidate: candidate.risk)
     elif may_be_flat:
         best = Differences(problem, probed, curves, first_order).at_best()
-        flattest = artwork.at_best()
-        if flattest.risk < min(best.risk, patches.risk) - _CLEAR_LEAD * patches.kept:
+        if flattest and flattest.risk < min(best.risk, patches.risk) - _CLEAR_LEAD * patches.kept:
             best = flattest
     else:
         return None
     return best if best.risk < patches.risk - _MARGIN else None
+
+
+def _is_shaded(tiles: Array) -> bool:
+    """Return whether any tile slopes, in units of the noise. A slope would become stairs."""
+    xp = module_of(tiles)
+    for lines in (tiles, tiles.swapaxes(1, 2)):
+        rises = lines[:, _SLOPE_RUN:] - lines[:, :-_SLOPE_RUN]
+        if rises.size and abs(xp.median(rises.reshape(len(tiles), -1), axis=1)).max() > _SLOPE_RISE:
+            return True
+    return False
 
 
 def _shows_spots(tiles: Array) -> bool:

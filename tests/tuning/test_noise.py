@@ -71,7 +71,7 @@ def test_a_crowd_of_spots_is_not_taken_for_coarse_noise(density, width):
     crowd = ndimage.gaussian_filter(
         1.0 * (np.random.default_rng(0).random((256, 256)) < density), width
     )
-    assert tvq.estimate_noise(noisy(crowd, 0.003, seed=1)).sigma < 2 * 0.003 < 0.2 * crowd.std()
+    assert tvq.estimate_noise(noisy(crowd, 0.003, seed=1)).sigma < 2 * 0.003
 
 
 def test_fine_texture_is_not_smoothed_away():

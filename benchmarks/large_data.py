@@ -26,7 +26,7 @@ def agreement(device):
     cases = [
         (n, array, tvq.denoise, p)
         for n, array in images.items()
-        for p in (None, tvq.TV(), tvq.TGV())
+        for p in (None, tvq.Huber(), tvq.TV(), tvq.TGV())
     ]
     cases.append(
         (

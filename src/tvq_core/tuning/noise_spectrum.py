@@ -24,7 +24,7 @@ _HIGH = 0.45  # And again from this one.
 # The fluctuation, as a multiple of that of Gaussian noise. `benchmarks/noise_model.py` prints the
 # estimates that follow from these three.
 _NOISE_FLUCTUATION = 1.3  # Real noise stays below this.
-_FINEST_FLUCTUATION = 1.6  # Up to this, the highest frequencies count as noise alone.
+_FINEST_FLUCTUATION = 2.2  # Up to this, the highest frequencies count as noise alone.
 _TEXTURE_FLUCTUATION = 1.2  # What fine texture adds to it at least, in quadrature.
 _LEAST_PURITY = 0.3  # However much the blocks fluctuate.
 # Between these correlations of neighbours, noise comes to resemble spots. At the next ones, it may

@@ -31,6 +31,16 @@ def test_each_kind_of_picture_gets_its_prior():
     assert tvq.denoise(recorded(cells(blur=2.5), 20)).prior.softness > 0.6
 
 
+def test_noise_that_the_colours_share_does_not_mislead_the_choice():
+    truth = data.coffee()[:200, 100:300] / 255
+    image = noisy(truth, 0.03) + noisy(np.zeros((200, 200, 1)), 0.04, seed=1)
+    chosen, nuclear = (
+        tvq.denoise(image, prior, channel_axis=-1).image
+        for prior in (None, tvq.TV(coupling="nuclear"))
+    )
+    assert psnr(chosen, truth) > psnr(nuclear, truth) + 1.5
+
+
 def test_a_stated_solver_or_weight_keeps_a_prior_of_differences():
     image = recorded(CELLS, 30)
     assert isinstance(tvq.denoise(image, solver=tvq.solvers.PrimalDual()).prior, tvq.Huber)

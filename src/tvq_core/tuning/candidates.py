@@ -79,12 +79,9 @@ class TunedPatches(NamedTuple):
 
 
 def tuned_patches(
-    problem: Problem, probed: Probed, curves: tuple[NoiseCurve, ...], first_order: Prior
+    problem: Problem, probed: Probed, curves: tuple[NoiseCurve, ...], prior: Patches
 ) -> TunedPatches:
-    """Try `Patches` on planes. If the `first_order` prior mixes colours, so does that."""
-    prior = Patches()
-    if first_order._blends_channels:
-        prior = _in_colour(np.array(first_order.mix), problem.data, curves)
+    """Try `Patches` on planes."""
     prior = prior._for_noise([curve._lags for curve in curves])
     weight = usual_recipe(replace(problem, prior=prior), curves).weight(probed.data, PROBE_NOISE)
     xp, items = module_of(probed.data), probed.raised_and_lowered()
@@ -106,7 +103,7 @@ def tuned_patches(
     return TunedPatches(replace(prior, softness=softness), risk, probed.kept(soft), crisp)
 
 
-def _in_colour(mix: Array, planes: Array, curves: Sequence[NoiseCurve]) -> Patches:
+def patches_in_colour(mix: Array, planes: Array, curves: Sequence[NoiseCurve]) -> Patches:
     """Return the prior for brightness and chroma, each scaled to the channels' mean noise.
 
     Their noise is measured anew, because a colour camera's is correlated between the channels.

@@ -78,6 +78,13 @@ class Probed:
         some._counts, some._units = self._counts[:, channels], self._units[channels]
         return some
 
+    def with_colours(self, unmix: Array) -> "Probed":
+        """Return the same for noise that is this mixture of independent channels."""
+        some, flat = copy.copy(self), self._probe.reshape(*self._probe.shape[:2], -1)
+        matrix = module_of(flat).asarray(unmix.astype(flat.dtype))
+        some._probe = (matrix @ flat).reshape(self._probe.shape)
+        return some
+
     def cropped(self, box: tuple[slice, ...]) -> "Probed":
         """Return the same for a box of each tile."""
         some, index = copy.copy(self), (..., *box)

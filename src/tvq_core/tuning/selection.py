@@ -14,9 +14,9 @@ from ..arrays import plane_of
 from ..autocorrelation import as_tuples
 from ..fidelities import L2
 from ..memory import Array, module_of, ndimage_of, squared_norm
-from ..priors import TV, Hessian, Prior
+from ..priors import TV, Hessian, Patches, Prior
 from ..solvers.problem import Problem
-from .candidates import Candidate, Differences, TunedPatches, tuned_patches
+from .candidates import Candidate, Differences, TunedPatches, patches_in_colour, tuned_patches
 from .noise import NoiseCurve, fit_curves
 from .recipe import Recipe, choose_recipe, default_prior, usual_recipe
 from .risk import Probed
@@ -70,7 +70,11 @@ def select_model(
 
     planes, plane_curves = _as_planes(problem, curves, plane)
     probed = _probed(planes, plane_curves, first_order, _TILE)
-    patches = tuned_patches(planes, probed, plane_curves, first_order)
+    prior = Patches()
+    if first_order._blends_channels:
+        prior = patches_in_colour(np.array(first_order.mix), planes.data, plane_curves)
+        probed = probed.with_colours(np.linalg.inv(np.array(prior.mix)))
+    patches = tuned_patches(planes, probed, plane_curves, prior)
     if not frame and keep_going(0.7):
         rival = _better_than(patches, planes, probed, plane_curves, first_order)
         if rival and math.prod(shape) == math.prod(planes.data.shape[-2:]):

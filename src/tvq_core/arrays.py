@@ -169,6 +169,12 @@ class ItemLayout(NamedTuple):
         return np.stack(images)
 
 
+def mixed_channels(matrix: Array, items: Array) -> Array:
+    """Multiply the channels of (item, channel, *space) by a square NumPy matrix."""
+    flat = items.reshape(*items.shape[:2], -1)
+    return (module_of(items).asarray(matrix.astype(items.real.dtype)) @ flat).reshape(items.shape)
+
+
 def plane_of(shape: Sequence[int], room: int = 16) -> tuple[int, ...]:
     """Return the axes of the scanned plane: the last two, unless others have more of this room."""
     by_room = sorted(range(len(shape)), key=lambda axis: (min(shape[axis], room), axis))

@@ -10,6 +10,7 @@ from ..kernels.pixels import run_loops
 from ..memory import Array, module_of
 from .noise import SPOT, Noise
 from .pieces import Box, by_strips, grown, mirrored
+from .smooth_step import smooth_step
 
 _COARSE = 3.0  # The width of the Gaussian that parts fine from coarse, in pixels.
 _SPREAD = 2.0  # That over which a spot's light is put back.
@@ -58,21 +59,13 @@ def finished(
 def _dimmed_spots(noisy: Array, denoised: Array, sigma: float | Array, share: float) -> Array:
     """Return one around each spot that has lost light. A blur leaves this `share` of the noise."""
     height = denoised - _blurred(denoised, _COARSE)
-    is_spot = _beyond(height / (_FAINTEST * sigma), 4)
-    has_lost = _beyond(_blurred(noisy - denoised, SPOT) / (_LEAST_LOSS * share * sigma), 8)
+    is_spot = smooth_step(height / (_FAINTEST * sigma), 4)
+    has_lost = smooth_step(_blurred(noisy - denoised, SPOT) / (_LEAST_LOSS * share * sigma), 8)
     return module_of(noisy).minimum(_COVER * _blurred(is_spot * has_lost, _SPREAD), 1)
 
 
 def _plane(piece: Array) -> Array:
     return piece.reshape(piece.shape[-2:])
-
-
-def _beyond(ratio: Array, steepness: int) -> Array:
-    """Return a smooth step from 0 to 1 where a ratio passes one. `steepness` is a power of two."""
-    ratio = ratio.clip(1e-3, 1e3)
-    for _ in range(steepness.bit_length() - 1):
-        ratio *= ratio
-    return ratio / (ratio + 1)
 
 
 def _blurred(plane: Array, width: float) -> Array:

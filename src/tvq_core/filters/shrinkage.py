@@ -13,6 +13,7 @@ from ..memory import Array, module_of
 from ..operators.windowed_fourier import Window, WindowedFourier
 from .noise import Noise
 from .pieces import Box, add_inside, each_made, mirrored, piece_size
+from .smooth_step import smooth_step
 
 _COEFFICIENTS = 700_000  # In a piece. Products of this size also stay on one thread of BLAS.
 _PIVOT = 0.25  # In cycles a pixel.
@@ -101,11 +102,7 @@ class Shrinker:
         else:
             ratio *= xp.repeat(1 / self._half, windows, axis=4)
             ratio *= xp.repeat(1 / variances, frequencies, axis=3)
-        xp.clip(ratio, 1 / _CERTAIN, _CERTAIN, out=ratio)
-        for _ in range(self._rule.steepness.bit_length() - 1):
-            ratio *= ratio
-        ratio /= ratio + 1
-        return ratio
+        return smooth_step(ratio, self._rule.steepness, _CERTAIN)
 
 
 def _boxes(shape: tuple[int, ...], windows: Sequence[Window], most: int) -> list[Box]:

@@ -11,6 +11,7 @@ from ..memory import Array, ndimage_of
 from ..operators.windowed_fourier import Window
 from .noise import SPOT, Noise
 from .pieces import part_of
+from .smooth_step import smooth_step
 from .stages import Settings, denoised
 
 HOP = 8  # Every window advances by a divisor of this.
@@ -82,8 +83,5 @@ def _doubts(residual: Array, noise: Noise, first: int) -> Array:
     ratio *= ratio
     ratio /= noise.variance
     ratio /= (_UNEXPLAINED * noise.share_in_spot) ** 2
-    ratio = ndimage.maximum_filter(ratio, [1] * first + [_ECHO] * (ratio.ndim - first)).clip(0, 10)
-    for _ in range(3):
-        ratio *= ratio
-    ratio /= ratio + 1
-    return ndimage.gaussian_filter(ratio, [*across, 1, 1], truncate=2)
+    ratio = ndimage.maximum_filter(ratio, [1] * first + [_ECHO] * (ratio.ndim - first))
+    return ndimage.gaussian_filter(smooth_step(ratio, 8), [*across, 1, 1], truncate=2)

@@ -1,6 +1,5 @@
 """Patches that hold few waves, and resemble their neighbours."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
@@ -9,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..arrays import axis_numbers, plane_of
+from ..arrays import axis_numbers, mixed_channels, plane_of
 from ..autocorrelation import as_tuples
 from ..errors import InputError
 from ..filters import stacks
@@ -134,7 +133,7 @@ class Patches(Filter):
         result = result.reshape([items.shape[axis] for axis in order])
         result = result.transpose(np.argsort(order).tolist())
         if self.mix is not None:
-            result = _mixed(np.linalg.inv(self.mix), result)
+            result = mixed_channels(np.linalg.inv(self.mix), result)
         has_no_noise = xp.asarray(weight) == 0
         return xp.where(has_no_noise, items, result) if has_no_noise.any() else result
 
@@ -150,7 +149,7 @@ class Patches(Filter):
     def _parts(self, items: Array, weight: float | Array) -> Iterator[_Part]:
         """Yield the parts of (item, channel, *space), in which the loudest noise is about one."""
         xp, order = module_of(items), self._order_for(items.shape[2:])
-        mixed = items if self.mix is None else _mixed(np.array(self.mix), items)
+        mixed = items if self.mix is None else mixed_channels(np.array(self.mix), items)
 
         def with_plane_last(array: Array) -> Array:
             turned = array.transpose(0, *(1 + axis for axis in order))
@@ -202,13 +201,6 @@ def _scaled(values: Array, sigma: float | Array, autocorrelation: NDArray[Any]) 
 
 def _real_parts(array: Array) -> list[Array]:
     return [array.real, array.imag] if array.dtype.kind == "c" else [array]
-
-
-def _mixed(matrix: NDArray[Any], items: Array) -> Array:
-    """Multiply the channels of (item, channel, *space) by a matrix."""
-    xp = module_of(items)
-    flat = items.reshape(*items.shape[:2], math.prod(items.shape[2:]))
-    return (xp.asarray(matrix.astype(items.real.dtype)) @ flat).reshape(items.shape)
 
 
 def _with_axes(autocorrelation: NDArray[Any], count: int) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import working_dtype
+from ..arrays import mixed_channels, working_dtype
 from ..memory import Array, module_of
 from ..priors import Patches, Prior
 from ..solvers.engine.scaling import fill_holes
@@ -108,11 +108,10 @@ def patches_in_colour(mix: Array, planes: Array, curves: Sequence[NoiseCurve]) -
 
     Their noise is measured anew, because a colour camera's is correlated between the channels.
     """
-    xp, directions = module_of(planes), mix / np.linalg.norm(mix, axis=1, keepdims=True)
+    directions = mix / np.linalg.norm(mix, axis=1, keepdims=True)
     size = len(curves), *(min(length, _COLOUR_SIDE) for length in planes.shape[-2:])
     some = cut_patches(planes, size, size, _COLOUR_PATCHES).astype(working_dtype(planes.dtype))
-    mixed = xp.asarray(directions.astype(some.dtype)) @ some.reshape(*some.shape[:2], -1)
-    mixed_curves = fit_curves(mixed.reshape(some.shape), 2)
+    mixed_curves = fit_curves(mixed_channels(directions, some), 2)
     usual = np.mean([curve.sigma for curve in curves])
     sigmas = np.maximum([curve.sigma for curve in mixed_curves], _QUIETEST_COLOUR * usual)
     scaled = directions * (usual / sigmas)[:, None]

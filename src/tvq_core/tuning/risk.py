@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..arrays import mixed_channels
 from ..memory import Array, module_of
 from ..operators.fourier import transformed
 from ..solvers.choice import fastest
@@ -80,9 +81,8 @@ class Probed:
 
     def with_colours(self, unmix: Array) -> "Probed":
         """Return the same for noise that is this mixture of independent channels."""
-        some, flat = copy.copy(self), self._probe.reshape(*self._probe.shape[:2], -1)
-        matrix = module_of(flat).asarray(unmix.astype(flat.dtype))
-        some._probe = (matrix @ flat).reshape(self._probe.shape)
+        some = copy.copy(self)
+        some._probe = mixed_channels(unmix, self._probe)
         return some
 
     def cropped(self, box: tuple[slice, ...]) -> "Probed":

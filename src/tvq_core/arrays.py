@@ -133,7 +133,8 @@ class Axes(Arrangement):
     def item_layout(self) -> "ItemLayout":
         """The layout of one item of the batch."""
         kept = sorted(self.channel + self.spatial)
-        return ItemLayout(kept.index(self.channel[0]) if self.channel else None)
+        channel_axis = kept.index(self.channel[0]) if self.channel else None
+        return ItemLayout(channel_axis, shape=self.shape, solved=self.spatial)
 
     def restore_item(self, item: Array) -> Array:
         """Undo `arrange` for one item of the batch."""
@@ -149,10 +150,17 @@ class ItemLayout(NamedTuple):
         Where the channels go. With ``None``, each is an image of its own.
     order
         The solver's axis of space for each of the caller's, unless they are in the same order.
+    shape, solved
+        The shape of the whole result, and its axis for each of the solver's axes of space.
+    frames
+        How many of the solver's first axes are known to be frames, if the task has such.
     """
 
     channel_axis: int | None = None
     order: tuple[int, ...] | None = None
+    shape: tuple[int, ...] = ()
+    solved: tuple[int, ...] = ()
+    frames: int | None = None
 
     def restored(self, arranged: Array) -> list[Array]:
         """Return the caller's image, or images, for a solver's."""

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 
 class Parameter(NamedTuple):
-    """A number, a switch, a word, or one of some `choices`. The `default` may be ``None``."""
+    """A number, a switch, a word, some axes, or one of some `choices`, with its `default`."""
 
     name: str
     kind: type
@@ -29,9 +29,10 @@ def parameters_of(*kinds: type) -> dict[str, Parameter]:
         for field in dataclasses.fields(kind):
             hint = hints[field.name]
             choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
-            plain = next(
+            plain: type | None = next(
                 (kind for kind in (bool, int, float, str) if hint in (kind, kind | None)), None
             )
+            plain = tuple if field.name == "axes" else plain
             if choices or plain:
                 described = Parameter(
                     field.name, plain or str, field.default, choices, _help(kind, field.name)

@@ -17,7 +17,7 @@ from tvq_core.io import KSpaceRecord
 
 from ..layers.kspace import KSPACE, describe, record_of, shown_order
 from ..results.preview import is_preview
-from .model_controls import number_field, read
+from .model_controls import number_field, read, whole_numbers
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -122,15 +122,13 @@ class KSpaceControls:
         return lines
 
     def _roles(self, record: KSpaceRecord) -> dict[str, Any]:
-        coil, words = read(self.coil_axis), self.batch_axes.value.replace(",", " ").split()
-        if coil is None and not words:
+        coil, typed = read(self.coil_axis), whole_numbers("Batch axes", self.batch_axes.value)
+        if coil is None and not typed:
             return {}
-        if not all(word.removeprefix("-").isdecimal() for word in words):
-            raise InputError("Batch axes must be whole numbers, such as: 0 1. Or leave it empty.")
         coil = record.coil_axis if coil is None else coil
-        batch = tuple(map(int, words)) or record.batch_axes
+        batch = typed or record.batch_axes
         taken = {axis % record.data.ndim for axis in (coil, *batch) if axis is not None}
-        if not words:
+        if not typed:
             batch = tuple(axis for axis in batch if coil is None or axis != coil % record.data.ndim)
         encoded = record.fft_axes and tuple(axis for axis in record.fft_axes if axis not in taken)
         return {"coil_axis": coil, "batch_axes": batch, "fft_axes": encoded}

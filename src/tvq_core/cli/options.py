@@ -54,6 +54,8 @@ def add_kinds(parser: argparse.ArgumentParser, role: str, kinds: Sequence[type])
         form: dict[str, Any] = {"choices": each.choices} if each.choices else {"type": each.kind}
         if each.kind is bool:
             form = {"action": argparse.BooleanOptionalAction}
+        if each.kind is tuple:
+            form = {"nargs": "+", "type": int, "metavar": "AXIS"}
         about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
         group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
 

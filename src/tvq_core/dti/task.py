@@ -142,7 +142,7 @@ class _TensorTask(Task[_PosedBrain, TensorFit]):
         )
         self._is_robust = checks.switch("robust", given["robust"])
         self._chooses_prior = all(given[name] is None for name in ("prior", "weight", "solver"))
-        self._prior = manifold_checks.check_prior(given["prior"])
+        self._prior = manifold_checks.check_prior(given["prior"], grid)
         arguments.check_mix(self._prior, 6, 1)
         mask, weight, rician = given["mask"], given["weight"], given["rician"]
         if mask is not None:

@@ -64,7 +64,7 @@ class FieldTask(Task[PosedField, FieldResult]):
         self._grid = grid = grid_of(values, self._manifold, given["batch_axes"])
         self.data, self.items = values, grid.items
         self._chooses_prior, self._chooses_weight = given["prior"] is None, given["weight"] is None
-        prior = manifold_checks.check_prior(given["prior"])
+        prior = manifold_checks.check_prior(given["prior"], grid)
         fidelity = arguments.check_kind("fidelity", given["fidelity"], Fidelity, "L2()")
         if not isinstance(fidelity, manifold_checks.FIELD_FIDELITIES):
             raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")

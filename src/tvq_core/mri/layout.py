@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Arrangement, axis_number, axis_numbers, with_axes
+from ..arrays import Arrangement, ItemLayout, axis_number, axis_numbers, with_axes
 from ..errors import InputError
 from ..memory import Array
 
@@ -53,6 +53,17 @@ class KSpaceLayout(Arrangement):
     def lengths(self, axes: Iterable[int]) -> tuple[int, ...]:
         """Return the lengths of some axes."""
         return tuple(self.shape[axis] for axis in axes)
+
+    @property
+    def item_layout(self) -> ItemLayout:
+        """The layout of one item of the result."""
+        solved = self.frames + self.encoded
+        return ItemLayout(
+            order=tuple(np.argsort(solved).tolist()),
+            shape=self.lengths(self.image_axes),
+            solved=tuple(map(self.image_axes.index, solved)),
+            frames=len(self.frames),
+        )
 
     def with_encoded(self, lengths: tuple[int, ...]) -> "KSpaceLayout":
         """Return the layout with other encoded axes. If their number differs, they go together."""

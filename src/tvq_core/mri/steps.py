@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..arrays import Axes, ItemLayout, placeholder
+from ..arrays import Axes, placeholder
 from ..memory import Array, module_of, move
 from ..operators.coils import Coils
 from ..pipeline import arguments
@@ -103,14 +103,13 @@ class MriTask(Task[PosedScan, Reconstruction]):
     def choose(self, posed: PosedScan, reporter: Reporter) -> PosedScan:
         """Measure a few items for the prior and the weight that all will share."""
         acquisition, shape = posed.acquisition, self._item_shape
-        items, images = acquisition.items, acquisition.images
+        items = acquisition.items
         first, coils = self._calibrated(posed, items[0])
         posed.first.append((first, coils))
         measured = np.unique(np.linspace(0, len(items) - 1, MEASURED_ITEMS).round().astype(int))
         scans = (acquisition.scan(items[n], posed.transform) if n else first for n in measured)
         model = self._model(scans, coils.gain, shape, module_of(acquisition.kspace))
-        layout = ItemLayout(order=tuple(np.argsort(images.frames + images.encoded).tolist()))
-        return posed._replace(model=model._replace(prior=model.prior._laid_out(layout)))
+        return posed._replace(model=model)
 
     def solve(self, posed: PosedScan, reporter: Reporter) -> Solution:
         """Solve the items one by one, each with its own maps."""
@@ -168,6 +167,7 @@ class MriTask(Task[PosedScan, Reconstruction]):
         self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any
     ) -> WeightedPrior:
         prior = self.prior or (TV() if self.exact else _DEFAULT)
+        prior = prior._laid_out(self.acquisition.images.item_layout)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight = 1.0 if self.exact else self.weight
         if weight is None or not prior._complete:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..arrays import as_numbers
+from ..arrays import Axes, as_numbers
 from ..errors import InputError
 from ..fidelities import L1, L2
 from ..memory import Array, module_of
@@ -13,8 +13,8 @@ FIELD_PRIORS = tuple(kind for kind in PRIORS if kind._suits_manifolds)
 FIELD_FIDELITIES = L2, L1
 
 
-def check_prior(prior: Any) -> Prior:
-    """Return a prior that can be laid over a manifold."""
+def check_prior(prior: Any, grid: Axes) -> Prior:
+    """Return a prior that can be laid over a manifold, on this grid."""
     checked = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TGV()")
     (_, first), *others = checked._terms
     if others or not first._suits_manifolds:
@@ -22,7 +22,7 @@ def check_prior(prior: Any) -> Prior:
             f"prior {checked} cannot be used on a manifold. Use one prior of finite differences, "
             "such as TV(), TGV() or Hessian()."
         )
-    return checked
+    return checked._laid_out(grid.item_layout)
 
 
 def check_map(name: str, value: Any, shape: tuple[int, ...]) -> Array:

@@ -3,6 +3,7 @@
 from .base import Prior
 from .hessian import Hessian
 from .huber import Huber
+from .low_rank import LowRank
 from .mean_curvature import MeanCurvature
 from .mumford_shah import MumfordShah
 from .patches import Patches
@@ -23,6 +24,7 @@ PRIORS: tuple[type[Prior], ...] = (
     MumfordShah,
     Wavelet,
     Patches,
+    LowRank,
 )
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "TV",
     "Hessian",
     "Huber",
+    "LowRank",
     "MeanCurvature",
     "MumfordShah",
     "Patches",

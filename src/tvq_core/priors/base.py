@@ -30,6 +30,7 @@ class Geometry(NamedTuple):
     spacing: tuple[float, ...]
     unit: float
     pixel: float  # The smallest spacing, in the data's units.
+    along: tuple[int, ...]  # The axes that differences are taken along.
     exponents: Any = None  # Those of the problem, as `Grid.pack` lays them out.
 
 
@@ -95,8 +96,8 @@ class Prior(ABC):
     _is_filter: ClassVar[bool] = False  # Whether it is a `Filter`.
     # Set on a result's prior if hot pixels were filled, so that passing it back fills them again.
     _fills_hot_pixels = False
-    # Set on the one that `deconvolve` chose, so that passing it back repeats all that it did.
-    _was_chosen_for_blur = False
+    # Set on one that a task chose, so that passing it back repeats all that the task did.
+    _was_chosen = False
 
     __array_ufunc__ = None  # Lets a NumPy number multiply a prior.
 
@@ -219,6 +220,10 @@ class Prior(ABC):
         """Return the prior for images that its caller lays out so, if that matters to it."""
         return self
 
+    def _spatial_axes(self, dimensions: int) -> tuple[int, ...]:
+        """Return those of a solver's axes of space that it acts along."""
+        return tuple(range(dimensions))
+
     def _relaxed(self) -> "Prior | None":
         """Return the convex prior of which this is a power, at each pixel, if there is one."""
         return None
@@ -240,17 +245,11 @@ class Prior(ABC):
         """Return the prior for images whose planes have these spatial axes, if that matters."""
         return self
 
-    def _after_hot_pixels(self) -> Self:
-        """Return a copy that asks for hot pixels to be filled."""
-        marked = copy.copy(self)
-        marked._set(_fills_hot_pixels=True)
-        return marked
-
-    def _chosen_for_blur(self) -> Self:
-        """Return a copy that asks `deconvolve` for all that it does by itself."""
-        marked = copy.copy(self)
-        marked._set(_was_chosen_for_blur=True)
-        return marked
+    def _with(self, **changes: Any) -> Self:
+        """Return a copy with unchecked changes, which keeps what a task has marked on it."""
+        changed = copy.copy(self)
+        changed._set(**changes)
+        return changed
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         """Return the runs of channels that the prior measures alone, each with its own prior."""

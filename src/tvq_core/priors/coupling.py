@@ -31,8 +31,8 @@ def check_channels(coupling: Any, mix: Any) -> dict[str, Any]:
 def gradient(geometry: Geometry) -> list[Component]:
     """Return the forward differences of a single-channel image, which is plane 0."""
     return [
-        Component((Tap(0, axis, 1 / spacing),), (axis,), 0)
-        for axis, spacing in enumerate(geometry.spacing)
+        Component((Tap(0, axis, 1 / geometry.spacing[axis]),), (axis,), 0)
+        for axis in geometry.along
     ]
 
 

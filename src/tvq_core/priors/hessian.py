@@ -5,13 +5,14 @@ import math
 from dataclasses import dataclass
 
 from ..operators.differences import Component, Tap
+from .along_axes import AlongAxes
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels
 from .potentials import lq_potential
 
 
-@dataclass(frozen=True)
-class Hessian(DifferencePrior):
+@dataclass(frozen=True, repr=False)
+class Hessian(AlongAxes, DifferencePrior):
     """Smooth slopes that may have creases, but no jumps: for blobs, filaments and smooth fields.
 
     The term is the Frobenius norm of the second differences. No difference crosses the border, so
@@ -21,6 +22,9 @@ class Hessian(DifferencePrior):
     ----------
     coupling, mix
         As for `TV`.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
 
     References
     ----------
@@ -32,6 +36,7 @@ class Hessian(DifferencePrior):
     _order = _reach = 2
 
     def __post_init__(self) -> None:
+        self._check_axes()
         self._set(**check_channels(self.coupling, self.mix))
 
     @property
@@ -55,7 +60,7 @@ class Hessian(DifferencePrior):
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, spacing = Channels(geometry, self.coupling, self.mix), geometry.spacing
         bends = []
-        for a, b in itertools.combinations_with_replacement(range(len(spacing)), 2):
+        for a, b in itertools.combinations_with_replacement(geometry.along, 2):
             # An entry off the diagonal stands for two.
             factor = (1 if a == b else math.sqrt(2)) / (spacing[a] * spacing[b])
             bends.append(Component((Tap(0, a, factor, b), Tap(0, a, -factor)), (a, b), 0))

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Self, cast
 
 from .. import checks
+from .along_axes import AlongAxes
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels, gradient
 from .potentials import RoundedNorm
 
 
-@dataclass(frozen=True)
-class Huber(DifferencePrior):
+@dataclass(frozen=True, repr=False)
+class Huber(AlongAxes, DifferencePrior):
     """Sharp edges as with `TV`, but gentle slopes stay smooth rather than turning into steps.
 
     For ``t = |∇u|``, the term is ``t**2 / (2 delta)`` up to `delta`, then ``t - delta / 2``.
@@ -22,6 +23,9 @@ class Huber(DifferencePrior):
         ``None`` sets it from the noise.
     coupling, mix
         As for `TV`.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
     """
 
     delta: float | None = None
@@ -29,6 +33,7 @@ class Huber(DifferencePrior):
     mix: Mix | None = None
 
     def __post_init__(self) -> None:
+        self._check_axes()
         if self.delta is not None:
             self._set(delta=checks.positive("delta", self.delta))
         self._set(**check_channels(self.coupling, self.mix))

@@ -6,12 +6,13 @@ from typing import NamedTuple, Self
 from .. import checks
 from ..kernels.arithmetic import where
 from ..kernels.marking import ONE, TWO, ZERO, Index, Real, kernel
+from .along_axes import AlongAxes
 from .base import DifferencePrior, Geometry, Penalty
 from .coupling import Channels, gradient
 
 
-@dataclass(frozen=True)
-class MumfordShah(DifferencePrior):
+@dataclass(frozen=True, repr=False)
+class MumfordShah(AlongAxes, DifferencePrior):
     """Smooth regions, with edges that cost the same however high they are. Not convex.
 
     For ``t = |∇u|`` over all channels, the term is ``min(alpha * t**2, 1)``.
@@ -20,6 +21,9 @@ class MumfordShah(DifferencePrior):
     ----------
     alpha
         A slope above ``1 / sqrt(alpha)`` is an edge. ``None`` sets it from the noise.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
 
     References
     ----------
@@ -32,6 +36,7 @@ class MumfordShah(DifferencePrior):
     mix = None
 
     def __post_init__(self) -> None:
+        self._check_axes()
         if self.alpha is not None:
             self._set(alpha=checks.positive("alpha", self.alpha))
 

@@ -80,7 +80,8 @@ class Sum(Prior):
         return sum(factor * prior._size(step, pixel) for factor, prior in self.terms)
 
     def _with_each(self, change: Callable[[Prior], Prior]) -> Self:
-        return replace(self, terms=tuple((factor, change(prior)) for factor, prior in self.terms))
+        changed = Sum(tuple((factor, change(prior)) for factor, prior in self.terms))
+        return self._with(**vars(changed))
 
 
 @dataclass(frozen=True)

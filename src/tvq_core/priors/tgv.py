@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from .. import checks
 from ..operators.differences import Component, Tap
+from .along_axes import AlongAxes
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 
-@dataclass(frozen=True)
-class TGV(DifferencePrior):
+@dataclass(frozen=True, repr=False)
+class TGV(AlongAxes, DifferencePrior):
     """Total generalized variation: smooth shading with sharp edges, and no staircases.
 
     The term is the minimum, over slopes ``v``, of ``|∇u - v| ** q + ratio * |h Ev| ** q``,
@@ -27,6 +28,9 @@ class TGV(DifferencePrior):
         The price of a bend against that of a step. Large values tend to `TV`.
     coupling, mix
         As for `TV`.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
 
     References
     ----------
@@ -42,6 +46,7 @@ class TGV(DifferencePrior):
     _has_auxiliary = True
 
     def __post_init__(self) -> None:
+        self._check_axes()
         self._set(q=checks.number("q", self.q, 0, 1), ratio=checks.positive("ratio", self.ratio))
         self._set(**check_channels(self.coupling, self.mix))
 
@@ -59,19 +64,20 @@ class TGV(DifferencePrior):
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels = Channels(geometry, self.coupling, self.mix)
         steps = [
-            slope._replace(taps=(*slope.taps, Tap(1 + axis, None, -1.0)))
-            for axis, slope in enumerate(gradient(geometry))
+            slope._replace(taps=(*slope.taps, Tap(plane, None, -1.0)))
+            for plane, slope in enumerate(gradient(geometry), 1)
         ]
-        groups = channels.couple(steps) + channels.couple(_bends(geometry.spacing), self.ratio)
+        groups = channels.couple(steps) + channels.couple(_bends(geometry), self.ratio)
         return Penalty(groups, lq_potential(self.q), channels.unit**self.q)
 
 
-def _bends(spacing: tuple[float, ...]) -> list[Component]:
+def _bends(geometry: Geometry) -> list[Component]:
     """Return the upper triangle of Ev, scaled so that its length is the whole matrix's."""
-    bends = []
-    for a, b in itertools.combinations_with_replacement(range(len(spacing)), 2):
+    bends, spacing = [], geometry.spacing
+    planes = {axis: plane for plane, axis in enumerate(geometry.along, 1)}  # Those of the slopes.
+    for a, b in itertools.combinations_with_replacement(geometry.along, 2):
         terms = [(a, a)] if a == b else [(a, b), (b, a)]
         factor = 1 / math.sqrt(len(terms))
-        taps = tuple(Tap(1 + slope, axis, factor / spacing[axis]) for slope, axis in terms)
+        taps = tuple(Tap(planes[slope], axis, factor / spacing[axis]) for slope, axis in terms)
         bends.append(Component(taps, (a, b), 0))
     return bends

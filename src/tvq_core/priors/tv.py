@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 from .. import checks
 from ..errors import InputError
+from .along_axes import AlongAxes
 from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels, gradient
 from .potentials import lq_potential
 
 
-@dataclass(frozen=True)
-class TV(DifferencePrior):
+@dataclass(frozen=True, repr=False)
+class TV(AlongAxes, DifferencePrior):
     """Total variation: flat regions with sharp edges. The term is ``|∇u| ** q``.
 
     Parameters
@@ -26,6 +27,9 @@ class TV(DifferencePrior):
         If false, each axis is measured alone, which favours edges along the axes.
     mix
         A matrix, with one column for each channel, that is applied to the channels first.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
 
     References
     ----------
@@ -40,6 +44,7 @@ class TV(DifferencePrior):
     mix: Mix | None = None
 
     def __post_init__(self) -> None:
+        self._check_axes()
         self._set(q=checks.number("q", self.q, 0, 1), **check_channels(self.coupling, self.mix))
         if self.isotropic not in (True, False):
             raise InputError(f"isotropic must be True or False, not {self.isotropic!r}.")

@@ -12,6 +12,7 @@ from ..arrays import as_numbers
 from ..errors import InputError
 from ..kernels.marking import HALF, ONE, TINY, Flat, Index, Real, kernel
 from ..memory import to_host
+from .along_axes import AlongAxes
 from .base import DifferencePrior, Geometry, Penalty
 from .coupling import Channels, gradient
 from .potentials import LEAST_EXCESS, OCTAVES, convex_keep
@@ -19,8 +20,8 @@ from .potentials import LEAST_EXCESS, OCTAVES, convex_keep
 _E = np.float32(math.e)
 
 
-@dataclass(frozen=True, eq=False)
-class VariableTV(DifferencePrior):
+@dataclass(frozen=True, eq=False, repr=False)
+class VariableTV(AlongAxes, DifferencePrior):
     """`TV` at the edges, and quadratic smoothing between them, which leaves no staircases.
 
     For ``t = |∇u|`` over all channels, the term is ``(t / scale) ** exponent``.
@@ -33,6 +34,9 @@ class VariableTV(DifferencePrior):
     scale
         The slope, in intensity per unit of spacing, that costs the same at any exponent.
         ``None`` sets it from the noise.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
 
     References
     ----------
@@ -47,6 +51,7 @@ class VariableTV(DifferencePrior):
     _takes_exponents = True
 
     def __post_init__(self) -> None:
+        self._check_axes()
         if self.scale is not None:
             self._set(scale=checks.positive("scale", self.scale))
         if self.exponent is None:
@@ -68,10 +73,10 @@ class VariableTV(DifferencePrior):
 
     @property
     def _key(self) -> tuple[Any, ...]:
-        exponent = self.exponent
-        return (exponent.shape, exponent.tobytes()) if isinstance(
-            exponent, np.ndarray
-        ) else exponent, self.scale
+        exponent: Any = self.exponent
+        if isinstance(exponent, np.ndarray):
+            exponent = exponent.shape, exponent.tobytes()
+        return exponent, self.scale, self.axes
 
     @property
     def _degree(self) -> float:

@@ -8,20 +8,18 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError
-from ..kernels.filter_bank import Shrinkage, shrink_pixel
-from ..kernels.model import Map, with_precision
-from ..kernels.pixels import run_pixels
 from ..memory import Array, module_of
 from ..operators.wavelet import WaveletTransform, filters_of
+from .along_axes import AlongAxes
 from .base import DirectPrior, Proximal
-from .potentials import lq_potential
+from .thresholding import Threshold
 
 _MOST_LEVELS = 4  # Coarser details are too large to be shrunk by much.
 _LONGEST_FILTER = 8  # The taps of the default wavelet.
 
 
-@dataclass(frozen=True)
-class Wavelet(DirectPrior):
+@dataclass(frozen=True, repr=False)
+class Wavelet(AlongAxes, DirectPrior):
     """Few large wavelet coefficients: keeps texture and gentle shading, as anatomy needs.
 
     The term is the sum of the detail coefficients' magnitudes to the `q`, for each channel alone.
@@ -36,6 +34,9 @@ class Wavelet(DirectPrior):
         From 0 to 1. Below 1, large coefficients lose less, but the problem is no longer convex.
     levels
         How many scales are shrunk. ``None`` sets it from the image's size.
+    axes
+        The axes that it acts along, such as time alone, numbered as those of the result's image.
+        ``None`` takes all but the channels and the batch.
     """
 
     name: str = "db4"
@@ -45,6 +46,7 @@ class Wavelet(DirectPrior):
     mix = None
 
     def __post_init__(self) -> None:
+        self._check_axes()
         # The usual names need no import of PyWavelets.
         if self.name not in ("db4", "db2", "haar") and filters_of(str(self.name)) is None:
             raise InputError(
@@ -66,7 +68,8 @@ class Wavelet(DirectPrior):
         return self.levels is not None
 
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        levels = min(max(int(math.log2(max(shape) / 8)), 1), _MOST_LEVELS)
+        longest = max(shape[axis] for axis in self._spatial_axes(len(shape)))
+        levels = min(max(int(math.log2(longest / 8)), 1), _MOST_LEVELS)
         return self if self._complete else replace(self, levels=levels)
 
     def _size(self, step: float, pixel: float) -> float:
@@ -91,20 +94,8 @@ class Wavelet(DirectPrior):
         xp, planes = module_of(image), _real_parts(image)
         if not (transform := self._transform(planes)):
             return xp.zeros_like(image)
-        dtype, zero = planes.dtype, np.uint64(0)
-        factor, values = weight, xp.zeros(1, dtype)
-        if given := not isinstance(weight, float):
-            factor, values = 1.0, xp.broadcast_to(weight, image.shape).astype(dtype, "C").ravel()
-        fixed = with_precision(lq_potential(self.q), dtype), dtype.type(factor)
-
-        def shrink(band: Array) -> Array:
-            shrinkage = xp.empty_like(band)
-            parts, results = (tuple(each.reshape(len(band), -1)) for each in (band, shrinkage))
-            model = Shrinkage(parts, results, *fixed, Map(given, values, zero, zero))
-            run_pixels(shrink_pixel, model, 1, image.size)
-            return shrinkage
-
-        shrinkage = transform.averaged(planes, shrink)
+        weights = weight if isinstance(weight, float) else xp.broadcast_to(weight, image.shape)
+        shrinkage = transform.averaged(planes, Threshold(self.q, weights, planes).removed)
         return shrinkage[0] + 1j * shrinkage[1] if len(shrinkage) == 2 else shrinkage[0]
 
     def _value(self, image: Array, weight: float | Array) -> float:
@@ -114,16 +105,17 @@ class Wavelet(DirectPrior):
         for band, level in transform.details(planes) if transform else ():
             squares, band_weight = (band * band).sum(axis=0), weight
             if not isinstance(weight, float):
-                band_weight = weight[
-                    (slice(None), *[slice(None, None, 2**level)] * (image.ndim - 1))
-                ]
+                along = self._spatial_axes(image.ndim - 1)
+                steps = (2**level if axis in along else 1 for axis in range(image.ndim - 1))
+                band_weight = weight[(slice(None), *(slice(None, None, step) for step in steps))]
             total += float(
                 (band_weight * (squares > rounding) * squares ** (self.q / 2)).sum(dtype=float)
             )
         return total
 
     def _transform(self, planes: Array) -> WaveletTransform | None:
-        axes = tuple(axis for axis in range(2, planes.ndim) if planes.shape[axis] > 1)
+        along = (2 + axis for axis in self._spatial_axes(planes.ndim - 2))
+        axes = tuple(axis for axis in along if planes.shape[axis] > 1)
         filters = filters_of(self.name)
         assert filters is not None
         return WaveletTransform(filters, self.levels or 1, axes) if axes else None

@@ -120,7 +120,9 @@ class BlurTask(ImageTask):
 
     def _marked(self, problem: Problem) -> Problem:
         is_automatic = self._blurring.is_automatic
-        return replace(problem, prior=problem.prior._chosen_for_blur()) if is_automatic else problem
+        if not is_automatic:
+            return problem
+        return replace(problem, prior=problem.prior._with(_was_chosen=True))
 
     def _choose(
         self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]

@@ -164,7 +164,7 @@ def _blurring(data: Array, axes: Axes, psf: Any, periodic: Any, keywords: Keywor
     prior, fidelity = keywords.prior, keywords.fidelity
     is_open = prior is None and keywords.weight is None
     is_automatic = (
-        (is_open or (isinstance(prior, Prior) and prior._was_chosen_for_blur))
+        (is_open or (isinstance(prior, Prior) and prior._was_chosen))
         and data.dtype.kind != "c"
         and not keywords.exact
         and isinstance(fidelity, Fidelity)

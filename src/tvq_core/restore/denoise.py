@@ -174,13 +174,13 @@ class DenoisingTask(ImageTask):
         recipe = super().recipe()
         if not self._fills:
             return recipe
-        prior = recipe.model.prior._after_hot_pixels()
+        prior = recipe.model.prior._with(_fills_hot_pixels=True)
         return replace(recipe, model=replace(recipe.model, prior=prior))
 
     def result(self, posed: Problem, solution: Solution) -> Result:
         """Return the image, with the number of hot pixels, and a prior that remembers them."""
         result = super().result(posed, solution)
-        prior = result.prior._after_hot_pixels() if self._hot_pixels else result.prior
+        prior = result.prior._with(_fills_hot_pixels=True) if self._hot_pixels else result.prior
         return Denoised(**vars(replace(result, prior=prior)), hot_pixels=self._hot_pixels)
 
 

@@ -216,7 +216,7 @@ def _flatten(run: Run, thresholds: list[float]) -> None:
     planes = run.saddle.planes()
     best, lowest = planes.copy(), run.measure().energy
     for threshold in thresholds:
-        flatten_patches(planes, threshold)
+        flatten_patches(planes, threshold, run.problem.prior._spatial_axes(run.problem.ndim))
         if (energy := run.measure(fresh=True).energy) < lowest:
             best[...] = planes
             lowest = energy

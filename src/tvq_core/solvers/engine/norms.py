@@ -157,7 +157,9 @@ class Norms:
             (h for h, n in zip(problem.domain.spacing, shape, strict=True) if n > 1), default=1.0
         )
         spacing, parts = tuple(h / pixel for h in problem.domain.spacing), 1 + self._is_complex
-        penalty = prior._penalty(Geometry(self._shape[0], parts, spacing, unit / pixel, pixel))
+        along = prior._spatial_axes(len(shape))
+        geometry = Geometry(self._shape[0], parts, spacing, unit / pixel, pixel, along)
+        penalty = prior._penalty(geometry)
         weight = problem.weight if isinstance(problem.weight, float) else problem.weight[0]
         weight, exponent = weight * (penalty.scale / unit**2), prior._degree
         if prior._takes_exponents:

@@ -51,9 +51,10 @@ class Saddle:
         exponents = problem.exponents
         if exponents is not None:
             exponents = grid.pack(broadcast(exponents, (1, *problem.data.shape[1:])))
-        penalty = prior._penalty(
-            Geometry(len(problem.data), data.parts, spacing, data.unit / finest, finest, exponents)
-        )
+        wanted = prior._spatial_axes(problem.ndim)
+        along = tuple(place for place, axis in enumerate(grid.axes) if axis in wanted)
+        sizes = len(problem.data), data.parts, spacing, data.unit / finest, finest
+        penalty = prior._penalty(Geometry(*sizes, along, exponents))
         components = [
             each for group in penalty.groups for vector in group.vectors for each in vector
         ]

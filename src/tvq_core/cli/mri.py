@@ -44,6 +44,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     for name, about in (("batch", "solved item by item"), ("fft", "encoded; others are time")):
         group.add_argument(f"--{name}-axes", nargs="*", type=int, metavar="AXIS", help=about)
+    group.add_argument(
+        "--shared-axes", nargs="*", type=int, metavar="AXIS", help="batch axes of one slice: echoes"
+    )
+    group.add_argument(
+        "--spokes-per-frame", type=int, metavar="N", help="bin a golden-angle scan into frames"
+    )
     group.add_argument("--shape", nargs="+", type=int, metavar="N", help="the size of the image")
     group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along each axis")
 
@@ -68,13 +74,17 @@ def run(options: argparse.Namespace) -> str:
         coil_axis="auto" if options.coil_axis is ... else options.coil_axis,
         batch_axes=() if options.fft_axes and options.batch_axes is None else options.batch_axes,
     )
-    blank = np.empty((1,) * len(record._images().image_axes), np.float32)
-    check_output(options.output, record._describe(blank), None, options.overwrite)
     mask = None if options.mask is None else aligned(read_image(options.mask), record)
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
     record = record._amended(
         **{name: value for name, value in changes.items() if value is not None}
     )
+    shared_axes = options.shared_axes
+    if options.spokes_per_frame is not None:
+        shared_axes = shared_axes and [axis + 1 if axis >= 0 else axis for axis in shared_axes]
+        record = record.binned(options.spokes_per_frame)
+    blank = np.empty((1,) * len(record._images().image_axes), np.float32)
+    check_output(options.output, record._describe(blank), None, options.overwrite)
     if record.notes and not options.quiet:
         print(f"{options.input}: inferred that {'; '.join(record.notes)}", flush=True)
 
@@ -84,6 +94,7 @@ def run(options: argparse.Namespace) -> str:
             warn("The zero-filled image of several coils is a root sum of squares, with no phase.")
     else:
         keywords = record.layout | model | _coils(options)
+        keywords |= {} if shared_axes is None else {"shared_axes": shared_axes}
         with shared.running(options) as running:
             result = reconstruct(lazy_runs.spread(options, record.data), **keywords, **running)
         image, about = result.image, shared.describe(result)

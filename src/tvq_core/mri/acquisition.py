@@ -12,8 +12,10 @@ from ..errors import InputError, warn
 from ..memory import Array, module_of, move, to_host
 from ..operators.fourier import central_block
 from .layout import KSpaceLayout, item_of
-from .scans import GridScan, Scan, TrajectoryScan
+from .scans import GridScan, Scan
+from .stars import find_stack
 from .trajectories import normalized
+from .trajectory_scan import SamplingCache, TrajectoryScan
 from .virtual_coils import transformed
 
 
@@ -26,6 +28,8 @@ class Acquisition:
         The axes of k-space, and those of the coil images on the grid that is solved on.
     shape
         What the encoded axes are cropped to at the end.
+    slice_axis
+        That of the coil images which `in_slices` made a batch axis, if any.
     """
 
     def __init__(
@@ -50,7 +54,7 @@ class Acquisition:
         self.layout = layout = KSpaceLayout.of(data.shape, *axes, most)
         self.dtype = np.result_type(working_dtype(data.dtype), np.complex64)
         self.kspace, self._points = layout.arrange(data), None
-        self._mask = None if mask is None else self._fitted_mask(as_numbers("mask", mask))
+        self._mask = None if mask is None else fitted_mask(as_numbers("mask", mask), layout)
         if points is None:
             self.images, self.shape = layout, self._crop(shape)
         else:
@@ -58,10 +62,38 @@ class Acquisition:
             self.images, self.shape = layout.with_encoded(plane), plane
         self.coils: int = self.kspace.shape[len(layout.batch)]
         self.items = list(np.ndindex(layout.lengths(layout.batch)))
+        self.slice_axis: int | None = None
+        self._samplings = SamplingCache()
+
+    def in_slices(self) -> "Acquisition":
+        """Return a stack of stars with its slices as one more batch axis, and else this."""
+        if self._points is None or self._mask is not None:
+            return self
+        kept = self.kspace.ndim - len(self.layout.encoded)
+        points = self._points.reshape(*self._points.shape[:kept], -1, len(self.shape))
+        if (stack := find_stack(points, self.shape)) is None:
+            return self
+        xp, samples = module_of(self.kspace), self.kspace.reshape(*self.kspace.shape[:kept], -1)
+        is_taken = (samples != 0).any(axis=len(self.layout.batch))[..., xp.asarray(stack.members)]
+        if not xp.isfinite(samples).all() or (is_taken.all(-2) != is_taken.any(-2)).any():
+            return self  # Some partitions lack samples that others have.
+        other, images, place = copy.copy(self), self.images, len(self.layout.batch)
+        flat = [coordinate for coordinate in range(3) if coordinate != stack.coordinate]
+        other.kspace = xp.moveaxis(stack.slices(samples), -2, place)
+        other._points = np.expand_dims(points[..., stack.members[0], :][..., flat], place)
+        batch, last = tuple(range(place + 1)), other.kspace.ndim - 1
+        other.layout = KSpaceLayout(other.kspace.shape, (place + 1,), batch, (last,))
+        other.slice_axis = axis = images.encoded[stack.coordinate]
+        encoded = tuple(images.encoded[coordinate] for coordinate in flat)
+        other.images = KSpaceLayout(images.shape, images.coil, (*images.batch, axis), encoded)
+        other.shape = images.lengths(encoded)
+        other.items = list(np.ndindex(other.layout.lengths(batch)))
+        return other
 
     def moved(self, module: Any) -> "Acquisition":
         """Return the acquisition with its arrays in the memory of NumPy or of CuPy."""
         other = copy.copy(self)
+        other._samplings = SamplingCache()
         for name in ("kspace", "_mask", "_points"):
             if (array := getattr(self, name)) is not None:
                 setattr(other, name, move(array, module))
@@ -80,7 +112,8 @@ class Acquisition:
         data, frames = transformed(coil_transform, data), self.layout.lengths(self.layout.frames)
         if self._points is None:
             return GridScan(data, xp.broadcast_to(mask, data.shape[1:]), len(self.layout.encoded))
-        return TrajectoryScan(data, mask, item_of(self._points, index)[0], frames, self.shape)
+        points = item_of(self._points, index)[0]
+        return TrajectoryScan(data, mask, points, frames, self.shape, self._samplings)
 
     def cropped(self, array: Array) -> Array:
         """Return the middle of an array whose last axes are the encoded ones."""
@@ -101,25 +134,9 @@ class Acquisition:
             )
         return wanted
 
-    def _fitted_mask(self, mask: Array) -> Array:
-        layout = self.layout
-        free = layout.image_axes
-        leading = layout.coil + free[: max(len(free) - mask.ndim, 0)]
-        fitted = layout.fit(mask != 0, (), layout.coil + layout.batch, leading)
-        if fitted is None:
-            raise InputError(
-                f"mask has shape {mask.shape}, but kspace has {layout.shape}. Give it the same "
-                "axes, each in full or of length 1. The coil and batch axes may be left out."
-            )
-        common = fitted.all(axis=len(layout.batch), keepdims=True)
-        if (fitted != common).any() or not common.any():
-            raise InputError("mask must be true somewhere, and the same for every coil.")
-        return common
-
     def _fitted_points(self, points: Any) -> Array:
-        layout, unnamed = self.layout, self.layout.coil + self.layout.batch
-        absences = (unnamed + layout.frames, unnamed, layout.coil, layout.coil + layout.frames)
-        parts = [layout.fit(each, *absences) for each in np.moveaxis(points, -1, 0)]
+        layout = self.layout
+        parts = [layout.fit_points(each) for each in np.moveaxis(points, -1, 0)]
         count = math.prod(layout.lengths(layout.encoded))
         if parts[0] is None or math.prod(parts[0].shape[-len(layout.encoded) :]) != count:
             raise InputError(
@@ -127,3 +144,19 @@ class Acquisition:
                 "point for each sample, then the coordinates. Check coil_axis and batch_axes."
             )
         return np.stack(parts, -1)  # type: ignore[arg-type]
+
+
+def fitted_mask(mask: Array, layout: KSpaceLayout) -> Array:
+    """Check a mask, and return it arranged."""
+    free = layout.image_axes
+    leading = layout.coil + free[: max(len(free) - mask.ndim, 0)]
+    fitted = layout.fit(mask != 0, (), layout.coil + layout.batch, leading)
+    if fitted is None:
+        raise InputError(
+            f"mask has shape {mask.shape}, but kspace has {layout.shape}. Give it the same "
+            "axes, each in full or of length 1. The coil and batch axes may be left out."
+        )
+    common = fitted.all(axis=len(layout.batch), keepdims=True)
+    if (fitted != common).any() or not common.any():
+        raise InputError("mask must be true somewhere, and the same for every coil.")
+    return common

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..memory import Array, module_of, to_host
 from ..tuning.sampling import cut_patches
+from .phase_reference import with_smooth_phase
 
 _KERNEL = 6  # The side of a kernel in k-space, as in ESPIRiT's paper.
 _LARGEST_MATRIX = 1800  # Kernels shrink until the calibration matrix has no more columns.
@@ -19,26 +20,31 @@ _SIGNAL = 0.02  # The least singular value, as a share of the largest, that is t
 _FOLDED = 0.8  # The least eigenvalue at which a further set of maps is used.
 
 
-def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Array:
+def estimate_maps(
+    centre: Array, shape: tuple[int, ...], sets: int | None, is_mean: bool = False
+) -> Array:
     """Return maps as (set, coil, *shape), from a block of k-space that is (coil, *space).
 
-    With `sets` at ``None``, there is a second set if the object is folded over.
+    With `sets` at ``None``, there is a second set if the object is folded over. If the block
+    `is_mean` of frames, motion has left ghosts in it, which are fainter than a fold.
     """
-    xp, centre = module_of(centre), centre / (float(abs(centre).max()) or 1.0)
+    xp, coils = module_of(centre), len(centre)
+    centre = centre / (float(abs(centre).max()) or 1.0)
     values, vectors = xp.linalg.eigh(_pixel_matrices(centre, shape))
     values = to_host(values)
     if sets is None:
-        sets = 1 + int(len(centre) > 2 and (values[..., -2] > 0.9).mean() > 0.04)
-    # Phases are taken against the strongest mixtures of coils, which makes them smooth.
-    flat = centre.reshape(len(centre), -1)
-    references = xp.linalg.eigh(flat @ flat.conj().T)[1]
+        sets = 1 + int(_is_folded(values))
+        if sets > 1 and is_mean:
+            strong = xp.linalg.eigh(_pixel_matrices(centre, shape, 2 * _SIGNAL))[0]
+            sets = 1 + int(_is_folded(to_host(strong)))
+    flat = centre.reshape(coils, -1)
+    mixtures = xp.linalg.eigh(flat @ flat.conj().T)[1].T[::-1]  # The strongest first.
+    coil_images = blurred_images(centre, values.shape[:-1])
 
-    maps = xp.empty((sets, len(centre), *shape), centre.dtype)
+    maps = xp.empty((sets, coils, *shape), centre.dtype)
     for index, map_set in enumerate(maps):
-        coarse, reference = vectors[..., -1 - index], references[:, -1 - index]
-        reference = reference * xp.exp(-1j * xp.angle(reference[int(abs(reference).argmax())]))
-        coarse = coarse * xp.exp(-1j * xp.angle(coarse @ reference.conj()))[..., None]
-        for coil in range(len(centre)):
+        coarse = with_smooth_phase(vectors[..., -1 - index], coil_images, mixtures[index:])
+        for coil in range(coils):
             map_set[coil] = _enlarged(coarse[..., coil], shape)
         for earlier in maps[:index]:
             map_set -= earlier * (earlier.conj() * map_set).sum(axis=0)
@@ -49,7 +55,30 @@ def estimate_maps(centre: Array, shape: tuple[int, ...], sets: int | None) -> Ar
     return maps
 
 
-def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
+def _is_folded(eigenvalues: Array) -> bool:
+    """Return whether two sets of maps fit a fair part of the field of view."""
+    return bool(eigenvalues.shape[-1] > 2 and (eigenvalues[..., -2] > 0.9).mean() > 0.04)
+
+
+def coarse_maps(centre: Array, shape: tuple[int, ...]) -> Array:
+    """Return the first set as (*coarse grid, coil), with any phase."""
+    return module_of(centre).linalg.eigh(_pixel_matrices(centre, shape))[1][..., -1]
+
+
+def blurred_images(centre: Array, grid: tuple[int, ...]) -> Array:
+    """Return coil images as (*grid, coil), on a periodic grid that starts at the image's centre."""
+    xp, images = module_of(centre), centre
+    power = to_host((abs(centre) ** 2).sum(axis=0))
+    peak = np.unravel_index(power.argmax(), power.shape)
+    for length, middle, points in zip(power.shape, peak, grid, strict=True):
+        cycles = np.arange(length) - middle
+        window = np.exp(-((4 * cycles / length) ** 2))
+        waves = np.exp(2j * np.pi / points * np.outer(cycles, np.arange(points)))
+        images = xp.tensordot(images, xp.asarray(window[:, None] * waves, centre.dtype), (1, 0))
+    return xp.moveaxis(images, 0, -1)
+
+
+def _pixel_matrices(centre: Array, shape: tuple[int, ...], signal: float = _SIGNAL) -> Array:
     """Return the projection in image space, as (*coarse grid, coil, coil)."""
     xp, coils, dimensions = module_of(centre), len(centre), len(shape)
     kernel = [min(_KERNEL, length // 3 + 1) for length in centre.shape[1:]]
@@ -58,7 +87,7 @@ def _pixel_matrices(centre: Array, shape: tuple[int, ...]) -> Array:
     patches = cut_patches(centre, (coils, *kernel), (coils, *[1] * dimensions), 10**5)
     patches = patches.reshape(len(patches), -1)
     powers, basis = xp.linalg.eigh(patches.T @ patches.conj())
-    basis = basis[:, -int((powers >= _SIGNAL**2 * powers[-1]).sum()) :]
+    basis = basis[:, -int((powers >= signal**2 * powers[-1]).sum()) :]
 
     matrices = (basis @ basis.conj().T).reshape(coils, *kernel, coils, *kernel)
     for axis, (length, side) in enumerate(zip(shape, kernel, strict=True)):

@@ -93,6 +93,12 @@ class KSpaceLayout(Arrangement):
         shaped = with_axes(array, self.shape, *absences)
         return None if shaped is None else self.arrange(shaped)
 
+    def fit_points(self, coordinate: Array) -> Array | None:
+        """Arrange one coordinate of a trajectory, which need only have the encoded axes."""
+        unnamed = self.coil + self.batch
+        absences = unnamed + self.frames, unnamed, self.coil, self.coil + self.frames
+        return self.fit(coordinate, *absences)
+
 
 def item_of(arranged: Array, index: tuple[int, ...]) -> Array:
     """Return one item of the batch from an array whose batch axes may have a length of one."""

@@ -1,8 +1,7 @@
-"""The two kinds of scan, on a grid and along a trajectory, behind one interface."""
+"""What a reconstruction asks of a scan, and the scan on a Cartesian grid."""
 
-import functools
-import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,9 @@ from ..memory import Array, module_of, to_host
 from ..operators.cartesian import Cartesian
 from ..operators.coils import Coils
 from ..operators.fourier import central_block, centred_fft
-from ..operators.nufft import Nufft
-from ..operators.scattered import Sampling, Scattered
 from ..solvers.problem import Observation
 
 _LEAST_CENTRE = 5  # Fewer lines than this give no usable maps.
-_LEAST_GRIDDED = 14  # The least side of the centre that scattered samples are gridded to.
-_GRIDDING_ITERATIONS = 30  # Those that fit that centre to the samples.
 
 
 class Scan(ABC):
@@ -50,8 +45,20 @@ class Scan(ABC):
         """Return one coil's image, with zero for what was not sampled."""
 
     @abstractmethod
-    def centre(self, most: int) -> Array:
-        """Return a full block of the centre of k-space, over all frames, as (coil, *block)."""
+    def averaged(self, sides: Sequence[int]) -> "Scan":
+        """Return the centre of k-space of all frames together, as a scan of so many pixels."""
+
+    @abstractmethod
+    def centre(self, most: int) -> Array | None:
+        """Return a full block of that centre as (coil, *block), unless it is too narrow."""
+
+    @abstractmethod
+    def central_coverage(self, side: int) -> float:
+        """Return the share of a central block that some frame samples."""
+
+    def sides(self, most: int) -> tuple[int, ...]:
+        """Return the shape of a central block."""
+        return tuple(min(most, length) for length in self.plane)
 
     @abstractmethod
     def radii(self) -> Array:
@@ -76,23 +83,22 @@ class GridScan(Scan):
     def coil_image(self, coil: int) -> Array:
         return centred_fft(self.kspace[coil : coil + 1] * self.mask, self._axes, inverse=True)[0]
 
-    def centre(self, most: int) -> Array:
-        xp = module_of(self.kspace)
-        widest = central_block(self.plane, [min(most, n) for n in self.plane])
-        mask = xp.broadcast_to(self.mask, self.kspace.shape[1:])[widest]
-        frames = tuple(range(len(self.frames)))
-        counts = mask.sum(frames) if frames else mask
-        sums = self.kspace[widest] * mask
-        sums = sums.sum(tuple(1 + axis for axis in frames)) if frames else sums
-        inner = _full_block(to_host(counts) > 0)
-        sides = [each.stop - each.start for each in inner]
-        if any(side < min(_LEAST_CENTRE, n) for side, n in zip(sides, self.plane, strict=True)):
-            raise InputError(
-                f"Coil maps need a fully sampled centre of k-space, at least {_LEAST_CENTRE} wide, "
-                f"but it is only {' x '.join(map(str, sides))}. Pass maps, or a reference scan as "
-                "calibration; and check coil_axis."
-            )
-        return (sums[(..., *inner)] / counts[inner]).astype(self.kspace.dtype)
+    def averaged(self, sides: Sequence[int]) -> "GridScan":
+        xp, block = module_of(self.kspace), central_block(self.plane, sides)
+        mask = xp.broadcast_to(self.mask, self.kspace.shape[1:])[block].reshape(-1, *sides)
+        counts = mask.sum(axis=0)
+        sums = xp.stack([(coil[block].reshape(mask.shape) * mask).sum(0) for coil in self.kspace])
+        means = (sums / xp.maximum(counts, 1)).astype(self.kspace.dtype)
+        return GridScan(means, counts > 0, len(sides))
+
+    def centre(self, most: int) -> Array | None:
+        widest = self.averaged(self.sides(most))
+        block = widest.kspace[(..., *_full_block(to_host(widest.mask)))]
+        is_wide = all(np.greater_equal(block.shape[1:], self.sides(_LEAST_CENTRE)))
+        return block if is_wide else None
+
+    def central_coverage(self, side: int) -> float:
+        return float(self.averaged(self.sides(side)).mask.mean())
 
     def radii(self) -> Array:
         xp = module_of(self.kspace)
@@ -120,79 +126,6 @@ class GridScan(Scan):
                         "be at index N // 2. Apply numpy.fft.fftshift along the encoded axes; "
                         "and check coil_axis and batch_axes."
                     )
-
-
-class TrajectoryScan(Scan):
-    """Samples at `points`, which are (*frames or ones, *encoded, axes) in cycles per pixel."""
-
-    def __init__(
-        self,
-        kspace: Array,
-        mask: Array,
-        points: Array,
-        frames: tuple[int, ...],
-        plane: tuple[int, ...],
-    ) -> None:
-        self.kspace, self.mask, self.frames, self.plane = kspace, mask, frames, plane
-        self._points, self._xp = points, module_of(kspace)
-
-    @functools.cached_property
-    def _samplings(self) -> list[Sampling]:
-        count, (points, mask) = math.prod(self.frames), self._everywhere()
-        points, mask = points.reshape(count, -1, len(self.plane)), mask.reshape(count, -1)
-        distinct = 1 if (points == points[0]).all() and (mask == mask[0]).all() else count
-        nuffts = (
-            Nufft(trajectory, self.plane, self.kspace.dtype) for trajectory in points[:distinct]
-        )
-        return list(map(Sampling, nuffts, mask)) * (count // distinct)
-
-    def observation(self, coils: Coils) -> Observation:
-        count, xp = math.prod(self.frames), self._xp
-        samples = xp.ascontiguousarray(self.kspace).reshape(len(self.kspace), count, -1)
-        return Observation(Scattered(self._samplings, coils, self.frames + self.plane), samples)
-
-    def coil_image(self, coil: int) -> Array:
-        encoding, samples = self.observation(Coils(None, 1))
-        return encoding.zero_filled(samples[coil : coil + 1])[0]
-
-    def centre(self, most: int) -> Array:
-        """Fit small coil images to the central samples, and return their k-space."""
-        xp, (points, mask) = self._xp, self._everywhere()
-        widest = min(most, self._dense_side())
-        sides = [min(widest, length) for length in self.plane]
-        small = tuple(min(side + 8, length) for side, length in zip(sides, self.plane, strict=True))
-        points = points * xp.asarray(np.divide(self.plane, small))
-        near = mask & (abs(points) <= 0.5).all(axis=-1)
-        if int(near.sum()) < math.prod(sides) / 4:
-            raise InputError("Coil maps need more samples near the centre of k-space. Pass maps.")
-        sampling = Sampling(Nufft(points[near], small, self.kspace.dtype), near[near])
-        target = sampling.nufft.adjoint(self.kspace[:, near] * sampling.weights)
-        images = target / sampling.gain
-        for _ in range(_GRIDDING_ITERATIONS):
-            images += (target - sampling.normal(images)) / sampling.gain
-        return centred_fft(images, range(1, images.ndim))[central_block(small, sides)]
-
-    def radii(self) -> Array:
-        return 2 * self._xp.sqrt((self._points**2).sum(axis=-1))
-
-    def areas(self) -> Array:
-        return self._xp.stack([sampling.weights for sampling in self._samplings]).reshape(
-            self.kspace.shape[1:]
-        )
-
-    def _dense_side(self) -> int:
-        """Return the width of the centre that all frames together sample nearly in full."""
-        points, areas = self._everywhere()[0], self.areas()
-        reach = abs(points * self._xp.asarray(np.array(self.plane, float))).max(axis=-1)
-        for side in range(_LEAST_GRIDDED, max(self.plane), 2):
-            cells = math.prod(min(side + 3, length) for length in self.plane)
-            if side >= 64 or float(areas[reach <= (side + 3) / 2].sum()) < 0.9 * cells:
-                return side
-        return max(self.plane)
-
-    def _everywhere(self) -> tuple[Array, Array]:
-        shape, spread = self.kspace.shape[1:], self._xp.broadcast_to
-        return spread(self._points, (*shape, len(self.plane))), spread(self.mask, shape)
 
 
 def _full_block(mask: NDArray[Any]) -> tuple[slice, ...]:

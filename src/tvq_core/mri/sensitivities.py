@@ -1,24 +1,40 @@
 """Where each item's coil maps come from: the caller, a reference scan, or its own centre."""
 
+import functools
+import math
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import as_numbers
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..memory import Array, module_of, move
 from .acquisition import Acquisition
 from .espirit import estimate_maps
+from .joint_maps import completed_centre
 from .layout import item_of
 from .scans import GridScan, Scan
+from .siblings import find_leaders
 from .virtual_coils import transformed
 
 _CENTRE = 24
+_FEWEST_LINES = 3  # Central ones, from which maps can be fitted together with the image.
+_SURE_SIDE = 7  # Along a trajectory, those maps are in doubt unless so many central cells
+_SURE_COVERAGE = 0.8  # are sampled to this share.
 
 
 class Sensitivities:
-    """Checks the keywords that concern maps, and gives maps as (set, coil, *frames, *plane)."""
+    """Checks the keywords that concern maps, and gives maps as (set, coil, *frames, *plane).
+
+    Attributes
+    ----------
+    leaders
+        For each batch axis, by its place among them, whose items share maps: that which leads.
+    stand_in
+        The acquisition that has those items, if this one is but a part of a larger one.
+    """
 
     def __init__(self, acquisition: Acquisition, maps: Any, sets: Any, calibration: Any) -> None:
         self._images, self._coils = acquisition.images, acquisition.coils
@@ -26,6 +42,9 @@ class Sensitivities:
         if (self._sets or 1) > self._coils:
             raise InputError(f"map_sets is {sets}, but there are only {self._coils} coils.")
         self._given = None if maps is None else self._fitted_maps(as_numbers("maps", maps))
+        self.leaders: dict[int, int] = {}
+        self.stand_in: Acquisition | None = None
+        self._shared: dict[tuple[int, ...], Array] = {}
         self._side, self._reference = _CENTRE, None
         if calibration is not None and not getattr(
             calibration, "ndim", isinstance(calibration, list)
@@ -34,8 +53,31 @@ class Sensitivities:
         elif calibration is not None:
             self._reference = self._fitted_reference(as_numbers("calibration", calibration))
 
+    def share(
+        self,
+        acquisition: Acquisition,
+        transform: NDArray[Any] | None,
+        axes: Sequence[int],
+        is_known: bool,
+    ) -> None:
+        """Find `leaders` along some batch axes, of which it `is_known` that they share, or not."""
+        self.leaders, self._shared = {}, {}
+        if self._given is not None or self._coils == 1:
+            return
+        positions = [self._images.batch.index(axis) for axis in axes]
+        if self._reference is not None:  # One for all the items is shared as it is.
+            self.leaders = {at: 0 for at in positions if self._reference.shape[at] == 1}
+            positions = [at for at in positions if at not in self.leaders]
+        source_of = functools.partial(self._source, acquisition, transform)
+        batch = self._images.lengths(self._images.batch)
+        self.leaders |= find_leaders(source_of, batch, positions, is_known)
+
     def of(
-        self, scan: Scan, index: tuple[int, ...], transform: NDArray[Any] | None
+        self,
+        acquisition: Acquisition,
+        scan: Scan,
+        index: tuple[int, ...],
+        transform: NDArray[Any] | None,
     ) -> Array | None:
         """Return one item's maps for the virtual coils, or ``None`` for one uniform coil."""
         xp, dtype = module_of(scan.kspace), scan.kspace.dtype
@@ -45,18 +87,37 @@ class Sensitivities:
             return transformed(transform, maps.astype(dtype, copy=False), 1)
         if len(scan.kspace) == 1:
             return None
-        source = scan
-        if self._reference is not None:
-            data = move(item_of(self._reference, index), xp).astype(dtype)
-            source = GridScan(
-                transformed(transform, data), (data != 0).any(axis=0), len(scan.plane)
-            )
+        leader = tuple(self.leaders.get(axis, position) for axis, position in enumerate(index))
+        if leader not in self._shared:
+            is_at_hand = leader == index and self._reference is None and self.stand_in is None
+            source = scan if is_at_hand else self._source(acquisition, transform, leader)
+            self._shared[leader] = self._estimated(source, scan)
+        return self._shared[leader]
+
+    def _source(
+        self, acquisition: Acquisition, transform: NDArray[Any] | None, index: tuple[int, ...]
+    ) -> Scan:
+        """Return the scan that an item's maps are estimated from."""
+        xp = module_of(acquisition.kspace)
+        if self._reference is None:
+            source = self.stand_in.moved(xp) if self.stand_in else acquisition
+            return source.scan(index, transform)
+        data = move(item_of(self._reference, index), xp).astype(acquisition.dtype)
+        encoded = len(self._images.encoded)
+        return GridScan(transformed(transform, data), (data != 0).any(axis=0), encoded)
+
+    def _estimated(self, source: Scan, scan: Scan) -> Array:
         sets = self._sets and min(self._sets, len(scan.kspace))
         if not isinstance(scan, GridScan):  # Only a grid folds the object over.
             sets = sets or 1
         if not (source.mask.any() and source.kspace.any()):  # An empty slice.
-            return xp.zeros((1, len(scan.kspace), *[1] * len(scan.frames), *scan.plane), dtype)
-        maps = estimate_maps(source.centre(self._side), scan.plane, sets)
+            shape = (1, len(scan.kspace), *[1] * len(scan.frames), *scan.plane)
+            return module_of(scan.kspace).zeros(shape, scan.kspace.dtype)
+        centre = source.centre(self._side)
+        if centre is None:
+            _check_central_lines(source)
+            centre = completed_centre(source, max(self._side, _CENTRE))
+        maps = estimate_maps(centre, scan.plane, sets, math.prod(source.frames) > 1)
         return maps[(slice(None), slice(None), *[None] * len(scan.frames))]
 
     def _fitted_maps(self, maps: Array) -> list[Array]:
@@ -88,4 +149,21 @@ class Sensitivities:
         raise InputError(
             f"calibration has shape {reference.shape}, but must be a width, or Cartesian k-space "
             f"with the axes of {images.shape}. The encoded ones may be shorter."
+        )
+
+
+def _check_central_lines(scan: Scan) -> None:
+    """Without neighbouring lines, nothing tells the object from its folded copies."""
+    if isinstance(scan, GridScan):
+        if scan.central_coverage(_FEWEST_LINES) < 1:
+            raise InputError(
+                f"Coil maps need a fully sampled centre of k-space, at least {_FEWEST_LINES} lines "
+                "wide. Pass maps, or a reference scan as calibration, or shared_axes if another "
+                "echo has a centre; and check coil_axis."
+            )
+    elif (coverage := scan.central_coverage(_SURE_SIDE)) < _SURE_COVERAGE:
+        warn(
+            f"The trajectory covers only {coverage:.0%} of the centre of k-space, so the coil maps "
+            "are uncertain, and the image may show swirls or shading. Pass maps, or a reference "
+            "scan as calibration."
         )

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import checks
-from ..arrays import Axes, placeholder
+from ..arrays import Axes, axis_numbers, placeholder
+from ..errors import InputError
 from ..memory import Array, module_of, move
 from ..operators.coils import Coils
 from ..pipeline import arguments
@@ -21,9 +22,11 @@ from ..solvers.choice import fastest
 from ..solvers.problem import DataTerm, Domain, Problem, Solution
 from ..tuning.exponents import exponents_of
 from .acquisition import Acquisition
+from .automatic import Automatic
 from .layout import item_of
 from .scans import Scan
 from .sensitivities import Sensitivities
+from .series import series_model
 from .virtual_coils import coil_transform, transformed
 from .weight import MEASURED_ITEMS, measure_levels
 
@@ -77,18 +80,27 @@ class MriTask(Task[PosedScan, Reconstruction]):
     def __init__(self, kspace: Any, given: Mapping[str, Any]) -> None:
         roles = given["coil_axis"], given["batch_axes"], given["fft_axes"]
         sampling = given["trajectory"], given["trajectory_units"], given["shape"]
-        self.acquisition = acquisition = Acquisition(kspace, given["mask"], roles, *sampling)
-        self.data, self.items = acquisition.kspace, len(acquisition.items)
-        self._sensitivities = Sensitivities(
-            acquisition, given["maps"], given["map_sets"], given["calibration"]
-        )
-        self._noise, self._virtual_coils = given["noise"], given["virtual_coils"]
         self.prior: Prior | None = given["prior"]
         if self.prior is not None:
             arguments.check_kind("prior", self.prior, Prior, "Wavelet()")
+        self.exact = arguments.check_exact(given["exact"], given["weight"])
+        is_open = self.prior is None and given["weight"] is None
+        # What goes beyond the stated energy is done only for a model that was left to the task.
+        self._is_automatic = not self.exact and (self.prior._was_chosen if self.prior else is_open)
+        self.whole = Acquisition(kspace, given["mask"], roles, *sampling)
+        may_slice = self._is_automatic and not np.ndim(given["calibration"])
+        self.acquisition = acquisition = self.whole.in_slices() if may_slice else self.whole
+        self.data, self.items = acquisition.kspace, len(acquisition.items)
+        self.sensitivities = Sensitivities(
+            acquisition, given["maps"], given["map_sets"], given["calibration"]
+        )
+        self._noise, self._virtual_coils = given["noise"], given["virtual_coils"]
+        self._shared_axes = _checked_shared_axes(given["shared_axes"], self.whole)
+        if leading := given.get("leading"):
+            stand_in = Acquisition(leading["kspace"], leading["mask"], roles, *sampling)
+            self.sensitivities.stand_in = stand_in.in_slices() if may_slice else stand_in
         self.weight, self.spacing = _arranged(given["weight"], given["spacing"], acquisition)
         self.strength = checks.number("strength", given["strength"], 0)
-        self.exact = arguments.check_exact(given["exact"], given["weight"])
         self.controls = Controls.among(given)
         images = acquisition.images
         self._batch = images.lengths(images.batch)
@@ -100,10 +112,17 @@ class MriTask(Task[PosedScan, Reconstruction]):
         transform = coil_transform(moved.kspace, len(self._batch), self._noise, self._virtual_coils)
         return PosedScan(moved, transform, [], [])
 
+    def share_maps(self, posed: PosedScan) -> None:
+        """Settle which items share their maps."""
+        is_known = self._shared_axes is not None
+        axes = self.whole.images.batch if self._shared_axes is None else self._shared_axes
+        self.sensitivities.share(posed.acquisition, posed.transform, axes, is_known)
+
     def choose(self, posed: PosedScan, reporter: Reporter) -> PosedScan:
         """Measure a few items for the prior and the weight that all will share."""
         acquisition, shape = posed.acquisition, self._item_shape
         items = acquisition.items
+        self.share_maps(posed)
         first, coils = self._calibrated(posed, items[0])
         posed.first.append((first, coils))
         measured = np.unique(np.linspace(0, len(items) - 1, MEASURED_ITEMS).round().astype(int))
@@ -160,21 +179,26 @@ class MriTask(Task[PosedScan, Reconstruction]):
         """Return an item with its coils, and add their maps to those so far."""
         scan = posed.acquisition.scan(index, posed.transform)
         scan.check_centred()
-        posed.maps.append(self._sensitivities.of(scan, index, posed.transform))
+        posed.maps.append(self.sensitivities.of(posed.acquisition, scan, index, posed.transform))
         return scan, Coils(posed.maps[-1], math.prod(self._item_shape))
 
     def _model(
         self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any
     ) -> WeightedPrior:
-        prior = self.prior or (TV() if self.exact else _DEFAULT)
-        prior = prior._laid_out(self.acquisition.images.item_layout)
+        images, is_open = self.acquisition.images, self._is_automatic and self.prior is None
+        prior = (self.prior or (TV() if self.exact else _DEFAULT))._laid_out(images.item_layout)
+        frames = math.prod(images.lengths(images.frames))
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight = 1.0 if self.exact else self.weight
         if weight is None or not prior._complete:
             levels = measure_levels(scans)
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
+            if self._is_automatic and frames > 1:
+                chosen, weight = series_model(levels, scale, frames, len(images.encoded))
+                prior = chosen._laid_out(images.item_layout) if is_open else prior
             prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
             weight = levels.weight(prior, scale, pixel) if weight is None else weight
+        prior = prior._with(_was_chosen=True) if is_open else prior
         return WeightedPrior(prior, weight if self.exact else move(weight, xp) * self.strength)
 
     def _solve_item(
@@ -200,12 +224,27 @@ class MriTask(Task[PosedScan, Reconstruction]):
         def watcher(fraction: float, state: Solution) -> bool:
             return reporter(span[0] + span[1] * fraction, state)
 
-        solver = self.controls.solver or fastest(problem)
+        solver = self.controls.solver
+        solver = Automatic(scan, solver) if self._is_automatic else solver or fastest(problem)
         solution = solver._solve(
             problem, self.controls.stopping, watcher if reporter.listening else None
         )
         watcher(1.0, solution)
         return solution
+
+
+def _checked_shared_axes(axes: Any, acquisition: Acquisition) -> tuple[int, ...] | None:
+    """Return the axes as those of the coil images."""
+    if axes is None:
+        return None
+    layout = acquisition.layout
+    shared = axis_numbers("shared_axes", axes, layout.shape)
+    if not set(shared) <= set(layout.batch):
+        raise InputError(
+            f"shared_axes={axes} must be among batch_axes={layout.batch}. Frames share their maps "
+            "anyway."
+        )
+    return tuple(acquisition.images.batch[layout.batch.index(axis)] for axis in shared)
 
 
 def combined(sets: Array) -> Array:
@@ -241,8 +280,10 @@ def _arranged(
     kept = images.image_axes
     axes = Axes(images.lengths(kept), None, [kept.index(axis) for axis in images.batch])
     solved = [kept.index(axis) for axis in images.frames + images.encoded]
-    given = dict(zip(axes.spatial, arguments.check_spacing(spacing, axes), strict=True))
+    stated = [kept.index(axis) for axis in images.batch if axis != acquisition.slice_axis]
+    spaced = Axes(axes.shape, None, stated)
+    given = dict(zip(spaced.spatial, arguments.check_spacing(spacing, spaced), strict=True))
     weight = None if weight is None else arguments.check_weight(weight, axes)
     if weight is not None and not isinstance(weight, float):
-        weight = weight.transpose([*axes.batch, *solved])
+        weight = weight.transpose([*map(kept.index, images.batch), *solved])
     return weight, tuple(given[axis] for axis in solved)

@@ -31,6 +31,7 @@ def reconstruct(
     shape: Sequence[int] | None = None,
     maps: ArrayLike | None = None,
     map_sets: int | None = None,
+    shared_axes: int | Sequence[int] | None = None,
     calibration: int | ArrayLike | None = None,
     noise: ArrayLike | None = None,
     virtual_coils: int | None = None,
@@ -61,7 +62,7 @@ def reconstruct(
     coil_axis
         The axis of coils, if there is one.
     batch_axes
-        Axes, such as slices, whose items are solved one by one, each with its own maps.
+        Axes, such as slices, whose items are solved one by one.
     fft_axes
         The encoded axes; by default, all others. An axis that is none of these, such as time, is
         regularized but not transformed. With a `trajectory`, these are the axes of its samples.
@@ -76,6 +77,9 @@ def reconstruct(
         axis. ``None`` estimates them by ESPIRiT.
     map_sets
         How many sets to estimate. ``None`` takes two if the object exceeds the field of view.
+    shared_axes
+        Those of `batch_axes`, such as echoes, along which the slice stays the same. Their items
+        share one set of maps, so the phase between them is right. ``None`` tells from the data.
     calibration
         The greatest width of the centre that maps are estimated from, 24 by default; or the
         Cartesian k-space of a reference scan, with the axes of the coil images.
@@ -135,7 +139,7 @@ def zero_filled(
     density. With one coil the image is complex; with several, it is their root sum of squares.
     """
     roles = coil_axis, batch_axes, fft_axes
-    acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape)
+    acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape).in_slices()
     xp, images, items = module_of(acquisition.kspace), acquisition.images, []
     for index in acquisition.items:
         scan = acquisition.scan(index)

@@ -49,6 +49,11 @@ class Levels(NamedTuple):
         """The size of a faint edge."""
         return math.sqrt(self.detail / 4 + self.noise)
 
+    @property
+    def pixel_noise(self) -> float:
+        """The size of the complex noise in a zero-filled image, with a floor for its aliasing."""
+        return math.sqrt(2 * self.noise * self.coverage) + _ALIASING_FACTOR * math.sqrt(self.signal)
+
     def weight(self, prior: Prior, scale: float, pixel: float) -> float:
         """Return the weight, where the coils together amplify the image by `scale`."""
         if not self.step:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.threads import num_threads
+from ..kernels.threads import threads_for
 from ..memory import Array, module_of, on_gpu
 from .base import Operator
 from .fourier import fft
 
 _DENSITY_ITERATIONS = 8
+_THREAD_PIXELS = 100_000  # With fewer for each, threads cost more than they save.
 
 
 class Nufft(Operator):
@@ -58,7 +59,9 @@ class Nufft(Operator):
                 fft(self._xp.zeros(2, self._dtype), (0,))
             library = importlib.import_module("cufinufft" if on_gpu(batch) else "finufft")
             # Spreading on several threads adds in an order that changes from run to run.
-            options = {"nthreads": 1 if kind == 1 else num_threads()}
+            options = {
+                "nthreads": 1 if kind == 1 else threads_for(math.prod(self.shape) // _THREAD_PIXELS)
+            }
             if on_gpu(batch):
                 options = {"gpu_stream": self._xp.cuda.get_current_stream().ptr}
             # Rounding the points already costs an error that grows with the grid.

@@ -1,16 +1,18 @@
 """MRI along a trajectory: coils, and a Fourier transform at scattered points."""
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..memory import Array, module_of, squared_norm
+from ..kernels.threads import run_together, shares, threads_for
+from ..memory import Array, module_of, on_gpu, squared_norm
 from .base import Operator
 from .coils import Coils
 from .diagonal import Diagonal
 from .encoding import Encoding
-from .fourier import fft
+from .fourier import fft, transformed
 from .nufft import Nufft
 
 _POWER_ITERATIONS = 8
@@ -25,24 +27,31 @@ class Sampling:
 
     def __init__(self, nufft: Nufft, taken: Array) -> None:
         self.nufft, self.weights = nufft, nufft.density_weights(taken)
-        xp, axes = module_of(self.weights), tuple(range(len(nufft.shape)))
-        spread = nufft.doubled().adjoint(self.weights[None])[0]
-        self._spectrum = fft(xp.fft.ifftshift(spread), axes, overwrite=True).real * 2 ** len(axes)
-        probe = np.random.default_rng(0).standard_normal((1, *nufft.shape))
-        image = xp.asarray(probe, spread.dtype)
+        self._dtype = np.result_type(self.weights.dtype, np.complex64)
+
+    @functools.cached_property
+    def _spectrum(self) -> Array:
+        xp, axes = module_of(self.weights), tuple(range(len(self.nufft.shape)))
+        spread = self.nufft.doubled().adjoint(self.weights[None])[0]
+        return fft(xp.fft.ifftshift(spread), axes, overwrite=True).real * 2 ** len(axes)
+
+    @functools.cached_property
+    def gain(self) -> float:
+        """A bound on the largest eigenvalue of `normal`."""
+        probe = np.random.default_rng(0).standard_normal((1, *self.nufft.shape))
+        image = module_of(self.weights).asarray(probe, self._dtype)
         for _ in range(_POWER_ITERATIONS):
             image = self.normal(image / (math.sqrt(squared_norm(image)) or 1.0))
-        self.gain = _MARGIN * math.sqrt(squared_norm(image))
+        return _MARGIN * math.sqrt(squared_norm(image))
 
     def normal(self, images: Array) -> Array:
         """Return the weighted normal operator of (batch, *shape).
 
         Each axis is padded only when its turn comes, which saves a quarter of the work.
         """
-        xp, shape = module_of(images), self.nufft.shape
-        for axis in range(1, images.ndim):
-            padded = xp.concatenate([images, xp.zeros_like(images)], axis=axis)
-            images = fft(padded, (axis,), overwrite=True)
+        shape = self.nufft.shape
+        for axis, length in enumerate(shape, 1):
+            images = transformed("fft", images, n=2 * length, axis=axis)
         images *= self._spectrum
         for axis in range(len(shape), 0, -1):
             images = fft(images, (axis,), inverse=True, overwrite=True)
@@ -87,11 +96,21 @@ class Scattered(Encoding):
         self._weights = xp.stack([sampling.weights for sampling in samplings])
         super().__init__(Diagonal(xp.sqrt(self._weights)), self._frames, coils)
         self.fourier_axes = tuple(range(1 + len(shape) - encoded, 1 + len(shape)))
-        self.gain = coils.gain * max(sampling.gain for sampling in samplings)
+
+    @functools.cached_property
+    def gain(self) -> float:  # type: ignore[override]
+        return self.coils.gain * max(sampling.gain for sampling in self._samplings)
 
     def zero_filled(self, kspace: Array) -> Array:
         return self.fourier.adjoint(kspace * self._weights)
 
     def _convolved(self, coil_images: Array) -> Array:
-        pairs = zip(self._samplings, self._frames.split(coil_images), strict=True)
-        return self._frames.joined([sampling.normal(frame) for sampling, frame in pairs])
+        frames = self._frames.split(coil_images)
+
+        def convolve(start: int, stop: int) -> None:
+            for index in range(start, stop):
+                frames[index] = self._samplings[index].normal(frames[index])
+
+        threads = 1 if on_gpu(frames) else threads_for(len(frames))
+        run_together(convolve, shares(len(frames), threads))
+        return frames.swapaxes(0, 1).reshape(coil_images.shape)

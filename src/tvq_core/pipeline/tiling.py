@@ -157,17 +157,15 @@ class Tiling:
         return array
 
 
+def part(array: Array, box: Box) -> Array:
+    """Return a box of an array, without reading it. Axes of length one stay whole."""
+    pairs = zip(box, array.shape, strict=True)
+    return array[tuple(span if length > 1 else slice(None) for span, length in pairs)]
+
+
 def cut(arrays: Arrays, box: Box) -> dict[str, Array]:
-    """Return a box of each array, in memory. Axes of length one stay whole."""
-    return {
-        name: as_numbers(
-            name,
-            array[
-                tuple(at if n > 1 else slice(None) for at, n in zip(box, array.shape, strict=True))
-            ],
-        )
-        for name, array in arrays.items()
-    }
+    """Return a `part` of each array, in memory."""
+    return {name: as_numbers(name, part(array, box)) for name, array in arrays.items()}
 
 
 def sample(arrays: Arrays, batch: Sequence[int], tiled: Sequence[int]) -> dict[str, Array]:

@@ -9,7 +9,8 @@ import numpy as np
 from .. import checks
 from ..arrays import ItemLayout
 from ..errors import InputError
-from ..memory import Array, module_of
+from ..kernels.threads import run_together, threads_for
+from ..memory import Array, module_of, on_gpu
 from .along_axes import AlongAxes
 from .base import DirectPrior, Proximal
 from .thresholding import Threshold
@@ -97,16 +98,24 @@ class LowRank(AlongAxes, DirectPrior):
 
     def _removed(self, image: Array, weight: float) -> Array:
         """Return what the prox takes off an image whose values are of about one."""
-        threshold, total = Threshold(self.q, weight, image.real), 0.0
-        for shift in (0, self.block // 2):
+        threshold = Threshold(self.q, weight, image.real)
+
+        def of_tiling(shift: int) -> Array:
             blocks = Blocks(image.shape, self._along, self.block, shift)
             matrices = blocks.cut(image)
             count = max(_SAMPLES_AT_ONCE // matrices[0].size, 1)
             for start in range(0, len(matrices), count):
                 some = matrices[start : start + count]
                 some[...] = _removed_from_singular_values(some, threshold)
-            total = total + blocks.joined(matrices)
-        return total / 2
+            return blocks.joined(matrices)
+
+        shifts = 0, self.block // 2
+        if on_gpu(image) or threads_for(2) < 2:
+            first, second = map(of_tiling, shifts)
+        else:
+            first, second = run_together(of_tiling, [(shift,) for shift in shifts])
+        first += second
+        return first / 2
 
     def _value(self, image: Array) -> float:
         """Return the term. For a small q, mere rounding would count as much as a component."""

@@ -10,7 +10,7 @@ from ..memory import Array, squared_norm
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
-_STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
+STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
 _LOOSEST = 2e-3  # The default tolerances, on the relative change, lie between these two.
 _TIGHTEST = 1e-4
 _FILTER_REST = 0.1  # By trial.
@@ -32,7 +32,7 @@ class ProximalGradient(Solver):
                 "ProximalGradient needs the L2() fidelity, without exact=True or MeanCurvature. "
                 "Use ADMM() for those."
             )
-        split = Splitting(problem, _STEP if problem.data_term.observation else 1.0)
+        split = Splitting(problem, STEP if problem.data_term.observation else 1.0)
         tol = stopping.tol or (_default_tol(split) if problem.data_term.observation else _TIGHTEST)
         least = (
             10 if problem.data_term.observation and not stopping.tol else 0

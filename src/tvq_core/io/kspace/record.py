@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InputError
+from ...mri.acquisition import fitted_mask
 from ...mri.layout import KSpaceLayout
 from ...mri.trajectories import Units
-from ..formats.cfl import SLICE
+from ..formats.cfl import SLICE, TIME
 from ..record import ImageRecord
+from .binning import full_trajectory, plan_frames
+
+_ONE_SLICE = ("set", "contrast", "repetition", "phase", 5, TIME)  # 5 is BART's echo time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +71,49 @@ class KSpaceRecord:
             "noise": self.noise,
             "calibration": self.calibration,
             "spacing": spacing,
+            "shared_axes": self._shared_axes(),
         }
+
+    def binned(self, spokes_per_frame: int) -> "KSpaceRecord":
+        """Return a scan along a trajectory as a dynamic series, with time as a new first axis.
+
+        Each frame gets so many spokes, in the order in which they are stored; in a stack of stars,
+        so many of each partition. Those that are left over are dropped, and the notes say so.
+        """
+        if self.trajectory is None:
+            raise InputError("Only spokes along a trajectory can be binned. This scan is a grid.")
+        layout = self._layout()
+        points = full_trajectory(self.trajectory, layout)
+        binning = plan_frames(points, layout, spokes_per_frame)
+        left = self.data.shape[binning.axis] - binning.spokes.size
+        note = f"{len(binning.spokes)} frames have {spokes_per_frame} spokes each"
+        note += f", and {left} are left over" if left else ""
+        mask = self.mask
+        if mask is not None:
+            mask = binning.applied(layout.restore(fitted_mask(mask, layout)))
+        calibration = self.calibration
+        if calibration is not None and calibration.ndim == len(self._images().shape):
+            calibration = calibration[None]
+        time: str | int = TIME if self._names and isinstance(self._names[0], int) else "phase"
+        return replace(
+            self,
+            data=binning.applied(self.data),
+            coil_axis=layout.coil[0] + 1 if layout.coil else None,
+            batch_axes=tuple(axis + 1 for axis in layout.batch),
+            fft_axes=tuple(axis + 1 for axis in layout.encoded),
+            trajectory=binning.applied(points).squeeze(tuple(axis + 1 for axis in layout.coil)),
+            mask=mask,
+            calibration=calibration,
+            notes=(*self.notes, note),
+            _names=(time, *self._names) if self._names else (),
+        )
+
+    def _shared_axes(self) -> tuple[int, ...] | None:
+        """Return the batch axes that keep to one slice, unless the file leaves that in doubt."""
+        names = {axis: self._names[axis] for axis in self.batch_axes} if self._names else {}
+        if not names or not set(names.values()) <= {*_ONE_SLICE, "slice", SLICE}:
+            return None
+        return tuple(axis for axis, name in names.items() if name in _ONE_SLICE)
 
     def _amended(self, **changes: Any) -> "KSpaceRecord":
         """Return the record with changes, and without the geometry if they move the voxels."""

@@ -101,6 +101,8 @@ class Observed(Fit):
         self.energy_unit, self.operator = self.unit**2 * self._gain, Identity(data.shape[1:])
         self._target = data / (self.unit * self._gain)
         self.start = self._target if reach == 1 else self._target / reach
+        if problem.data_term.start is not None:
+            self.start = problem.data_term.start / self.unit
         self.basis = Basis(data.shape, self._encoding.fourier_axes, False)
         self._measured: Array = None
         self._multiplier: Array = 0.0

@@ -82,10 +82,11 @@ class DirectTerm(PriorTerm):
         self._prox_residual, self._value = prox_residual, value
         self.degree, self.typical_weight = degree, typical_weight
         self._dual: Array = 0.0
+        self.strength = 1.0  # A solver may raise this for a while.
 
     def prox_residual(self, image: Array) -> Array:
         """Return the image less its prox."""
-        return self._prox_residual(image, 1.0)
+        return self._prox_residual(image, self.strength)
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Update the dual by Moreau's identity, and return it."""

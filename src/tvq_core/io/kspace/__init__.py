@@ -9,12 +9,13 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import InputError
-from ...mri.trajectories import Units
+from ...mri.trajectories import Units, likely_units
 from .. import files
 from ..formats import cfl, npy
 from . import bart, fastmri, mrd, twix, variables
 from .inference import choose_arrays, infer_axes
 from .record import KSpaceRecord
+from .units import with_spiral_size, with_units
 
 __all__ = ["KSpaceRecord", "read_kspace"]
 
@@ -43,7 +44,7 @@ def read_kspace(
     trajectory
         The array or the file that holds the trajectory; ``"none"`` if there is none.
     trajectory_units
-        As for `tvq_core.mri.reconstruct`, where the format does not fix them.
+        As for `tvq_core.mri.reconstruct`. By default they are inferred.
     coil_axis, batch_axes
         Overrule what the file says or what would be inferred. ``None`` means no coil axis.
 
@@ -60,7 +61,7 @@ def read_kspace(
         raise InputError(f"{path} has no known format. K-space files end in {', '.join(SUFFIXES)}.")
     outside = named is not None and cfl.completed(files.as_path(named)).is_file()
     with files.reading(path, "k-space"):
-        found = _read(path)
+        found = _read(path, None if outside else trajectory_units)
     if isinstance(found, KSpaceRecord):
         record = found
         if variable is not None or (named not in (None, "none") and not outside):
@@ -73,10 +74,19 @@ def read_kspace(
         record = _with_trajectory(record, cfl.completed(Path(named)))
     if trajectory_units is not None:
         record = replace(record, trajectory_units=trajectory_units)
-    return infer_axes(path, record, coil_axis, batch_axes)
+    elif (outside or isinstance(found, dict)) and not _has_bart_units(record):
+        record = with_units(record)
+    return infer_axes(path, with_spiral_size(record), coil_axis, batch_axes)
 
 
-def _read(path: Path) -> KSpaceRecord | dict[str, Any]:
+def _has_bart_units(record: KSpaceRecord) -> bool:
+    """Return whether a trajectory is in the cycles/fov that BART's format calls for."""
+    if record.trajectory is None or record.trajectory_units != "cycles/fov":
+        return False
+    return likely_units(record.trajectory) == "cycles/fov"
+
+
+def _read(path: Path, units: Units | None = None) -> KSpaceRecord | dict[str, Any]:
     """Return a record, or named arrays to make one from."""
     suffix = path.suffix.lower()
     if suffix in (".cfl", ".hdr"):
@@ -93,7 +103,7 @@ def _read(path: Path) -> KSpaceRecord | dict[str, Any]:
         return variables.from_matlab(path)
     with h5py.File(path, "r") as file:
         if (group := mrd.find_group(file)) is not None:
-            return mrd.read(path, group)
+            return mrd.read(path, group, units)
         if "kspace" in file and ("ismrmrd_header" in file or "acquisition" in file.attrs):
             return fastmri.read(file)
         return variables.from_hdf5(file)
@@ -108,4 +118,10 @@ def _with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
         raise InputError(f"{path} must hold one array, the trajectory. Save it as a .npy file.")
     arrays = {"kspace": record.data, path.name: np.asarray(*found.values())}
     chosen = choose_arrays(path, arrays, "kspace", path.name)
-    return replace(record, trajectory=chosen.trajectory, fft_axes=chosen.fft_axes)
+    return replace(
+        record,
+        trajectory=chosen.trajectory,
+        trajectory_units=chosen.trajectory_units,
+        fft_axes=chosen.fft_axes,
+        notes=tuple(each for each in record.notes if each != bart.ON_GRID) + chosen.notes,
+    )

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
+from ...mri.trajectories import coordinates
 from ..formats import cfl
 from ..record import ImageRecord
+from .inference import NO_KZ
 from .record import KSpaceRecord
 
-_ON_GRID = "the samples lie on a grid, as no trajectory is given"
+ON_GRID = "the samples lie on a grid, as no trajectory is given"
 _MOST_COILS = 64
 _EVEN = 0.4  # The least share of the brightest coil's peak that the typical one has.
 
@@ -21,7 +23,7 @@ def read(path: Path) -> KSpaceRecord:
     """Read k-space, without its dimensions of length one."""
     image = cfl.read(path)
     names = tuple(image._extras["bart"])
-    notes: tuple[str, ...] = () if 0 in names else (_ON_GRID,)
+    notes: tuple[str, ...] = () if 0 in names else (ON_GRID,)
     if names[:3] == (0, 1, 2) and cfl.COIL not in names and _holds_coils(image.data):
         names = (0, 1, cfl.COIL, *names[3:])
         notes = ("dimension 2 holds coils, as the signal does not peak along it",)
@@ -56,8 +58,12 @@ def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
     names, points = image._extras["bart"], np.moveaxis(image.data.real, 0, -1)
     if names[0] != 0 or points.shape[-1] != 3:
         raise InputError(f"{path} is no trajectory: its first dimension must have length 3.")
-    record = replace(record, notes=tuple(each for each in record.notes if each != _ON_GRID))
-    points = points if points[..., 2].any() else points[..., :2]
+    record = replace(record, notes=tuple(each for each in record.notes if each != ON_GRID))
+    if not points[..., 2].any():
+        points = points[..., :2]
+    elif points[..., 0].any() and points[..., 1].any() and coordinates(points).shape[-1] == 2:
+        points = points[..., :2]
+        record = replace(record, notes=(*record.notes, NO_KZ))
     if not record._names:
         return replace(record, trajectory=points, trajectory_units="cycles/fov")
     wanted = [dimension for dimension in record._names if dimension != cfl.COIL]

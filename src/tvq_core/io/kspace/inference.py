@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 
 from ...arrays import axis_number
 from ...errors import InputError
+from ...mri.trajectories import coordinates
 from .record import KSpaceRecord
+from .stacks import with_partitions
 
+NO_KZ = "the trajectory's last column holds weights or times"
 _USUAL_NAME = re.compile(r"(.*[./])?(k_?space|ksp|k_?data|raw_?data)", re.IGNORECASE)
 _MOST_COILS = 128
 _MOST_INSPECTED = 2**24  # Samples.
@@ -35,6 +38,7 @@ def choose_arrays(
     def listed(names: Any) -> str:
         return ", ".join(f"{name} {arrays[name].shape}" for name in names) or "no arrays"
 
+    arrays = _with_joined_columns(arrays)
     for name in {variable, trajectory} - {None, "none", *arrays}:
         raise InputError(f"{path} has no array named {name!r}. It has {listed(arrays)}.")
     notes, paths = [], [name for name, value in arrays.items() if _is_path(value)]
@@ -69,24 +73,43 @@ def choose_arrays(
                 f"The trajectory {listed([trajectory])} does not fit the k-space "
                 f"{record.data.shape}. It needs 2 or 3 coordinates, or kx + i ky, for each sample."
             )
-        record = replace(record, trajectory=fitted[0], fft_axes=fitted[1])
+        stored, axes = fitted
+        points = coordinates(stored) if np.isfinite(stored).all() else stored
+        if points.shape[-1] < stored.shape[-1] and stored.any(axis=tuple(range(len(axes)))).all():
+            notes.append(NO_KZ)
+        record = replace(record, trajectory=points, fft_axes=axes)
     if "mask" in arrays and variable != "mask":
         record = replace(record, mask=arrays["mask"] != 0)
         notes.append("the mask is 'mask'")
     return replace(record, notes=tuple(notes))
 
 
+def _with_joined_columns(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Return the arrays with those named kx, ky and perhaps kz joined into one."""
+    columns = {name: array for name, array in arrays.items() if name.lower() in ("kx", "ky", "kz")}
+    names = sorted(columns, key=str.lower)
+    names = [name for name in names if columns[name].shape == columns[names[0]].shape]
+    if len(names) < 2 or any(columns[name].dtype.kind == "c" for name in names):
+        return arrays
+    others = {name: array for name, array in arrays.items() if name not in names}
+    return others | {",".join(names): np.stack([columns[name] for name in names], -1)}
+
+
 def _coordinates(array: NDArray[Any]) -> list[NDArray[Any]]:
     """Return the ways to read an array as points, with their coordinates last."""
     if array.dtype.kind == "c":
         return [np.stack([array.real, array.imag], -1)]
-    ends = [axis for axis in (-1, 0) if array.ndim > 1 and array.shape[axis] in (2, 3)]
+    ends = [axis for axis in (-1, 0) if array.ndim > 1 and array.shape[axis] in (2, 3, 4)]
     return [np.moveaxis(array, axis, -1).astype(float) for axis in ends]
 
 
 def _is_path(array: NDArray[Any]) -> bool:
     """Return whether an array is points around zero that move on smoothly, as no signal does."""
-    for points in _coordinates(array) if 16 <= array.size < 2**25 else ():
+    for stored in _coordinates(array) if 16 <= array.size < 2**25 else ():
+        # A third column may be weights, times, or a kz that is never negative.
+        points = stored[..., :3] if stored[..., 2:3].min(initial=0) < 0 else stored[..., :2]
+        if stored.shape[-1] > 2 and stored[..., 0].min() >= 0:
+            points = stored[..., 1:3]
         length = np.linalg.norm(points, axis=-1)
         if (
             np.median(length)
@@ -108,17 +131,19 @@ def _fitted(array: NDArray[Any], data: NDArray[Any]) -> tuple[NDArray[Any], tupl
         count = points.ndim - 1
         for start in range(data.ndim - count, -1, -1):
             if data.shape[start : start + count] == points.shape[:-1]:
-                is_flat = points.shape[-1] == 3 and not points[..., 2].any()
-                return points[..., :2] if is_flat else points, tuple(range(start, start + count))
+                return points, tuple(range(start, start + count))
     return None
 
 
 def infer_axes(path: Path, record: KSpaceRecord, coil_axis: Any, batch_axes: Any) -> KSpaceRecord:
     """Return the record with a role for each axis. What the caller names overrules the file."""
-    shape, notes = record.data.shape, list(record.notes)
+    shape = record.data.shape
     is_auto = isinstance(coil_axis, str) and coil_axis == "auto"
     coil = None if is_auto or coil_axis is None else axis_number("coil_axis", coil_axis, shape)
     batch = [axis_number("batch_axes", axis, shape) for axis in batch_axes or ()]
+    if not record._names:
+        record = with_partitions(record, batch if coil is None else [coil, *batch])
+    notes = list(record.notes)
     if record._names:
         coil = record.coil_axis if is_auto and record.coil_axis not in batch else coil
         batch = [a for a in record.batch_axes if a != coil] if batch_axes is None else batch

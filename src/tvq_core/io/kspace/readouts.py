@@ -1,13 +1,13 @@
 """Sort a scanner's readouts into k-space, for the formats that store them one by one."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
 from .record import KSpaceRecord
 from .spaces import Space
 
@@ -15,10 +15,12 @@ COUNTERS = ("set", "contrast", "repetition", "phase", "slice")
 _SPARSEST = 2000  # A grid with this many points for each sample is a false header.
 _NEAR = 3  # Lines by which the phase of an object may move the peak of k-space.
 _BRIGHTER = 8.0  # How many times the power at a header's centre a true peak has, at least.
+_FEWEST_FRAMES = 3  # Repetitions that make a dynamic series.
+_UNDERSAMPLED = 0.9  # A frame that has less than this share of the series' k-space is.
 
 
 class Readout(NamedTuple):
-    """One line of samples, as (coil, sample), in the order in which they were stored.
+    """One line of samples, as (coil, sample).
 
     Attributes
     ----------
@@ -28,8 +30,14 @@ class Readout(NamedTuple):
         Its partition and its line, counted from the centre.
     centre, discards
         The sample at the centre of k-space, and how many to drop at the start and at the end.
+    is_reversed
+        Whether it was read backwards. `forwards` turns the samples of such a line round.
     geometry
         The slice's centre, then the directions of readout, phase and slice, in LPS millimetres.
+    trajectory
+        Off the grid, its samples' places as (sample, axis), along x, y and perhaps z.
+    is_navigator
+        Whether it only serves to correct the ghost of EPI.
     """
 
     samples: NDArray[Any]
@@ -42,10 +50,38 @@ class Readout(NamedTuple):
     is_calibration: bool
     geometry: NDArray[Any]
     trajectory: NDArray[Any] | None = None
+    is_navigator: bool = False
+
+
+def forwards(readouts: Sequence[Readout], width: int) -> list[Readout]:
+    """Return lines as a scanner stored them with their samples in the order of a grid's columns."""
+    centres = {each.samples.shape[1]: each.centre for each in readouts if not each.is_reversed}
+    turned = []
+    for each in readouts:
+        length, centre = each.samples.shape[1], each.centre
+        if each.is_reversed:
+            each = each._replace(samples=each.samples[:, ::-1], discards=each.discards[::-1])
+            # Writers differ on whether the centre is counted before or after the reversal.
+            if length - 1 - centre == centres.get(length, length // 2):
+                centre = length - 1 - centre
+        if centre == 0 and length > width - width // 2:  # It was left unset.
+            centre = length // 2
+        turned.append(each._replace(centre=centre))
+    return turned
+
+
+def commonest_paths(readouts: Sequence[Readout]) -> NDArray[Any]:
+    """Return the trajectories that have the commonest length, as (readout, sample, axis)."""
+    paths = [np.asarray(each.trajectory) for each in readouts]
+    shape = Counter(path.shape for path in paths).most_common(1)[0][0]
+    return np.array([path for path in paths if path.shape == shape], float)
 
 
 def assemble(
-    readouts: Sequence[Readout], noise: list[NDArray[Any]], spaces: Sequence[Space]
+    readouts: Sequence[Readout],
+    noise: list[NDArray[Any]],
+    spaces: Sequence[Space],
+    notes: tuple[str, ...] = (),
 ) -> KSpaceRecord:
     """Return k-space as (*counters, coil, z, y, x), less the axes of length one.
 
@@ -53,7 +89,8 @@ def assemble(
     """
     if not any(each.is_image for each in readouts):
         raise ValueError("it has no image data")
-    readouts, notes = _recentred(readouts, spaces)
+    readouts, centre_notes = recentred(readouts, spaces)
+    notes += centre_notes
     image = [each for each in readouts if each.is_image]
     coils = len(image[0].samples)
     values = [sorted({each.counters[n] for each in image}) for n in range(len(COUNTERS))]
@@ -80,10 +117,10 @@ def assemble(
     ]
     dropped, names = tuple(n for n, name in enumerate(names) if not name), list(filter(None, names))
     shown = [spaces[n] for n in axes]
+    frames = {"phase"}
     # Frames that lack a centre of their own get their coil maps together.
-    frames = {"phase"} | (
-        {"repetition"} if calibration is None and _is_interleaved(image) else set()
-    )
+    if _is_dynamic(image, spaces) or (calibration is None and _is_interleaved(image)):
+        frames.add("repetition")
     if trajectory is not None:
         trajectory = trajectory.squeeze(tuple(n for n in dropped if n < len(COUNTERS)))
     noise = [each for each in noise if len(each) == coils and each.any()]
@@ -103,7 +140,7 @@ def assemble(
     )
 
 
-def _recentred(
+def recentred(
     readouts: Sequence[Readout], spaces: Sequence[Space]
 ) -> tuple[Sequence[Readout], tuple[str, ...]]:
     """Move lines and partitions if the signal plainly peaks away from the header's centre."""
@@ -145,20 +182,9 @@ def _gridded(
     lengths = tuple(map(len, places))
     data = np.zeros((*lengths, len(readouts[0].samples), *grid), np.complex64)
     counts = np.zeros((*lengths, 1, *grid), np.uint16)
-    forward = {each.samples.shape[1]: each.centre for each in readouts if not each.is_reversed}
     for each in readouts:
         samples, centre, (before, after) = each.samples, each.centre, each.discards
         length = samples.shape[1]
-        if each.is_reversed:
-            samples, before, after = samples[:, ::-1], after, before
-            # Writers differ on whether the centre is counted before or after the reversal.
-            centre = (
-                length - 1 - centre
-                if length - 1 - centre == forward.get(length, length // 2)
-                else centre
-            )
-        if centre == 0 and length > grid[2] - grid[2] // 2:  # It was left unset.
-            centre = length // 2
         start = grid[2] // 2 - centre
         z, y = (offset + n // 2 for offset, n in zip(each.offsets, grid, strict=False))
         if not (0 <= z < grid[0] and 0 <= y < grid[1]):
@@ -208,14 +234,8 @@ def _listed(
     """Return samples and points along a trajectory. Density weights average any repeated ones."""
     groups: dict[tuple[int, ...], list[tuple[NDArray[Any], NDArray[Any]]]] = {}
     for each in readouts:
-        if each.trajectory is None or (each.trajectory.shape[1] < 3 and each.offsets[0]):
-            raise InputError(
-                "Stacks of spokes or spirals need a trajectory with 3 coordinates for every "
-                "readout. Add the third, or pass the arrays to tvq_core.mri.reconstruct."
-            )
-        kept = slice(each.discards[0], each.samples.shape[1] - each.discards[1])
         item = tuple(place[value] for place, value in zip(places, each.counters, strict=True))
-        groups.setdefault(item, []).append((each.samples[:, kept], each.trajectory[kept, ::-1]))
+        groups.setdefault(item, []).append((each.samples, np.asarray(each.trajectory)[:, ::-1]))
     pairs = [pair for group in groups.values() for pair in group]
     most, longest = max(map(len, groups.values())), max(len(points) for _, points in pairs)
     data = np.zeros((*map(len, places), len(pairs[0][0]), most, longest), np.complex64)
@@ -225,6 +245,28 @@ def _listed(
             data[item][:, index, : len(points)] = samples
             trajectory[item][index, : len(points)] = points
     return data, trajectory
+
+
+def _is_dynamic(image: Sequence[Readout], spaces: Sequence[Space]) -> bool:
+    """Return whether there are many repetitions, each with another part of k-space."""
+    repetition = COUNTERS.index("repetition")
+    others = [n for n in range(len(COUNTERS)) if n != repetition]
+    frames: dict[int, list[Readout]] = {}
+    for each in image:
+        if all(each.counters[n] == image[0].counters[n] for n in others):
+            frames.setdefault(each.counters[repetition], []).append(each)
+    if len(frames) < _FEWEST_FRAMES:
+        return False
+    if image[0].trajectory is None:
+        taken = [np.unique([each.offsets for each in frame], axis=0) for frame in frames.values()]
+    else:
+        paths = [np.vstack([np.asarray(r.trajectory) for r in frame]) for frame in frames.values()]
+        reach = np.max([abs(path).max(axis=0) for path in paths], axis=0)
+        sizes = np.array([space.crop for space in spaces[::-1]])[: len(reach)]
+        cells = sizes / 2 / np.where(reach, reach, 1)
+        taken = [np.unique((path * cells).round().astype(int), axis=0) for path in paths]
+    together = len(np.unique(np.vstack(taken), axis=0))
+    return bool(np.median([len(each) for each in taken]) < _UNDERSAMPLED * together)
 
 
 def _is_interleaved(image: Sequence[Readout]) -> bool:

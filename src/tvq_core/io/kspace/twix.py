@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from .readouts import Readout, assemble
+from . import pulseq, seq_file
+from .ghosts import without_ghost
+from .ramps import Trapezoid, off_trapezoid
+from .readouts import Readout, assemble, forwards
 from .record import KSpaceRecord
 from .spaces import Space
 
@@ -17,6 +20,8 @@ _CARTESIAN = 1  # The protocol's ucTrajectory.
 _VOLUME = 4  # Its ucDimension for a 3D scan.
 _USUAL_OVERSAMPLING = 2  # Of the readout.
 _IN_PLACE = 2  # The protocol's ucRefScanMode for reference lines that belong to the image.
+_TRAPEZOIDAL = 2  # Its alRegridMode for straight ramps.
+_SINUSOIDAL = 4  # And for ramps that are quarters of a sine.
 _RAID_ENTRY = np.dtype([("ids", "<u4", 2), ("start", "<u8"), ("length", "<u8"), ("names", "V128")])
 
 
@@ -31,12 +36,16 @@ def read(path: Path) -> KSpaceRecord:
     blocks, header = scans[-1]["mdb"], scans[-1]["hdr"]
     if not blocks or not blocks[-1].is_flag_set("ACQEND"):
         raise ValueError("it ends before the measurement does")
+    blocks = [each for each in blocks[:-1] if not each.is_flag_set("SYNCDATA")]
+    is_pulseq = "pulseq" in str(header["MeasYaps"].get("tSequenceFileName")).lower()
+    lengths = [int(each.mdh.SamplesInScan) for each in blocks]
+    if sequence := seq_file.find(path, lengths, is_pulseq):
+        return pulseq.read(sequence, list(map(_readout, blocks)), _noise(scans[:-1]))
     if header["MeasYaps"]["sKSpace"].get("ucTrajectory", _CARTESIAN) != _CARTESIAN:
         raise InputError(
-            f"{path} is not Cartesian, and stores no trajectory. Convert it to ISMRMRD."
+            f"{path} is not Cartesian, and stores no trajectory. Convert it to ISMRMRD with "
+            f"its trajectory; or, if Pulseq ran it, put its sequence beside it as {path.stem}.seq."
         )
-    if any(each.is_flag_set("PHASCOR") and each.is_flag_set("REFLECT") for each in blocks):
-        raise InputError(f"{path} is an EPI scan, whose ghost correction is not done here.")
 
     image = [each for each in blocks if each.is_image_scan()]
     if any(
@@ -47,12 +56,85 @@ def read(path: Path) -> KSpaceRecord:
         raise InputError(
             f"{path} uses the free loop counters, whose meaning only its sequence knows."
         )
-    wanted = [each for each in blocks if each.is_image_scan() or _is_reference(each)]
-    noise = [b.data for scan in scans for b in scan["mdb"] if b.is_flag_set("NOISEADJSCAN")]
-    readouts = list(map(_readout, wanted))
+    if not image:
+        raise ValueError("it has no image data")
+    readouts = [
+        each
+        for each in map(_readout, blocks)
+        if each.is_image or each.is_calibration or each.is_navigator
+    ]
     if header["MeasYaps"].get("sPat", {}).get("ucRefScanMode") == _IN_PLACE:
-        readouts = [each._replace(is_image=True) for each in readouts]
-    return assemble(readouts, noise, _spaces(header, image))
+        readouts = [each._replace(is_image=not each.is_navigator) for each in readouts]
+    readouts, spaces, notes = _sized(path, header, image, readouts, is_pulseq)
+    readouts, ghost_notes = without_ghost(readouts)
+    return assemble(readouts, _noise(scans), spaces, notes + ghost_notes)
+
+
+def _noise(scans: list[dict[str, Any]]) -> list[Any]:
+    return [each.data for scan in scans for each in scan["mdb"] if each.is_flag_set("NOISEADJSCAN")]
+
+
+def _sized(
+    path: Path, header: dict[str, Any], image: list[Any], readouts: list[Readout], is_pulseq: bool
+) -> tuple[list[Readout], list[Space], tuple[str, ...]]:
+    """Return the lines on their grid, which is the protocol's unless the data says otherwise."""
+    z, y, x = _spaces(header, image)
+    readouts = forwards(readouts, x.grid)
+    if gradient := _gradient(header):
+        shift = float(image[0].mdh.ReadOutOffcentre) / x.shown_fov
+        readouts, x, notes = off_trapezoid(readouts, gradient, x, shift)
+        return readouts, [z, y, x], notes
+    longest = max(each.samples.shape[1] - sum(each.discards) for each in readouts if each.is_image)
+    if is_pulseq:
+        readouts, spaces = _sized_by_data(readouts, [z, y, x], longest)
+        note = (
+            "the size is that of the data, with the lines in the order of their counters, as no "
+            f"Pulseq sequence was found ({path.stem}.seq beside it would give the true order)"
+        )
+        return readouts, spaces, (note,)
+    if longest > x.grid + 1:
+        note = f"readouts have {longest} samples, not the protocol's {x.grid}, and are kept whole"
+        return readouts, [z, y, Space(longest, 0.0, longest, 0.0)], (note,)
+    return readouts, [z, y, x], ()
+
+
+def _sized_by_data(
+    readouts: list[Readout], stated: list[Space], width: int
+) -> tuple[list[Readout], list[Space]]:
+    """Return the lines of a Pulseq scan, whose protocol is often left as it was, and their grid."""
+    offsets = np.array([each.offsets for each in readouts if each.is_image])
+    low, high = offsets.min(axis=0), offsets.max(axis=0)
+    counts = high - low + 1
+    # Counters that start at the centre have none set. Others may be those of partial Fourier.
+    is_whole = (low >= 0) | (abs(low + high) <= 1)
+    shifts = np.where(is_whole, low + counts // 2, 0)
+    sizes = [*np.where(is_whole, counts, 2 * np.maximum(-low, high + 1)).tolist(), width]
+    moved = [each._replace(offsets=tuple((each.offsets - shifts).tolist())) for each in readouts]
+    z, y, x = stated
+    if x.size == width and y.shown_size >= sizes[1] - 1:
+        z = z._replace(size=sizes[0], shown_size=sizes[0])
+        return moved, [z, y._replace(size=max(sizes[1], y.shown_size)), x]
+    return moved, [Space(size, 0.0, size, 0.0) for size in sizes]
+
+
+def _gradient(header: dict[str, Any]) -> Trapezoid | None:
+    """Return the readout gradient, if its ramps were sampled."""
+    protocol = header.get("Meas", {})
+
+    def first(name: str) -> float:
+        return float(np.ravel(protocol.get(name) or 0)[0])
+
+    mode, samples = first("alRegridMode"), first("alRegridDestSamples")
+    if mode not in (_TRAPEZOIDAL, _SINUSOIDAL) or not samples:
+        return None
+    return Trapezoid(
+        first("alRegridRampupTime"),
+        first("alRegridFlattopTime"),
+        first("alRegridRampdownTime"),
+        first("alRegridDelaySamplesTime"),
+        first("aflRegridADCDuration") / samples,
+        mode == _SINUSOIDAL,
+    )
 
 
 def _check_whole(path: Path) -> None:
@@ -89,6 +171,7 @@ def _readout(block: Any) -> Readout:
         block.is_image_scan(),
         _is_reference(block),
         np.array([centre, -read, -phase, normal]),  # The signs are those of twixtools.
+        is_navigator=block.is_flag_set("PHASCOR"),
     )
 
 

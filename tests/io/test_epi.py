@@ -63,11 +63,14 @@ def test_ismrmrd(tmp_path, navigators, source):
     assert ("no navigators" in notes) == (not navigators)
 
 
-def test_each_slice_and_repetition_of_a_twix_file_has_its_navigators(tmp_path):
+def twix_ramps():
     values = {"Mode": 2, "RampupTime": RAMP, "RampdownTime": RAMP, "FlattopTime": FLAT}
     values |= {"DelaySamplesTime": DELAY, "DestSamples": 2 * SIZE}
     ramps = "".join(f'<ParamLong."alRegrid{name}"> {{ {value} }}' for name, value in values.items())
-    ramps += f'<ParamDouble."aflRegridADCDuration"> {{ {2 * SIZE * DWELL} }}'
+    return ramps + f'<ParamDouble."aflRegridADCDuration"> {{ {2 * SIZE * DWELL} }}'
+
+
+def test_each_slice_and_repetition_of_a_twix_file_has_its_navigators(tmp_path):
     lines = [
         (
             samples,
@@ -77,9 +80,22 @@ def test_each_slice_and_repetition_of_a_twix_file_has_its_navigators(tmp_path):
         for repetition, number in np.ndindex(2, 2)
         for samples, y, _, is_reversed, is_navigator in epi_lines(3, 2.5 * number, repetition - 0.4)
     ]
-    images, _ = image_of(write_twix(tmp_path / "a.dat", lines, "ep2d", SIZE, ramps))
+    images, _ = image_of(write_twix(tmp_path / "a.dat", lines, "ep2d", SIZE, twix_ramps()))
     assert images.shape[:2] == (2, 2)
     assert max(misfit(each, (SIZE, SIZE)) for each in images.reshape(4, SIZE, SIZE)) < 0.005
+
+
+def test_a_gradient_echo_reference_scan_has_no_ramps(tmp_path):
+    points = np.stack(np.meshgrid(range(-4, 4), np.arange(-16, 16, 0.5), indexing="ij"), -1)
+    lines = [
+        (np.outer([1, 2], samples), {"Lin": 12 + n, "CenterLin": 16, "flags": ["PATREFSCAN"]})
+        for n, samples in enumerate(signal(points))
+    ]
+    for samples, y, _, is_reversed, _ in epi_lines(0, 0, 0):
+        fields = {"Lin": y + 16, "CenterLin": 16, "flags": ["REFLECT"] * is_reversed}
+        lines.append((np.outer([1, 2], samples), fields))
+    record = read_kspace(write_twix(tmp_path / "a.dat", lines, "ep2d", SIZE, twix_ramps()))
+    np.testing.assert_allclose(record.calibration[0, 12:20], signal(points), atol=1e-4)
 
 
 @pytest.mark.parametrize(

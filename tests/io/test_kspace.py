@@ -320,6 +320,19 @@ def test_the_signal_outranks_the_headers_centre(tmp_path):
     assert "16 lines off" in record.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("sizes", "first", "note"),
+    [((32, 64, 1), 0, "64 samples"), ((64, 48, 1), 0, "64 lines"), ((64, 64, 1), 1, "1 outside")],
+)
+def test_the_data_outranks_the_headers_matrix(tmp_path, sizes, first, note):
+    lines = [(BRAIN[:, n], {"line": first + n}) for n in range(64)]
+    space = (sizes, (64, 64, 5))
+    record = read_kspace(write_mrd(tmp_path / "a.h5", lines, header(space, space)))
+    np.testing.assert_array_equal(record.data, BRAIN.astype("c8"))
+    assert record.shape == (64, 64)
+    assert note in record.notes[-1]
+
+
 def test_padded_headers_are_read_by_field(tmp_path):
     path = write_mrd(tmp_path / "a.h5", [line(n + 1, line=n) for n in range(16)])
     expected = read_kspace(path).data

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...mri.trajectories import Units
 from . import mrd_paths
+from .assembly import assemble
 from .ghosts import without_ghost
 from .lattice import on_grid
 from .ramps import Trapezoid, off_trapezoid
-from .readouts import COUNTERS, Readout, assemble, forwards
+from .readouts import COUNTERS, Readout, forwards
 from .record import KSpaceRecord
 from .spaces import Space
 from .stacks import kz_step

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ...mri import trajectories
 from ...mri.trajectories import OVERSHOOT, Units
-from .readouts import Readout, commonest_paths, recentred
+from .centring import recentred
+from .readouts import Readout, commonest_paths
 from .spaces import Space
 from .stacks import kz_step, partitions_of
 from .units import at_edge, inferred

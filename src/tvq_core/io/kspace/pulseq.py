@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from ...mri.trajectories import fov_shape, resolved_fov
 from . import loops
+from .assembly import assemble
 from .ghosts import without_ghost
 from .lattice import lattice_of, on_grid
-from .readouts import Readout, assemble, commonest_paths
+from .readouts import Readout, commonest_paths
 from .record import KSpaceRecord
 from .seq_file import Adc, SeqFile
 from .spaces import Space

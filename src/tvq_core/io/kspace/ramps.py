@@ -60,6 +60,8 @@ def off_trapezoid(
     `shift` is how far the receiver's frequency moved the field of view, as a share of it. That
     is right on the flat top only, so the phase of the samples on the ramps is mended.
     """
+    # A reference scan that never turns round is a gradient echo, with no samples on its ramps.
+    is_even = not any(each.is_reversed for each in readouts if each.is_calibration)
     mended, positions = [], []
     for each in readouts:
         length = each.samples.shape[1]
@@ -67,6 +69,8 @@ def off_trapezoid(
         steady = np.diff(along).max() * (np.arange(length) - (length - 1) / 2)
         if each.is_reversed:
             along = -along[::-1]
+        elif is_even and each.is_calibration and not each.is_image:
+            along = steady = (np.arange(length) - each.centre) * space.crop / length
         kept = slice(each.discards[0], length - each.discards[1])
         samples = each.samples * np.exp(2j * np.pi * shift * (steady - along)).astype(np.complex64)
         mended.append(each._replace(samples=samples[:, kept], discards=(0, 0)))

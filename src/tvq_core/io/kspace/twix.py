@@ -9,9 +9,10 @@ import numpy as np
 
 from ...errors import InputError
 from . import pulseq, seq_file
+from .assembly import assemble
 from .ghosts import without_ghost
 from .ramps import Trapezoid, off_trapezoid
-from .readouts import Readout, assemble, forwards
+from .readouts import Readout, forwards
 from .record import KSpaceRecord
 from .spaces import Space
 
@@ -92,9 +93,6 @@ def _sized(
             f"Pulseq sequence was found ({path.stem}.seq beside it would give the true order)"
         )
         return readouts, spaces, (note,)
-    if longest > x.grid + 1:
-        note = f"readouts have {longest} samples, not the protocol's {x.grid}, and are kept whole"
-        return readouts, [z, y, Space(longest, 0.0, longest, 0.0)], (note,)
     return readouts, [z, y, x], ()
 
 

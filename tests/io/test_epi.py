@@ -10,6 +10,7 @@ from tests.scenes import scene
 from tvq_core import mri
 from tvq_core.io import read_kspace
 from tvq_core.io.kspace import ghosts
+from tvq_core.io.kspace.ramps import Trapezoid
 
 SIZE = 32
 RAMP, FLAT, DELAY, DWELL = 100, 160, 20, 5  # Microseconds.
@@ -61,6 +62,14 @@ def test_ismrmrd(tmp_path, navigators, source):
     assert misfit(image, (SIZE, SIZE)) < 0.005
     assert "regridded" in notes
     assert ("no navigators" in notes) == (not navigators)
+
+
+def test_the_area_under_sinusoidal_ramps():
+    times = np.linspace(0, 2 * RAMP + FLAT, 3601)
+    straight = np.interp(times, np.cumsum([0, RAMP, FLAT, RAMP]), [0, 1, 1, 0])
+    area = integrate.cumulative_trapezoid(np.sin(np.pi / 2 * straight), times, initial=0)
+    gradient = Trapezoid(RAMP, FLAT, RAMP, DELAY, DWELL, is_sinusoidal=True)
+    np.testing.assert_allclose(gradient.area(times), area, atol=1e-3)
 
 
 def twix_ramps():

@@ -246,6 +246,28 @@ def test_radial_echoes(tmp_path, inner):
     check(read_kspace(scan.save(tmp_path)), [1, 0.5], error=0.05)
 
 
+def test_spokes_without_a_stated_field_of_view(tmp_path):
+    scan = Scan(is_stated=False)
+    for angle in np.pi * np.arange(50) / 50:
+        end = SIZE / 2 * np.array([np.cos(angle), np.sin(angle), 0])
+        scan.excite()
+        scan.read(-end, end)
+    record = read_kspace(scan.save(tmp_path))
+    check(record, error=0.1)
+    np.testing.assert_allclose(record.voxel_size, 8, 1e-3)
+
+
+def test_an_oblique_plane(tmp_path):
+    scan = Scan((FOV, FOV, FOV))
+    read, phase = np.array([[0.8, 0.48, 0.36], [-0.6, 0.64, 0.48]])
+    for y in LINES:
+        scan.excite()
+        scan.read(y * phase - 16 * read, y * phase + 16 * read)
+    scan.save(tmp_path)
+    points = np.stack(np.meshgrid(LINES, np.arange(-15.5, 16), indexing="ij"), -1)
+    check(read_kspace(write_twix(tmp_path / "scan.dat", [(each, {}) for each in signal(points)])))
+
+
 def test_a_stack_of_stars(tmp_path):
     scan = Scan((FOV, FOV, 0.1))
     for index, z in np.ndindex(30, 16):

@@ -50,7 +50,8 @@ class Acquisition:
         points = None if trajectory is None else to_host(as_numbers("trajectory", trajectory))
         most = None if points is None else points.ndim - 1
         if points is not None:
-            points, plane = normalized(points, units, shape)
+            signal = to_host(data) if shape is None else None
+            points, plane = normalized(points, units, shape, signal)
         self.layout = layout = KSpaceLayout.of(data.shape, *axes, most)
         self.dtype = np.result_type(working_dtype(data.dtype), np.complex64)
         self.kspace, self._points = layout.arrange(data), None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..solvers.choice import fastest
 from ..solvers.continuation import Continuation
 from ..solvers.problem import Problem, Solution, Solver, Stopping, Watcher
-from .partial_fourier import slow_phase, symmetric_reach, with_smooth_phase
+from .partial_fourier import symmetric_reach, with_smooth_phase
 from .scans import Scan
 from .series import mean_frame
 
@@ -29,6 +29,6 @@ class Automatic(Solver):
         solver = solver or fastest(problem)
         if (reach := symmetric_reach(self.scan)) and isinstance(problem.weight, float):
             rough = solver._solve(problem, Stopping(max_iter=_PHASE_ITERATIONS), None).image
-            prior = with_smooth_phase(problem, slow_phase(rough, reach), coils.gain)
+            prior = with_smooth_phase(problem, rough, reach, coils.gain)
             problem = replace(problem, prior=prior).with_data_term(start=rough)
         return solver._solve(problem, stopping, watcher)

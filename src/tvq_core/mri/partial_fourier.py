@@ -3,6 +3,7 @@
 A real image has a symmetric k-space. With its slow phase taken off, an MR image is nearly real.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,7 +19,9 @@ from .scans import GridScan, Scan
 _LOPSIDED = 0.85  # One side reaches no more than this share of the other.
 _LEAST_REACH = 4  # Lines on the short side, below which they tell nothing of the phase.
 _LEAST_GAP = 3  # Times the widest gap within the sampled side.
-_STIFFNESS = 0.1
+_TISSUE = 0.1  # The share of the brightest pixel above which the phase is judged.
+_STIFFNESS = 0.002  # Beside the data's, for each time that real detail exceeds the imaginary.
+_STIFFEST = 0.4  # More would only bend the measured side.
 
 
 def symmetric_reach(scan: Scan) -> dict[int, int]:
@@ -37,25 +40,42 @@ def symmetric_reach(scan: Scan) -> dict[int, int]:
     return reach
 
 
-def slow_phase(image: Array, reach: dict[int, int]) -> Array:
-    """Return the unit phasors of an image that is blurred to what both sides measured."""
+def with_smooth_phase(problem: Problem, rough: Array, reach: dict[int, int], gain: float) -> Prior:
+    """Return the problem's prior, with a term that draws the image to a rough one's slow phase.
+
+    The term is as stiff as the detail that both sides measured is real, after that phase is taken
+    off. So a scan with fast changes of phase, from flow, fat or air, is left nearly alone.
+    """
+    xp = module_of(rough)
+    phasors = xp.exp(1j * xp.angle(_filtered(rough, reach, _hann))).astype(rough.dtype)
+    turned = rough * phasors.conj()
+    detail = _filtered(turned, reach, _box) - _filtered(turned, reach, _hann)
+    detail *= abs(rough) > _TISSUE * float(abs(rough).max())
+    along, across = squared_norm(detail.real), squared_norm(detail.imag)
+    if not (gain and problem.weight and along > across):
+        return problem.prior
+    stiffness = min(_STIFFNESS * (along - across) / (across or 1e-30), _STIFFEST)
+    return problem.prior + stiffness * gain / problem.weight * SmoothPhase(phasors)
+
+
+def _filtered(
+    image: Array, reach: dict[int, int], window: Callable[[NDArray[Any]], NDArray[Any]]
+) -> Array:
+    """Apply a window, which takes frequencies as shares of what both sides measured."""
     xp, spectrum = module_of(image), fft(image, tuple(reach))
     for axis, lines in reach.items():
-        window = _hann(image.shape[axis], lines).astype(image.real.dtype)
-        spectrum *= xp.asarray(window).reshape(-1, *[1] * (-1 - axis))
-    return xp.exp(1j * xp.angle(fft(spectrum, tuple(reach), inverse=True))).astype(image.dtype)
+        length = image.shape[axis]
+        shares = abs(np.fft.fftfreq(length, 1 / length)) / (lines + 1)
+        spectrum *= xp.asarray(window(shares), image.real.dtype).reshape(-1, *[1] * (-1 - axis))
+    return fft(spectrum, tuple(reach), inverse=True, overwrite=True)
 
 
-def _hann(length: int, lines: int) -> NDArray[Any]:
-    distances = abs(np.fft.fftfreq(length, 1 / length)) / (lines + 1)
-    return np.asarray(np.cos(np.pi / 2 * np.minimum(distances, 1)) ** 2)
+def _hann(shares: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.cos(np.pi / 2 * np.minimum(shares, 1)) ** 2)
 
 
-def with_smooth_phase(problem: Problem, phasors: Array, gain: float) -> Prior:
-    """Return the problem's prior, with a term that draws the image to a phase."""
-    if not (gain and problem.weight):
-        return problem.prior
-    return problem.prior + _STIFFNESS * gain / problem.weight * SmoothPhase(phasors)
+def _box(shares: NDArray[Any]) -> NDArray[Any]:
+    return shares < 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from ..operators.coils import Coils
 from ..pipeline import arguments
 from ..pipeline.batch import Reporter, gather
 from ..pipeline.driver import Controls, Task
-from ..priors import TV, Prior, Wavelet
+from ..priors import TV, Prior
 from ..result import Result
 from ..solvers.choice import fastest
 from ..solvers.problem import DataTerm, Domain, Problem, Solution
@@ -24,14 +24,11 @@ from ..tuning.exponents import exponents_of
 from .acquisition import Acquisition
 from .automatic import Automatic
 from .layout import item_of
+from .models import WAVELETS, chosen_model
 from .scans import Scan
 from .sensitivities import Sensitivities
-from .series import series_model
 from .virtual_coils import coil_transform, transformed
 from .weight import MEASURED_ITEMS, measure_levels
-
-# Haar's steps suit edges, and the other's slopes suit shading.
-_DEFAULT = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,15 +117,13 @@ class MriTask(Task[PosedScan, Reconstruction]):
 
     def choose(self, posed: PosedScan, reporter: Reporter) -> PosedScan:
         """Measure a few items for the prior and the weight that all will share."""
-        acquisition, shape = posed.acquisition, self._item_shape
-        items = acquisition.items
+        acquisition, items = posed.acquisition, posed.acquisition.items
         self.share_maps(posed)
         first, coils = self._calibrated(posed, items[0])
         posed.first.append((first, coils))
         measured = np.unique(np.linspace(0, len(items) - 1, MEASURED_ITEMS).round().astype(int))
         scans = (acquisition.scan(items[n], posed.transform) if n else first for n in measured)
-        model = self._model(scans, coils.gain, shape, module_of(acquisition.kspace))
-        return posed._replace(model=model)
+        return posed._replace(model=self._model(first, scans, coils.gain))
 
     def solve(self, posed: PosedScan, reporter: Reporter) -> Solution:
         """Solve the items one by one, each with its own maps."""
@@ -182,24 +177,23 @@ class MriTask(Task[PosedScan, Reconstruction]):
         posed.maps.append(self.sensitivities.of(posed.acquisition, scan, index, posed.transform))
         return scan, Coils(posed.maps[-1], math.prod(self._item_shape))
 
-    def _model(
-        self, scans: Iterable[Scan], gain: float, shape: tuple[int, ...], xp: Any
-    ) -> WeightedPrior:
-        images, is_open = self.acquisition.images, self._is_automatic and self.prior is None
-        prior = (self.prior or (TV() if self.exact else _DEFAULT))._laid_out(images.item_layout)
-        frames = math.prod(images.lengths(images.frames))
+    def _model(self, first: Scan, scans: Iterable[Scan], gain: float) -> WeightedPrior:
+        """Complete the model from some `scans`, of which the `first` stands for their sampling."""
+        layout, shape = self.acquisition.images.item_layout, self._item_shape
+        prior = (self.prior or (TV() if self.exact else WAVELETS))._laid_out(layout)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight = 1.0 if self.exact else self.weight
         if weight is None or not prior._complete:
             levels = measure_levels(scans)
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
-            if self._is_automatic and frames > 1:
-                chosen, weight = series_model(levels, scale, frames, len(images.encoded))
-                prior = chosen._laid_out(images.item_layout) if is_open else prior
+            if self._is_automatic and weight is None:
+                chosen, weight = chosen_model(first, levels, scale)
+                prior = prior if self.prior else chosen._laid_out(layout)._with(_was_chosen=True)
             prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
             weight = levels.weight(prior, scale, pixel) if weight is None else weight
-        prior = prior._with(_was_chosen=True) if is_open else prior
-        return WeightedPrior(prior, weight if self.exact else move(weight, xp) * self.strength)
+        if self.exact:
+            return WeightedPrior(prior, weight)
+        return WeightedPrior(prior, move(weight, module_of(first.kspace)) * self.strength)
 
     def _solve_item(
         self,

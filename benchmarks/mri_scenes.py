@@ -13,6 +13,12 @@ from tvq_core import mri
 from tvq_core.operators.fourier import central_block, centred_fft
 
 FRAMES = 16
+FILES = {
+    "brain": "brain_8coil.cfl",
+    "heart": "heart_radial.mat",
+    "knee": "knee_1coil.mat",
+    "second brain": "brain_undersampled.npy",  # No default was chosen on this one.
+}
 
 
 class Scan(NamedTuple):
@@ -40,8 +46,10 @@ def resized(images, shape):
 @functools.cache
 def anatomy(name, side):
     """Return a complex image with a peak of one, and coil maps. The knee borrows the brain's."""
-    file = {"brain": "brain_8coil.cfl", "heart": "heart_radial.mat", "knee": "knee_1coil.mat"}[name]
-    record = tvq.io.read_kspace(DATA / "mri" / file)
+    if name == "phantom":
+        flat = mri.simulate(np.ones((side, side), "f4"), coils=8)
+        return mri.shepp_logan((side, side)).astype("c8"), centred_fft(flat, (1, 2), inverse=True)
+    record = tvq.io.read_kspace(DATA / "mri" / FILES[name])
     prior = tvq.Wavelet("db4")  # Stated, so that the truth does not move with the defaults.
     result = mri.reconstruct(record.data, prior, **record.layout, map_sets=1, strength=0.7)
     image = resized(result.image, (side, side))

@@ -21,6 +21,7 @@ SCRIPTS = (
     "restore_peers",
     "stacks",
     "mri_peers",
+    "mri_series",
     "fields_peers",
     "dti_judged",
     "labeling_hdr_peers",

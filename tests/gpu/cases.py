@@ -133,6 +133,9 @@ FAULTY[:, 9, 60] += 3
 KSPACE = mri.simulate(scene((31, 37)), coils=4, noise=0.01).astype(np.complex64)
 MASK = mri.variable_density_mask((31, 37), 2, calibration=14)
 SPOKES = mri.radial_trajectory(25, 32)
+STARS = np.stack([np.insert(SPOKES, 0, height, axis=-1) for height in (-0.5, 0)])
+LINES = np.arange(31)[:, None] - 15
+THREE_LINES = (abs(LINES) <= 1) | (LINES % 3 == 0)
 RADIAL = Nufft(SPOKES.reshape(-1, 2), (31, 37), KSPACE.dtype).forward(
     centred_fft(KSPACE, (1, 2), True)
 )
@@ -249,6 +252,23 @@ TASKS = {
             "noise": np.eye(4),
         },
         {"coil_axis": 1, "batch_axes": 0, "virtual_coils": 3, "shape": (21, 37)},
+    ),
+    "series": (
+        mri.reconstruct,
+        {"kspace": np.stack([KSPACE * MASK, KSPACE * MASK[::-1], KSPACE])},
+        {"coil_axis": 1, "fft_axes": (2, 3)},
+    ),
+    "echoes": (
+        mri.reconstruct,
+        {"kspace": np.stack([KSPACE, 0.5j * KSPACE])},
+        {"coil_axis": 1, "batch_axes": 0},
+    ),
+    "joint maps": (mri.reconstruct, {"kspace": KSPACE * THREE_LINES}, {"coil_axis": 0}),
+    "partial Fourier": (mri.reconstruct, {"kspace": KSPACE * (LINES > -6)}, {"coil_axis": 0}),
+    "stack of stars": (
+        mri.reconstruct,
+        {"kspace": np.stack([RADIAL, 2 * RADIAL], 1).reshape(4, 2, 25, 32), "trajectory": STARS},
+        {"coil_axis": 0, "shape": (2, 31, 37)},
     ),
     "exact": (mri.reconstruct, {"kspace": KSPACE[0] * MASK}, {"exact": True}),
     "radial": (

@@ -8,7 +8,8 @@ import tvq_core as tvq
 from tests import reference
 from tests.scenes import scene
 from tvq_core import mri
-from tvq_core.mri.scans import GridScan, TrajectoryScan
+from tvq_core.mri.scans import GridScan
+from tvq_core.mri.trajectory_scan import TrajectoryScan
 from tvq_core.operators.coils import Coils
 
 GENERATOR = np.random.default_rng(0)

@@ -8,6 +8,7 @@ from napari_tvq.files.raw_files import get_reader
 from napari_tvq.layers.sources import complex_values
 from napari_tvq.widgets.denoise import DenoiseWidget
 from napari_tvq.widgets.mri import MriWidget
+from tests.mri.scans import MAPS, PHANTOM, along
 from tests.scenes import psnr
 from tvq_core import mri
 
@@ -86,3 +87,14 @@ def test_a_saved_image_comes_back_as_an_image(viewer, run, kspace, tmp_path, nam
 def test_kspace_is_not_denoised(widget, run, kspace, notices):
     assert not run()
     assert "Use Reconstruct MRI" in notices[-1][1]
+
+
+def test_spokes_are_binned_into_a_movie_with_a_time_slider(viewer, widget, run, tmp_path):
+    spokes = mri.radial_trajectory(39, 64, golden=True)
+    np.savez(tmp_path / "scan.npz", kspace=along(spokes, MAPS * PHANTOM), trajectory=spokes)
+    viewer.open(tmp_path / "scan.npz", plugin="napari-tvq")
+    widget.sources.spokes.value = "13"
+    (movie,) = run()
+    assert movie.data.shape == (3, 64, 64)
+    assert viewer.dims.axis_labels[-3] == "time"
+    assert psnr(movie.data, PHANTOM) > 22

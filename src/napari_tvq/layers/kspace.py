@@ -22,9 +22,12 @@ def record_of(layer: Any) -> KSpaceRecord | None:
 
 
 def shown_order(record: KSpaceRecord) -> tuple[int, ...]:
-    """Return the record's axes in the layer's order, which ends with the encoded ones."""
+    """Return the record's axes in the layer's order, which ends with the encoded ones.
+
+    With the coils first, a reconstruction's slices and frames share their sliders with k-space.
+    """
     layout = record._layout()
-    return layout.batch + layout.frames + layout.coil + layout.encoded
+    return layout.coil + layout.batch + layout.frames + layout.encoded
 
 
 def as_layer(record: KSpaceRecord, name: str) -> LayerData:

@@ -35,6 +35,9 @@ class Outputs:
         kept = images.image_axes
         order = [kept.index(axis) for axis in images.batch + images.frames + images.encoded]
         data, options, kind = self._layer(abs(values).transpose(order), suffix)
+        labels = [self._label(axis) for axis in images.batch] + ["time"] * len(images.frames)
+        if labels and len(images.encoded) > 1:
+            options["axis_labels"] = [*labels, *"zyx"[-len(images.encoded) :]]
         if values.dtype.kind == "c":
             # A copy without the samples describes the image, and does not keep them in memory.
             blank = np.broadcast_to(np.complex64(0), self._record.data.shape)
@@ -43,6 +46,12 @@ class Outputs:
             if order == sorted(order):
                 options["metadata"][ORIGIN] = origin
         return data, options, kind
+
+    def _label(self, axis: int) -> str:
+        """Return what a batch axis of the coil images holds."""
+        names, place = self._record._names, self._images.batch.index(axis)
+        name = names[self._record._layout().batch[place]] if names else None
+        return name.replace("contrast", "echo") if isinstance(name, str) else "slice"
 
     def phase(self, angles: NDArray[Any]) -> LayerData:
         """Return the phase."""
@@ -67,7 +76,9 @@ class Outputs:
     def iterate(self, item: NDArray[Any]) -> LayerData:
         """Return the magnitude of one item of the batch."""
         solved = self._images.frames + self._images.encoded
-        return self._layer(abs(item).transpose(np.argsort(np.argsort(solved))), "converging")
+        if item.ndim == len(solved):  # Else it is one slice of a stack of stars.
+            item = item.transpose(np.argsort(np.argsort(solved)))
+        return self._layer(abs(item), "converging")
 
     def _layer(self, data: NDArray[Any], suffix: str) -> LayerData:
         data, sizes = np.atleast_2d(data), self._record.voxel_size or ()
@@ -75,7 +86,7 @@ class Outputs:
         options = {
             "name": f"{self._name} {suffix}",
             "rgb": False,
-            "scale": (1.0,) * (data.ndim - len(sizes)) + tuple(sizes),
+            "scale": (1.0,) * (data.ndim - len(sizes)) + tuple(sizes)[-data.ndim :],
             "contrast_limits": (0, bright),
         }
         return data, options, "image"

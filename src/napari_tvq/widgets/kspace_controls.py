@@ -49,12 +49,16 @@ class KSpaceControls:
         self.acceleration = widgets.FloatSlider(
             label="Acceleration", value=4, min=1, max=16, step=0.5, tooltip="How many times faster."
         )
+        self.spokes = number_field(
+            "Spokes per frame", "all in one", "Bin a golden-angle scan into a movie: try 13.", int
+        )
         self.coil_axis = number_field("Coil axis", "as read", "Counted from 0, in the file.", int)
         self.batch_axes = widgets.LineEdit(
             label="Batch axes", tooltip="Axes of slices that are solved one by one, such as: 0 1"
         )
         self.batch_axes.native.setPlaceholderText("as read")
         self.main = [self.layer, self.summary, self.mask, self.pattern, self.acceleration]
+        self.main += [self.spokes]
         self.more = [self.coil_axis, self.batch_axes]
         for control in (self.layer, self.pattern):
             control.changed.connect(self.refresh)
@@ -69,6 +73,7 @@ class KSpaceControls:
             describe(record).replace(", ", ",\n") if record else "Open a file, or a sample."
         )
         self.acceleration.visible = self.pattern.value != _NONE
+        self.spokes.visible = record is not None and record.trajectory is not None
 
     def record(self) -> Callable[[], KSpaceRecord]:
         """Return what makes the k-space as the controls amend it, once, and in any thread.
@@ -119,6 +124,8 @@ class KSpaceControls:
             if record.coil_axis is not None:
                 taken += f".any({record.coil_axis}, keepdims=True)"
             lines.append(f"record = replace(record, mask={' & '.join([taken, *masks])})")
+        if record.trajectory is not None and (spokes := read(self.spokes)) is not None:
+            lines.append(f"record = record.binned({spokes})")
         return lines
 
     def _roles(self, record: KSpaceRecord) -> dict[str, Any]:

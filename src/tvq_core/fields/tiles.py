@@ -49,8 +49,9 @@ def in_tiles(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult
 
     some = tiling.sample(arrays, grid.batch, grid.spatial)
     with collecting_warnings([]):
-        sample = task_of(shared | {"batch_axes": spread.sampled()["batch_axes"]}, **some)
+        sample = task_of(shared | spread.sampled(keywords["prior"]), **some)
         model = sample.model(settle(sample))
+    model["prior"] = model["prior"]._shifted(-1)
     shared |= {"prior": model["prior"], "manifold": model["manifold"]}
     if "weight" in arrays:
         model["weight"] = keywords["weight"] * keywords["strength"]

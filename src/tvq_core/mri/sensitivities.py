@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,7 @@ from .siblings import find_leaders
 from .virtual_coils import transformed
 
 _CENTRE = 24
+_NARROW = 9  # With fewer central lines, a joint fit gains about a decibel over ESPIRiT.
 _FEWEST_LINES = 3  # Central ones, from which maps can be fitted together with the image.
 _SURE_SIDE = 7  # Along a trajectory, those maps are in doubt unless so many central cells
 _SURE_COVERAGE = 0.8  # are sampled to this share.
@@ -36,7 +38,10 @@ class Sensitivities:
         The acquisition that has those items, if this one is but a part of a larger one.
     """
 
-    def __init__(self, acquisition: Acquisition, maps: Any, sets: Any, calibration: Any) -> None:
+    def __init__(
+        self, acquisition: Acquisition, maps: Any, sets: Any, calibration: Any, is_automatic: bool
+    ) -> None:
+        self._is_automatic = is_automatic
         self._images, self._coils = acquisition.images, acquisition.coils
         self._sets = None if sets is None else checks.count("map_sets", sets)
         if (self._sets or 1) > self._coils:
@@ -100,8 +105,10 @@ class Sensitivities:
         """Return the scan that an item's maps are estimated from."""
         xp = module_of(acquisition.kspace)
         if self._reference is None:
-            source = self.stand_in.moved(xp) if self.stand_in else acquisition
-            return source.scan(index, transform)
+            if self.stand_in is None:
+                return acquisition.scan(index, transform)
+            last = self.stand_in.items[-1]  # It has one item along each shared axis.
+            return self.stand_in.moved(xp).scan(tuple(map(min, index, last)), transform)
         data = move(item_of(self._reference, index), xp).astype(acquisition.dtype)
         encoded = len(self._images.encoded)
         return GridScan(transformed(transform, data), (data != 0).any(axis=0), encoded)
@@ -114,11 +121,18 @@ class Sensitivities:
             shape = (1, len(scan.kspace), *[1] * len(scan.frames), *scan.plane)
             return module_of(scan.kspace).zeros(shape, scan.kspace.dtype)
         centre = source.centre(self._side)
-        if centre is None:
+        if centre is None or self._is_narrow(centre, scan):
+            if self._reference is not None and scan.central_coverage(_FEWEST_LINES) == 1:
+                source = scan  # A few reference lines say less than the whole scan.
             _check_central_lines(source)
             centre = completed_centre(source, max(self._side, _CENTRE))
         maps = estimate_maps(centre, scan.plane, sets, math.prod(source.frames) > 1)
         return maps[(slice(None), slice(None), *[None] * len(scan.frames))]
+
+    def _is_narrow(self, centre: Array, scan: Scan) -> bool:
+        """Return whether ESPIRiT would work, but a joint fit is worth its time."""
+        wanted = scan.sides(min(_NARROW, self._side))
+        return self._is_automatic and any(map(operator.lt, centre.shape[1:], wanted))
 
     def _fitted_maps(self, maps: Array) -> list[Array]:
         images = self._images

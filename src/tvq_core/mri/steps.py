@@ -89,7 +89,7 @@ class MriTask(Task[PosedScan, Reconstruction]):
         self.acquisition = acquisition = self.whole.in_slices() if may_slice else self.whole
         self.data, self.items = acquisition.kspace, len(acquisition.items)
         self.sensitivities = Sensitivities(
-            acquisition, given["maps"], given["map_sets"], given["calibration"]
+            acquisition, given["maps"], given["map_sets"], given["calibration"], self._is_automatic
         )
         self._noise, self._virtual_coils = given["noise"], given["virtual_coils"]
         self._shared_axes = _checked_shared_axes(given["shared_axes"], self.whole)

@@ -55,7 +55,9 @@ def reconstruct(
     kspace
         Complex samples, in any units. On a grid, the centre is at index ``N // 2``.
     prior
-        Any prior, or a sum of them. ``None`` takes two wavelets, or ``TV()`` if `exact`.
+        Any prior, or a sum of them. ``None`` takes two wavelets; for a series, `LowRank` and a
+        wavelet; and ``TV()`` if `exact`. If `weight` is left open too, the task also fills in
+        partial Fourier by the phase, and solves a stack of stars slice by slice.
     mask
         True where a sample was taken; by default, where any coil's is not zero. It broadcasts
         against `kspace`, and may leave out the coil and batch axes.
@@ -71,10 +73,11 @@ def reconstruct(
         ``"cycles/pixel"`` (±0.5), ``"radians/pixel"`` (±π) or ``"cycles/fov"`` (±N/2).
     shape
         The image's size along the encoded axes. On a grid, it crops the result, which removes
-        oversampling. With a trajectory, it is by default what the readout resolves.
+        oversampling. With a trajectory, it is by default what the readout, a spiral's turns or a
+        stack's partitions resolve.
     maps
         The coils' sensitivities, with the axes of the coil images; several sets go on a new first
-        axis. ``None`` estimates them by ESPIRiT.
+        axis. ``None`` estimates them by ESPIRiT, or with few central lines, jointly with an image.
     map_sets
         How many sets to estimate. ``None`` takes two if the object exceeds the field of view.
     shared_axes

@@ -50,9 +50,10 @@ def run_task(
         shared = replace(shared, weight=1.0)
 
     some = tiling.sample(spread.arrays, axes.batch, spread.tiled)
-    first = _posed(pose, replace(shared, **spread.sampled()), some)
+    first = _posed(pose, replace(shared, **spread.sampled(keywords.prior)), some)
     recipe = first.recipe()
-    prior = recipe.model.prior
+    prior = recipe.model.prior._shifted(-1)
+    recipe = replace(recipe, model=replace(recipe.model, prior=prior))
     level = (
         edge_level(first.problem.data, len(axes.spatial))
         if prior._needs_exponents and not first.problem.data_term.operator

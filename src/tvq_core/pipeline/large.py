@@ -87,10 +87,15 @@ class Spread:
         uncut = {name: value for name, value in keywords.items() if name not in self.arrays}
         return uncut | {"callback": None}
 
-    def sampled(self) -> dict[str, Any]:
-        """Return the keywords for the roles of a sample's axes."""
+    def sampled(self, prior: Any) -> dict[str, Any]:
+        """Return the keywords that name axes, for a sample, which has a new first one."""
+        if isinstance(prior, Prior):
+            if self.tiled:  # Any error then names the axes as the caller did.
+                prior._laid_out(self.axes.item_layout)
+            prior = prior._shifted(1)
         channel = self.axes.channel[0] + 1 if self.axes.channel else None
-        return {"channel_axis": channel, "batch_axes": (0, *(axis + 1 for axis in self.axes.batch))}
+        batch = (0, *(axis + 1 for axis in self.axes.batch))
+        return {"prior": prior, "channel_axis": channel, "batch_axes": batch}
 
     def tiling(
         self, overlap: Any, automatic: Callable[[], Mapping[int, float]], most: int, period: int = 1

@@ -54,6 +54,11 @@ class AlongAxes(Prior):
             )
         return self._with(_along=tuple(sorted(map(layout.solved.index, named))))
 
+    def _shifted(self, count: int) -> Self:
+        if not isinstance(self.axes, tuple):
+            return self
+        return self._with(axes=tuple(axis + count if axis >= 0 else axis for axis in self.axes))
+
     def _spatial_axes(self, dimensions: int) -> tuple[int, ...]:
         if self.axes is not None and self._along is None:
             raise InputError(f"This task takes no prior with axes. Leave them out of {self!r}.")

@@ -220,6 +220,10 @@ class Prior(ABC):
         """Return the prior for images that its caller lays out so, if that matters to it."""
         return self
 
+    def _shifted(self, count: int) -> Self:
+        """Return the prior for images with so many more leading axes, if that matters to it."""
+        return self
+
     def _spatial_axes(self, dimensions: int) -> tuple[int, ...]:
         """Return those of a solver's axes of space that it acts along."""
         return tuple(range(dimensions))

@@ -58,6 +58,9 @@ class Sum(Prior):
     def _laid_out(self, layout: ItemLayout) -> Self:
         return self._with_each(lambda prior: prior._laid_out(layout))
 
+    def _shifted(self, count: int) -> Self:
+        return self._with_each(lambda prior: prior._shifted(count))
+
     def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
         return self._with_each(lambda prior: prior._completed(noise_slope, shape))
 

@@ -13,6 +13,7 @@ from .weight import Levels
 # Haar's steps suit edges, and the other's slopes suit shading.
 WAVELETS = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
 
+_FEWEST_FRAMES = 6  # Fewer have too little in common for a low rank to beat the wavelets.
 _RANK_Q = 0.5
 _BLOCKS = {1: 64, 2: 8, 3: 4}  # By the number of encoded axes: 64 pixels each.
 # These two were chosen from a grid, which `shares` in `benchmarks/mri_series.py` repeats.
@@ -27,7 +28,7 @@ _EQUAL_COST = 8.0  # The size, in thresholds, at which a coefficient costs as it
 def chosen_model(scan: Scan, levels: Levels, scale: float) -> tuple[Prior, float]:
     """Return a prior and its weight, where the coils together amplify the image by `scale`."""
     weight = levels.weight(WAVELETS, scale, 1.0)
-    if weight and math.prod(scan.frames) > 1:
+    if weight and math.prod(scan.frames) >= _FEWEST_FRAMES:
         return _series_model(scan, levels, scale)
     if weight and _folds_regularly(scan):
         # What q = 1 takes off a bright edge would turn up in its folded copy.
@@ -47,7 +48,7 @@ def _series_model(scan: Scan, levels: Levels, scale: float) -> tuple[Prior, floa
 
 def _folds_regularly(scan: Scan) -> bool:
     """Return whether skipped lines give sharp copies of the object, which coils have to unfold."""
-    if not isinstance(scan, GridScan) or len(scan.kspace) == 1 or scan.mask.all():
+    if not isinstance(scan, GridScan) or len(scan.kspace) == 1 or math.prod(scan.frames) > 1:
         return False
     xp, mask = module_of(scan.mask), scan.mask.reshape(scan.plane)
     spread = to_host(abs(fft(xp.asarray(mask, np.complex64), range(mask.ndim))))

@@ -85,7 +85,7 @@ class MriTask(Task[PosedScan, Reconstruction]):
         # What goes beyond the stated energy is done only for a model that was left to the task.
         self._is_automatic = not self.exact and (self.prior._was_chosen if self.prior else is_open)
         self.whole = Acquisition(kspace, given["mask"], roles, *sampling)
-        may_slice = self._is_automatic and not np.ndim(given["calibration"])
+        may_slice = self._is_automatic and not getattr(given["calibration"], "ndim", 0)
         self.acquisition = acquisition = self.whole.in_slices() if may_slice else self.whole
         self.data, self.items = acquisition.kspace, len(acquisition.items)
         self.sensitivities = Sensitivities(

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from ..memory import Array, module_of
 
-_DIM = 0.1  # The share of the brightest signal below which a twist counts for less.
-_SMOOTH = 0.6  # Radians between neighbours. Round a null, some pair differs by π / 2 or more.
+_DIM = 0.2  # The share of the brightest signal below which a twist counts for less.
+_SMOOTH = 0.8  # Radians between neighbours. Round a null, some pair differs by π / 2 or more.
 
 
 def with_smooth_phase(vectors: Array, coil_images: Array, mixtures: Array) -> Array:

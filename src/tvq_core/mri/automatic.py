@@ -11,7 +11,7 @@ from ..solvers.problem import Problem, Solution, Solver, Stopping, Watcher
 from .partial_fourier import symmetric_reach, with_smooth_phase
 from .scans import GridScan, Scan
 
-_FOR_SERIES = Continuation(first=20, easing=20, tol=1.5e-3)
+_FOR_SERIES = Continuation(first=5, easing=8, tol=1.5e-3)
 # Only the prior fills the corners of k-space, by a threshold at a time.
 _FOR_TRAJECTORIES = Continuation(first=50, easing=20, tol=4e-4)
 _FOR_FOLDS = Continuation(first=1, easing=0, tol=2e-3)

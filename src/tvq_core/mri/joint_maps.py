@@ -19,7 +19,7 @@ _SIDE = 64  # Of the image that is fitted, in pixels. A volume's is half of that
 # A map's waves are damped by a power of their frequency. These two were chosen by trial.
 _WAVES = 3.0  # The cycles across the field of view at which that sets in.
 _ORDER = 3
-_NEWTON_STEPS = 11
+_NEWTON_STEPS = 13
 _LOOSENING = 0.33  # Of the regularization, at each step.
 _INNER_ITERATIONS = 60
 _INNER_TOLERANCE = 0.05

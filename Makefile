@@ -18,10 +18,8 @@ test-oldest: .venv-oldest/done  ## The same on the lower bounds of the dependenc
 	$(WINDOW) .venv-oldest/bin/python $(PYTEST)
 
 # CuPy gets an environment of its own: without a GPU, it would count as a broken install.
-check-gpu: .venv-gpu/done  ## Check the GPU path without a GPU
-	NUMBA_ENABLE_CUDASIM=1 .venv-gpu/bin/python -m pytest tests/gpu/test_simulator.py
-	.venv-gpu/bin/python -m pytest tests/gpu/test_ptx.py
-	.venv-gpu/bin/python -m pytest tests/gpu/test_tasks.py
+check-gpu: .venv-gpu/done  ## Check the GPU path without a GPU; it needs a C++ compiler
+	.venv-gpu/bin/python -m pytest -rP tests/gpu
 
 lint: .venv/test.done  ## Check style, types, and the direction of imports
 	$(BIN)/ruff check .

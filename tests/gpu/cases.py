@@ -76,7 +76,7 @@ MODELS = {
 
 
 class _Unbounded(Operator):
-    """An operator without its power iteration, for which the simulator is too slow."""
+    """An operator without its power iteration, which would only repeat its kernels."""
 
     forward = adjoint = None
 

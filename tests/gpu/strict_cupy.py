@@ -18,8 +18,11 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
+from tests.gpu.host_kernels import HostKernel
+
 uploads, downloads = [], []  # The size of each copy.
 STREAM = 0xC0FFEE
+DEVICE = 3
 _UFUNC_KEYWORDS = {"out", "dtype", "casting"}
 
 
@@ -168,37 +171,30 @@ def _module():
     cuda = _Module(
         real.cuda,
         None,
-        Device=lambda: namespace(id=0),
+        Device=lambda: namespace(id=DEVICE),
         get_current_stream=lambda: namespace(ptr=STREAM),
         runtime=runtime,
     )
     pool = namespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
     overrides = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
+    overrides["RawKernel"] = HostKernel
     return _Module(real, np, **overrides, get_default_memory_pool=lambda: pool)
 
 
 class _Plan:
     """cuFINUFFT's plan, on FINUFFT's."""
 
-    def __init__(self, kind, shape, *, eps, isign, dtype, gpu_stream):
-        assert gpu_stream == STREAM
+    def __init__(self, kind, shape, *, eps, isign, dtype, gpu_stream, gpu_device_id):
+        assert (gpu_stream, gpu_device_id) == (STREAM, DEVICE)
         plan = finufft.Plan(kind, shape, eps=eps, isign=isign, dtype=dtype)
         self.setpts, self.execute = _lifted(plan.setpts), _lifted(plan.execute)
 
 
-def install(monkeypatch, numba_cuda):
-    """Put the double in CuPy's place, and let a stand-in for numba-cuda see its arrays."""
+def install(monkeypatch):
+    """Put the double in CuPy's place."""
     double = _module()
     monkeypatch.setitem(sys.modules, "cupy", double)
     monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", _Module(real_ndimage, scipy.ndimage))
     monkeypatch.setitem(sys.modules, "cupyx.scipy.fft", _Module(real_fft, scipy.fft))
-
     monkeypatch.setitem(sys.modules, "cufinufft", types.SimpleNamespace(Plan=_Plan))
-
-    def external_stream(pointer):
-        assert pointer == STREAM
-        return 0
-
-    monkeypatch.setattr(numba_cuda, "external_stream", external_stream, raising=False)
-    monkeypatch.setattr(numba_cuda, "as_cuda_array", lambda a, sync: a._values, raising=False)
     return double

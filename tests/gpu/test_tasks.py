@@ -1,8 +1,4 @@
-"""Every public task, end to end, on the strict double of CuPy.
-
-The simulator is too slow for whole solves, so the CUDA kernels are compiled for the CPU here, and
-run as a grid of one thread.
-"""
+"""Every public task, end to end, on the strict double of CuPy, which runs the printed kernels."""
 
 import inspect
 import types
@@ -13,6 +9,7 @@ import pytest
 
 import tvq_core as tvq
 from tests.gpu import cases, strict_cupy
+from tests.gpu.host_kernels import HostKernel
 from tests.scenes import noisy, scene
 from tvq_core.cli import main
 from tvq_core.kernels import cuda as launcher
@@ -20,36 +17,6 @@ from tvq_core.pipeline import devices
 
 LARGE = noisy(scene((2048, 2048))).astype(np.float32)
 QUICK = {"weight": 0.01, "tol": 0.01}
-
-
-class OneThread:
-    launches = 0
-
-    def __init__(self, function):
-        self._compiled = numba.njit(function, error_model="numpy")
-
-    def __getitem__(self, configuration):
-        def launch(*arguments):
-            OneThread.launches += 1
-            if self._compiled.py_func.__code__.co_varnames[len(arguments) - 1] == "sums":
-                arguments[-1][:] = 0  # The other threads would have written theirs.
-            self._compiled(*arguments)
-
-        return launch
-
-
-STAND_IN = types.ModuleType("cuda")
-STAND_IN.jit = lambda function=None, device=False: numba.njit if device else OneThread(function)
-STAND_IN.grid, STAND_IN.gridsize = numba.njit(lambda _: (0, 0)), numba.njit(lambda _: (1, 1))
-
-
-@pytest.fixture
-def cupy(monkeypatch):
-    monkeypatch.setattr(launcher, "cuda", STAND_IN)
-    monkeypatch.setattr(devices, "_warned", set())
-    monkeypatch.setattr(OneThread, "launches", 0)
-    devices._compare.cache_clear()
-    return strict_cupy.install(monkeypatch, STAND_IN)
 
 
 def test_the_double_is_strict(cupy):
@@ -126,9 +93,9 @@ def test_a_callback_sees_the_inputs_kind_of_array_and_keeps_its_own_errors(cupy)
 def test_auto_takes_the_gpu_for_large_work_only(cupy):
     tvq.denoise(cases.GREY, **QUICK)
     tvq.denoise(LARGE.reshape(64, 256, 256), batch_axes=0, **QUICK)
-    assert not OneThread.launches
+    assert not HostKernel.launches
     tvq.denoise(LARGE, **QUICK)
-    assert OneThread.launches > 10
+    assert HostKernel.launches > 10
 
 
 def _fail(*_):
@@ -139,7 +106,7 @@ def _fail(*_):
     ("launch", "cause"), [(_fail, "no kernel image"), (lambda *_: None, "differs")]
 )
 def test_a_broken_install_warns_once_or_explains(cupy, monkeypatch, launch, cause, capsys):
-    monkeypatch.setattr(OneThread, "__getitem__", lambda *_: launch)
+    monkeypatch.setattr(HostKernel, "__call__", launch)
     with pytest.warns(UserWarning, match=cause) as caught:
         results = [tvq.denoise(LARGE, **QUICK).image for _ in range(2)]
     assert len(caught) == 1

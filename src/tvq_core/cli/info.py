@@ -9,7 +9,7 @@ from ..kernels.threads import num_threads
 from ..pipeline.devices import check_gpu
 
 _ALWAYS = ("numpy", "scipy", "numba")
-_OPTIONAL = ("napari", "cupy-cuda12x", "cupy-cuda13x", "cupy", "numba-cuda")
+_OPTIONAL = ("napari", "cupy-cuda12x", "cupy-cuda13x", "cupy", "cufinufft")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -63,7 +63,11 @@ class Nufft(Operator):
                 "nthreads": 1 if kind == 1 else threads_for(math.prod(self.shape) // _THREAD_PIXELS)
             }
             if on_gpu(batch):
-                options = {"gpu_stream": self._xp.cuda.get_current_stream().ptr}
+                cuda = self._xp.cuda
+                options = {
+                    "gpu_stream": cuda.get_current_stream().ptr,
+                    "gpu_device_id": cuda.Device().id,
+                }
             # Rounding the points already costs an error that grows with the grid.
             eps = max(float(np.finfo(self._dtype).eps) * max(*self.shape, 50), 1e-9)
             sign = 1 if kind == 1 else -1

@@ -43,3 +43,17 @@ def test_kernels_on_a_real_gpu(name, cupy):
 @pytest.mark.parametrize("name", cases.TASKS)
 def test_tasks_on_a_real_gpu(name, cupy):
     cases.assert_task_matches_the_cpu(name, cupy)
+
+
+def test_the_check_reports_that_there_is_no_gpu(monkeypatch, tmp_path, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert main(["check", "--report", str(tmp_path / "report.json")]) == 1
+    assert "pip install" in capsys.readouterr().err
+    assert "CuPy is not installed" in (tmp_path / "report.json").read_text()
+
+
+def test_without_finufft_only_trajectories_are_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "finufft", None)
+    assert tvq.mri.reconstruct(cases.KSPACE, coil_axis=0).converged
+    with pytest.raises(tvq.InputError, match="needs FINUFFT"):
+        tvq.mri.zero_filled(cases.RADIAL[0].reshape(25, 32), trajectory=cases.SPOKES)

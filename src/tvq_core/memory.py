@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = Any  # Of NumPy or of CuPy, which has no annotations.
+_ENTRIES_AT_ONCE = 2**16
 
 
 def on_gpu(array: object) -> bool:
@@ -44,6 +45,24 @@ def move(array: Array, module: Any) -> Array:
     dtype = array.dtype.newbyteorder("=")
     dtype = {"g": np.float64, "G": np.complex128}.get(dtype.char, dtype)  # CuPy has none longer.
     return module.asarray(array.astype(dtype, copy=False))
+
+
+def eigh(matrices: Array, vectors: bool = True) -> tuple[Array, Array]:
+    """Return the eigenvalues of (..., n, n), and the eigenvectors or ``None``.
+
+    A GPU's workspace is many times the size of the matrices, so they are taken a few at a time.
+    """
+    xp, size = module_of(matrices), matrices.shape[-1]
+    flat, count = matrices.reshape(-1, size, size), max(_ENTRIES_AT_ONCE // size**2, 1)
+    values = xp.empty(flat.shape[:-1], flat.real.dtype)
+    bases = xp.empty(flat.shape, flat.dtype) if vectors else None
+    for some in (slice(start, start + count) for start in range(0, len(flat), count)):
+        if bases is None:
+            values[some] = xp.linalg.eigvalsh(flat[some])
+        else:
+            values[some], bases[some] = xp.linalg.eigh(flat[some])
+    values = values.reshape(matrices.shape[:-1])
+    return values, None if bases is None else bases.reshape(matrices.shape)
 
 
 def squared_norm(array: Array) -> float:

@@ -62,7 +62,9 @@ class HostKernel:
         self.code, self.name, self.options = code, name, options
         real = re.search(r"typedef (\w+) Real;", code)[1]
         listed = re.search(rf"void {name}\((.*?)\) {{", code, re.DOTALL)[1]
-        kinds = (each.strip().removeprefix("const ").rpartition(" ")[0] for each in listed.split(","))
+        kinds = (
+            each.strip().removeprefix("const ").rpartition(" ")[0] for each in listed.split(",")
+        )
         self._kinds = [{"Real": real, "Index": TYPES["uint64"]}.get(kind, kind) for kind in kinds]
 
     @functools.cached_property

@@ -18,7 +18,9 @@ ACCUMULATING = {"cvt.f64.f32", "add.f64", "mov.f64", "st.global.f64"}
 def kernels_of(problem, cupy, monkeypatch):
     """Return each kernel that the real launcher launches."""
     seen, launch = [], HostKernel.__call__
-    monkeypatch.setattr(HostKernel, "__call__", lambda *given: seen.append(given[0]) or launch(*given))
+    monkeypatch.setattr(
+        HostKernel, "__call__", lambda *given: seen.append(given[0]) or launch(*given)
+    )
     cases.iterated(problem, cupy)
     return list(dict.fromkeys(seen))
 
@@ -27,7 +29,9 @@ def compiled(kernel, architecture):
     """Return PTX. CuPy flushes denormal numbers to zero."""
     program = nvrtc.createProgram(kernel.code, "kernel.cu", [], [])
     try:
-        nvrtc.compileProgram(program, [*kernel.options, f"-arch=compute_{architecture}", "-ftz=true"])
+        nvrtc.compileProgram(
+            program, [*kernel.options, f"-arch=compute_{architecture}", "-ftz=true"]
+        )
     except nvrtc.NVRTCError:
         pytest.fail(nvrtc.getProgramLog(program))
     return nvrtc.getPTX(program).decode().rstrip("\0")

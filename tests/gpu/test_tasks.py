@@ -1,9 +1,8 @@
 """Every public task, end to end, on the strict double of CuPy, which runs the printed kernels."""
 
 import inspect
-import types
+import json
 
-import numba
 import numpy as np
 import pytest
 
@@ -11,8 +10,7 @@ import tvq_core as tvq
 from tests.gpu import cases, strict_cupy
 from tests.gpu.host_kernels import HostKernel
 from tests.scenes import noisy, scene
-from tvq_core.cli import main
-from tvq_core.kernels import cuda as launcher
+from tvq_core.cli import check_cases, main
 from tvq_core.pipeline import devices
 
 LARGE = noisy(scene((2048, 2048))).astype(np.float32)
@@ -38,6 +36,7 @@ def test_the_list_has_every_task():
         f for f in filter(inspect.isfunction, public) if "device" in inspect.signature(f).parameters
     }
     assert tasks == {task for task, _, _ in cases.TASKS.values()}
+    assert tasks == {call.func for _, call in check_cases.cases(64)}
 
 
 @pytest.mark.parametrize("name", cases.TASKS)
@@ -117,12 +116,22 @@ def test_a_broken_install_warns_once_or_explains(cupy, monkeypatch, launch, caus
     assert cause in capsys.readouterr().out
 
 
-def test_a_full_gpu_warns_or_explains(cupy, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    "error",
+    [
+        strict_cupy.real.cuda.memory.OutOfMemoryError(10**9, 10**10),
+        RuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory"),
+        RuntimeError("cudaErrorMemoryAllocation: out of memory"),
+        RuntimeError("CUFFT_ALLOC_FAILED"),
+        RuntimeError("CUSOLVER_STATUS_ALLOC_FAILED"),
+    ],
+)
+def test_a_full_gpu_warns_or_explains(cupy, monkeypatch, capsys, error):
     main(["info"])
     assert "passed on a double" in capsys.readouterr().out
 
     def full(*_):
-        raise strict_cupy.real.cuda.memory.OutOfMemoryError(10**9, 10**10)
+        raise error
 
     monkeypatch.setattr(cupy, "zeros", full)
     with pytest.warns(UserWarning, match="out of memory") as caught:
@@ -130,3 +139,16 @@ def test_a_full_gpu_warns_or_explains(cupy, monkeypatch, capsys):
     assert len(caught) == 1
     with pytest.raises(tvq.DeviceError, match="out of memory"):
         tvq.denoise(LARGE, **QUICK, device="cuda")
+
+
+def test_the_check_compares_every_task_and_saves_a_report(cupy, tmp_path, monkeypatch, capsys):
+    report = tmp_path / "report.json"
+    command = ["check", "--size", "64", "--report", str(report)]
+    assert main(command) == 0, capsys.readouterr().out
+    tasks = json.loads(report.read_text())["tasks"]
+    assert list(tasks) == [name for name, _ in check_cases.cases(64)]
+    assert all(task["difference"] < 0.01 < 1e3 * task["gpu_seconds"] for task in tasks.values())
+    assert main(command) == 1  # It keeps the earlier report.
+    monkeypatch.setattr(HostKernel, "__call__", _fail)
+    assert main([*command, "--overwrite"]) == 1
+    assert "no kernel image" in json.loads(report.read_text())["tasks"]["denoise"]["error"]

@@ -14,6 +14,7 @@ from ..io import files
 from ..io.writing import claimed
 from . import (
     batches,
+    check,
     deconvolve,
     denoise,
     dequantize,
@@ -50,6 +51,7 @@ _COMMANDS = (
     label,
     hdr,
     info,
+    check,
 )
 
 
@@ -69,7 +71,7 @@ def parser() -> argparse.ArgumentParser:
         name, about = module.__name__.rpartition(".")[2], module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)
-        if module is not info:
+        if module not in (info, check):
             batches.add_arguments(command)
         command.set_defaults(run=module.run, command=name)
     return whole

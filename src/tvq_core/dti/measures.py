@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import as_numbers, working_dtype
 from ..errors import InputError
-from ..memory import Array, module_of
+from ..memory import Array, eigh, module_of
 
 
 def fractional_anisotropy(tensors: ArrayLike) -> NDArray[Any]:
@@ -63,13 +63,11 @@ class Spectrum:
         inside = xp.isfinite(given).all(axis=(-2, -1)) & (given != 0).any(axis=(-2, -1))
         self._values, self._first = (xp.zeros(given.shape[:-1], given.dtype) for _ in range(2))
         matrices = (given[inside] + given[inside].swapaxes(-2, -1)) / 2
+        values, vectors = eigh(matrices, directions)
         if directions:
-            values, vectors = xp.linalg.eigh(matrices)
             first = vectors[..., 2]
             largest = xp.take_along_axis(first, abs(first).argmax(-1)[..., None], -1)
             self._first[inside] = first * xp.sign(largest) * (values[..., 2:] > 0)
-        else:
-            values = xp.linalg.eigvalsh(matrices)
         self._values[inside] = xp.maximum(values, 0)
 
     def mean(self, which: slice) -> NDArray[Any]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..kernels.model import Constraint
-from ..memory import Array, module_of
+from ..memory import Array, eigh, module_of
 from .base import Manifold, Shape, constraint, some
 
 
@@ -67,7 +67,7 @@ def positive(matrices: Array) -> Array:
     doubtful = ~_is_clearly_positive(matrices, diagonal) & (matrices != 0).any(axis=(-2, -1))
     doubtful &= xp.isfinite(diagonal)
     if doubtful.any():
-        values = xp.linalg.eigvalsh(matrices[doubtful].astype(float))
+        values = eigh(matrices[doubtful].astype(float), vectors=False)[0]
         lift = xp.maximum(8 * eps * abs(values).sum(axis=1) - values[:, 0], 0)
         matrices[doubtful] += (lift[:, None, None] * xp.eye(size)).astype(matrices.dtype)
     return matrices

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..memory import Array, module_of, to_host
+from ..memory import Array, eigh, module_of, to_host
 from ..tuning.sampling import cut_patches
 from .phase_reference import with_smooth_phase
 
@@ -30,12 +30,12 @@ def estimate_maps(
     """
     xp, coils = module_of(centre), len(centre)
     centre = centre / (float(abs(centre).max()) or 1.0)
-    values, vectors = xp.linalg.eigh(_pixel_matrices(centre, shape))
+    values, vectors = eigh(_pixel_matrices(centre, shape))
     values = to_host(values)
     if sets is None:
         sets = 1 + int(_is_folded(values))
         if sets > 1 and is_mean:
-            strong = xp.linalg.eigh(_pixel_matrices(centre, shape, 2 * _SIGNAL))[0]
+            strong = eigh(_pixel_matrices(centre, shape, 2 * _SIGNAL))[0]
             sets = 1 + int(_is_folded(to_host(strong)))
     flat = centre.reshape(coils, -1)
     mixtures = xp.linalg.eigh(flat @ flat.conj().T)[1].T[::-1]  # The strongest first.
@@ -62,7 +62,7 @@ def _is_folded(eigenvalues: Array) -> bool:
 
 def coarse_maps(centre: Array, shape: tuple[int, ...]) -> Array:
     """Return the first set as (*coarse grid, coil), with any phase."""
-    return module_of(centre).linalg.eigh(_pixel_matrices(centre, shape))[1][..., -1]
+    return eigh(_pixel_matrices(centre, shape))[1][..., -1]
 
 
 def blurred_images(centre: Array, grid: tuple[int, ...]) -> Array:

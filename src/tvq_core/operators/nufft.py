@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from ..kernels.threads import threads_for
 from ..memory import Array, module_of, on_gpu
 from .base import Operator
@@ -57,7 +58,7 @@ class Nufft(Operator):
         if kind not in self._plans:
             if on_gpu(batch):  # This loads cuFFT, which cuFINUFFT links to but does not look for.
                 fft(self._xp.zeros(2, self._dtype), (0,))
-            library = importlib.import_module("cufinufft" if on_gpu(batch) else "finufft")
+            library = importlib.import_module("cufinufft") if on_gpu(batch) else _finufft()
             # Spreading on several threads adds in an order that changes from run to run.
             options = {
                 "nthreads": 1 if kind == 1 else threads_for(math.prod(self.shape) // _THREAD_PIXELS)
@@ -81,3 +82,14 @@ class Nufft(Operator):
             xp.stack([plan.execute(xp.ascontiguousarray(item, self._dtype)) for item in batch])
             * self._scale
         )
+
+
+def _finufft() -> Any:
+    try:
+        return importlib.import_module("finufft")
+    except ImportError as error:
+        raise InputError(
+            "A scan along a trajectory needs FINUFFT, which has no wheel for macOS before 14 or "
+            "for Windows on ARM. Install it with conda install -c conda-forge finufft, or build it "
+            "with pip install finufft. Scans on a grid work without it."
+        ) from error

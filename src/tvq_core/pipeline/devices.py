@@ -4,6 +4,7 @@ import contextlib
 import functools
 import importlib
 import importlib.util
+import re
 import sys
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
@@ -27,6 +28,8 @@ _INSTALL = (
     'Install the GPU extra with pip install "napari-tvq[cuda12]", or "napari-tvq[cuda13]" for a '
     "CUDA 13 driver"
 )
+# How the driver, the runtime, and cuFFT, cuBLAS and cuSOLVER say that memory has run out.
+_FULL = re.compile(r"out.of.memory|MemoryAllocation|ALLOC(ATION)?_FAILED", re.IGNORECASE)
 _Outcome = TypeVar("_Outcome")
 _warned: set[str] = set()
 
@@ -67,7 +70,7 @@ def _within_range(work: Callable[[Any], _Outcome], xp: Any) -> _Outcome:
 def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome] | None:
     if fault := check_gpu().fault:
         if device == "cuda":
-            raise DeviceError(f"No GPU can be used: {fault}. {_INSTALL}; or use device='cpu'.")
+            raise no_gpu(fault)
         if fault not in _warned:
             _warned.add(fault)
             warn(f"Using the CPU, as no GPU can be used: {fault}. {_INSTALL}; or use device='cpu'.")
@@ -78,7 +81,7 @@ def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome]
     except (InputError, Warning, CallbackFailed):
         raise
     except Exception as error:
-        is_full = isinstance(error, MemoryError) or "OUT_OF_MEMORY" in str(error)
+        is_full = isinstance(error, MemoryError) or bool(_FULL.search(str(error)))
         fault = f"The GPU {'ran out of memory' if is_full else 'failed'} ({_describe(error)})"
     # The exception held on to the work's arrays. Now they can go back to the driver.
     with contextlib.suppress(Exception):
@@ -88,6 +91,11 @@ def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome]
         raise DeviceError(f"{fault}. {mend}; or use device='cpu'.")
     warn(f"{fault}, so the CPU is used instead.")
     return None
+
+
+def no_gpu(fault: str) -> DeviceError:
+    """Return the error for a GPU that failed its check."""
+    return DeviceError(f"No GPU can be used: {fault}. {_INSTALL}; or use device='cpu'.")
 
 
 def has_cupy() -> bool:

@@ -17,7 +17,7 @@ FILES = {
     "brain": "brain_8coil.cfl",
     "heart": "heart_radial.mat",
     "knee": "knee_1coil.mat",
-    "second brain": "brain_undersampled.npy",  # No default was chosen on this one.
+    "second brain": "brain_undersampled.npy",  # The model for a series was chosen without it.
 }
 
 

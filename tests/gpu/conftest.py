@@ -7,7 +7,7 @@ from tvq_core.pipeline import devices
 
 @pytest.fixture
 def cupy(monkeypatch):
-    """The strict double, in CuPy's place."""
+    """Put the strict double in CuPy's place."""
     monkeypatch.setattr(devices, "_warned", set())
     monkeypatch.setattr(HostKernel, "launches", 0)
     devices._compare.cache_clear()

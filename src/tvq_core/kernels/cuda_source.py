@@ -5,6 +5,7 @@ Within one launch no pixel reads what another writes, so the order of the thread
 """
 
 import ast
+import functools
 import inspect
 import operator
 import textwrap
@@ -77,11 +78,13 @@ def looping_code(pixel: Callable[..., Any]) -> PixelCode:
     unpacking, *statements = (each for each in definition.body if not isinstance(each, ast.Expr))
     names = [name.id for name in unpacking.targets[0].elts]
     fields: dict[str, Any] = {name: operator.itemgetter(n) for n, name in enumerate(names)}
-    fields |= {
-        length_of(array): lambda model, place=names.index(array): len(model[place])
-        for array in sorted(_measured_arrays(definition))
-    }
+    for array in sorted(_measured_arrays(definition)):
+        fields[length_of(array)] = functools.partial(_length, names.index(array))
     return PixelCode(pixel.__name__, fields, [], statements, pixel.__globals__, 0)
+
+
+def _length(place: int, model: tuple[Any, ...]) -> int:
+    return len(model[place])
 
 
 def _measured_arrays(definition: ast.AST) -> set[str]:

@@ -29,8 +29,8 @@ def versions() -> dict[str, str]:
 
 def run(options: argparse.Namespace) -> None:
     """Print what a bug report needs."""
-    for name, version in versions().items():
-        print(f"{name}: {version}", flush=True)
+    for part, version in versions().items():
+        print(f"{part}: {version}", flush=True)
     name, fault = check_gpu()
     print(f"GPU check: {f'failed: {fault}' if fault else f'passed on {name}'}")
     print(f"Default device: {'cpu' if fault else 'cuda for large images, else cpu'}")

@@ -147,7 +147,7 @@ def length_of(array: str) -> str:
 
 
 def _literal(value: np.generic) -> str:
-    digits = f"{value:d}" if value.dtype.kind in "iu" else repr(float(value))  # type: ignore[arg-type]
+    digits = f"{value:d}" if value.dtype.kind in "iu" else repr(float(value))
     suffix = {"float32": "f", "uint64": "ULL", "int64": "LL"}.get(value.dtype.name, "")
     return f"(({_type_of_constant(value.dtype)}){digits}{suffix})"
 

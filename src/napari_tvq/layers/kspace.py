@@ -60,7 +60,7 @@ def describe(record: KSpaceRecord) -> str:
     layout = record._layout()
     parts = [" x ".join(map(str, layout.lengths(layout.encoded))) + " samples"]
     if record.trajectory is not None:
-        parts[0] += " on a trajectory"
+        parts.append("on a trajectory")
     for role, axes in (("coils", layout.coil), ("images", layout.batch), ("frames", layout.frames)):
         parts += [f"{layout.shape[axis]} {role} on axis {axis}" for axis in axes]
     return ", ".join(parts) + "."

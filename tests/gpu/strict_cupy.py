@@ -1,28 +1,32 @@
 """A double of CuPy that keeps its arrays in host memory, and is at least as strict as the real one.
 
 It has only names and keywords that the real CuPy has, never turns into a NumPy array by itself,
-refuses NumPy arrays and lists as operands, and logs every copy between the two memories.
+refuses NumPy arrays and lists as operands, and logs every copy between the two memories. NumPy
+computes the values. Real CuPy gets each call too, and decides how a new array lies in memory.
 """
 
 import contextlib
+import functools
+import importlib
 import inspect
+import operator
 import sys
 import types
 from typing import ClassVar
 
-import cupy as real
-import cupyx.scipy.fft as real_fft
-import cupyx.scipy.ndimage as real_ndimage
 import finufft
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
 from tests.gpu.host_kernels import HostKernel
+from tests.gpu.null_device import cupy as real
+from tests.gpu.replay import OnDevice, counts, replayed
 
 uploads, downloads = [], []  # The size of each copy.
 STREAM = 0xC0FFEE
 DEVICE = 3
+_SCIPY = {importlib.import_module(f"cupyx.{each.__name__}"): each for each in (scipy.fft, scipy.ndimage)}
 _UFUNC_KEYWORDS = {"out", "dtype", "casting"}
 
 
@@ -46,7 +50,9 @@ class ndarray:
         if name.startswith("_") or name in self._LEAKS or not hasattr(real.ndarray, name):
             raise AttributeError(name)
         attribute = getattr(self._values, name)
-        return _lifted(attribute) if callable(attribute) else _wrap(attribute)
+        if not callable(attribute):
+            return _wrap(attribute)
+        return functools.partial(_lifted(getattr(np.ndarray, name), getattr(real.ndarray, name)), self)
 
     @property
     def device(self):
@@ -59,10 +65,11 @@ class ndarray:
         return map(_wrap, self._values)
 
     def __getitem__(self, index):
-        return _wrap(self._values[_unwrap(index)])
+        return _checked(self._values[_unwrap(index)], operator.getitem, self, index)
 
     def __setitem__(self, index, value):
         self._values[_unwrap(index)] = _operand(value)
+        _checked(None, operator.setitem, self, index, value)
 
 
 def _unwrap(value):
@@ -85,6 +92,32 @@ def _wrap(value):
     return ndarray(np.asarray(value)) if isinstance(value, np.ndarray | np.generic) else value
 
 
+def _on_device(value):
+    if isinstance(value, ndarray):
+        return OnDevice.like(value._values)
+    return type(value)(map(_on_device, value)) if type(value) in (tuple, list) else value
+
+
+def _checked(found, original, /, *arguments, **keywords):
+    """Return what NumPy `found`, once real CuPy has agreed with it."""
+    keywords = {name: _on_device(value) for name, value in keywords.items()}
+    return _as_expected(found, replayed(original, _on_device(arguments), keywords), original)
+
+
+def _as_expected(found, expected, original):
+    if isinstance(expected, list):
+        pairs = zip(found, expected, strict=True)
+        return (list if type(found) is list else tuple)(_as_expected(*pair, original) for pair in pairs)
+    if not isinstance(expected, OnDevice):
+        return _wrap(found)
+    found = np.asarray(found)
+    assert (found.shape, found.dtype) == expected[:2], (original, found.shape, found.dtype, expected)
+    if found.strides != expected.strides and found.flags.owndata:
+        order = np.argsort([-stride for stride in expected.strides], kind="stable")
+        found = np.array(found.transpose(order), order="C").transpose(np.argsort(order))
+    return ndarray(found)
+
+
 def _lifted(function, original=None):
     """Return a NumPy function for device arrays, which takes only what `original` takes."""
     is_ufunc = isinstance(function, np.ufunc)
@@ -96,20 +129,25 @@ def _lifted(function, original=None):
             first, *_ = inspect.signature(original).bind(*arguments, **keywords).arguments
             if first in ("a", "x", "array", "input") and not isinstance(arguments[0], ndarray):
                 raise TypeError(f"{function.__name__} needs a CuPy array.")
-        arguments = map(_operand if is_ufunc else _unwrap, arguments)
-        return _wrap(
-            function(*arguments, **{key: _unwrap(value) for key, value in keywords.items()})
+        found = function(
+            *map(_operand if is_ufunc else _unwrap, arguments),
+            **{key: _unwrap(value) for key, value in keywords.items()},
         )
+        return _checked(found, original, *arguments, **keywords) if original else _wrap(found)
 
     return call
 
 
 def _operator(name):
-    return lambda self, *others: _wrap(getattr(self._values, name)(*map(_operand, others)))
+    def call(self, *others):
+        found = getattr(self._values, name)(*map(_operand, others))
+        return _checked(found, getattr(real.ndarray, name), self, *others)
+
+    return call
 
 
 def _conversion(kind):
-    return lambda self: downloads.append(1) or kind(self._values.item())
+    return lambda self: kind(_asnumpy(self).item())
 
 
 for _name in (
@@ -137,11 +175,13 @@ def _asarray(values, dtype=None):
     if isinstance(values, ndarray):
         return ndarray(np.asarray(values._values, dtype))
     uploads.append(np.size(values))
+    counts["launches"] += 1
     return ndarray(np.array(values, dtype))
 
 
 def _asnumpy(array):
     downloads.append(array.size)
+    counts["waits"] += 1
     return array._values.copy()
 
 
@@ -158,6 +198,16 @@ class _Module(types.ModuleType):
         if inspect.ismodule(original):
             return _Module(original, twin)
         return _lifted(twin, original) if callable(twin) and not inspect.isclass(twin) else twin
+
+
+class _Kernel(HostKernel):
+    def __init__(self, *arguments):
+        super().__init__(*arguments)
+        self._real = real.RawKernel(*arguments)
+
+    def __call__(self, grid, block, args):
+        super().__call__(grid, block, args)
+        _checked(None, self._real, grid, block, args)
 
 
 def _module():
@@ -177,7 +227,7 @@ def _module():
     )
     pool = namespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
     overrides = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
-    overrides["RawKernel"] = HostKernel
+    overrides["RawKernel"] = _Kernel
     return _Module(real, np, **overrides, get_default_memory_pool=lambda: pool)
 
 
@@ -194,7 +244,7 @@ def install(monkeypatch):
     """Put the double in CuPy's place."""
     double = _module()
     monkeypatch.setitem(sys.modules, "cupy", double)
-    monkeypatch.setitem(sys.modules, "cupyx.scipy.ndimage", _Module(real_ndimage, scipy.ndimage))
-    monkeypatch.setitem(sys.modules, "cupyx.scipy.fft", _Module(real_fft, scipy.fft))
+    for original, twin in _SCIPY.items():
+        monkeypatch.setitem(sys.modules, original.__name__, _Module(original, twin))
     monkeypatch.setitem(sys.modules, "cufinufft", types.SimpleNamespace(Plan=_Plan))
     return double

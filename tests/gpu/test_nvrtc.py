@@ -5,7 +5,7 @@ import subprocess
 from importlib import metadata
 
 import pytest
-from cupy.cuda import nvrtc
+from cupy_backends.cuda.libs import nvrtc
 
 from tests.gpu import cases
 from tests.gpu.host_kernels import HostKernel

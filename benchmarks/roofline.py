@@ -65,7 +65,7 @@ def smoother(shape=(257, 257, 257)):
 
 def wavelet(shape=(2, 2048, 2048)):
     planes, transform = np.ones(shape, np.float32), WaveletTransform(filters_of("db2"), 1, (1,))
-    return lambda: transform._split(planes, 1, 1), planes.size, 2 * 2 * 4, 12
+    return lambda: transform._split(planes, (1,), 1), planes.size, 2 * 2 * 4, 12
 
 
 def rays(side=512, angles=180):

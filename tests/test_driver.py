@@ -17,7 +17,7 @@ class Halving(Task):
     def pose(self, xp):
         return xp.asarray(self.data)
 
-    def solve(self, posed, reporter):
+    def solve(self, posed, reporter, xp):
         tol, most = self.controls.stopping
         for count in range(1, most + 1):
             posed = posed / 2

@@ -67,9 +67,9 @@ def eigh(matrices: Array, vectors: bool = True) -> tuple[Array, Array]:
 
 def squared_norm(array: Array) -> float:
     """Return the sum of the squared magnitudes, whatever their scale."""
-    parts = (array.real, array.imag) if array.dtype.kind == "c" else (array,)
+    parts = array.ravel("K").view(array.real.dtype) if array.dtype.kind == "c" else array
     with np.errstate(over="ignore", under="ignore"):
-        total = sum(float((part * part).sum()) for part in parts)
+        total = float((parts * parts).sum())
     if array.dtype.kind in "fc" and 1e-18 < total < 1e30:  # Nothing that counts has left the range.
         return total
     magnitudes = abs(array).ravel()

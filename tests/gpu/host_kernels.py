@@ -22,8 +22,8 @@ BEFORE = """
 #define __global__
 #define __forceinline__ inline
 struct Pair { unsigned x, y; };
-static thread_local Pair blockIdx, threadIdx, blockDim, gridDim;
-static thread_local int strays;
+static Pair blockIdx, threadIdx, blockDim, gridDim;
+static int strays;
 template <class T> struct Bounded {
     T* values;
     unsigned long long size;
@@ -75,7 +75,8 @@ class HostKernel:
             Path(folder, "kernel.cpp").write_text(text)
             command = [os.environ.get("CXX", "c++"), *self.options, "-O1", "-shared", "-fPIC"]
             subprocess.run([*command, "kernel.cpp", "-o", "kernel.so"], cwd=folder, check=True)
-            return ctypes.CDLL(f"{folder}/kernel.so").launch
+            # With the GIL held, no two launches share the variables above.
+            return ctypes.PyDLL(f"{folder}/kernel.so").launch
 
     def __call__(self, grid, block, args):
         HostKernel.launches += 1

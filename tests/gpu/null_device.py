@@ -2,7 +2,7 @@
 
 CuPy's compiled modules reach CUDA through two tables of C functions, which they read when they are
 imported. With other functions in those tables, all of CuPy above them runs without a driver: its
-checks of arguments, its rules for types and shapes, and its choice of kernels. No value is computed.
+checks of arguments, its rules for types and shapes, and its choice of kernels. It computes nothing.
 """
 
 import collections
@@ -60,7 +60,14 @@ _RUNTIME = {
     "driverGetVersion": _constant(12090),
     "runtimeGetVersion": _constant(12090),
     **dict.fromkeys(
-        ("getDevice", "pointerGetMemoryType", "streamIsCapturing", "eventCreateWithFlags", "eventQuery"), _constant(0)
+        (
+            "getDevice",
+            "pointerGetMemoryType",
+            "streamIsCapturing",
+            "eventCreateWithFlags",
+            "eventQuery",
+        ),
+        _constant(0),
     ),
     **dict.fromkeys(
         ("setDevice", "free", "freeHost", "_ensure_context", "streamSynchronize"), _constant(None)

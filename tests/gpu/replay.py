@@ -33,7 +33,7 @@ class OnDevice(NamedTuple):
 
 
 def replayed(function, arguments, keywords):
-    """Return what real CuPy gives, with `OnDevice` for arrays, or ``None`` if values decide that."""
+    """Return what real CuPy gives, with `OnDevice` for arrays, or ``None`` if values decide."""
     if function in _BEYOND_REACH:
         counts.update(launches=1, waits=1)
         return None

@@ -12,6 +12,7 @@ import inspect
 import operator
 import sys
 import types
+import weakref
 from typing import ClassVar
 
 import finufft
@@ -26,8 +27,44 @@ from tests.gpu.replay import OnDevice, counts, replayed
 uploads, downloads = [], []  # The size of each copy.
 STREAM = 0xC0FFEE
 DEVICE = 3
-_SCIPY = {importlib.import_module(f"cupyx.{each.__name__}"): each for each in (scipy.fft, scipy.ndimage)}
+_SCIPY = {
+    importlib.import_module(f"cupyx.{each.__name__}"): each for each in (scipy.fft, scipy.ndimage)
+}
 _UFUNC_KEYWORDS = {"out", "dtype", "casting"}
+
+
+class Memory:
+    """Counts the bytes of the arrays that are alive, and refuses those beyond its `capacity`."""
+
+    def __init__(self):
+        self._sizes = {}
+        self.reset()
+
+    def reset(self, capacity=2**40, error=None):
+        """Leave so much room, whatever is held already."""
+        self.held, self.peak, self.capacity, self._error = 0, 0, capacity, error
+        self._sizes = dict.fromkeys(self._sizes, 0)
+
+    def hold(self, values):
+        owner = values.base if isinstance(values.base, np.ndarray) else values
+        if id(owner) in self._sizes:
+            return
+        if self.held + owner.nbytes > self.capacity:
+            raise (self._error or _out_of_memory)()
+        self._sizes[id(owner)] = owner.nbytes
+        self.held += owner.nbytes
+        self.peak = max(self.peak, self.held)
+        weakref.finalize(owner, self._release, id(owner))
+
+    def _release(self, owner):
+        self.held -= self._sizes.pop(owner)
+
+
+def _out_of_memory():
+    return real.cuda.memory.OutOfMemoryError(10**9, 10**10)
+
+
+memory = Memory()
 
 
 class ndarray:
@@ -39,6 +76,7 @@ class ndarray:
         if not values.dtype.isnative or values.dtype.char in "gGOSU":
             raise ValueError(f"Unsupported dtype {values.dtype}")
         self._values = values
+        memory.hold(values)
 
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed.")
@@ -52,7 +90,9 @@ class ndarray:
         attribute = getattr(self._values, name)
         if not callable(attribute):
             return _wrap(attribute)
-        return functools.partial(_lifted(getattr(np.ndarray, name), getattr(real.ndarray, name)), self)
+        return functools.partial(
+            _lifted(getattr(np.ndarray, name), getattr(real.ndarray, name)), self
+        )
 
     @property
     def device(self):
@@ -107,11 +147,18 @@ def _checked(found, original, /, *arguments, **keywords):
 def _as_expected(found, expected, original):
     if isinstance(expected, list):
         pairs = zip(found, expected, strict=True)
-        return (list if type(found) is list else tuple)(_as_expected(*pair, original) for pair in pairs)
+        return (list if type(found) is list else tuple)(
+            _as_expected(*pair, original) for pair in pairs
+        )
     if not isinstance(expected, OnDevice):
         return _wrap(found)
     found = np.asarray(found)
-    assert (found.shape, found.dtype) == expected[:2], (original, found.shape, found.dtype, expected)
+    assert (found.shape, found.dtype) == expected[:2], (
+        original,
+        found.shape,
+        found.dtype,
+        expected,
+    )
     if found.strides != expected.strides and found.flags.owndata:
         order = np.argsort([-stride for stride in expected.strides], kind="stable")
         found = np.array(found.transpose(order), order="C").transpose(np.argsort(order))
@@ -210,6 +257,20 @@ class _Kernel(HostKernel):
         _checked(None, self._real, grid, block, args)
 
 
+def _fuse(bound, kernel_name):
+    """NumPy takes the steps. Real CuPy must make one kernel of them, with the same outputs."""
+    steps = bound.func
+    kernel = real.fuse(kernel_name=kernel_name)(functools.partial(steps, real))
+
+    def call(*operands):
+        before = counts["launches"]
+        found = _checked(steps(np, *map(_operand, operands)), kernel, *operands)
+        assert counts["launches"] == before + 1, kernel_name
+        return found
+
+    return call
+
+
 def _module():
     namespace = types.SimpleNamespace
     runtime = _Module(
@@ -227,7 +288,7 @@ def _module():
     )
     pool = namespace(free_all_blocks=lambda: None, free_bytes=lambda: 0)
     overrides = {"ndarray": ndarray, "asarray": _asarray, "asnumpy": _asnumpy, "cuda": cuda}
-    overrides["RawKernel"] = _Kernel
+    overrides |= {"RawKernel": _Kernel, "fuse": lambda **named: functools.partial(_fuse, **named)}
     return _Module(real, np, **overrides, get_default_memory_pool=lambda: pool)
 
 
@@ -243,6 +304,7 @@ class _Plan:
 def install(monkeypatch):
     """Put the double in CuPy's place."""
     double = _module()
+    memory.reset()
     monkeypatch.setitem(sys.modules, "cupy", double)
     for original, twin in _SCIPY.items():
         monkeypatch.setitem(sys.modules, original.__name__, _Module(original, twin))

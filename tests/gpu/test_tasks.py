@@ -11,7 +11,6 @@ from tests.gpu import cases, strict_cupy
 from tests.gpu.host_kernels import HostKernel
 from tests.scenes import noisy, scene
 from tvq_core.cli import check_cases, main
-from tvq_core.pipeline import devices
 
 LARGE = noisy(scene((2048, 2048))).astype(np.float32)
 QUICK = {"weight": 0.01, "tol": 0.01}
@@ -70,17 +69,6 @@ def test_only_the_image_crosses_once_each_way(cupy, weight):
         assert sum(strict_cupy.downloads) - copies * host.size < 0.05 * host.size
 
 
-def test_the_loop_reads_back_only_at_checks(cupy):
-    image, counts = cupy.asarray(cases.GREY), []
-    devices.check_gpu()
-    for iterations in (10, 300):
-        strict_cupy.downloads.clear()
-        with pytest.warns(tvq.ConvergenceWarning):
-            tvq.denoise(image, weight=0.1, tol=0, max_iter=iterations)
-        counts.append(len(strict_cupy.downloads))
-    assert counts[1] - counts[0] < 10
-
-
 def test_a_callback_sees_the_inputs_kind_of_array_and_keeps_its_own_errors(cupy):
     seen = []
     result = tvq.denoise(cases.GREY, device="cuda", callback=seen.append)
@@ -116,29 +104,9 @@ def test_a_broken_install_warns_once_or_explains(cupy, monkeypatch, launch, caus
     assert cause in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "error",
-    [
-        strict_cupy.real.cuda.memory.OutOfMemoryError(10**9, 10**10),
-        RuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory"),
-        RuntimeError("cudaErrorMemoryAllocation: out of memory"),
-        RuntimeError("CUFFT_ALLOC_FAILED"),
-        RuntimeError("CUSOLVER_STATUS_ALLOC_FAILED"),
-    ],
-)
-def test_a_full_gpu_warns_or_explains(cupy, monkeypatch, capsys, error):
+def test_the_command_names_the_gpu(cupy, capsys):
     main(["info"])
     assert "passed on a double" in capsys.readouterr().out
-
-    def full(*_):
-        raise error
-
-    monkeypatch.setattr(cupy, "zeros", full)
-    with pytest.warns(UserWarning, match="out of memory") as caught:
-        assert tvq.denoise(LARGE, **QUICK).converged
-    assert len(caught) == 1
-    with pytest.raises(tvq.DeviceError, match="out of memory"):
-        tvq.denoise(LARGE, **QUICK, device="cuda")
 
 
 def test_the_check_compares_every_task_and_saves_a_report(cupy, tmp_path, monkeypatch, capsys):

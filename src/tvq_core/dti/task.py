@@ -176,7 +176,7 @@ class _TensorTask(Task[_PosedBrain, TensorFit]):
         weight = move(weight, module_of(brain.mask)) * self._strength
         return _PosedBrain(brain, weight, brain.pose(prior, weight))
 
-    def solve(self, posed: _PosedBrain, reporter: Reporter) -> Solution:
+    def solve(self, posed: _PosedBrain, reporter: Reporter, xp: Any) -> Solution:
         axes, controls = Axes(posed.problem.data.shape, 0, ()), self.controls
         return solve_batch(posed.problem, axes, controls.solver, controls.stopping, reporter)
 

@@ -58,6 +58,8 @@ class FieldTask(Task[PosedField, FieldResult]):
     With a `share`, the weight is that share of the one for flat patches, and none is tried.
     """
 
+    streams = True
+
     def __init__(self, values: Array, given: Mapping[str, Any], share: float = 0.0) -> None:
         self._share = share
         self._manifold: Manifold = given["manifold"]
@@ -118,10 +120,10 @@ class FieldTask(Task[PosedField, FieldResult]):
             problem, factor = replace(problem, prior=best), factor * tuned_factor
         return PosedField(posed.field, replace(problem, weight=problem.weight * factor), factor)
 
-    def solve(self, posed: PosedField, reporter: Reporter) -> Solution:
+    def solve(self, posed: PosedField, reporter: Reporter, xp: Any) -> Solution:
         """Solve the items one by one."""
         solver, stopping = self.controls.solver, self.controls.stopping
-        return solve_batch(posed.problem, posed.field.axes, solver, stopping, reporter)
+        return solve_batch(posed.problem, posed.field.axes, solver, stopping, reporter, xp)
 
     def result(self, posed: PosedField, solution: Solution) -> FieldResult:
         """Return the values on the manifold, with the model that reproduces them."""

@@ -13,15 +13,14 @@ from ..manifolds import SO, Manifold
 from ..manifolds.symmetry import laue_group
 from ..pipeline import arguments
 from ..pipeline.devices import Device
-from ..pipeline.driver import run
 from ..pipeline.image_task import LEAST_SQUARES
 from ..priors import Prior
 from ..result import Callback
 from ..solvers.problem import Solver
 from .crystals import regularize_crystals
 from .recognition import warn_of_misuse
-from .steps import FieldResult, FieldTask, grid_of
-from .tiles import in_tiles
+from .steps import FieldResult, grid_of
+from .tiles import regularized
 
 
 def regularize(
@@ -93,8 +92,7 @@ def regularize(
         return regularize_crystals(values, None, {1: manifold.symmetry}, keywords)
     grid = grid_of(values, manifold, batch_axes)
     warn_of_misuse(values, manifold, grid.spatial)
-    tiled = in_tiles(values, grid, keywords)
-    return run(FieldTask(values, keywords)) if tiled is None else tiled
+    return regularized(values, grid, keywords)
 
 
 def regularize_phases(

@@ -1,4 +1,4 @@
-"""Regularize a field that is lazy or too large, in tiles with one model."""
+"""Regularize a field: at once or, if it is lazy or too large, in tiles with one model."""
 
 import math
 from dataclasses import replace
@@ -18,13 +18,14 @@ from .embedding import NoValues
 from .steps import FieldResult, FieldTask
 
 
-def in_tiles(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult | None:
-    """Return the result, or ``None`` if the field can be solved as it is."""
+def regularized(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldResult:
+    """Solve at once if the memory allows, and else in tiles."""
     check_overlap(keywords["overlap"], grid)
     cost = 2 * bytes_per_sample(values, grid, keywords["prior"])
     spread = Spread({"field": values}, grid, grid.spatial, cost, keywords["device"])
-    if (most := spread.most_samples()) is None:
-        return None
+    most = spread.at_once(lambda: run(FieldTask(values, keywords)))
+    if isinstance(most, FieldResult):
+        return most
     count, arrays = len(grid.shape), dict(spread.arrays)
     for name in (name for name in ("mask", "confidence", "weight") if np.ndim(keywords[name])):
         pixel_map = as_numbers(name, keywords[name], lazy=True)

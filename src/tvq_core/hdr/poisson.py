@@ -106,7 +106,7 @@ class _MultigridTask(Task[_Cycling, PoissonResult]):
         scaled = (move(self.data, xp).astype(float) - self._mean) / self._peak
         return _Cycling(scaled[(None,) * (3 - scaled.ndim)], [])
 
-    def solve(self, posed: _Cycling, reporter: Reporter) -> Solution:
+    def solve(self, posed: _Cycling, reporter: Reporter, xp: Any) -> Solution:
         absent, pixel = 3 - self.data.ndim, min(self._spacing)
         relative = (math.inf,) * absent + tuple(step / pixel for step in self._spacing)
         goal, most = self.controls.stopping.tol or 1e-6, self.controls.stopping.max_iter or 50
@@ -144,7 +144,7 @@ class CosineTask(Task[Array, PoissonResult]):
         """Return the right-hand side on a device."""
         return move(self.data, xp)
 
-    def solve(self, posed: Array, reporter: Reporter) -> Solution:
+    def solve(self, posed: Array, reporter: Reporter, xp: Any) -> Solution:
         """Solve by the cosine transform."""
         solution = Solution(inverse_laplacian(posed, self._spacing), 1, True, math.nan, None)
         reporter(1.0, solution)

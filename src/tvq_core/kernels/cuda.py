@@ -16,6 +16,7 @@ from .model import Model
 from .unrolling import structure
 
 _MOST_BLOCKS = 4096  # Enough to fill any GPU. More would only lengthen the sums.
+_TABLE_BYTES = 2**14  # Host arrays up to this size are kept on the GPU for later kernels.
 _OPTIONS = ("--std=c++17",)
 
 # Two threads may fill the same entry, with equal values.
@@ -54,30 +55,46 @@ class Launch:
         self._launch((*arguments, sums))
         return [float(total) for total in to_host(sums.sum(axis=(1, 2)))]
 
+    def queue(self, *options: np.floating[Any]) -> None:
+        """Queue a kernel that returns nothing, with options that are in its precision already."""
+        self._launch(self._fixed + options)
+
     def _argument(self, value: Any) -> Any:
         """Return a NumPy number, or an array on the GPU. A kernel gets only where that starts."""
         if not getattr(value, "ndim", 0):
             return np.asarray(value)[()]
+        if isinstance(value, np.ndarray) and value.nbytes <= _TABLE_BYTES:
+            cuda = self._xp.cuda
+            place = self._xp, cuda.Device().id, cuda.get_current_stream().ptr
+            return _uploaded(value.tobytes(), value.dtype, value.shape, *place)
         array = move(value, self._xp)
         if not array.flags.c_contiguous:
             raise ValueError("A kernel's arrays must be contiguous.")
         return array
 
 
+@functools.lru_cache(maxsize=512)
+def _uploaded(
+    table: bytes, dtype: np.dtype[Any], shape: tuple[int, ...], xp: Any, device: int, stream: int
+) -> Any:
+    """Return a table on the GPU. Another stream gets its own, as it might overtake the copy."""
+    return xp.asarray(np.frombuffer(table, dtype).reshape(shape))
+
+
 class CudaLauncher:
     """Iterates and measures one primal-dual model."""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self._kernels = kernels_of(model)
+        self._kernels, self._dtype = kernels_of(model), grid.dtype
         self._bound = functools.cache(
             lambda function: Launch(function, model, grid.xp, grid.rows, grid.pitch)
         )
 
     def iterate(self, steps: NDArray[Any]) -> None:
         """Queue an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
-        dual_step = self._bound(self._kernels.dual_step)
-        primal_step = self._bound(self._kernels.primal_step)
-        for sigma, tau, theta, rho in steps.tolist():
+        dual_step = self._bound(self._kernels.dual_step).queue
+        primal_step = self._bound(self._kernels.primal_step).queue
+        for sigma, tau, theta, rho in zip(*steps.astype(self._dtype).T, strict=True):
             dual_step(sigma, rho)
             primal_step(tau, rho, theta)
 

@@ -1,10 +1,11 @@
-"""Filter along one axis, and shrink coefficients, at one pixel. These are always unrolled."""
+"""Filter along one axis or two, and shrink coefficients, at one pixel. Always unrolled."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .arithmetic import where
 from .marking import ONE, ZERO, Flat, Index, kernel
 from .model import Map, Potential
 from .primal_dual import look_up
@@ -13,23 +14,31 @@ from .primal_dual import look_up
 class Bank(NamedTuple):
     """Each target as the sum of the sources, each filtered with its own taps.
 
-    A source's rows are longer than a target's by all that the taps reach.
+    The rows form planes, and taps lie both down those and along the rows. Unless the bank `wraps`
+    round, it has one tap down, and a source's rows are longer by all that the taps reach.
     """
 
     sources: tuple[Flat, ...]
     targets: tuple[Flat, ...]
-    filters: NDArray[Any]  # As (tap, target, source).
-    stride: Index  # Between taps.
+    filters: NDArray[Any]  # As (tap down, tap along, target, source).
+    row_shifts: NDArray[np.uint64]  # For each tap down.
+    shifts: NDArray[np.uint64]  # For each tap along.
+    height: Index  # Of a plane.
     source_pitch: Index
     target_pitch: Index
-    taps: int
+    taps: tuple[int, int]
+    wraps: bool
 
 
 class Shrinkage(NamedTuple):
-    """Coefficients, as one row for each real or imaginary part, and what a prox takes off them."""
+    """Coefficients, and what a prox takes off them. Each real or imaginary part has an array.
+
+    A row is a band, and all bands have the same weights.
+    """
 
     sources: tuple[Flat, ...]
     targets: tuple[Flat, ...]
+    pitch: Index
     potential: Potential
     factor: np.floating[Any]
     weight: Map
@@ -38,23 +47,42 @@ class Shrinkage(NamedTuple):
 @kernel
 def filter_pixel(model: Bank, row: Index, j: Index) -> None:
     """Filter at one pixel."""
-    here, values = row * model.source_pitch + j, [ZERO for _ in model.targets]
-    for band, source in enumerate(model.sources):
-        for tap in range(model.taps):
-            sample = source[here + tap * model.stride]
-            values = [
-                partial_sum + model.filters[tap, n, band] * sample
-                for n, partial_sum in enumerate(values)
-            ]
+    values = [ZERO for _ in model.targets]
+    for down in range(model.taps[0]):
+        start = _source_row(model, row, down) * model.source_pitch
+        for along in range(model.taps[1]):
+            column = j + model.shifts[along]
+            if model.wraps:
+                column = _wrapped(column, model.source_pitch)
+            for band, source in enumerate(model.sources):
+                sample = source[start + column]
+                values = [
+                    partial_sum + model.filters[down, along, n, band] * sample
+                    for n, partial_sum in enumerate(values)
+                ]
     for target, value in zip(model.targets, values, strict=True):
         target[row * model.target_pitch + j] = value
 
 
 @kernel
+def _source_row(model: Bank, row: Index, down: int) -> Index:
+    if not model.wraps:
+        return row
+    in_plane = row % model.height
+    return row - in_plane + _wrapped(in_plane + model.row_shifts[down], model.height)
+
+
+@kernel
+def _wrapped(index: Index, length: Index) -> Index:
+    return where(index < length, index, index - length)
+
+
+@kernel
 def shrink_pixel(model: Shrinkage, row: Index, j: Index) -> None:
     """Store what the prox of the weighted potential removes from one coefficient."""
-    parts = [source[j] for source in model.sources]
+    here = row * model.pitch + j
+    parts = [source[here] for source in model.sources]
     weight = model.factor * look_up(model.weight, row, row, j)
     shrinkage = model.potential.keep(sum((part * part for part in parts), ZERO), weight, ONE, j)
     for target, part in zip(model.targets, parts, strict=True):
-        target[j] = shrinkage * part
+        target[here] = shrinkage * part

@@ -141,7 +141,7 @@ class Model(NamedTuple):
 # The fields that decide which way kernel code goes, and so may not depend on an image's size.
 STRUCTURE = frozenset(
     {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}
-    | {"channels", "vectors", "lengths", "turns", "pairs", "taps", "link"}
+    | {"channels", "vectors", "lengths", "turns", "pairs", "taps", "link", "wraps"}
     | {"count", "length", "oriented", "symmetric", "rank_one", "isotropic"}
 )
 

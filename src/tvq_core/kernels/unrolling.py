@@ -20,7 +20,7 @@ from .marking import FIRST, MARKED, NEXT
 from .model import STRUCTURE
 from .rotations import Cells
 
-_OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "and": "&"}
+_OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "mod": "%", "and": "&"}
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
 PRIMITIVES = {
     name: getattr(arithmetic, name)

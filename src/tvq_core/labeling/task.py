@@ -120,7 +120,7 @@ class _LabelTask(Task[_Network, Labeling]):
         flows = Flows(excess, heights, weights, self._gains, self._prior.isotropic)
         return _Network(least_cost, flows)
 
-    def solve(self, posed: _Network, reporter: Reporter) -> Solution:
+    def solve(self, posed: _Network, reporter: Reporter, xp: Any) -> Solution:
         if posed.flows is None:
             return Solution(posed.labels, 0, True, posed.least_cost, 0.0)
         solution = cut(posed.flows, not self._prior.isotropic, self.controls.stopping, reporter)

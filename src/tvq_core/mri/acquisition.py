@@ -30,6 +30,8 @@ class Acquisition:
         What the encoded axes are cropped to at the end.
     slice_axis
         That of the coil images which `in_slices` made a batch axis, if any.
+    xp
+        The array module of its scans. That of `kspace` may differ.
     """
 
     def __init__(
@@ -64,7 +66,7 @@ class Acquisition:
         self.coils: int = self.kspace.shape[len(layout.batch)]
         self.items = list(np.ndindex(layout.lengths(layout.batch)))
         self.slice_axis: int | None = None
-        self._samplings = SamplingCache()
+        self._samplings, self.xp = SamplingCache(), module_of(data)
 
     def in_slices(self) -> "Acquisition":
         """Return a stack of stars with its slices as one more batch axis, and else this."""
@@ -92,19 +94,20 @@ class Acquisition:
         return other
 
     def moved(self, module: Any) -> "Acquisition":
-        """Return the acquisition with its arrays in the memory of NumPy or of CuPy."""
+        """Return the acquisition for NumPy or for CuPy. A batch goes to a GPU item by item."""
         other = copy.copy(self)
-        other._samplings = SamplingCache()
-        for name in ("kspace", "_mask", "_points"):
-            if (array := getattr(self, name)) is not None:
-                setattr(other, name, move(array, module))
+        other._samplings, other.xp = SamplingCache(), module
+        if len(self.items) == 1 or module is np:
+            other.kspace = move(self.kspace, module)
+        if self._points is not None:
+            other._points = move(self._points, module)
         return other
 
     def scan(self, index: tuple[int, ...], coil_transform: Any = None) -> Scan:
         """Return one item. Samples that are not finite count as not taken."""
-        xp, data = module_of(self.kspace), self.kspace[index].astype(self.dtype, copy=False)
+        xp, data = self.xp, move(self.kspace[index], self.xp).astype(self.dtype, copy=False)
         known = xp.ones(data.shape[1:], bool)
-        mask = ~known if self._mask is None else item_of(self._mask, index)[0]
+        mask = ~known if self._mask is None else move(item_of(self._mask, index)[0], xp)
         for coil in data:
             known &= xp.isfinite(coil)
             mask = mask | (coil != 0) if self._mask is None else mask

@@ -6,13 +6,13 @@ image.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from ..memory import Array, module_of, squared_norm
 from ..operators.coils import Coils
 from ..operators.fourier import central_block, centred_fft, fft
+from ..solvers.engine.conjugate_gradients import conjugate_gradients
 from .scans import Scan
 
 _SIDE = 64  # Of the image that is fitted, in pixels. A volume's is half of that.
@@ -73,20 +73,5 @@ class _Bilinear:
             return adjoint(seen) + stiffness * change
 
         descent = adjoint(self._measured - self._gram.forward(maps * image))
-        return _solved(normal, descent + stiffness * (guess - unknowns))
-
-
-def _solved(normal: Callable[[Array], Array], target: Array) -> Array:
-    """Solve roughly, by conjugate gradients."""
-    solution, residual, direction = 0 * target, target.copy(), target
-    first = size = squared_norm(residual)
-    for _ in range(_INNER_ITERATIONS):
-        if size <= _INNER_TOLERANCE**2 * first:
-            break
-        product = normal(direction)
-        length = size / float((direction.conj() * product).real.sum())
-        solution += length * direction
-        residual -= length * product
-        previous, size = size, squared_norm(residual)
-        direction = residual + size / previous * direction
-    return solution
+        descent += stiffness * (guess - unknowns)
+        return conjugate_gradients(normal, descent, _INNER_ITERATIONS, _INNER_TOLERANCE)

@@ -96,14 +96,16 @@ class Sensitivities:
         if leader not in self._shared:
             is_at_hand = leader == index and self._reference is None and self.stand_in is None
             source = scan if is_at_hand else self._source(acquisition, transform, leader)
-            self._shared[leader] = self._estimated(source, scan)
-        return self._shared[leader]
+            maps = self._estimated(source, scan)
+            self._shared[leader] = move(maps, module_of(acquisition.kspace))
+            return maps
+        return move(self._shared[leader], xp)
 
     def _source(
         self, acquisition: Acquisition, transform: NDArray[Any] | None, index: tuple[int, ...]
     ) -> Scan:
         """Return the scan that an item's maps are estimated from."""
-        xp = module_of(acquisition.kspace)
+        xp = acquisition.xp
         if self._reference is None:
             if self.stand_in is None:
                 return acquisition.scan(index, transform)

@@ -59,7 +59,7 @@ class PosedScan(NamedTuple):
     transform
         The matrix that whitens and compresses the coils, if there is one.
     maps
-        The sets of maps of each item so far.
+        The sets of maps of each item so far, in the memory that holds the k-space.
     first
         The first item and its coils, from when the model is chosen on it until it is solved.
     """
@@ -125,17 +125,18 @@ class MriTask(Task[PosedScan, Reconstruction]):
         scans = (acquisition.scan(items[n], posed.transform) if n else first for n in measured)
         return posed._replace(model=self._model(first, scans, coils.gain))
 
-    def solve(self, posed: PosedScan, reporter: Reporter) -> Solution:
+    def solve(self, posed: PosedScan, reporter: Reporter, xp: Any) -> Solution:
         """Solve the items one by one, each with its own maps."""
         acquisition, items = posed.acquisition, posed.acquisition.items
-        xp, outcomes = module_of(acquisition.kspace), []
-        image = xp.zeros((*self._batch, *self._item_shape), acquisition.dtype)
+        store, outcomes = module_of(acquisition.kspace), []
+        image = store.zeros((*self._batch, *self._item_shape), acquisition.dtype)
         for done, index in enumerate(items):
             scan, coils = posed.first.pop() if posed.first else self._calibrated(posed, index)
             span = done / len(items), 1 / len(items)
             solution = self._solve_item(scan, coils, posed.model, index, span, reporter)
-            image[index] = combined(solution.image)
+            image[index] = move(combined(solution.image), store)
             outcomes.append(solution._replace(image=None))
+            del scan, coils, solution
             if reporter.cancelled:
                 break
         whole = gather(image, outcomes, max)
@@ -174,8 +175,9 @@ class MriTask(Task[PosedScan, Reconstruction]):
         """Return an item with its coils, and add their maps to those so far."""
         scan = posed.acquisition.scan(index, posed.transform)
         scan.check_centred()
-        posed.maps.append(self.sensitivities.of(posed.acquisition, scan, index, posed.transform))
-        return scan, Coils(posed.maps[-1], math.prod(self._item_shape))
+        maps = self.sensitivities.of(posed.acquisition, scan, index, posed.transform)
+        posed.maps.append(maps if maps is None else move(maps, module_of(posed.acquisition.kspace)))
+        return scan, Coils(maps, math.prod(self._item_shape))
 
     def _model(self, first: Scan, scans: Iterable[Scan], gain: float) -> WeightedPrior:
         """Complete the model from some `scans`, of which the `first` stands for their sampling."""
@@ -193,7 +195,7 @@ class MriTask(Task[PosedScan, Reconstruction]):
             weight = levels.weight(prior, scale, pixel) if weight is None else weight
         if self.exact:
             return WeightedPrior(prior, weight)
-        return WeightedPrior(prior, move(weight, module_of(first.kspace)) * self.strength)
+        return WeightedPrior(prior, move(weight, self.home) * self.strength)
 
     def _solve_item(
         self,

@@ -1,11 +1,13 @@
 """MRI on a Cartesian grid: coils, a Fourier transform, and a mask."""
 
+import math
+
 from ..memory import Array, module_of
 from .base import Operator
 from .coils import Coils
 from .diagonal import Diagonal
 from .encoding import Encoding
-from .fourier import centred_fft, fft
+from .fourier import centred_fft, convolved
 
 
 class CentredFourier(Operator):
@@ -36,11 +38,13 @@ class Cartesian(Encoding):
         self._sparse_axes = tuple(
             axis for axis in axes if (mask != mask.any(axis - 1, keepdims=True)).any()
         )
+        self._gains: Array = None
 
     def zero_filled(self, kspace: Array) -> Array:
         return (self.sampling @ self.fourier).adjoint(kspace)  # A mask is its own square.
 
     def _convolved(self, coil_images: Array) -> Array:
-        spectra = fft(coil_images, self._sparse_axes, overwrite=True)
-        spectra *= self._uncentred
-        return fft(spectra, self._sparse_axes, inverse=True, overwrite=True)
+        if self._gains is None:
+            samples = math.prod(coil_images.shape[axis] for axis in self._sparse_axes)
+            self._gains = self._uncentred.astype(coil_images.real.dtype) / samples
+        return convolved(coil_images, self._gains, self._sparse_axes)

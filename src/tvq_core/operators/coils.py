@@ -4,7 +4,9 @@ import functools
 import itertools
 import operator
 from collections.abc import Callable, Iterator
+from typing import Any
 
+from ..kernels.fusion import fused
 from ..kernels.threads import run_together, shares, threads_for
 from ..memory import Array, on_gpu
 from .base import Operator
@@ -60,17 +62,20 @@ class Coils(Operator):
         if (maps := self._maps) is None:
             return images_of(self.groups[0])
 
-        def conjugates(start: int, stop: int) -> Iterator[Array]:
+        def sums(start: int, stop: int) -> Iterator[Array]:
             for some in self.groups[start:stop]:
-                images = images_of(some)
-                images.imag *= -1  # Conjugating these, and the sum, spares a copy of the maps.
-                yield (maps[:, some] * images).sum(axis=1)
+                yield _conjugate_times(maps[:, some], images_of(some)).sum(axis=1)
 
-        parts = conjugates(0, len(self.groups))
+        parts = sums(0, len(self.groups))
         if any_thread and self._is_light:
             cuts = shares(len(self.groups), threads_for(len(self.groups)))
-            parts = itertools.chain(*run_together(lambda *cut: list(conjugates(*cut)), cuts))
-        return functools.reduce(operator.iadd, parts).conj()
+            parts = itertools.chain(*run_together(lambda *cut: list(sums(*cut)), cuts))
+        return functools.reduce(operator.iadd, parts)
+
+
+@fused
+def _conjugate_times(xp: Any, maps: Array, images: Array) -> Array:
+    return xp.conjugate(maps) * images
 
 
 def _overlap(first: Array, second: Array) -> Array:

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.filter_bank import Bank, filter_pixel
-from ..kernels.pixels import run_pixels
-from ..memory import Array, module_of
+from ..memory import Array, module_of, on_gpu
+from .periodic_filters import correlate
+
+_MOST_TAPS_IN_PAIRS = 4  # Longer filters cost too much along two axes at once.
 
 
 @functools.cache
@@ -46,78 +47,80 @@ class WaveletTransform:
     def averaged(self, planes: Array, change: Callable[[Array], Array]) -> Array:
         """Return the mean, over all shifts, of the image with `change`d details and nothing else.
 
-        The bands are walked depth first, so that few exist at a time.
+        `change` gets some bands on a new first axis. They are walked depth first, so that few exist
+        at a time.
         """
-        return self._walk([planes], change, 0, 0, True)
+        return self._walk([planes], change, self._stages(planes), 0, 0, True)
+
+    def _stages(self, planes: Array) -> list[tuple[int, ...]]:
+        """Return the axes of each pass of a level. A GPU takes the last two in one launch."""
+        stages: list[tuple[int, ...]] = [(axis,) for axis in self._axes]
+        pair = self._axes[-2:]
+        are_neighbours = len(pair) == 2 and math.prod(planes.shape[pair[0] + 1 : pair[1]]) == 1
+        if on_gpu(planes) and are_neighbours and len(self._filters) <= _MOST_TAPS_IN_PAIRS:
+            stages[-2:] = [pair]
+        return stages
 
     def _walk(
         self,
         pending: list[Array],
         change: Callable[[Array], Array],
+        stages: list[tuple[int, ...]],
         level: int,
-        done: int,
-        low: bool,
+        stage: int,
+        is_smooth: bool,
     ) -> Array:
-        """Take a band off `pending`, which has been split along so many axes of a level."""
-        if done < len(self._axes):
-            axis, spread = self._axes[done], 2**level
-            bands = self._split(pending.pop(), axis, spread)[::-1]
-            changed = [
-                self._walk(bands, change, level, done + 1, is_low) for is_low in (low, False)
-            ]
-            return self._merged(changed, axis, spread)
-        if not low:
-            return change(pending.pop())
-        if level + 1 < self._levels:
-            return self._walk(pending, change, level + 1, 0, True)
-        return module_of(pending[0]).zeros_like(pending.pop())
+        """Take a band off `pending`, and return it changed. It `is_smooth` if it is no detail."""
+        axes, spread = stages[stage], 2**level
+        bands = self._split(pending.pop(), axes, spread)[::-1]
+        if stage + 1 < len(stages):  # There is one axis, and so one band of details.
+            bands[0] = bands[0][0]
+            low = self._walk(bands, change, stages, level, stage + 1, is_smooth)
+            details = self._walk(bands, change, stages, level, stage + 1, False)[None]
+            return self._merged(low, details, axes, spread)
+        if not is_smooth:
+            low = change(bands.pop()[None])[0]
+        elif level + 1 < self._levels:
+            low = self._walk(bands, change, stages, level + 1, 0, True)
+        else:
+            return self._merged(None, change(bands[0]), axes, spread)
+        return self._merged(low, change(bands.pop()), axes, spread)
 
     def _decimated(self, band: Array, axis: int) -> list[Array]:
         if band.shape[axis] % 2:  # As in PyWavelets, an odd length repeats its last sample.
             band = module_of(band).pad(band, _along(band, axis, 0, 1), mode="edge")
-        return [
-            half[(slice(None),) * axis + (slice(None, None, 2),)]
-            for half in self._split(band, axis, 1)
-        ]
+        low, (high,) = self._split(band, (axis,), 1)
+        return [half[(slice(None),) * axis + (slice(None, None, 2),)] for half in (low, high)]
 
-    def _split(self, band: Array, axis: int, spread: int) -> list[Array]:
-        return _filtered(
-            [band], self._filters[::-1, :, None], axis, spread, len(self._filters) // 2 - 1
-        )
+    def _split(self, band: Array, axes: tuple[int, ...], spread: int) -> list[Array]:
+        """Return the low band, and the bands of details on a new first axis."""
+        xp, filters = module_of(band), _along_each(self._filters[::-1], axes)
+        low = xp.empty(band.shape, band.dtype)
+        details = xp.empty((2 ** len(axes) - 1, *band.shape), band.dtype)
+        behind = len(self._filters) // 2 - 1
+        correlate([band], [low, *details], filters[..., None], axes, spread, behind)
+        return [low, details]
 
-    def _merged(self, bands: list[Array], axis: int, spread: int) -> Array:
+    def _merged(
+        self, low: Array | None, details: Array, axes: tuple[int, ...], spread: int
+    ) -> Array:
+        """Undo `_split`. A low band of ``None`` stands for zeros."""
         # Half of the adjoint: the mean over the even and the odd samples' reconstructions.
-        return _filtered(bands, self._filters[:, None] / 2, axis, spread, len(self._filters) // 2)[
-            0
-        ]
+        filters = _along_each(self._filters / 2, axes)[:, :, None]
+        if low is None:  # Any band will do, with no share. One kernel then serves every level.
+            low, filters[..., 0] = details[0], 0
+        merged = module_of(low).empty(low.shape, low.dtype)
+        correlate([low, *details], [merged], filters, axes, spread, len(self._filters) // 2)
+        return merged
 
 
 def _along(array: Array, axis: int, before: int, after: int) -> list[tuple[int, int]]:
     return [(before, after) if each == axis else (0, 0) for each in range(array.ndim)]
 
 
-def _filtered(
-    bands: list[Array], filters: NDArray[Any], axis: int, spread: int, behind: int
-) -> list[Array]:
-    """Correlate with taps that are `spread` apart, and of which some lie `behind`."""
-    xp, shape, dtype = module_of(bands[0]), bands[0].shape, bands[0].dtype
-    length, inner = shape[axis], math.prod(shape[axis + 1 :])
-    spread %= length
-    before, after = behind * spread, (len(filters) - 1 - behind) * spread
-    sources = tuple(_wrapped(band.reshape(-1, length, inner), before, after) for band in bands)
-    targets = tuple(xp.empty(math.prod(shape), dtype) for _ in range(filters.shape[1]))
-    stride, longer, pitch = (
-        np.uint64(n * inner) for n in (spread, before + length + after, length)
-    )
-    taps = np.array(filters, dtype, order="C")
-    bank = Bank(sources, targets, taps, stride, longer, pitch, len(taps))
-    run_pixels(filter_pixel, bank, math.prod(shape[:axis]), length * inner)
-    return [target.reshape(shape) for target in targets]
-
-
-def _wrapped(lines: Array, before: int, after: int) -> Array:
-    """Return a flat copy that is extended periodically along the middle axis."""
-    xp, length = module_of(lines), lines.shape[1]
-    whole = [lines] * (before // length + 1 + after // length)
-    pieces = [lines[:, length - before % length :], *whole, lines[:, : after % length]]
-    return xp.concatenate(pieces, axis=1).reshape(-1)
+def _along_each(filters: NDArray[Any], axes: tuple[int, ...]) -> NDArray[Any]:
+    """Return (tap, band) as (tap down, tap along, band), for one axis or for two."""
+    if len(axes) == 1:
+        return filters[None]
+    products: NDArray[Any] = np.einsum("ia,jb->ijab", filters, filters)
+    return products.reshape(len(filters), len(filters), -1)

@@ -82,21 +82,35 @@ class Reporter:
 
 
 def solve_batch(
-    whole: Problem, axes: Axes, solver: Solver | None, stopping: Stopping, reporter: Reporter
+    whole: Problem,
+    axes: Axes,
+    solver: Solver | None,
+    stopping: Stopping,
+    reporter: Reporter,
+    xp: Any = None,
 ) -> Solution:
     """Solve a problem whose data and weight are arranged, and return it in the image's layout.
 
-    What a cancelled solve did not reach is returned as it came.
+    Each item goes to the array module `xp` for its turn, if one is named. What a cancelled solve
+    did not reach is returned as it came.
     """
     items = axes.each_item()
     batch = whole.data.shape[: len(axes.batch)]
     whole = whole.with_maps(lambda array: broadcast(array, batch + array.shape[len(batch) :]))
-    image = module_of(whole.data).empty(axes.shape, working_dtype(whole.data.dtype))
+    home = module_of(whole.data)
+    image = home.empty(axes.shape, working_dtype(whole.data.dtype))
     outcomes = []
     for done, index in enumerate(items):
         problem, out = whole.with_maps(itemgetter(index)), axes.arrange(image)[index]
         span = (done / len(items), (done + 1) / len(items))
-        outcomes.append(_solve_item(problem, out, solver, stopping, reporter, span))
+        if xp in (None, home) or reporter.cancelled:
+            outcome = _solve_item(problem, out, solver, stopping, reporter, span)
+        else:
+            away = xp.empty(out.shape, out.dtype)
+            outcome = _solve_item(problem.moved(xp), away, solver, stopping, reporter, span)
+            out[...] = move(away, home)
+            del away
+        outcomes.append(outcome._replace(image=None))
     return gather(image, outcomes, max)
 
 

@@ -1,12 +1,14 @@
 """Decide where a task runs, and fall back to the CPU if the GPU lets it down."""
 
 import contextlib
+import contextvars
 import functools
+import gc
 import importlib
 import importlib.util
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
@@ -23,7 +25,7 @@ DEVICES: tuple[Device, ...] = get_args(Device)
 
 # Below these, copies and launches would cost what the GPU saves. They are estimates.
 _LEAST_SAMPLES = 2**22  # In all.
-_LEAST_ITEM = 2**18  # In one item of a batch.
+LEAST_ITEM = 2**18  # In one item of a batch, or in a tile.
 _INSTALL = (
     'Install the GPU extra with pip install "napari-tvq[cuda12]", or "napari-tvq[cuda13]" for a '
     "CUDA 13 driver"
@@ -41,11 +43,37 @@ class Verdict(NamedTuple):
     fault: str | None
 
 
+class GpuFull(Exception):
+    """The GPU ran out of memory, and the caller has said that it can make do with less."""
+
+
+class _Part(NamedTuple):
+    whole_samples: int = 0
+    can_shrink: bool = False
+
+
+_part = contextvars.ContextVar("part", default=_Part())  # noqa: B039
+
+
+@contextlib.contextmanager
+def as_part_of(whole_samples: int, can_shrink: bool) -> Iterator[None]:
+    """Have tasks take their device by the size of some whole, of which they are tiles.
+
+    If the caller `can_shrink` them, a full GPU raises `GpuFull` and does not lead to the CPU.
+    """
+    token = _part.set(_Part(whole_samples, can_shrink))
+    try:
+        yield
+    finally:
+        _part.reset(token)
+
+
 def run_on(device: Any, data: Array, items: int, work: Callable[[Any], _Outcome]) -> _Outcome:
     """Call `work` with the array module to use, for `data` that is solved as so many `items`."""
     if not isinstance(device, str) or device not in DEVICES:
         raise InputError(f"device must be one of {', '.join(map(repr, DEVICES))}, not {device!r}.")
-    is_large = data.size >= max(_LEAST_SAMPLES, items * _LEAST_ITEM)
+    in_all = max(data.size, _part.get().whole_samples)
+    is_large = in_all >= _LEAST_SAMPLES and data.size >= items * LEAST_ITEM
     work = functools.partial(_within_range, work)
     try:
         if device == "cuda" or (device == "auto" and (on_gpu(data) or is_large) and has_cupy()):
@@ -78,14 +106,18 @@ def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome]
     cupy = sys.modules["cupy"]
     try:
         return (work(cupy),)
-    except (InputError, Warning, CallbackFailed):
+    except (InputError, Warning, CallbackFailed, GpuFull):
         raise
     except Exception as error:
         is_full = isinstance(error, MemoryError) or bool(_FULL.search(str(error)))
         fault = f"The GPU {'ran out of memory' if is_full else 'failed'} ({_describe(error)})"
     # The exception held on to the work's arrays. Now they can go back to the driver.
+    gc.collect()
     with contextlib.suppress(Exception):
+        cupy.fft.config.get_plan_cache().clear()  # Each plan has a workspace.
         cupy.get_default_memory_pool().free_all_blocks()
+    if is_full and _part.get().can_shrink:
+        raise GpuFull(fault)
     if device == "cuda":
         mend = "Free its memory, or pass a smaller image" if is_full else _INSTALL
         raise DeviceError(f"{fault}. {mend}; or use device='cpu'.")

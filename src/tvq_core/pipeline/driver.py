@@ -9,6 +9,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
 from ..memory import Array, module_of
 from ..result import Callback
 from ..solvers.problem import Solution, Solver, Stopping
@@ -49,16 +51,24 @@ class Task(ABC, Generic[Posed, Outcome]):
         The caller's main array. Its size decides the device, and results go back to its kind.
     items
         The number of parts of `data` that are solved one by one.
+    streams
+        Whether a batch is posed and chosen for where it lies, and only `solve` moves its items to
+        a GPU, one at a time.
     """
 
     data: Array
     controls: Controls
     items: int = 1
+    streams = False
 
     @property
     def home(self) -> Any:
         """The caller's array module."""
         return module_of(self.data)
+
+    def posed_for(self, xp: Any) -> Posed:
+        """Return the problem that is to be solved in this array module."""
+        return self.pose(np if self.streams and self.items > 1 and self.home is np else xp)
 
     @abstractmethod
     def pose(self, xp: Any) -> Posed:
@@ -69,8 +79,8 @@ class Task(ABC, Generic[Posed, Outcome]):
         return posed
 
     @abstractmethod
-    def solve(self, posed: Posed, reporter: Reporter) -> Solution:
-        """Minimize, until the `reporter` says to stop."""
+    def solve(self, posed: Posed, reporter: Reporter, xp: Any) -> Solution:
+        """Minimize in the array module `xp`, until the `reporter` says to stop."""
 
     @abstractmethod
     def result(self, posed: Posed, solution: Solution) -> Outcome:
@@ -90,11 +100,11 @@ def run(task: Task[Posed, Outcome]) -> Outcome:
     reporter = Reporter(task.controls.callback, home=task.home)
 
     def work(xp: Any) -> Outcome:
-        posed = task.pose(xp)
+        posed = task.posed_for(xp)
         reporter.restore = functools.partial(task.shown, posed)
         reporter.energy = functools.partial(task.energy, posed)
         posed = task.choose(posed, reporter)
-        solution = task.solve(posed, reporter)
+        solution = task.solve(posed, reporter, xp)
         if not reporter.cancelled:
             warn_unless_converged(solution)
         return task.result(posed, solution)
@@ -106,6 +116,6 @@ def settle(task: Task[Posed, Any]) -> Posed:
     """Stop before solving. That gives the model of a sample, for all tiles to share."""
 
     def work(xp: Any) -> Posed:
-        return task.choose(task.pose(xp), Reporter(None))
+        return task.choose(task.posed_for(xp), Reporter(None))
 
     return run_on(task.controls.device, task.data, task.items, work)

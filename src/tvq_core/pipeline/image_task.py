@@ -67,6 +67,8 @@ class ImageTask(Task[Problem, Result]):
     an `operator` whose samples form a picture.
     """
 
+    streams = True
+
     def __init__(
         self,
         samples: Array,
@@ -131,9 +133,10 @@ class ImageTask(Task[Problem, Result]):
         """Fill in the prior, the weight and any exponents."""
         return self._with_exponents(self._tuned(posed, reporter))
 
-    def solve(self, posed: Problem, reporter: Reporter) -> Solution:
+    def solve(self, posed: Problem, reporter: Reporter, xp: Any) -> Solution:
         """Solve the items one by one."""
-        return solve_batch(posed, self.axes, self.controls.solver, self.controls.stopping, reporter)
+        solver, stopping = self.controls.solver, self.controls.stopping
+        return solve_batch(posed, self.axes, solver, stopping, reporter, xp)
 
     def result(self, posed: Problem, solution: Solution) -> Result:
         """Return the image, with the model that reproduces it."""

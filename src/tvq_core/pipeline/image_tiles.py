@@ -41,8 +41,10 @@ def run_task(
     check_overlap(keywords.overlap, axes)
     cost = cost or bytes_per_sample(data, axes, keywords.prior, has_operator=reach is None)
     spread = Spread({"data": data, **maps}, axes, tuple(reach or ()), cost, keywords.device)
-    if (most := spread.most_samples()) is None:
-        return run(pose(data, keywords, **tiling.cut(maps, (slice(None),) * data.ndim)))
+    everywhere = (slice(None),) * data.ndim
+    most = spread.at_once(lambda: run(pose(data, keywords, **tiling.cut(maps, everywhere))))
+    if isinstance(most, Result):
+        return most
     if reach is not None:
         spread = replace(spread, arrays={**spread.arrays, **_model_maps(keywords, axes)})
     shared, callback = replace(keywords, callback=None), keywords.callback

@@ -3,24 +3,26 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import checks
 from ..arrays import Axes, working_dtype
-from ..errors import InputError, collecting_warnings, warn
-from ..memory import Array, is_lazy, module_of, move
+from ..errors import InputError, warn
+from ..memory import Array, is_lazy, on_gpu
 from ..priors import TV, Prior
-from ..result import Callback, Progress, Result
+from ..result import Callback, Result
 from ..solvers.problem import Solution
-from .batch import gather
-from .resources import room
-from .tiling import MOST_SAMPLES, Arrays, Tiling, cut
+from .devices import LEAST_ITEM, GpuFull, as_part_of
+from .resources import room, takes_gpu
+from .tile_solver import TileSolver
+from .tiling import MOST_SAMPLES, Arrays, Tiling
 
 _MOST_OVERLAP = 192  # In pixels.
 _EXPONENT_REACH = 16  # That of the filters which make a map of exponents, in pixels.
 _SPLITTING_PLANES = 20  # The arrays that a splitting solver keeps, whatever the prior.
+_Outcome = TypeVar("_Outcome")
 
 
 def bytes_per_sample(data: Array, axes: Axes, prior: Any, has_operator: bool = False) -> int:
@@ -68,19 +70,25 @@ class Spread:
         """The first array."""
         return next(iter(self.arrays.values()))
 
-    def most_samples(self) -> int | None:
-        """Return the most samples in a tile, or ``None`` to solve the data as it is."""
+    def at_once(self, solve: Callable[[], _Outcome]) -> _Outcome | int:
+        """Return what `solve` makes of all the data, or else the most samples for a tile."""
         if is_lazy(self.data):
             return min(MOST_SAMPLES, 40 * MOST_SAMPLES // self.cost * 2)
-        needed = self.cost * self.data.size // self.axes.items
-        if not self.tiled or (free := room(needed, self.device)) is None:
-            return None
-        warn(
-            f"Solving at once would need about {needed / 2**30:.1f} GiB, but {free / 2**30:.1f} "
-            "are free, so the image is solved in overlapping tiles."
-        )
-        free -= self.data.size * working_dtype(self.data.dtype).itemsize
-        return int(min(max(free / 2 / self.cost, 2**18), MOST_SAMPLES))
+        samples = self.data.size // self.axes.items
+        if self.tiled and (free := room(self.cost * samples, self.device)) is not None:
+            warn(
+                f"Solving at once would need about {self.cost * samples / 2**30:.1f} GiB, but "
+                f"{free / 2**30:.1f} are free, so the image is solved in overlapping tiles."
+            )
+            if on_gpu(self.data) == takes_gpu(self.device):  # The result takes the same memory.
+                free -= self.data.size * working_dtype(self.data.dtype).itemsize
+            return int(min(max(free / 2 / self.cost, LEAST_ITEM), MOST_SAMPLES))
+        try:
+            with as_part_of(0, can_shrink=bool(self.tiled) and samples >= 2 * LEAST_ITEM):
+                return solve()
+        except GpuFull as full:
+            warn(f"{full}, so the image is solved in overlapping tiles.")
+        return min(samples // 2, MOST_SAMPLES)
 
     def shared(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         """Return the keywords that are the same for each tile. None has a callback of its own."""
@@ -117,32 +125,15 @@ class Spread:
         callback: Callback | None,
     ) -> dict[str, Any]:
         """Return the image, and any diagnostics. The arguments are those of `Tiling.lazily`."""
+        fitted = TileSolver(
+            solve, self.axes.batch, tuple(self.tiled), tiling, like.dtype, self.data.size
+        )
         if is_lazy(self.data):
             image = tiling.lazily(
-                lambda **tiles: solve(**tiles).image, self.arrays, like, sources, self.cost
+                lambda **tiles: fitted(**tiles).image, self.arrays, like, sources, self.cost
             )
             return dict.fromkeys(Solution._fields) | {"image": image}
-        xp, parts, notes = module_of(self.data), [], list[str]()
-        image = xp.array(
-            self.data, dtype=like.dtype
-        )  # What a cancelled solve does not reach stays.
-        for done, index in enumerate(np.ndindex(tiling.counts), 1):
-            with collecting_warnings(notes):
-                solved = solve(**cut(self.arrays, tiling.box(index, True)))
-            image[tiling.box(index)] = move(tiling.inside(index, solved.image), xp)
-            parts.append(
-                Solution(None, solved.iterations or 0, bool(solved.converged), math.nan, solved.gap)
-            )
-            state = {
-                "fraction": done / math.prod(tiling.counts),
-                "iteration": solved.iterations or 0,
-            }
-            if callback and callback(Progress(**state, energy=math.nan, _fetch=image.copy)):  # type: ignore[arg-type]
-                parts.append(parts[-1]._replace(converged=False))
-                break
-        for note in notes[:1]:
-            warn(note)
-        return gather(image, parts, max)._replace(gap=None)._asdict()
+        return fitted.in_turn(self.arrays, callback)._asdict()
 
 
 def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:

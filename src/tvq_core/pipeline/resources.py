@@ -50,12 +50,17 @@ def room(needed: float, device: str) -> float | None:
     """Return the free bytes where a solve would run, if they are fewer than it `needed`."""
     if needed < _NEGLIGIBLE:
         return None
-    if device != "cpu" and has_cupy() and not check_gpu().fault:
+    if takes_gpu(device):
         cupy = sys.modules["cupy"]
         free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().free_bytes()
     else:
         free = free_memory()
     return float(free) if free < needed else None
+
+
+def takes_gpu(device: str) -> bool:
+    """Return whether large work would run on a GPU."""
+    return device != "cpu" and has_cupy() and not check_gpu().fault
 
 
 def take_gpu(place: int) -> None:

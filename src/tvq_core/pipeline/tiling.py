@@ -21,11 +21,15 @@ Box = tuple[slice, ...]
 
 @dataclass(frozen=True)
 class Tiling:
-    """Tiles of `sides`, which reach `overlaps` further, in an array of a `shape`."""
+    """Tiles of `sides`, which reach `overlaps` further, in an array of a `shape`.
+
+    Where they overlap, they are cut at multiples of the `period`.
+    """
 
     shape: tuple[int, ...]
     sides: tuple[int, ...]
     overlaps: tuple[int, ...]
+    period: int = 1
 
     @classmethod
     def of(
@@ -64,7 +68,7 @@ class Tiling:
             sides[axis] = min(-(-even // 8) * 8, (sides[axis] - 1) // 8 * 8)
         for axis in reversed(batch):
             sides[axis] = min(max(_LEAST_SAMPLES // samples(), 1), shape[axis])
-        return cls(tuple(shape), tuple(sides), tuple(reach))
+        return cls(tuple(shape), tuple(sides), tuple(reach), period)
 
     @property
     def counts(self) -> tuple[int, ...]:
@@ -72,6 +76,12 @@ class Tiling:
         return tuple(
             -(-length // side) for length, side in zip(self.shape, self.sides, strict=True)
         )
+
+    @property
+    def most_samples(self) -> int:
+        """How many samples the largest tile has, with its overlap."""
+        lengths = zip(self.sides, self.overlaps, self.shape, strict=True)
+        return math.prod(min(side + 2 * overlap, whole) for side, overlap, whole in lengths)
 
     def span(self, axis: int, index: int, overlapping: bool = False) -> slice:
         """Return where a tile lies along an axis."""

@@ -170,5 +170,5 @@ def _removed_from_singular_values(matrices: Array, threshold: Threshold) -> Arra
     xp = module_of(matrices)
     powers, vectors = xp.linalg.eigh(matrices @ matrices.conj().swapaxes(1, 2))
     values = xp.sqrt(xp.maximum(powers, 1e-20))
-    shares = threshold.removed(values[None])[0] / values
+    shares = threshold.removed(values[None, None])[0, 0] / values
     return (vectors * shares[:, None]) @ vectors.conj().swapaxes(1, 2) @ matrices

@@ -14,16 +14,20 @@ class Threshold:
 
     def __init__(self, q: float, weight: float | Array, like: Array) -> None:
         xp, dtype, zero = module_of(like), like.dtype, np.uint64(0)
-        factor, values = weight, xp.zeros(1, dtype)
+        factor, values = weight, np.zeros(1, dtype)
         if is_map := not isinstance(weight, float):
             factor, values = 1.0, xp.ascontiguousarray(weight, dtype).ravel()
         self._potential = with_precision(lq_potential(q), dtype)
         self._factor, self._weights = dtype.type(factor), Map(is_map, values, zero, zero)
 
-    def removed(self, parts: Array) -> Array:
-        """Return what is taken off coefficients, whose real and imaginary parts are on axis 0."""
-        shrinkage = module_of(parts).empty_like(parts)
-        sources, targets = (tuple(each.reshape(len(parts), -1)) for each in (parts, shrinkage))
-        model = Shrinkage(sources, targets, self._potential, self._factor, self._weights)
-        run_pixels(shrink_pixel, model, 1, parts[0].size)
+    def removed(self, bands: Array) -> Array:
+        """Return what is taken off coefficients, given as (band, real or imaginary part, ...)."""
+        shrinkage, size = module_of(bands).empty(bands.shape, bands.dtype), bands[0, 0].size
+        starts = range(0, bands[0].size, size)
+        sources, targets = (
+            tuple(each.ravel()[at:] for at in starts) for each in (bands, shrinkage)
+        )
+        pitch = np.uint64(bands[0].size)
+        model = Shrinkage(sources, targets, pitch, self._potential, self._factor, self._weights)
+        run_pixels(shrink_pixel, model, len(bands), size)
         return shrinkage

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .. import checks
 from ..errors import InputError
+from ..kernels.fusion import fused
 from ..memory import Array, module_of
 from ..operators.wavelet import WaveletTransform, filters_of
 from .along_axes import AlongAxes
@@ -96,7 +97,7 @@ class Wavelet(AlongAxes, DirectPrior):
             return xp.zeros_like(image)
         weights = weight if isinstance(weight, float) else xp.broadcast_to(weight, image.shape)
         shrinkage = transform.averaged(planes, Threshold(self.q, weights, planes).removed)
-        return shrinkage[0] + 1j * shrinkage[1] if len(shrinkage) == 2 else shrinkage[0]
+        return _complex(*shrinkage) if len(shrinkage) == 2 else shrinkage[0]
 
     def _value(self, image: Array, weight: float | Array) -> float:
         """Return the weighted term. For a small q, mere rounding would count as much as detail."""
@@ -122,5 +123,19 @@ class Wavelet(AlongAxes, DirectPrior):
 
 
 def _real_parts(image: Array) -> Array:
-    xp = module_of(image)
-    return xp.stack([image.real, image.imag]) if image.dtype.kind == "c" else image[None]
+    if image.dtype.kind != "c":
+        return image[None]
+    parts = module_of(image).empty((2, *image.shape), image.real.dtype)
+    _separate(image, *parts)
+    return parts
+
+
+@fused
+def _separate(xp: Any, image: Array, real: Array, imaginary: Array) -> None:
+    real[...] = xp.real(image)
+    imaginary[...] = xp.imag(image)
+
+
+@fused
+def _complex(xp: Any, real: Array, imaginary: Array) -> Array:
+    return real + 1j * imaginary

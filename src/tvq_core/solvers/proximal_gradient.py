@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError
 from ..fidelities import L2
+from ..kernels.fusion import fused
 from ..memory import Array, squared_norm
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
@@ -73,28 +75,53 @@ def _filter_tol(split: Splitting) -> float:
 def accelerated_iterates(split: Splitting) -> Iterator[Array]:
     """Yield the iterates."""
     image = ahead = split.start
-    corrections: list[Array] = [0.0 for _ in split.terms]
+    first, *others = split.terms
+    corrections: list[Array] = [0.0 for _ in others]
     pace = 3.0  # Starting with some momentum saves a few iterations.
     while True:
-        new = split.fit.gradient(ahead)
-        new *= -1
-        new += ahead
         # Each term denoises what the others leave, which over the iterations gives their joint
         # prox (Dykstra's algorithm).
-        if len(corrections) == 1:
-            new -= split.terms[0].prox_residual(new)
-        else:
-            new -= sum(corrections)
-            for index, term in enumerate(split.terms):
-                new += corrections[index]
-                corrections[index] = None  # Makes room.
-                corrections[index] = term.prox_residual(new)
-                new -= corrections[index]
-        step = new - image
-        # The momentum is dropped when it leads uphill. This stays on the array's device.
-        onwards = ((ahead - new).conj() * step).real.sum() <= 0
+        new = split.fit.gradient(ahead)
+        _descend(new, ahead, *corrections)
+        removed = first.prox_residual(new)
+        for index, term in enumerate(others):
+            _exchange(new, removed, corrections[index])
+            corrections[index] = removed = None  # Makes room.
+            corrections[index] = removed = term.prox_residual(new)
+        step, climbs = _arrive(new, removed, image, ahead)
+        del removed
         pace, previous = (1 + math.sqrt(1 + 4 * pace * pace)) / 2, pace
-        step *= onwards.astype(step.real.dtype) * ((previous - 1) / pace)
-        step += new
+        momentum = climbs.dtype.type((previous - 1) / pace)
+        _extrapolate(step, new, momentum, climbs.sum())
+        del climbs
         image, ahead = new, step
         yield image
+
+
+@fused
+def _descend(xp: Any, gradient: Array, image: Array, *corrections: Array) -> None:
+    """Turn a gradient into the image after a step against it, less the corrections."""
+    xp.subtract(image, gradient, out=gradient)
+    for correction in corrections:
+        gradient -= correction
+
+
+@fused
+def _exchange(xp: Any, image: Array, removed: Array, restored: Array) -> None:
+    image -= removed
+    image += restored
+
+
+@fused
+def _arrive(xp: Any, new: Array, removed: Array, old: Array, ahead: Array) -> tuple[Array, Array]:
+    """Finish the `new` image. Return the step to it, and how much that climbs at each pixel."""
+    new -= removed
+    step = new - old
+    return step, xp.real(xp.conjugate(ahead - new) * step)
+
+
+@fused
+def _extrapolate(xp: Any, step: Array, image: Array, momentum: Array, climb: Array) -> None:
+    """Turn a step into the point ahead of the image. Momentum is dropped if it leads uphill."""
+    step *= (climb <= 0) * momentum
+    step += image

@@ -8,11 +8,15 @@ spectrum alone, which is updated in place.
 import functools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from ..errors import out_of_range
 from ..fidelities import Poisson
+from ..kernels.fusion import fused
 from ..kernels.threads import in_pieces
-from ..memory import Array, module_of
+from ..memory import Array, module_of, to_host
 from ..priors.sums import Joined
 from .engine.fits import Measured
 from .engine.splitting import Splitting
@@ -73,6 +77,10 @@ class _State:
         is_bounded = split.bounds != UNBOUNDED
         self._bounds_step = _BOUNDS_STEP * self._prior_step * is_bounded
         self._bounds_dual: Array = xp.zeros_like(fit.start) if is_bounded else None
+        origins = np.broadcast_to(to_host(fit.origin).ravel(), len(fit.start)).tolist()
+        self._bounds = [
+            [(bound - origin) / fit.unit for bound in split.bounds] for origin in origins
+        ]
         is_counted = isinstance(problem.data_term.fidelity, Poisson)
         price = _PRICE_OF_COUNTS if is_counted else _PRICE_OF_LIGHT
         self._price = price * term.typical_weight * math.isfinite(split.bounds[0])
@@ -119,11 +127,9 @@ class _State:
 
     def _ascend_bounds(self, image: Array, slope: Array) -> None:
         """Update the dual of the bounds, and add it to `slope`. The image is spent."""
-        fit, xp = self._fit, module_of(image)
-        origins = xp.broadcast_to(xp.asarray(fit.origin).ravel(), len(image))
-        for channel, origin in enumerate(origins):
-            low, high = ((bound - float(origin)) / fit.unit for bound in self._split.bounds)
-            ascend = functools.partial(_ascend_within, low, high, self._bounds_step)
+        step = self._bounds_step
+        for channel, (low, high) in enumerate(self._bounds):
+            ascend = functools.partial(_ascend_within, step * low, step * high, step)
             in_pieces(ascend, image[channel], self._bounds_dual[channel], slope[channel])
 
     def _descend(
@@ -133,11 +139,7 @@ class _State:
 
         `move` comes as the slope of the prior and the bounds, and `dual` is the fidelity's.
         """
-        dual *= transfer.conj()
-        move += dual
-        move *= 1 / (stiffness + self._bounds_step)
-        module_of(move).subtract(here, 2 * move, out=ahead)
-        here -= _RELAXATION * move
+        _move_spectra(move, dual, here, ahead, transfer, stiffness, self._bounds_step)
         return _squares(move), _squares(here)
 
 
@@ -151,14 +153,32 @@ def _share_where_bright(problem: Problem, fit: Measured) -> float:
     return min(float((weight * light).sum(dtype=float)) / whole, 1.0) if whole else 1.0
 
 
-def _ascend_within(
-    low: float, high: float, step: float, image: Array, dual: Array, slope: Array
+@fused
+def _move_spectra(
+    xp: Any,
+    move: Array,
+    dual: Array,
+    here: Array,
+    ahead: Array,
+    transfer: Array,
+    stiffness: Array,
+    bounds_step: float,
 ) -> None:
-    """Update a piece of the dual of the bounds, and add it to `slope`."""
-    xp = module_of(image)
+    dual *= xp.conjugate(transfer)
+    move += dual
+    move *= 1 / (stiffness + bounds_step)
+    xp.subtract(here, 2 * move, out=ahead)
+    here -= _RELAXATION * move
+
+
+@fused
+def _ascend_within(
+    xp: Any, low: float, high: float, step: float, image: Array, dual: Array, slope: Array
+) -> None:
+    """Update a piece of the dual of the bounds, which come times the step. Add it to `slope`."""
     image *= step
     image += dual
-    image -= xp.clip(image, step * low, step * high)
+    image -= xp.clip(image, low, high)
     image -= dual
     image *= _RELAXATION
     dual += image

@@ -7,10 +7,13 @@ at the border, which is the same as leaving the differences that wrap around uns
 
 import itertools
 import math
+import operator
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
+from ...kernels.fusion import fused
 from ...memory import Array, module_of, squared_norm
 from ...operators.fourier import Basis
 from ..problem import Problem, Solution, Stopping, Watcher
@@ -57,13 +60,14 @@ class Alternation:
         earlier, self._earlier = self._earlier, (self.here.spectrum, states)
         if earlier is None:
             return
-        power = abs(self.here.spectrum - earlier[0]) ** 2 * (1 + self._basis.is_halved)
-        steps, xp = [], module_of(power)
+        power = _squared_distances(self.here.spectrum, earlier[0])
+        steps, halves = [], 1 + self._basis.is_halved
         for step, gain, old, new in zip(
             self.steps, self._curvatures, earlier[1], states, strict=True
         ):
-            moved = float((power * gain).sum(dtype=float))
-            moved += _AUXILIARY * squared_norm(xp.asarray(new[1] - old[1]))
+            moved = halves * float((power * gain).sum(dtype=float))
+            if not isinstance(new[1], float):
+                moved += _AUXILIARY * squared_norm(new[1] - old[1])
             if new[0] is not None and moved and (pushed := squared_norm(new[0] - old[0])):
                 step *= min(max(math.sqrt(pushed / moved) / step, 0.03), 30) ** adaptivity
             steps.append(step)
@@ -74,27 +78,47 @@ class Alternation:
         split, basis, (here, ahead) = self._split, self._basis, (self.here, self._ahead)
         pairs = zip(split.terms, self.steps, strict=False)
         first, *others = (term.ascend(ahead.image, step, relaxation) for term, step in pairs)
-        move = split.fit.ascend(basis, sum(others, first), here, ahead, self.steps[-1], relaxation)
-        move *= self._compliance
-        moves = basis.inverse(move), move
-        self._ahead = Point(*(_less(state, 2, by) for state, by in zip(here, moves, strict=True)))
-        self.here = Point(
-            *(_less(state, relaxation, by) for state, by in zip(here, moves, strict=True))
-        )
+        slope = _total(first, *others) if others else first
+        move = split.fit.ascend(basis, slope, here, ahead, self.steps[-1], relaxation)
+        spectra = _moved(here.spectrum, move, relaxation, self._compliance)
+        images = _moved(here.image, basis.inverse(move, overwrite=True), relaxation)
+        self.here, self._ahead = map(Point, images, spectra)
         return self.here.image
 
     def _set(self, steps: list[float]) -> None:
         self.steps = steps
-        stiffness = sum(
-            step * curvature for step, curvature in zip(steps, self._curvatures, strict=True)
-        )
-        self._compliance = 1 / module_of(stiffness).where(stiffness > 0, stiffness, np.inf)
+        pairs = zip(steps, self._curvatures, strict=True)
+        self._compliance = _inverse_of_products(*itertools.chain(*pairs))
 
 
-def _less(array: Array, factor: float, other: Array) -> Array:
-    result = other * -factor
-    result += array
-    return result
+@fused
+def _moved(
+    xp: Any, state: Array, move: Array, relaxation: float, *factors: Array
+) -> tuple[Array, Array]:
+    """Return the next state and its extrapolation. The move first takes any factors, in place."""
+    for factor in factors:
+        move *= factor
+    relaxed, ahead = move * -relaxation, move * -2
+    relaxed += state
+    ahead += state
+    return relaxed, ahead
+
+
+@fused
+def _inverse_of_products(xp: Any, *pairs: Array) -> Array:
+    """Return one over ``a * b + c * d + ...``, or zero where that sum is."""
+    stiffness = sum(map(operator.mul, pairs[::2], pairs[1::2]))
+    return 1 / xp.where(stiffness > 0, stiffness, np.float32(np.inf))
+
+
+@fused
+def _squared_distances(xp: Any, spectrum: Array, other: Array) -> Array:
+    return xp.square(xp.absolute(spectrum - other))
+
+
+@fused
+def _total(xp: Any, first: Array, *others: Array) -> Array:
+    return sum(others, first)
 
 
 def alternate(

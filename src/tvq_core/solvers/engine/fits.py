@@ -6,12 +6,13 @@ There, an image is of about one, and the operator's norm is one.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import working_dtype
 from ...fidelities import L2
+from ...kernels.fusion import fused
 from ...kernels.misfit import Misfit, misfit_cost, misfit_step
 from ...kernels.model import Map, with_precision
 from ...kernels.pixels import run_pixels
@@ -114,8 +115,8 @@ class Observed(Fit):
         return normal
 
     def gradient(self, image: Array) -> Array:
-        gradient = self.normal(image)
-        gradient -= self._target
+        gradient = self._encoding.gram.forward(image)
+        _scale_and_subtract(gradient, 1 / self._gain, self._target)
         return gradient
 
     def value(self, image: Array) -> float:
@@ -242,15 +243,14 @@ class Measured(Fit):
             )
             return basis.forward(slope + self.operator.adjoint(self._dual / self._root))
         spectrum = self.ascend_along(transfer * ahead.spectrum, step, relaxation)
-        spectrum *= transfer.conj()
-        spectrum += basis.forward(slope)
+        _filter_back_and_add(spectrum, transfer, basis.forward(slope))
         return spectrum
 
     def ascend_along(self, blurred: Array, step: float, relaxation: float) -> Array:
         """Update the dual by a blurred image's spectrum, which is spent, and return the dual's."""
         predicted = self.basis.inverse(blurred, overwrite=True, corner=self.data.shape[1:])
         self._dual = self._run(misfit_step, predicted, step, relaxation)
-        return self.basis.forward(self._dual / self._root)
+        return self.basis.forward(self._dual, 1 / self._root)
 
     def dual(self) -> Array:
         return self._dual
@@ -283,6 +283,18 @@ class Measured(Fit):
         model = model._replace(step=real.type(step), relaxation=real.type(relaxation))
         run_pixels(pixel, model, 1, raw.size)
         return (targets[0] + 1j * targets[1] if targets[1:] else targets[0]).reshape(raw.shape)
+
+
+@fused
+def _scale_and_subtract(xp: Any, image: Array, factor: float, other: Array) -> None:
+    image *= factor
+    image -= other
+
+
+@fused
+def _filter_back_and_add(xp: Any, spectrum: Array, transfer: Array, other: Array) -> None:
+    spectrum *= xp.conjugate(transfer)
+    spectrum += other
 
 
 def _parts(samples: Array) -> tuple[Array, ...]:

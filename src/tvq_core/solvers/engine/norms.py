@@ -16,6 +16,7 @@ from ...memory import Array, module_of
 from ...operators.differences import Differences
 from ...priors.base import DifferencePrior, Form, Geometry
 from ..problem import Problem, Solution, Stopping, Watcher
+from .conjugate_gradients import conjugate_gradients
 from .fits import Measured
 from .scaling import real_planes
 from .splitting import Splitting
@@ -126,20 +127,13 @@ class Norms:
         for norm, stiffness in zip(self.all, stiffnesses, strict=True):
             norm.add_diagonal(stiffness, diagonal)
         inverse = 1 / self._xp.where(diagonal > 0, diagonal, math.inf)
-        step, residual = self._xp.zeros_like(gradient), -gradient
-        direction = inverse * residual
-        first = size = float((residual * direction).sum())
-        for _ in range(most):
+
+        def hessian_times(direction: Array) -> Array:
             pairs = zip(self.all, responses, strict=True)
             forces = [respond(norm.forward(direction)) for norm, respond in pairs]
-            product = self._gathered(self._fit.normal, direction, forces)
-            if size <= 1e-3 * first or (curvature := float((direction * product).sum())) <= 0:
-                break
-            step += size / curvature * direction
-            residual -= size / curvature * product
-            previous, size = size, float((residual * residual * inverse).sum())
-            direction = inverse * residual + size / previous * direction
-        return step
+            return self._gathered(self._fit.normal, direction, forces)
+
+        return conjugate_gradients(hessian_times, -gradient, most, math.sqrt(1e-3), inverse)
 
     def _gathered(
         self, quadratic: Callable[[Array], Array], planes: Array, forces: Sequence[Array]

@@ -12,7 +12,7 @@ from ...priors.base import DirectPrior, Form
 from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
-from .terms import DifferenceTerm, DirectTerm, PriorTerm
+from .terms import BoundsTerm, DifferenceTerm, DirectTerm, PriorTerm
 
 _CHECK_EVERY = 4  # Iterations between two measurements of the change.
 _CIRCLING = 2000  # Those after which the mean of the iterates is judged.
@@ -53,13 +53,10 @@ class Splitting:
     @functools.cached_property
     def terms(self) -> list[PriorTerm]:
         """Those of the prior, then any bounds."""
-        terms, xp = (
-            [_term(denoising, self.fit) for denoising in self.posed()],
-            module_of(self.start),
-        )
+        terms = [_term(denoising, self.fit) for denoising in self.posed()]
         if self.bounds != UNBOUNDED:
             low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
-            terms.append(DirectTerm(lambda u, _: u - xp.clip(u, low, high), lambda _: 0, 1, 0))
+            terms.append(BoundsTerm(low, high))
         return terms
 
     def drive(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.fusion import fused
 from ...kernels.marking import HUGE
 from ...memory import Array, module_of
 from ...operators.differences import gain_bound
@@ -90,10 +91,11 @@ class DirectTerm(PriorTerm):
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Update the dual by Moreau's identity, and return it."""
-        new = self._prox_residual(image + self._dual / step, 1 / step)
-        new *= relaxation * step
-        if relaxation != 1:
-            new += (1 - relaxation) * self._dual
+        new = self._prox_residual(_plus_multiple(image, self._dual, 1 / step), 1 / step)
+        if relaxation == 1:
+            new *= step
+        else:
+            _blend(new, relaxation * step, self._dual, 1 - relaxation)
         self._dual = new
         return new
 
@@ -114,6 +116,52 @@ class DirectTerm(PriorTerm):
         return self._value(image)
 
 
+class BoundsTerm(DirectTerm):
+    """Keeps the image between two numbers, or two arrays."""
+
+    def __init__(self, low: Array, high: Array) -> None:
+        super().__init__(lambda image, _: _beyond(image, low, high), lambda _: 0, 1, 0)
+        self._bounds = low, high
+
+    def ascend(self, image: Array, step: float, relaxation: float) -> Array:
+        """Do as any direct term does, in one pass."""
+        self._dual = _dual_of_bounds(image, self._dual, *self._bounds, step, relaxation)
+        return self._dual
+
+
+@fused
+def _beyond(xp: Any, image: Array, low: Array, high: Array) -> Array:
+    return image - xp.clip(image, low, high)
+
+
+@fused
+def _dual_of_bounds(
+    xp: Any, image: Array, dual: Array, low: Array, high: Array, step: float, relaxation: float
+) -> Array:
+    new = image + dual / step
+    new -= xp.clip(new, low, high)
+    new *= relaxation * step
+    new += (1 - relaxation) * dual
+    return new
+
+
+@fused
+def _store_and_blank(xp: Any, plane: Array, target: Array, blank: Array, scale: float) -> None:
+    xp.multiply(plane, scale, out=target)
+    blank[...] = 0
+
+
+@fused
+def _plus_multiple(xp: Any, image: Array, other: Array, factor: float) -> Array:
+    return image + factor * other
+
+
+@fused
+def _blend(xp: Any, image: Array, share: float, other: Array, other_share: float) -> None:
+    image *= share
+    image += other_share * other
+
+
 class DifferenceTerm(PriorTerm):
     """A prior of finite differences, worked by the primal-dual kernels.
 
@@ -127,6 +175,7 @@ class DifferenceTerm(PriorTerm):
         saddle.model.limits[:] = -HUGE, HUGE, -HUGE, HUGE  # Later data has another range.
         if not (keeps_prox or saddle.has_auxiliary):  # Steps and values need no data of its own.
             saddle.model = saddle.model._replace(data=saddle.model.primal)
+        self._holds_data = True  # Until `ascend` has blanked it.
         self._launcher = launcher_for(saddle.model, saddle.grid)
         self._scale, self.degree = unit / saddle.unit, problem.prior._degree
         self.typical_weight = saddle.typical_weight * self._scale ** (self.degree - 2)
@@ -140,17 +189,20 @@ class DifferenceTerm(PriorTerm):
         """Go on denoising from where the last call stopped."""
         model = self._saddle.model
         self._store(image, model.data, *(model.primal, model.extrapolated) * self._is_fresh)
-        self._is_fresh = False
+        self._is_fresh, self._holds_data = False, True
         self._launcher.iterate(self._steps.take(_INNER_ITERATIONS, land=True))
         return image - self._load(1.0)
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Run one iteration from a blank image, which leaves a multiple of ``Kᵀy`` in its place."""
         model, view = self._saddle.model, self._saddle.grid.view
-        self._store(image, model.extrapolated)
-        view(model.primal)[: int(model.measured)] = 0
-        if model.data is not model.primal:
+        for planes in zip(
+            real_planes(image), view(model.extrapolated), view(model.primal), strict=False
+        ):
+            _store_and_blank(*planes, self._scale)
+        if self._holds_data and model.data is not model.primal:
             view(model.data)[:] = 0
+        self._holds_data = False
         # Auxiliary planes take this step as their own.
         tau = 1 / (step * self._auxiliary_bound) if self._auxiliary_bound else 1.0
         self._launcher.iterate(np.array([[step, tau, 1, relaxation]]))
@@ -166,6 +218,8 @@ class DifferenceTerm(PriorTerm):
 
     def auxiliary(self) -> Array:
         """Return the auxiliary planes."""
+        if not self._saddle.has_auxiliary:
+            return 0.0
         model = self._saddle.model
         return self._saddle.grid.view(model.primal)[int(model.measured) :] / self._scale
 
@@ -182,6 +236,7 @@ class DifferenceTerm(PriorTerm):
         model = self._saddle.model
         kept = model.primal.copy()
         self._store(image, model.data, model.primal)
+        self._holds_data = True
         energy = self._launcher.measure().energy
         model.primal[:] = kept
         return float(energy) / self._scale**2

@@ -19,6 +19,7 @@ SCRIPTS = (
     "noise_model",
     "stripes",
     "restore_peers",
+    "yardsticks",
     "stacks",
     "mri_peers",
     "mri_series",

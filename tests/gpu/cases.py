@@ -19,7 +19,7 @@ from tvq_core.solvers.engine.fits import Measured, Point
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
-from tvq_core.solvers.problem import DataTerm, Domain, Problem
+from tvq_core.solvers.problem import DataTerm, Domain, Problem, Stopping
 from tvq_core.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
@@ -70,6 +70,7 @@ MODELS = {
     "max-flow": _problem((3, 5, 7), tvq.TV(), None),
     "multigrid": _problem((3, 4, 5), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
+    "lifting": _problem((1, 3, 4), tvq.TV(q=0.3), tvq.L2(), 1),
     "patches": _problem((1, 5, 7), tvq.Patches(), tvq.L2(), 1),
     "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
@@ -89,6 +90,9 @@ class _Unbounded(Operator):
 
 def iterated(problem, module):
     """Return the fields after three iterations through the real launcher, and the measures."""
+    if problem is MODELS["lifting"]:
+        found = tvq.solvers.Lifting(5)._solve(problem.moved(module), Stopping(1e-9, 3), None)
+        return to_host(found.image), [found.energy, found.gap]
     if problem.prior is None:
         steps = cycles(move(problem.data - problem.data.mean(), module), (1, 1, 1.2), True)
         _, (volume, norm) = next(steps), next(steps)
@@ -205,8 +209,21 @@ TASKS = {
             {"image": GREY[:20, :30]},
             {"prior": tvq.TV(q=0.9), "weight": 0.02, "solver": solver()},
         )
-        for solver in tvq.solvers.SOLVERS[3:]
+        for solver in tvq.solvers.SOLVERS[3:7]
     },
+    **{
+        solver.__name__: (
+            tvq.denoise,
+            {"image": GREY[:20, :30]},
+            {"weight": 0.02, "solver": solver()},
+        )
+        for solver in (tvq.solvers.ArrowHurwicz, tvq.solvers.GradientDescent)
+    },
+    "Lifting": (
+        tvq.denoise,
+        {"image": GREY[8:20, 8:22]},
+        {"prior": tvq.TV(q=0.5), "weight": 0.02, "solver": tvq.solvers.Lifting(6)},
+    ),
     "labels": (labeling.label, {"cost": COLOUR.T}, {"weight": 0.02, "isotropic": False}),
     "classes": (labeling.segment, {"image": GREY, "seeds": 1 * (GREY > 0.9)}, {"levels": 3}),
     "stereo": (
@@ -271,6 +288,11 @@ TASKS = {
         {"coil_axis": 0, "shape": (2, 31, 37)},
     ),
     "exact": (mri.reconstruct, {"kspace": KSPACE[0] * MASK}, {"exact": True}),
+    "exact wavelets": (
+        mri.reconstruct,
+        {"kspace": KSPACE[0] * MASK},
+        {"prior": tvq.Wavelet("db2", levels=2), "exact": True},
+    ),
     "radial": (
         mri.reconstruct,
         {"kspace": RADIAL.reshape(4, 25, 32), "trajectory": SPOKES},

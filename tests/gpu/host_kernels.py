@@ -1,7 +1,7 @@
 """A stand-in for CuPy's `RawKernel`, which runs the very same text through the host's compiler.
 
-Its threads run one at a time, in a shuffled order. Every index is checked against the bounds of
-its array, and every argument against the type of its parameter.
+Its threads run one at a time, shuffled within each of the shuffled blocks. Every index is checked
+against the bounds of its array, and every argument against the type of its parameter.
 """
 
 import ctypes
@@ -19,7 +19,7 @@ from tvq_core.kernels.printing import TYPES
 BEFORE = """
 #include <math.h>
 #define __device__
-#define __global__
+#define __global__ inline __attribute__((always_inline))
 #define __forceinline__ inline
 struct Pair { unsigned x, y; };
 static Pair blockIdx, threadIdx, blockDim, gridDim;
@@ -37,19 +37,21 @@ template <class T> struct Bounded {
 #define ARRAY(T) Bounded<T>
 """
 AFTER = """
-extern "C" int launch(void** given, const unsigned* sizes, const unsigned* order) {{
+extern "C" int launch(void** given, unsigned* sizes, unsigned* blocks, unsigned* threads) {{
     gridDim = {{sizes[0], sizes[1]}}, blockDim = {{sizes[2], 1}}, strays = 0;
-    for (unsigned turn = 0; turn < sizes[0] * sizes[1] * sizes[2]; ++turn) {{
-        const unsigned block = order[turn] / blockDim.x;
-        blockIdx = {{block % gridDim.x, block / gridDim.x}}, threadIdx.x = order[turn] % blockDim.x;
-        {name}({arguments});
+    for (unsigned turn = 0; turn < sizes[0] * sizes[1]; ++turn) {{
+        blockIdx = {{blocks[turn] % gridDim.x, blocks[turn] / gridDim.x}};
+        for (unsigned thread = 0; thread < sizes[2]; ++thread) {{
+            threadIdx.x = threads[thread];
+            {name}({arguments});
+        }}
     }}
     return strays;
 }}
 """
 
 
-@functools.lru_cache(maxsize=32)
+@functools.lru_cache(maxsize=256)
 def shuffled(count, seed):
     return np.random.default_rng(seed).permutation(count).astype(np.uint32)
 
@@ -85,7 +87,8 @@ class HostKernel:
         stored = [self._stored(*pair) for pair in zip(args, self._kinds, strict=True)]
         sizes = np.array([*grid, *block], np.uint32)
         given = np.array([each.ctypes.data for each in stored], np.uint64)
-        tables = given, sizes, shuffled(int(sizes.prod()), self.seed)
+        orders = (shuffled(count, self.seed) for count in (grid[0] * grid[1], block[0]))
+        tables = given, sizes, *orders
         if strays := self._launch(*(ctypes.c_void_p(each.ctypes.data) for each in tables)):
             raise IndexError(f"{self.name} went out of bounds {strays} times.")
 

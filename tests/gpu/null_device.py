@@ -17,6 +17,7 @@ from unittest import mock
 from cupy_backends.cuda.api import driver, runtime
 
 counts = collections.Counter()  # Of "launches", and of "waits" for the device.
+sources = {}  # Each that CuPy would have compiled, with its options.
 _TO_HOST = 2  # As cudaMemcpyDeviceToHost.
 _COMPUTE_CAPABILITY = {75: 8, 76: 0}  # The numbers of the major and minor attributes.
 _addresses = itertools.count(2**44, 2**36)
@@ -152,7 +153,11 @@ def _imported():
     with mock.patch.dict(os.environ, CUPY_ACCELERATORS=""):  # CUB would call CUDA by itself.
         import cupy
 
-    cupy.cuda.compiler._compile_module_with_cache = lambda *_, **__: cupy.cuda.function.Module()
+    def note(source, options, *_, **__):
+        sources[source] = options
+        return cupy.cuda.function.Module()
+
+    cupy.cuda.compiler._compile_module_with_cache = note
     _replace_libraries(cupy)
     memory = cupy.cuda.UnownedMemory
     cupy.cuda.set_allocator(

@@ -2,12 +2,15 @@
 
 import re
 import subprocess
+import warnings
 from importlib import metadata
+from pathlib import Path
 
 import pytest
 from cupy_backends.cuda.libs import nvrtc
 
-from tests.gpu import cases
+import tvq_core as tvq
+from tests.gpu import cases, null_device
 from tests.gpu.host_kernels import HostKernel
 
 ARCHITECTURES = 60, 120  # Pascal and Blackwell.
@@ -25,13 +28,15 @@ def kernels_of(problem, cupy, monkeypatch):
     return list(dict.fromkeys(seen))
 
 
-def compiled(kernel, architecture):
+def installed(package, name):
+    return next(file.locate() for file in metadata.files(package) if name in (file.name, file.stem))
+
+
+def compiled(code, options, architecture):
     """Return PTX. CuPy flushes denormal numbers to zero."""
-    program = nvrtc.createProgram(kernel.code, "kernel.cu", [], [])
+    program = nvrtc.createProgram(code, "kernel.cu", [], [])
     try:
-        nvrtc.compileProgram(
-            program, [*kernel.options, f"-arch=compute_{architecture}", "-ftz=true"]
-        )
+        nvrtc.compileProgram(program, [*options, f"-arch=compute_{architecture}", "-ftz=true"])
     except nvrtc.NVRTCError:
         pytest.fail(nvrtc.getProgramLog(program))
     return nvrtc.getPTX(program).decode().rstrip("\0")
@@ -39,12 +44,26 @@ def compiled(kernel, architecture):
 
 def assembled(ptx, architecture, folder):
     """Return the registers that a thread needs, and the bytes that do not fit in them."""
-    files = metadata.files("nvidia-cuda-nvcc-cu12")
-    assembler = next(file.locate() for file in files if file.stem == "ptxas")
+    assembler = installed("nvidia-cuda-nvcc-cu12", "ptxas")
     (folder / "kernel.ptx").write_text(ptx)
     command = [assembler, "--verbose", f"-arch=sm_{architecture}", "kernel.ptx"]
     report = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stderr
     return [int(re.search(rf"(\d+) {what}", report)[1]) for what in ("registers", "bytes spill")]
+
+
+def doubles_in(name, code, options, folder):
+    """Print what a kernel needs on each architecture, and return its float64 instructions."""
+    found = set()
+    for architecture in ARCHITECTURES:
+        ptx = compiled(code, options, architecture)
+        registers, spilled = assembled(ptx, architecture, folder)
+        doubles = set(re.findall(r"^\s*(?:@\S+ )?([a-z]\S*\.f64\S*)", ptx, re.MULTILINE))
+        print(
+            f"{name} on sm_{architecture}: {registers} registers, {spilled} bytes spilled, "
+            f"float64: {' '.join(sorted(doubles)) or 'none'}"
+        )
+        found |= {each.replace(".ftz", "") for each in doubles}
+    return found
 
 
 @pytest.mark.parametrize("name", cases.MODELS)
@@ -52,14 +71,33 @@ def test_kernels_assemble_without_stray_double_precision(name, cupy, monkeypatch
     kernels = kernels_of(cases.MODELS[name], cupy, monkeypatch)
     assert kernels
     for kernel in kernels:
-        for architecture in ARCHITECTURES:
-            ptx = compiled(kernel, architecture)
-            registers, spilled = assembled(ptx, architecture, tmp_path)
-            doubles = set(re.findall(r"^\s*(?:@\S+ )?([a-z]\S*\.f64\S*)", ptx, re.MULTILINE))
-            print(
-                f"{kernel.name} on sm_{architecture}: {registers} registers, {spilled} bytes "
-                f"spilled, float64: {' '.join(sorted(doubles)) or 'none'}"
-            )
-            if "typedef float Real" in kernel.code:
-                doubles = {each.replace(".ftz", "") for each in doubles}
-                assert doubles <= (ACCUMULATING if "sums[" in kernel.code else set()), kernel.name
+        doubles = doubles_in(kernel.name, kernel.code, kernel.options, tmp_path)
+        if "typedef float Real" in kernel.code:
+            assert doubles <= (ACCUMULATING if "sums[" in kernel.code else set()), kernel.name
+
+
+def fused_steps():
+    """Return the name of the kernel that CuPy makes of each fused function."""
+    files = Path(tvq.__file__).parent.rglob("*.py")
+    names = [
+        name for file in files for name in re.findall(r"@fused\ndef _?(\w+)", file.read_text())
+    ]
+    assert len(set(names)) == len(names)
+    return [f"tvq_{name}" for name in names]
+
+
+def test_fused_steps_assemble_in_single_precision(cupy, monkeypatch, tmp_path):
+    monkeypatch.setattr(null_device, "sources", {})
+    for name in ("blur", "a stack, with all defaults", "a sum", "coils", "exact wavelets"):
+        task, arrays, keywords = cases.TASKS[name]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", tvq.ConvergenceWarning)
+            task(**arrays, **keywords, max_iter=7, device="cuda")
+    of_cupy = Path(null_device.cupy.__file__).with_name("_core") / "include"
+    of_cuda = installed("nvidia-cuda-runtime-cu12", "cuda_fp16.h").parent
+    includes = [f"-I{each}" for each in (of_cupy, *of_cupy.glob("cupy/_cccl/*/"), of_cuda)]
+    for name in fused_steps():
+        sources = [code for code in null_device.sources if f"void {name}(" in code]
+        assert sources, f"No case reaches {name}."
+        options = *null_device.sources[sources[0]], *includes, "-default-device"
+        assert not doubles_in(name, sources[0], options, tmp_path), name

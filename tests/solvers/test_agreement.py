@@ -10,6 +10,7 @@ from tests import reference
 from tests.scenes import noisy, scene
 from tvq_core.solvers import ADMM, SOLVERS, HalfQuadratic, PrimalDual, ReweightedL1
 
+GENERAL = SOLVERS[:7]  # The yardsticks after them take few problems, and have tests of their own.
 SHAPE, PSF = (7, 9), np.array([[1, 2, 0], [3, 5, 1]]) / 12
 EXPONENTS = np.random.default_rng(0).choice([1, 1.25, 1.5, 2], SHAPE)
 MATRIX = np.random.default_rng(1).uniform(0, 0.1, (40, 63)).astype(np.float32)
@@ -49,7 +50,7 @@ def test_convex_problems_have_one_energy(is_direct, prior, fidelity, bounds, ref
             return tvq.denoise(data.reshape(SHAPE), prior, solver=solver(), **keywords)
         return tvq.solve(matrix, data, prior, shape=SHAPE, solver=solver(), **keywords)
 
-    for solver in SOLVERS:  # ReweightedL1 passes a convex problem on. Its own test is below.
+    for solver in GENERAL:  # ReweightedL1 passes a convex problem on. Its own test is below.
         if solver.__name__ in refusing:
             with pytest.raises(tvq.InputError, match="Use ADMM"):
                 solve(solver)
@@ -67,7 +68,7 @@ def test_deconvolution_solves_for_the_margin_too(solver):
     assert found.energy == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", GENERAL)
 def test_each_solver_lowers_a_nonconvex_energy_below_that_of_the_convex_result(solver):
     data = noisy(scene()).astype(np.float32)
 

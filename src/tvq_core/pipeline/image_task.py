@@ -21,6 +21,7 @@ from ..tuning.recipe import Recipe, choose_recipe, complete_prior
 from . import arguments
 from .batch import Reporter, first_image, solve_batch
 from .driver import Controls, Task
+from .resources import room
 
 LEAST_SQUARES = L2()
 Chooser = Callable[[Problem, Prior | None, Callable[[float], bool]], Recipe]
@@ -104,6 +105,7 @@ class ImageTask(Task[Problem, Result]):
         arguments.check_counts(samples, fidelity)
         self.strength = checks.number("strength", keywords.strength, 0)
         self.controls = Controls.among(vars(keywords))
+        _check_room(self.problem, self.controls)
 
     @classmethod
     def of_image(cls, image: Any, keywords: Keywords, chooser: Chooser = choose_recipe) -> Self:
@@ -215,6 +217,16 @@ class ImageTask(Task[Problem, Result]):
             return prior
         whole = self.axes.restore(to_host(solved.exponents))
         return prior._with_exponent(whole.squeeze(self.axes.channel))
+
+
+def _check_room(problem: Problem, controls: Controls) -> None:
+    """Refuse at once what a solver of the caller's has no memory for."""
+    needed = controls.solver._memory(problem) if controls.solver else 0
+    if (free := room(needed, "cuda" if controls.device == "cuda" else "cpu")) is not None:
+        raise InputError(
+            f"{controls.solver} needs {needed / 2**30:.1f} GiB of memory for this image, but "
+            f"{free / 2**30:.1f} GiB are free. Crop the image, or leave solver out."
+        )
 
 
 def image_and_axes(image: Any, keywords: Keywords) -> tuple[Array, Axes]:

@@ -1,7 +1,9 @@
 """Algorithms that minimize a fidelity plus a weighted prior."""
 
 from .admm import ADMM
+from .classical import ArrowHurwicz, GradientDescent
 from .half_quadratic import HalfQuadratic
+from .lifting import Lifting
 from .primal_dual import PrimalDual
 from .problem import Solver
 from .proximal_gradient import ProximalGradient
@@ -18,11 +20,17 @@ SOLVERS: tuple[type[Solver], ...] = (
     QuadraticSplitting,
     HalfQuadratic,
     SmoothingDescent,
+    Lifting,
+    ArrowHurwicz,
+    GradientDescent,
 )
 
 __all__ = [
     "ADMM",
+    "ArrowHurwicz",
+    "GradientDescent",
     "HalfQuadratic",
+    "Lifting",
     "PrimalDual",
     "ProximalGradient",
     "QuadraticSplitting",

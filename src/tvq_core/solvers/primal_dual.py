@@ -173,7 +173,7 @@ def _first_steps(saddle: Saddle, is_easy: bool, accelerated: bool) -> tuple[Step
 
 def _start_convex(run: Run, steps: Steps, least_weight: float, iterations: int) -> None:
     """Iterate on the nearest convex problem, but leave one iteration for the real one."""
-    with run.convexified(least_weight):
+    with run.working_on(run.saddle.convexified(least_weight)):
         while count := min(iterations - run.iterations, run.left - 1, 10):
             run.advance(steps, count)
             steps.balance(run.measure(holes=False))

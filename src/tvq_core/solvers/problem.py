@@ -197,6 +197,13 @@ Watcher = Callable[[float, Solution], bool]
 class Solver(ABC):
     """The base of all solvers, which are frozen dataclasses."""
 
+    def _memory(self, problem: Problem) -> int:
+        """Return the bytes that an item of a batch needs, if that is far more than is usual.
+
+        It is asked before any weight is chosen, and may refuse the problem there and then.
+        """
+        return 0
+
     @abstractmethod
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         """Solve one item, or raise an `InputError` that names a solver which can."""

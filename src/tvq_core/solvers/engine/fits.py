@@ -212,8 +212,12 @@ class Measured(Fit):
     def value(self, image: Array) -> float:
         if self._problem.data_term.exact:
             return 0.0
-        costs = self._run(misfit_cost, self.operator.forward(image), 1, 1)
+        costs = self.costs(image)
         return float(costs.real.sum(dtype=float) + costs.imag.sum(dtype=float))
+
+    def costs(self, image: Array) -> Array:
+        """Return the fidelity of each sample. A complex one has that of its two parts."""
+        return self._run(misfit_cost, self.operator.forward(image), 1, 1)
 
     def curvature(self, basis: Basis) -> Array:
         return self.operator.curvature(basis, self.start) / self._root**2

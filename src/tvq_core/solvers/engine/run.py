@@ -13,7 +13,7 @@ from ...kernels.grid import Grid
 from ...kernels.model import Model
 from ..problem import Problem, Solution, Watcher
 from .saddle import Saddle
-from .step_sizes import Steps
+from .step_sizes import FixedSteps, Steps
 
 if TYPE_CHECKING:
     from ...kernels.cpu import CpuLauncher
@@ -27,7 +27,7 @@ class Cancelled(Exception):
 
 
 def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
-    """Return the launcher of the grid's device. Either of them imports Numba."""
+    """Return the launcher of the grid's device. That of the CPU imports Numba."""
     if grid.xp is np:
         from ...kernels.cpu import CpuLauncher
 
@@ -52,7 +52,7 @@ class Run:
         """How many more iterations are allowed."""
         return self._max_iter - self.iterations
 
-    def advance(self, steps: Steps, count: int) -> bool:
+    def advance(self, steps: Steps | FixedSteps, count: int) -> bool:
         """Run up to `count` iterations, and return whether any were still allowed."""
         if not self.left:
             return False
@@ -85,10 +85,16 @@ class Run:
         rounding = self.problem.data.size * float(np.finfo(self.saddle.grid.dtype).eps) ** 2
         return math.sqrt(max(change - rounding, 0.0) / max(residual, rounding))
 
+    def gap(self) -> float:
+        """Return the duality gap of the problem itself, as a share of its energy."""
+        measures = self._exact_measures()
+        gap = max(measures.prior_gap + measures.data_gap - self.saddle.rounding, 0.0)
+        return gap / max(measures.energy, 1e-300)
+
     @contextlib.contextmanager
-    def convexified(self, least_weight: float) -> Iterator[None]:
-        """Put convex TV, with at least this weight, in the prior's place for a while."""
-        self._launcher = launcher_for(self.saddle.convexified(least_weight), self.saddle.grid)
+    def working_on(self, model: Model) -> Iterator[None]:
+        """Iterate and measure another model on the same arrays, for a while."""
+        self._launcher = launcher_for(model, self.saddle.grid)
         try:
             yield
         finally:
@@ -116,7 +122,6 @@ class Run:
 
     def _solution(self, converged: bool) -> Solution:
         saddle, measures = self.saddle, self._exact_measures()
-        gap = max(measures.prior_gap + measures.data_gap - saddle.rounding, 0.0)
-        relative = gap / max(measures.energy, 1e-300) if saddle.certified else None
+        relative = self.gap() if saddle.certified else None
         energy = measures.energy * saddle.energy_unit
         return Solution(saddle.image(), self.iterations, converged, energy, relative)

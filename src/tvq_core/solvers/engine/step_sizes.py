@@ -1,7 +1,7 @@
 """Step sizes for primal-dual iterations, which keep ``sigma * tau * norm**2 = 1``."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +54,17 @@ class Steps:
             self.tau = min(
                 max(self.tau * min(max(ratio**0.3, 0.5), 2) ** adaptivity, self.least), self.most
             )
+
+
+class FixedSteps(NamedTuple):
+    """A dual and a primal step that never change, with no extrapolation."""
+
+    sigma: float
+    tau: float
+
+    def take(self, count: int, land: bool) -> NDArray[Any]:
+        """Return what `Steps.take` does."""
+        return np.tile([self.sigma, self.tau, 0.0, 1.0], (count, 1))
 
 
 def primal_gap(measures: Measures) -> float:

@@ -36,7 +36,7 @@ def energy_of(image, data, q, weight):
 
 
 def lower_bound(device):
-    """The bound holds for images of its levels, so each result is rounded to those."""
+    """Round each result to the levels, as the bound holds for images of those."""
     data, levels = CAMERA[32:96, 96:160], np.linspace(0, 1, 32)
     names = [type(solver).__name__ for solver in LOCAL]
     header("Above the bound, 64², 32 levels", "Lifting", *names)
@@ -59,7 +59,7 @@ def lower_bound(device):
 
 
 def rof_race(device):
-    """Each solver is timed at its fewest iterations that come within 1e-4 of the least energy."""
+    """Time each solver at its fewest iterations that come within 1e-4 of the least energy."""
     from matplotlib.figure import Figure
 
     header("ROF, 256², to 1e-4 of the energy", "Weight", "Iterations", "Milliseconds")

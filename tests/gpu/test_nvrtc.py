@@ -86,8 +86,7 @@ def fused_steps():
     return [f"tvq_{name}" for name in names]
 
 
-def test_fused_steps_assemble_in_single_precision(cupy, monkeypatch, tmp_path):
-    monkeypatch.setattr(null_device, "sources", {})
+def test_fused_steps_assemble_in_single_precision(cupy, tmp_path):
     for name in ("blur", "a stack, with all defaults", "a sum", "coils", "exact wavelets"):
         task, arrays, keywords = cases.TASKS[name]
         with warnings.catch_warnings():
@@ -97,7 +96,8 @@ def test_fused_steps_assemble_in_single_precision(cupy, monkeypatch, tmp_path):
     of_cuda = installed("nvidia-cuda-runtime-cu12", "cuda_fp16.h").parent
     includes = [f"-I{each}" for each in (of_cupy, *of_cupy.glob("cupy/_cccl/*/"), of_cuda)]
     for name in fused_steps():
-        sources = [code for code in null_device.sources if f"void {name}(" in code]
+        in_single = re.compile(rf"void {name}\((?!.*double)")  # Other tests may have used doubles.
+        sources = list(filter(in_single.search, null_device.sources))
         assert sources, f"No case reaches {name}."
         options = *null_device.sources[sources[0]], *includes, "-default-device"
         assert not doubles_in(name, sources[0], options, tmp_path), name

@@ -13,8 +13,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
-# The MXCSR register's default, with its flush-to-zero and denormals-are-zero bits set.
-FLUSH_DENORMALS = 0x1F80 | 0x8040
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -1,4 +1,4 @@
-"""Compile kernel code for the CPU with Numba, and keep it on disk."""
+"""Compile kernel code for the CPU with Numba, on SIMD lanes if this Numba allows it."""
 
 import contextlib
 import functools
@@ -6,7 +6,7 @@ import hashlib
 import inspect
 import threading
 import types
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,13 @@ import numba
 import numpy as np
 from numba.extending import overload_method, register_jitable
 
-from .lanes import lane_count
-from .marking import MARKED, kernel
-from .unrolling import structure, unroll
+from . import fallback
+from .marking import MARKED
+from .unrolling import PRIMITIVES, structure, unroll
 
+_PUBLIC_OPTIONS = {"fastmath": True, "error_model": "numpy"}
 # Kernels allocate nothing, so they need not pay for counting references.
-_OPTIONS = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 # glibc gives freed memory back to the system until a block this large has been freed, and faulting
 # it in again would double the time of a 512 x 512 solve. These pages are never touched.
 np.empty(30_000_000, np.uint8)
@@ -46,8 +47,26 @@ def compiled(
     if key not in _code:
         with _lock:
             if key not in _code:
-                _code[key] = _compile(driver, kernels, unrolled, model, *arguments)
+                build = functools.partial(_compile, driver, kernels, unrolled, model, *arguments)
+                _code[key] = _on_lanes_or_plain(build)
     return _code[key]
+
+
+def _on_lanes_or_plain(build: Callable[[], Any]) -> Any:
+    """Compile, and give the lanes up for good if they are what fails."""
+    if not fallback.uses_lanes:
+        return build()
+    try:
+        return build()
+    except Exception as error:
+        fallback.uses_lanes = False
+        try:
+            code = build()
+        except BaseException:  # The kernel itself is at fault, or the user interrupted.
+            fallback.uses_lanes = True
+            raise
+        fallback.warn_of(error)
+        return code
 
 
 def _compile(
@@ -57,48 +76,71 @@ def _compile(
     model: Any,
     *arguments: Any,
 ) -> Any:
-    _register_marked()
+    scope = dict(driver.__globals__)
+    if fallback.uses_lanes:
+        scope |= _simd_functions()
+    else:
+        _register(PRIMITIVES.values())
+    _register(MARKED)
     signature = tuple(numba.typeof(argument) for argument in (model, *arguments))
     # Numba names a cache file after its function, and notices edits to that function's file
     # alone. A name that covers all kernel sources and the signature keeps every entry fresh.
-    digest, scope = hashlib.sha256(repr(signature).encode()), dict(driver.__globals__)
-    files = {inspect.getfile(each) for each in (kernel, lane_count, unroll, driver, *MARKED)}  # type: ignore[arg-type]
-    for file in sorted({__file__, *files}):
-        digest.update(Path(file).read_bytes())
+    digest = hashlib.sha256(repr((signature, fallback.uses_lanes)).encode())
+    digest.update(_sources_of(driver, *kernels.values(), *MARKED))
+    has_lanes = fallback.uses_lanes and "span" in driver.__code__.co_names
     for name in sorted(kernels.keys() & driver.__code__.co_names):
         scope[name], source = kernels[name], kernels[name].__name__
         if unrolled:
-            scope[name], source = unroll(kernels[name], model, "span" in driver.__code__.co_names)
-            register_jitable(forceinline=True, **_OPTIONS)(scope[name])
+            scope[name], source = unroll(kernels[name], model, has_lanes)
+            register_jitable(forceinline=True, **_options())(scope[name])
         digest.update(source.encode())
     copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"
-    return _cached(copy, signature)
+    dispatcher = numba.njit(copy, nogil=True, **_options())
+    with contextlib.suppress(Exception):  # Without a cache, each process compiles for itself.
+        from .disk_cache import DiskCache
+
+        dispatcher._cache = DiskCache(copy)
+    return dispatcher.compile(signature)
 
 
-def _cached(function: Callable[..., None], signature: tuple[Any, ...]) -> Any:
-    """Compile through the disk cache, which may save time but never stops a run."""
-    dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
+def _simd_functions() -> dict[str, Any]:
+    """Return what takes the place of the plain functions of these names in `wavefront`."""
+    if missing := _PRIVATE_OPTIONS.keys() - _options().keys():
+        raise LookupError(f"its compiler has no option {', '.join(sorted(missing))}")
+    from .denormals import swap_float_mode
+    from .lanes import span, total, width
+
+    return {"span": span, "total": total, "width": width, "swap_float_mode": swap_float_mode}
+
+
+@functools.cache
+def _options() -> dict[str, Any]:
+    """Return the compiler's options, without any private one that this Numba lacks."""
     try:
-        dispatcher.enable_caching()
-    except RuntimeError:  # No folder can be written, so compile in every process.
-        return dispatcher.compile(signature)
-    try:
-        return dispatcher.compile(signature)
-    except Exception:
-        if signature in dispatcher.overloads:  # Only storing it failed, as on a full disk.
-            return dispatcher.overloads[signature].entry_point
-    # A file is damaged. Without those of this function, the cache takes it anew.
-    with contextlib.suppress(Exception):
-        for file in Path(dispatcher.stats.cache_path).glob(f"*{function.__qualname__}*"):
-            file.unlink()
-        return dispatcher.compile(signature)
-    return numba.njit(function, nogil=True, **_OPTIONS).compile(signature)
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return _PUBLIC_OPTIONS
+    known = {name for name in _PRIVATE_OPTIONS if hasattr(CPUTargetOptions, name)}
+    return _PUBLIC_OPTIONS | {name: _PRIVATE_OPTIONS[name] for name in known}
 
 
-def _register_marked() -> None:
-    """Tell Numba about the functions and methods that were marked since the last call."""
-    for function in MARKED:
+def _sources_of(*functions: Callable[..., Any]) -> bytes:
+    """Return a digest of these functions' files and of this package, wherever they lie."""
+    files = {Path(inspect.getfile(function)) for function in functions}
+    files.update(Path(__file__).parent.glob("*.py"))
+    return b"".join(sorted(map(_digest_of, files)))
+
+
+@functools.cache
+def _digest_of(file: Path) -> bytes:
+    """Read a file once only: an upgrade under a running process changes it, but not the code."""
+    return hashlib.sha256(file.read_bytes()).digest()
+
+
+def _register(functions: Iterable[Callable[..., Any]]) -> None:
+    """Tell Numba about those of these functions and methods that it does not know yet."""
+    for function in functions:
         is_method = "." in function.__qualname__
         key = function.__name__ if is_method else function
         if key in _registered:
@@ -107,7 +149,7 @@ def _register_marked() -> None:
         if is_method:
             _register_method(function)
         else:
-            register_jitable(forceinline=True, **_OPTIONS)(function)
+            register_jitable(forceinline=True, **_options())(function)
 
 
 def _register_method(model: Callable[..., Any]) -> None:
@@ -117,7 +159,7 @@ def _register_method(model: Callable[..., Any]) -> None:
     def choose(term: Any, *_: Any) -> Any:
         return getattr(term.instance_class, model.__name__, None)
 
-    options = {"forceinline": True, **_OPTIONS}
+    options = {"forceinline": True, **_options()}
     overload_method(numba.types.BaseNamedTuple, model.__name__, jit_options=options, strict=False)(
         choose
     )

@@ -25,7 +25,7 @@ from numba.extending import (
     type_callable,
 )
 
-from . import arithmetic
+from . import arithmetic, fallback
 
 _FAST = ("fast",)
 _HAS_WIDE_REGISTERS = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
@@ -115,7 +115,11 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
 
 def _define(function: Any, result: Callable[..., Any], generate: Any, *forms: Any) -> None:
     """Register `function` for these `forms` of arguments; `result` gives its type, or ``None``."""
-    typers = (lambda a: result(a), lambda a, b: result(a, b), lambda a, b, c: result(a, b, c))
+
+    def typed(*kinds: Any) -> Any:
+        return result(*kinds) if fallback.uses_lanes else None
+
+    typers = (lambda a: typed(a), lambda a, b: typed(a, b), lambda a, b, c: typed(a, b, c))
     type_callable(function)(lambda context: typers[len(forms[0]) - 1])
     for form in forms:
         lower_builtin(function, *form)(generate)

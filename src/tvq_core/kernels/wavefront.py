@@ -4,6 +4,9 @@ Several iterations share one pass over memory. Iteration ``k`` trails the one be
 many slabs as a difference reaches, and tiles lean back likewise, so that each row is updated after
 those that it reads and before they are updated again, while all of them are still in the cache.
 The arithmetic is that of whole-image iterations, whatever the tiles.
+
+As written, the loops take one pixel at a time. `jit` puts the SIMD forms of `span`, `width`,
+`total` and `swap_float_mode` in the place of those here, unless Numba's internals do not fit them.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +14,38 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .denormals import FLUSH_DENORMALS, swap_float_mode
 from .gap import change_pixel, measure_pixel
-from .lanes import span, total, width
-from .marking import FIRST, Flat, Index, Real, kernel
+from .marking import FIRST, NEXT, Flat, Index, Real, kernel
 from .model import Model
 from .primal_dual import dual_step, primal_step
 from .rotations import Cells
+
+# The MXCSR register's default on x86, with its flush-to-zero and denormals-are-zero bits set.
+FLUSH_DENORMALS = 0x1F80 | 0x8040
+
+
+@kernel
+def span(column: Index, array: Flat) -> Index:
+    """Return the index of the columns that are done at once, from `column` on."""
+    return column
+
+
+@kernel
+def width(index: Index) -> Index:
+    """Return how many columns a span stands for."""
+    return NEXT
+
+
+@kernel
+def total(values: Real) -> Real:
+    """Return the sum over a span, in double precision."""
+    return np.float64(values)
+
+
+@kernel
+def swap_float_mode(mode: int) -> int:
+    """Leave the floating-point mode as it is."""
+    return mode
 
 
 class LeaningTiles(NamedTuple):

@@ -1,5 +1,6 @@
 """What a Zarr store holds, and how its levels are made."""
 
+import importlib.util
 import json
 import math
 import os
@@ -12,12 +13,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import working_dtype
+from ..errors import InputError
 
 _SMALLEST_SIDE = 256  # At which the pyramid ends.
 _CHUNK_BYTES = 2**22
 _METADATA = {"zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata"}
 _LITTER = {".DS_Store", "Thumbs.db"}  # File browsers leave these in any folder that they show.
 _CHUNK_KEY = re.compile(r"(c[./]?)?(\d+([./]\d+)*)?")
+
+
+def has_library() -> bool:
+    """Return whether zarr is installed. Its codecs have no wheel for Windows on ARM."""
+    return importlib.util.find_spec("zarr") is not None
+
+
+def check_library(path: Path) -> None:
+    """Refuse a store if zarr is not installed."""
+    if not has_library():
+        raise InputError(
+            f"{path} needs the library zarr, which is not installed. Use TIFF, or run pip install "
+            "zarr. On Windows for ARM its codecs have no wheel, so do that in a Python for x86-64."
+        )
 
 
 def is_store(path: Path) -> bool:

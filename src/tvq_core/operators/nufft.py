@@ -89,7 +89,7 @@ def _finufft() -> Any:
         return importlib.import_module("finufft")
     except ImportError as error:
         raise InputError(
-            "A scan along a trajectory needs FINUFFT, which has no wheel for macOS before 14 or "
-            "for Windows on ARM. Install it with conda install -c conda-forge finufft, or build it "
-            "with pip install finufft. Scans on a grid work without it."
+            "A scan along a trajectory needs FINUFFT, which is not installed. Run pip install "
+            "finufft. On Windows for ARM it has no wheel, so do that in a Python for x86-64. Scans "
+            "on a grid work without it."
         ) from error

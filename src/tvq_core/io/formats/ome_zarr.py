@@ -43,6 +43,7 @@ class OmeZarr(StreamedFormat):
         ]
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
+        zarr_stores.check_library(path)
         import zarr
 
         folder, index = _images(path)[series]
@@ -61,6 +62,7 @@ class OmeZarr(StreamedFormat):
         return photograph_type(record, wanted)
 
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
+        zarr_stores.check_library(path)
         axes = in_five_letters(record.axes.replace("S", "C"))
         if axes is None or not {"Y", "X"} <= set(axes):
             raise InputError(

@@ -1,21 +1,23 @@
 """TIFF files: plain, ImageJ and OME."""
 
 import contextlib
+import functools
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import InputError
-from .. import units
+from .. import units, zarr_stores
 from ..metadata import description, imagej, ome_xml, tiff_checks, tiff_tags
 from ..protocol import Series, StreamedFormat, photograph_type
 from ..record import ImageRecord, guess_axes, in_five_letters
-from ..stored import Stored, raw_blocks
+from ..stored import Planes, Stored, raw_blocks
 from ..traits import DESCRIBED, Trait
 
 _CLASSIC_BYTES = 2**32 - 2**25  # More samples than this need BigTIFF.
@@ -43,11 +45,8 @@ class Tiff(StreamedFormat):
             chosen = file.series[series]
             tiff_checks.check_whole(chosen)
             tiff_checks.check_agreed(path, file, chosen)
-            page, dtype = chosen.keyframe, chosen.dtype
-            if chosen.dataoffset is not None:
-                dtype = dtype.newbyteorder(file.byteorder)
-            stored = Stored(path.resolve(), chosen.shape, dtype, chosen.dataoffset, series)
-            data = stored.array(lazy=True) if lazy else chosen.asarray()
+            page = chosen.keyframe
+            data = _stored(path, file, series).array(lazy=True) if lazy else chosen.asarray()
             extras = {"tiff": tiff_tags.resolution_of(page)}
             record = ImageRecord(data, _axes(file, chosen), _extras=extras)
             record = tiff_tags.with_colours(path, page, file.is_imagej, record)
@@ -132,6 +131,28 @@ def _opened(path: Path) -> Iterator[Any]:
 
     with tiff_checks.complaints_raised(), tifffile.TiffFile(path) as file:
         yield file
+
+
+def _stored(path: Path, file: Any, series: int) -> Stored | Planes:
+    """Return what reads boxes of a series. Without zarr, compressed pages are decoded whole."""
+    chosen = file.series[series]
+    shape, dtype = chosen.shape, chosen.dtype
+    if chosen.dataoffset is not None:
+        dtype = dtype.newbyteorder(file.byteorder)
+    if chosen.dataoffset is not None or zarr_stores.has_library():
+        return Stored(path.resolve(), shape, dtype, chosen.dataoffset, series)
+    splits = range(len(shape) + 1)
+    leading = max(axis for axis in splits if math.prod(shape[axis:]) >= chosen.keyframe.size)
+    read = functools.partial(_pages, path.resolve(), series, shape[:leading])
+    return Planes(path, shape, dtype, leading, read)
+
+
+def _pages(
+    path: Path, series: int, counts: tuple[int, ...], indices: Sequence[tuple[int, ...]]
+) -> Iterator[NDArray[Any]]:
+    with _opened(path) as file:
+        for index in indices:
+            yield file.asarray(series=series, key=int(np.ravel_multi_index(index, counts)))
 
 
 def _axes(file: Any, series: Any) -> str:

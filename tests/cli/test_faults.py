@@ -138,6 +138,12 @@ def test_counts_without_a_flat_take_it_from_beside_the_sample(capsys):
         tvq.tomography.reconstruct(tvq.io.read_sinogram("scan.h5").data[0], DEGREES, center=16)
 
 
+def test_a_name_that_the_outputs_encoding_lacks():
+    command = [sys.executable, "-m", "tvq_core", "denoise", "in.tif", "λ.tif", "--weight", "0"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert rb"\u03bb.tif" in printed
+
+
 FULL_DISK = """
 import numba.core.caching, tvq_core
 def fail(*_):

@@ -1,5 +1,6 @@
 """Nothing is lost: not to --overwrite, and not to a second writer."""
 
+import contextlib
 import os
 import stat
 import subprocess
@@ -66,7 +67,10 @@ def a_level_of_a_foreign_store():
 
 
 def a_link_to_a_plate():
-    Path("link.zarr").symlink_to(a_plate()[1])
+    with contextlib.suppress(OSError):
+        Path("link.zarr").symlink_to(a_plate()[1])
+    if sys.platform == "win32" and not Path("link.zarr").is_symlink():
+        pytest.skip("Wine makes no links, and Windows needs a privilege for them")
     return "in.tif", "link.zarr"
 
 

@@ -8,6 +8,9 @@ from pathlib import Path
 
 from ..errors import InputError
 
+_LONGEST_NAME = 255  # In characters, on Windows, which has no error for a longer one.
+_INVALID_HANDLE = 6  # Windows' error for looking up a name such as con.tif.
+
 
 def as_path(path: str | os.PathLike[str]) -> Path:
     """Return a path that the system can look up, whether or not a file is there."""
@@ -17,10 +20,13 @@ def as_path(path: str | os.PathLike[str]) -> Path:
     except ValueError:
         raise InputError(f"{str(path)!r} has a character that no name may have.") from None
     except OSError as error:
-        if error.errno == errno.ENAMETOOLONG:
+        is_long = any(len(name) > _LONGEST_NAME for name in checked.parts)
+        if is_long or error.errno == errno.ENAMETOOLONG:
             raise InputError(
                 f"The name {str(path)[:40]}... is too long for this file system. Shorten it."
             ) from None
+        if getattr(error, "winerror", None) == _INVALID_HANDLE:
+            raise InputError(f"{path} is the name of a device. Choose another.") from None
         if error.errno == errno.EACCES:
             raise InputError(f"{path} may not be reached. Check its permissions.") from None
     return checked

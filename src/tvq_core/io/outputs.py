@@ -3,17 +3,21 @@
 import contextlib
 import os
 import shutil
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import InputError
+from . import windows
 from .files import as_path
 from .locks import locked
 
 
 def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> None:
     """Refuse a path that cannot or may not be written."""
+    if sys.platform == "win32":
+        windows.check_name(path)
     if as_path(path).is_dir() and not may_be_folder:
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():
@@ -27,6 +31,8 @@ def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> No
         )
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The folder {path.parent} may not be written. Choose another.")
+    if sys.platform == "win32" and path.exists():
+        windows.check_replaceable(path)
 
 
 @contextlib.contextmanager

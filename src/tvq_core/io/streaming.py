@@ -8,6 +8,7 @@ import contextlib
 import json
 import os
 import shutil
+import stat
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -90,11 +91,20 @@ def _clear(folder: Path) -> None:
     """Remove what is ours in the folder, and the folder too if that was all."""
     for name in ("done", "data", "replaced", "offset", "job.json"):
         if (folder / name).is_dir():
-            shutil.rmtree(folder / name, ignore_errors=True)
+            _remove_tree(folder / name)
         else:
             (folder / name).unlink(missing_ok=True)
     with contextlib.suppress(OSError):
         folder.rmdir()
+
+
+def _remove_tree(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if sys.platform == "win32" and folder.exists():  # Windows removes no read-only file.
+        with contextlib.suppress(OSError):
+            for entry in folder.rglob("*"):
+                entry.chmod(stat.S_IWRITE)
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:

@@ -93,6 +93,8 @@ def write_record(
         with contextlib.ExitStack() as stack:
             parts = [stack.enter_context(outputs.writing(p, overwrite)) for p in format.parts(path)]
             format.write(path, record, parts)
+            for part in format.parts(path):  # Replacing only one of a pair would ruin it.
+                outputs.check_target(part, overwrite)
 
 
 @contextlib.contextmanager

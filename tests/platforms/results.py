@@ -32,9 +32,10 @@ def image_of(call):
 KERNELS = {name: partial(iterated, name) for name in cases.MODELS}
 KERNELS |= {f"{name}, unrolled": partial(unrolled, name) for name in ("TV", "nuclear TV^q")}
 TASKS = {f"task {name}": partial(image_of, call) for name, call in check_cases.cases(SIDE)}
+ALL = KERNELS | TASKS
 # Each of these takes minutes to compile in an emulator. Other cases run much of their code.
 SLOW = {"rigid motions", "a tensor fit", "nuclear TV^q", "TGV in 3D", "complex", "variable", "bins"}
-EMULATED = {name: compute for name, compute in (KERNELS | TASKS).items() if name not in SLOW}
+EMULATED = {name: compute for name, compute in ALL.items() if name not in SLOW}
 
 
 def assert_agrees(name, found, expected):

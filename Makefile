@@ -1,12 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
+TOOLS := .venv-platforms/tools
 WINDOW := sh scripts/with-display.sh
 PYTEST = -m pytest --numprocesses=2 --dist=loadfile $(TESTS)
 
 # Checks run side by side, and BLAS's idle threads would spin on each other's cores.
-test test-oldest check-gpu: export OPENBLAS_NUM_THREADS = 1
+test test-oldest check-gpu check-arm check-windows: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-oldest check-gpu lint bench docs
+.PHONY: demo test test-oldest lint bench docs
+.PHONY: check-gpu check-cuda-extras check-wheels check-arm check-windows
 
 demo: .venv/napari.done  ## Restore a sample, save a picture, and open napari if there is a display
 	$(BIN)/python examples/demo.py
@@ -18,8 +20,20 @@ test-oldest: .venv-oldest/done  ## The same on the lower bounds of the dependenc
 	$(WINDOW) .venv-oldest/bin/python $(PYTEST)
 
 # CuPy gets an environment of its own: without a GPU, it would count as a broken install.
-check-gpu: .venv-gpu/done  ## Check the GPU path without a GPU; it needs a C++ compiler
+check-gpu: .venv-gpu/done check-cuda-extras  ## Check the GPU path without a GPU; it needs a C++ compiler
 	.venv-gpu/bin/python -m pytest -rP tests/gpu
+
+check-cuda-extras: $(TOOLS)/done  ## Resolve, import and compile with both extras, on the newest Python
+	$(TOOLS)/bin/python scripts/check_cuda_extras.py
+
+check-wheels: $(TOOLS)/done  ## Check that no platform needs a compiler to install the package
+	$(TOOLS)/bin/python scripts/check_wheels.py
+
+check-arm: $(TOOLS)/done check-wheels  ## Run the kernels, tasks, writers and command on emulated ARM
+	sh scripts/check-emulated.sh arm $(TESTS)
+
+check-windows: $(TOOLS)/done check-wheels  ## The same on Windows' Python, under Wine
+	sh scripts/check-emulated.sh windows $(TESTS)
 
 lint: .venv/test.done  ## Check style, types, and the direction of imports
 	$(BIN)/ruff check .
@@ -44,6 +58,11 @@ docs: .venv/napari.done  ## Remake the API reference and the manual's pictures
 .venv-gpu/done: pyproject.toml
 	test -x .venv-gpu/bin/pip || $(PYTHON) -m venv .venv-gpu
 	.venv-gpu/bin/pip install --quiet --editable ".[check-gpu]"
+	touch $@
+
+$(TOOLS)/done:
+	$(PYTHON) -m venv --clear $(TOOLS)
+	$(TOOLS)/bin/pip install --quiet packaging uv
 	touch $@
 
 .venv-oldest/done: pyproject.toml

@@ -25,7 +25,7 @@ need() {
     exit 1
 }
 
-# Each of these two defines guest_python, and says which wheels that Python takes, and where.
+# Each of these two defines guest_python, which wheels it takes and where, and further tests.
 set_up_arm() {
     sh scripts/debian-packages.sh qemu-user-static
     need qemu-aarch64-static
@@ -41,6 +41,7 @@ END
     guest_python() { "$guest/bin/emulated-python" "$@"; }
     wheels=aarch64-manylinux_2_28
     libraries=$guest/lib/python$version/site-packages
+    more_tests=  # The file system is the host's, and the large images would take too long.
 }
 
 set_up_windows() {
@@ -55,6 +56,7 @@ set_up_windows() {
     guest_python() { wine "$guest/python.exe" "$@"; }
     wheels=x86_64-pc-windows-msvc
     libraries=$guest/Lib/site-packages
+    more_tests="tests/io/test_windows.py tests/io/test_images.py tests/large/test_commands.py"
 }
 
 "set_up_$platform"
@@ -66,7 +68,7 @@ wheel=$(echo ".venv-platforms/$platform"/dist/*.whl)
 "$tools/uv" pip install --quiet --python "$work/host" --reinstall-package napari-tvq "$wheel"
 "$tools/uv" pip install --quiet --target "$libraries" --python-platform "$wheels" \
     --only-binary :all: --compile-bytecode --requirements pyproject.toml \
-    distributed hypothesis pip pytest
+    hypothesis pip pytest
 # The guest's own pip makes the launcher of the tvq command.
 guest_python -m pip --isolated install --quiet --disable-pip-version-check --no-index --no-deps \
     --force-reinstall --no-warn-script-location --root-user-action=ignore "$wheel"
@@ -74,7 +76,9 @@ guest_python -m pip --isolated install --quiet --disable-pip-version-check --no-
 export TVQ_HOST_RESULTS=".venv-platforms/$platform/host-results.npz"
 "$work/host/bin/python" -m tests.platforms.results "$TVQ_HOST_RESULTS"
 
-[ $# -gt 0 ] || set -- tests/platforms/test_*.py tests/io/test_overwriting.py \
-    tests/io/test_windows.py tests/io/test_images.py tests/large/test_commands.py tests/stored
+[ $# -gt 0 ] || set -- tests/platforms tests/io/test_overwriting.py tests/stored $more_tests
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
-guest_python -m pytest --assert=plain -p no:cacheprovider "$@"
+# The first of these needs napari. Dask's own cluster never starts under Wine.
+guest_python -m pytest --assert=plain -p no:cacheprovider \
+    --deselect tests/stored/test_format_1.py::test_a_layers_call_still_runs \
+    --deselect tests/large/test_commands.py::test_a_cluster_that_loses_a_worker_gives_the_same "$@"

@@ -20,8 +20,9 @@ test-oldest: .venv-oldest/done  ## The same on the lower bounds of the dependenc
 	$(WINDOW) .venv-oldest/bin/python $(PYTEST)
 
 # CuPy gets an environment of its own: without a GPU, it would count as a broken install.
+# Zarr's plugin for pytest would import it before the null device is in place.
 check-gpu: .venv-gpu/done check-cuda-extras  ## Check the GPU path without a GPU; it needs a C++ compiler
-	.venv-gpu/bin/python -m pytest -rP tests/gpu
+	.venv-gpu/bin/python -m pytest -p no:zarr -rP tests/gpu
 
 check-cuda-extras: $(TOOLS)/done  ## Resolve, import and compile with both extras, on the newest Python
 	$(TOOLS)/bin/python scripts/check_cuda_extras.py

@@ -12,15 +12,13 @@ import tvq_core as tvq
 from tvq_core.kernels import cuda
 from tvq_core.kernels.cuda_source import source_of, traced_code
 from tvq_core.kernels.iteration import kernels_of
+from tvq_core.operators import nufft
 from tvq_core.solvers.engine.saddle import Saddle
 from tvq_core.solvers.problem import DataTerm, Domain, Problem
 
 
 def import_cufinufft():
-    # cuFINUFFT links to these two, but does not look for them.
-    for library in ("cudart", "cufft"):
-        load_nvidia_dynamic_lib(library)
-    assert callable(importlib.import_module("cufinufft").Plan)
+    assert callable(nufft._cufinufft().Plan)
 
 
 def compile_kernels():

@@ -40,5 +40,8 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          # The last is the default. check-gpu tries the CUDA extras on the first.
+          python-version: |
+            3.13
+            3.11
       - run: make ${{ matrix.target }}

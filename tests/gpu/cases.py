@@ -173,6 +173,11 @@ TASKS = {
         {"image": HOLES},
         {"prior": tvq.TV() + tvq.Wavelet("haar"), "bounds": (0.2, 1)},
     ),
+    "wavelets by ADMM": (
+        tvq.denoise,
+        {"image": GREY},
+        {"prior": tvq.Wavelet("haar", levels=1), "weight": 0.05, "solver": tvq.solvers.ADMM()},
+    ),
     "blur": (
         tvq.deconvolve,
         {"image": GREY, "psf": tvq.psf.disc(1)},
@@ -288,11 +293,6 @@ TASKS = {
         {"coil_axis": 0, "shape": (2, 31, 37)},
     ),
     "exact": (mri.reconstruct, {"kspace": KSPACE[0] * MASK}, {"exact": True}),
-    "exact wavelets": (
-        mri.reconstruct,
-        {"kspace": KSPACE[0] * MASK},
-        {"prior": tvq.Wavelet("db2", levels=2), "exact": True},
-    ),
     "radial": (
         mri.reconstruct,
         {"kspace": RADIAL.reshape(4, 25, 32), "trajectory": SPOKES},

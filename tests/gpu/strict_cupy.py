@@ -309,4 +309,5 @@ def install(monkeypatch):
     for original, twin in _SCIPY.items():
         monkeypatch.setitem(sys.modules, original.__name__, _Module(original, twin))
     monkeypatch.setitem(sys.modules, "cufinufft", types.SimpleNamespace(Plan=_Plan))
+    monkeypatch.setattr("cuda.pathfinder.load_nvidia_dynamic_lib", lambda name: None)
     return double

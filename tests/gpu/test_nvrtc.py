@@ -87,7 +87,7 @@ def fused_steps():
 
 
 def test_fused_steps_assemble_in_single_precision(cupy, tmp_path):
-    for name in ("blur", "a stack, with all defaults", "a sum", "coils", "exact wavelets"):
+    for name in ("blur", "a stack, with all defaults", "a sum", "coils", "wavelets by ADMM"):
         task, arrays, keywords = cases.TASKS[name]
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", tvq.ConvergenceWarning)

@@ -62,7 +62,9 @@ def test_only_the_image_crosses_once_each_way(cupy, weight):
     host = LARGE[:700, :900].astype(">f4")
     for image, copies in ((host, 1), (cupy.asarray(host.astype("f4")), 0)):
         strict_cupy.uploads.clear(), strict_cupy.downloads.clear()
-        result = tvq.denoise(image, weight=weight, device="cuda", callback=lambda _: False)
+        result = tvq.denoise(
+            image, weight=weight, tol=0.01, device="cuda", callback=lambda _: False
+        )
         assert type(result.image) is type(image)
         for log in (strict_cupy.uploads, strict_cupy.downloads):
             assert log.count(host.size) == copies

@@ -10,7 +10,6 @@ from ..errors import InputError
 from ..kernels.threads import threads_for
 from ..memory import Array, module_of, on_gpu
 from .base import Operator
-from .fourier import fft
 
 _DENSITY_ITERATIONS = 8
 _THREAD_PIXELS = 100_000  # With fewer for each, threads cost more than they save.
@@ -56,9 +55,7 @@ class Nufft(Operator):
 
     def _run(self, kind: int, batch: Array) -> Array:
         if kind not in self._plans:
-            if on_gpu(batch):  # This loads cuFFT, which cuFINUFFT links to but does not look for.
-                fft(self._xp.zeros(2, self._dtype), (0,))
-            library = importlib.import_module("cufinufft") if on_gpu(batch) else _finufft()
+            library = _cufinufft() if on_gpu(batch) else _finufft()
             # Spreading on several threads adds in an order that changes from run to run.
             options = {
                 "nthreads": 1 if kind == 1 else threads_for(math.prod(self.shape) // _THREAD_PIXELS)
@@ -82,6 +79,14 @@ class Nufft(Operator):
             xp.stack([plan.execute(xp.ascontiguousarray(item, self._dtype)) for item in batch])
             * self._scale
         )
+
+
+def _cufinufft() -> Any:
+    """Import it, after two libraries that it links to but does not look for."""
+    pathfinder = importlib.import_module("cuda.pathfinder")  # CuPy requires it.
+    for library in ("cudart", "cufft"):
+        pathfinder.load_nvidia_dynamic_lib(library)
+    return importlib.import_module("cufinufft")
 
 
 def _finufft() -> Any:

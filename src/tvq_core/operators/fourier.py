@@ -23,9 +23,10 @@ def fft(array: Array, axes: Sequence[int], inverse: bool = False, overwrite: boo
 
 
 def convolved(array: Array, gains: Array, axes: Sequence[int]) -> Array:
-    """Return an array, which is spent, with each wave times its gain and its number of samples.
+    """Return an array with each of its waves times a gain. The array is spent.
 
-    Leaving that number to the gains spares a GPU two passes.
+    The gains must come divided by the number of samples along the axes. The transforms then need no
+    scaling, which spares a GPU two passes.
     """
     if axes:
         array = transformed("fftn", array, axes=axes, norm="backward", overwrite_x=True)

@@ -168,6 +168,16 @@ class Prior(ABC):
         return True
 
     @property
+    def _is_rounded_norm(self) -> bool:
+        """Whether it is a norm of the image's own differences, perhaps rounded off at zero."""
+        return False
+
+    @property
+    def _is_power_of_slope(self) -> bool:
+        """Whether it is the gradient's length to its degree, `isotropic` or not."""
+        return False
+
+    @property
     def _flattens(self) -> bool:
         """Whether results are constant in patches."""
         return False

@@ -44,6 +44,10 @@ class Hessian(AlongAxes, DifferencePrior):
         return "second order: smooth shading"
 
     @property
+    def _is_rounded_norm(self) -> bool:
+        return True
+
+    @property
     def _degree(self) -> float:
         return 1.0
 

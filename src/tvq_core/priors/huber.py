@@ -43,6 +43,10 @@ class Huber(AlongAxes, DifferencePrior):
         return "first order: even regions, with edges between them"
 
     @property
+    def _is_rounded_norm(self) -> bool:
+        return True
+
+    @property
     def _degree(self) -> float:
         return 1.0
 

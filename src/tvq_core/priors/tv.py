@@ -66,6 +66,14 @@ class TV(AlongAxes, DifferencePrior):
         return self.q
 
     @property
+    def _is_rounded_norm(self) -> bool:
+        return self._convex
+
+    @property
+    def _is_power_of_slope(self) -> bool:
+        return True
+
+    @property
     def _flattens(self) -> bool:
         return True
 

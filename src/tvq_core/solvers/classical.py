@@ -8,7 +8,6 @@ from typing import cast
 from ..errors import InputError
 from ..fidelities import L2
 from ..memory import module_of
-from ..priors import TV, Hessian, Huber
 from ..priors.potentials import RoundedNorm
 from .engine.run import Cancelled, Run
 from .engine.step_sizes import FixedSteps
@@ -30,7 +29,7 @@ class _Classical(Solver):
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         (factor, prior), *others = problem.prior._terms
         data_term, xp = problem.data_term, module_of(problem.data)
-        is_norm = type(prior) in (TV, Huber, Hessian) and prior._convex and not others
+        is_norm = prior._is_rounded_norm and not others
         is_rof = data_term.is_direct and data_term.fidelity == L2() and not data_term.exact
         if (
             not (is_norm and is_rof and xp.isfinite(problem.data).all())

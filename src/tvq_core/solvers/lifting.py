@@ -175,7 +175,7 @@ def _check(problem: Problem) -> None:
             "Lifting needs an image that is measured directly, with no operator, manifold or "
             "exact=True. Leave solver out."
         )
-    if others or type(prior) is not TV:
+    if others or not prior._is_power_of_slope:
         raise InputError(f"Lifting takes TV(q=...) alone, not {problem.prior}. Leave solver out.")
     channels = problem.data.shape[-1 - problem.ndim]
     is_coupled = channels > 1 and prior.coupling != "separate"

@@ -1,6 +1,12 @@
-"""Write docs/api.md from the public names' signatures and docstrings."""
+"""Write docs/api.md from the public names' signatures and docstrings.
+
+A parameter that several functions share is described once. The others say "As for `denoise`.",
+perhaps with a further sentence, and the page gets the full text in its place. Write that only
+where all of the text holds.
+"""
 
 import inspect
+import operator
 import re
 import textwrap
 from pathlib import Path
@@ -15,6 +21,8 @@ _INTRODUCTION = """\
 These are all the public names, and they are kept in every later release. Everything else, and every
 underscored member, is private. `scripts/api_reference.py` writes this page from the docstrings.
 """
+_LISTS = "Parameters", "Attributes", "Returns", "Raises", "Warns"
+_REFERENCE = re.compile(r"As for `([\w.]+)`\.")
 
 
 def public_names():
@@ -68,13 +76,13 @@ def page():
         parts.append(f"## {module}\n")
         for name, member in names.items():
             call = textwrap.fill(signature(name, member), 100, subsequent_indent="    ")
-            parts += [f"### {name}\n", f"```text\n{call}\n```\n", _markdown(member) + "\n"]
+            parts += [f"### {name}\n", f"```text\n{call}\n```\n", _markdown(member, names) + "\n"]
             if inspect.isclass(member) and (documented := members(member)):
                 summaries = (
                     f"- `.{key}`: {inspect.getdoc(documented[key]).splitlines()[0]}\n"
                     for key in documented
                 )
-                parts.append("".join(summaries))
+                parts.append("**Members**\n\n" + "".join(summaries).replace("``", "`"))
     return "\n".join(parts)
 
 
@@ -82,16 +90,55 @@ def _exported(module):
     return {name: getattr(module, name) for name in module.__all__}
 
 
-def _markdown(member):
-    """Return a NumPy docstring without its examples, which ``help`` shows."""
-    summary, *sections = re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", inspect.getdoc(member))
-    parts = [summary]
-    for title, body in zip(sections[::2], sections[1::2], strict=True):
-        if title in ("Parameters", "Attributes", "Returns", "Raises", "Warns"):
-            body = re.sub(r"(?m)^(\S.*)\n    ", r"- `\1`: ", body).replace("\n    ", "\n  ")
+def described(member, neighbours, title="Parameters"):
+    """Return the text of each entry in a section, with what it refers to written out.
+
+    A reference names one of the `neighbours` in the member's module, or else a path in `tvq_core`.
+    """
+    found = {}
+    for names, text in re.findall(r"(?m)^(\S.*)\n((?: .*\n?)+)", _sections(member)[title]):
+        text = " ".join(text.split())
+        if not (reference := _REFERENCE.match(text)):
+            found[names] = text
+            continue
+        source = neighbours.get(reference[1]) or operator.attrgetter(reference[1])(tvq_core)
+        inherited = described(source, neighbours)
+        for shared, shared_text in inherited.items():
+            taken = [name for name in shared.split(", ") if name in names.split(", ")]
+            if taken:
+                found[", ".join(taken)] = shared_text + text[reference.end() :]
+        if lacking := set(names.split(", ")) - set(", ".join(inherited).split(", ")):
+            raise ValueError(f"{member.__name__} refers to {reference[1]}, which lacks {lacking}.")
+    return found
+
+
+def _sections(member):
+    """Return the parts of a NumPy docstring by their titles. The first has an empty one."""
+    parts = ["", *re.split(r"\n\n(\w[\w ]*)\n-{3,}\n", inspect.getdoc(member))]
+    return dict(zip(parts[::2], parts[1::2], strict=True))
+
+
+def _markdown(member, neighbours):
+    """Return a docstring without its examples, which ``help`` shows."""
+    parts = []
+    for title, body in _sections(member).items():
+        if title in _LISTS:
+            entries = described(member, neighbours, title)
+            body = "\n".join(_bullet(names, entries[names]) for names in _ordered(entries, member))
         if title != "Examples":
-            parts.append(f"**{title}**\n\n{body}")
+            parts.append(f"**{title}**\n\n{body}" if title else body)
     return "\n\n".join(parts).replace("``", "`")
+
+
+def _ordered(entries, member):
+    """Return the entries' names in the order of the signature, and then any others."""
+    places = {name: place for place, name in enumerate(inspect.signature(member).parameters)}
+    return sorted(entries, key=lambda names: places.get(names.split(", ")[0], len(places)))
+
+
+def _bullet(names, text):
+    line = f"- `{names}`: {text.replace('``', '`')}"
+    return textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False)
 
 
 if __name__ == "__main__":

@@ -98,8 +98,12 @@ def fit(
         ``None`` does so unless the weight or the strength is 0.
     weight
         A number or a map. ``None`` makes a map that follows the noise and spares the edges.
-    strength, spacing, solver, tol, max_iter, device, callback
-        As for `fields.regularize`.
+    spacing
+        The voxel's size along each axis but that of the volumes.
+    tol
+        How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
+    strength, solver, max_iter, device, callback
+        As for `denoise`.
     exclude
         The volumes to leave out, counted from 0.
     robust

@@ -68,8 +68,15 @@ def regularize(
         Pixels with 0 are filled in from the others.
     fidelity
         `L2`, or `L1` for outliers.
-    weight, strength, batch_axes, spacing, solver, max_iter, device, overlap, callback
-        As for `denoise`, over the axes of the grid.
+    weight
+        How much the prior counts against the data: larger smooths more. A number, or a map with the
+        axes of the grid. ``None`` chooses it from the noise.
+    batch_axes
+        Axes of the grid, such as time, whose items are solved one by one with one prior and weight.
+    spacing
+        The pixel size along each of the grid's other axes.
+    strength, solver, max_iter, device, overlap, callback
+        As for `denoise`.
     tol
         How far from stationary the result may be, as a share of its energy.
 
@@ -109,7 +116,8 @@ def regularize_phases(
     symmetries
         The point group of each phase, by its number.
     keywords
-        Any of those of `regularize`, such as ``prior``, ``confidence`` or ``strength``.
+        ``prior``, ``mask``, ``confidence``, ``weight``, ``strength``, ``spacing`` and any other
+        keywords are passed on to `regularize`.
 
     Examples
     --------

@@ -55,8 +55,15 @@ def compress(
     tol, max_iter
         With either, the image is found by the multigrid of `solve_poisson`, to 1e-4 by default.
         Without, it is found exactly by the cosine transform, which is faster.
-    channel_axis, spacing, device, callback
-        As for `denoise`. The callback's image is the logarithm of the brightness.
+    channel_axis
+        The axis of colours, if there is one.
+    spacing
+        The pixel size along each of the other axes.
+    device
+        As for `denoise`.
+    callback
+        Called with a `Progress`, whose image is the logarithm of the brightness. Returning true
+        stops the solve.
 
     Returns
     -------

@@ -60,8 +60,14 @@ def solve_poisson(
         crosses the border, `u` has a mean of zero, and so must `rhs`: any other is taken off.
     tol
         The relative residual to reach, 1e-6 by default, before the result is rounded to its type.
-    spacing, max_iter, device, callback
+    spacing
+        The distance between points along each axis.
+    max_iter
+        The most multigrid cycles; 50 by default.
+    device
         As for `denoise`.
+    callback
+        Called with a `Progress` after each cycle. Returning true stops the solve.
 
     Examples
     --------

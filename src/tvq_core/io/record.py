@@ -29,7 +29,7 @@ class ImageRecord:
     axes
         One letter for each axis: ``T`` time, ``Z``, ``Y`` and ``X`` space, ``C`` channels,
         ``S`` colours, and ``Q`` where the file does not say, which is taken for space. Any other
-        letter, as for positions or angles, is a batch.
+        letter, such as one for positions or angles, is a batch.
     voxel_size, unit
         The size along those of ``Z``, ``Y`` and ``X`` that the file gives, and its unit.
     alpha

@@ -63,8 +63,11 @@ def segment(
         noise. If not, it costs half its squared distance. ``None`` is true if there are outliers.
     seeds
         Of the image's shape: 0 where free, and else 1 more than the class that a pixel must take.
-    weight, strength
-        As for `label`, where consecutive classes are 1 apart. ``None`` goes by the noise.
+    weight
+        The cost of a boundary between consecutive classes, for each unit of its length: a number,
+        or a map with the image's axes. ``None`` goes by the noise.
+    strength
+        As for `denoise`.
     isotropic, batch_axes, spacing, tol, max_iter, device, callback
         As for `label`.
 

@@ -48,10 +48,16 @@ def stereo(
         Grey pictures, or ones with their colours last, in which a point lies in the same row.
     max_disparity
         The greatest ``d``, which starts from 0.
-    weight, strength
-        As for `label`. ``None`` is a map that is lower at the left picture's edges.
-    isotropic, tol, max_iter, device, callback
-        As for `label`, but `tol` is 0.02 by default if `isotropic`.
+    weight
+        The cost of a step of one pixel in the disparity: a number, or a map of the pictures' rows
+        and columns. ``None`` is a map that is lower at the left picture's edges.
+    strength
+        As for `denoise`.
+    tol
+        The relaxed problem's relative gap to reach. ``None`` is 0.02, or if not `isotropic`,
+        whatever proves the disparities optimal to within rounding.
+    isotropic, max_iter, device, callback
+        As for `label`.
 
     Examples
     --------

@@ -66,8 +66,14 @@ def label(
     tol
         The relaxed problem's relative gap to reach. ``None`` is 1e-3, or if not `isotropic`,
         whatever proves the labels optimal to within rounding.
-    batch_axes, spacing, max_iter, device, callback
-        As for `denoise`. Axes are those of the image.
+    batch_axes
+        Axes of the image, such as time, along which no boundary is counted.
+    spacing
+        The pixel size along each of the image's other axes.
+    max_iter
+        The most iterations; 50,000 by default.
+    device, callback
+        As for `denoise`.
 
     Examples
     --------

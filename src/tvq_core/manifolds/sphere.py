@@ -17,7 +17,7 @@ class Sphere(Manifold):
     Parameters
     ----------
     axial
-        Whether a vector and its opposite mean the same, as for fibres and eigenvectors. The
+        Whether a vector and its opposite mean the same, as in fibres and eigenvectors. The
         distance is then that between the matrices v vᵀ, and results keep the given signs.
     keep_lengths
         Whether each vector gets its own length back, as velocities and displacements should. Only

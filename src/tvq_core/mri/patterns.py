@@ -62,8 +62,16 @@ def line_mask(
 ) -> NDArray[np.bool_]:
     """Return whole lines at random, as a 2D scan can take them.
 
-    `axis` is that of the phase encoding, along which lines are skipped. The other parameters are
-    as for `variable_density_mask`.
+    Parameters
+    ----------
+    shape
+        The shape of k-space.
+    acceleration, seed
+        As for `variable_density_mask`.
+    axis
+        The axis of the phase encoding, along which lines are skipped.
+    calibration
+        How many central lines are all taken, for coil maps to be estimated from.
     """
     shape = checks.shape("shape", shape)
     axis = int(checks.number("axis", axis, -len(shape), len(shape) - 1)) % len(shape)

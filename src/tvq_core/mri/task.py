@@ -60,7 +60,7 @@ def reconstruct(
         partial Fourier by the phase, and solves a stack of stars slice by slice.
     mask
         True where a sample was taken; by default, where any coil's is not zero. It broadcasts
-        against `kspace`, and may leave out the coil and batch axes.
+        against the k-space, and may leave out the coil and batch axes.
     coil_axis
         The axis of coils, if there is one.
     batch_axes
@@ -90,14 +90,19 @@ def reconstruct(
         Noise samples as (coils, samples), or their covariance, by which the coils are whitened.
     virtual_coils
         How many mixtures of the coils to keep, for speed. ``None`` keeps up to 16.
-    weight, strength
-        As for `denoise`. A map of weights has the shape of the image before it is cropped.
+    weight
+        How much the prior counts against the data: larger smooths more. A number, or a map with the
+        shape of the image before it is cropped. ``None`` chooses it from the scan.
+    strength
+        As for `denoise`.
     exact
         Meet the samples exactly and minimize the prior alone, for data without noise.
     spacing
         The pixel size along each of the image's axes but the batch axes.
-    solver, tol, max_iter, device, callback
-        As for `denoise`. `tol` bounds the relative change of the image in one iteration.
+    tol
+        The relative change of the image in one iteration at which to stop.
+    solver, max_iter, device, callback
+        As for `denoise`.
 
     Returns
     -------
@@ -138,8 +143,18 @@ def zero_filled(
 ) -> NDArray[Any]:
     """Return the plain inverse transform, with zero for what was not sampled.
 
-    The parameters are those of `reconstruct`. Samples along a trajectory are compensated for their
-    density. With one coil the image is complex; with several, it is their root sum of squares.
+    Samples along a trajectory are compensated for their density. With one coil the image is
+    complex; with several, it is their root sum of squares.
+
+    Parameters
+    ----------
+    kspace, mask, coil_axis, trajectory, trajectory_units, shape
+        As for `reconstruct`.
+    batch_axes
+        Axes, such as slices, whose items are transformed one by one.
+    fft_axes
+        The encoded axes; by default, all others. An axis that is none of these, such as time, is
+        not transformed. With a `trajectory`, these are the axes of its samples.
     """
     roles = coil_axis, batch_axes, fft_axes
     acquisition = Acquisition(kspace, mask, roles, trajectory, trajectory_units, shape).in_slices()

@@ -20,7 +20,7 @@ class ProxPrior(DirectPrior):
     """Any prior whose proximal map you can give, or any denoiser in its place.
 
     It works in every task on images, but not on fields. Its weight is one number. Left to itself,
-    that is chosen as for a prior which grows in proportion to the image, as a norm does.
+    that is chosen as if the prior grew in proportion to the image, as a norm does.
 
     With a denoiser that is no prox, the iterates need not converge. Leave out `value`, and give
     the task a weight and a loose ``tol``, such as 3e-3.

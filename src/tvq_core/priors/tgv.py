@@ -23,7 +23,7 @@ class TGV(AlongAxes, DifferencePrior):
     Parameters
     ----------
     q
-        From 0 to 1, as for `TV`.
+        As for `TV`.
     ratio
         The price of a bend against that of a step. Large values tend to `TV`.
     coupling, mix

@@ -21,7 +21,7 @@ class TV(AlongAxes, DifferencePrior):
         but the problem is no longer convex. 0 counts the edge pixels (the Potts model).
     coupling
         How channels share edges. ``"frobenius"`` takes one norm over all of them. ``"nuclear"``
-        sums the singular values to the `q`, which also aligns their edges and suits colour.
+        sums over the singular values, which also aligns their edges and suits colour.
         ``"separate"`` treats each alone, which suits fluorescence.
     isotropic
         If false, each axis is measured alone, which favours edges along the axes.

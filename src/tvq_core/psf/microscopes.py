@@ -34,7 +34,8 @@ def widefield(
     refractive_index
         That of the immersion. ``None`` is air, water or oil, by the aperture.
     shape
-        ``None`` reaches 12 Airy radii across, and 6 times the first zero along the axis.
+        The PSF's size in voxels. ``None`` reaches 12 Airy radii across, and 6 times the first zero
+        along the axis.
     sample_index
         The refractive index of the sample. ``None`` is the immersion's, which has no aberration.
     depth
@@ -66,8 +67,11 @@ def confocal(
 
     Parameters
     ----------
-    numerical_aperture, wavelength, spacing, refractive_index, shape, sample_index, depth
-        As for `widefield`. The default `shape` reaches half as far.
+    numerical_aperture, wavelength, spacing, refractive_index, sample_index, depth
+        As for `widefield`.
+    shape
+        The PSF's size in voxels. ``None`` reaches 6 Airy radii across, and 3 times the first zero
+        along the axis.
     excitation
         The wavelength of the light. ``None`` is 0.94 of the emission's.
     pinhole

@@ -63,13 +63,15 @@ def deconvolve(
     Parameters
     ----------
     image
-        As for `denoise`, except that missing samples are filled in.
+        Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
+        samples are filled in. A Dask or Zarr array gives a Dask array, which is solved in tiles.
     psf
         The image of a point, with one axis for each spatial axis, any size and any sum. Its centre
         is at index ``N // 2``. Or a list with one for each channel. It is used as it is given:
         `tvq_core.psf` has models, and makes one of a recording of beads.
     prior
-        As for `denoise`. ``None`` is the sum of `TV` and `Hessian`, or ``TV()`` with a `weight`.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is the
+        sum of `TV` and `Hessian`, or ``TV()`` with a `weight`.
     periodic
         Whether the blur wraps round the border, as in a simulation by FFT. ``None`` takes it to,
         along the axes whose two ends fade into each other.
@@ -77,16 +79,21 @@ def deconvolve(
         Whether samples at the image's least or greatest value count as missing, as clipped
         highlights and salt-and-pepper noise should.
     exact
-        Meet the samples exactly and minimize the prior alone, for data without noise.
+        Meet the samples exactly and minimize the prior alone, for data without noise. It takes no
+        `weight`.
     bounds
-        ``(0, None)`` sharpens objects on a dark background a great deal. `Poisson` implies it.
-        Any other lower bound, even ``None``, takes the place of the level of no light.
+        ``(low, high)`` for the result. ``(0, None)`` sharpens objects on a dark background a great
+        deal, and `Poisson` implies it. Any other lower bound, even ``None``, takes the place of the
+        level of no light.
     weight, strength, fidelity, channel_axis, batch_axes, spacing, solver, max_iter, device
         As for `denoise`.
-    overlap, callback
-        Likewise.
+    overlap
+        The pixels that a tile reaches into its neighbours, for data that is lazy or too large for
+        the memory. ``None`` follows from the PSF, the prior, the weight and `tol`.
+    callback
+        As for `denoise`.
     tol
-        The relative change of the image at which to stop.
+        The relative change of the image at which to stop. ``None`` goes by the model.
 
     Returns
     -------

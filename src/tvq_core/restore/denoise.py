@@ -71,11 +71,12 @@ def denoise(
         gives a Dask array, of which only a sample is read until it is computed.
     prior
         What a clean image looks like: `TV`, `TGV`, `Huber`, `Hessian`, `VariableTV`,
-        `MeanCurvature`, `MumfordShah`, `Wavelet`, `Patches`, or a sum. ``None`` chooses one from
-        the image, or is ``TV()`` if a `weight` is given.
+        `MeanCurvature`, `MumfordShah`, `Wavelet`, `LowRank`, `Patches`, `ProxPrior`, or a sum.
+        ``None`` chooses one from the image, or is ``TV()`` if a `weight` is given.
     weight
-        A number, or a map with the image's axes, from which channel and batch axes may be left
-        out. Larger smooths more. ``None`` chooses it from the noise in the image.
+        How much the prior counts against the data: larger smooths more. A number, or a map with the
+        result's axes, from which channel and batch axes may be left out. ``None`` chooses it from
+        the noise.
     strength
         Multiplies the weight: 2 for a smoother result, 0.5 for a more faithful one.
     fidelity
@@ -85,19 +86,21 @@ def denoise(
     batch_axes
         Axes, such as time, whose items are solved one by one with one prior and one noise curve.
     spacing
-        The pixel size along each of the other axes.
+        The pixel size along each spatial axis, which is any but those of channels or of a batch.
     bounds
         ``(low, high)`` for the result; either may be ``None``.
     solver
         An object from `tvq_core.solvers`. ``None`` picks the fastest.
     tol
-        The relative duality gap to reach, or for a nonconvex prior the relative change. ``None``
-        takes 1e-4 or 1e-3, according to the model, and less for small images.
+        How near the minimum to stop: the relative duality gap, or for a nonconvex prior the
+        relative change. ``None`` takes 1e-4 to 1e-3, according to the model, and less for small
+        images.
     max_iter
-        The most iterations for each item; 20,000 by default.
+        The most iterations for each item. ``None`` takes the solver's own limit, such as 20,000 for
+        `solvers.PrimalDual`.
     device
         ``"cpu"``, ``"cuda"``, or ``"auto"``, which takes a working GPU for large images and for
-        CuPy arrays. The result is the same kind of array as `image`.
+        CuPy arrays. The result is the same kind of array as the input.
     overlap
         The pixels that a tile reaches into its neighbours, for data that is lazy or too large for
         the memory. ``None`` follows from the prior, the weight and `tol`.

@@ -49,18 +49,22 @@ def dequantize(
     Parameters
     ----------
     image
-        As for `denoise`. Its values are the centres of the bins.
+        The centre of each sample's bin, with any number of axes, in any units. A Dask or Zarr array
+        gives a Dask array, and each item of its batch has to fit in memory.
     step
         The width of a bin.
     prior
-        As for `denoise`. ``None`` is `TGV`.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
+        `TGV`.
     exact
         Whether each sample stays in its bin. If not, the rounding is treated as noise. ``None`` is
         true unless a `weight`, a `strength` or a `fidelity` is given.
-    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, tol, max_iter
+    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, max_iter
         As for `denoise`.
+    tol
+        How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
     device, callback
-        Likewise.
+        As for `denoise`.
 
     Examples
     --------

@@ -44,18 +44,23 @@ def inpaint(
     Parameters
     ----------
     image
-        As for `denoise`. NaN, infinite and masked samples are filled in too.
+        Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
+        samples are filled in too. A Dask or Zarr array gives a Dask array, and each item of its
+        batch has to fit in memory.
     missing
         True where to fill, with the image's shape. Channel and batch axes may be left out.
     prior
-        As for `denoise`. ``None`` is `TGV`, which carries shading and edges across.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
+        `TGV`, which carries shading and edges across.
     exact
         Whether the other samples stay as they are. If not, they are denoised. ``None`` keeps them,
         unless a `weight`, a `strength` or a `fidelity` is given.
-    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, tol, max_iter
+    weight, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, max_iter
         As for `denoise`.
+    tol
+        How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
     device, callback
-        Likewise.
+        As for `denoise`.
 
     Examples
     --------

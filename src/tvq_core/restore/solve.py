@@ -56,15 +56,23 @@ def solve(
         One sample for each row. NaN ones are left out. Each channel, and each item of a batch, is
         measured by the same operator.
     prior
-        As for `denoise`. ``None`` is ``TV()``.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
+        ``TV()``. `Patches` is refused.
     shape
-        That of the image, which takes the place of the samples' axes in the result.
+        The image's shape, which takes the place of the samples' axes in the result.
     weight
-        As for `denoise`. ``None`` takes the one that best predicts samples that were held back.
-    exact, strength, fidelity, channel_axis, batch_axes, spacing, bounds, solver, tol, max_iter
-        As for `deconvolve`. Axes are those of `data`.
-    device, callback
-        Likewise. Only a dense matrix is moved to a GPU.
+        How much the prior counts against the data: a number, or a map with the result's axes.
+        ``None`` takes the one that best predicts samples that were held back.
+    exact, tol
+        As for `deconvolve`.
+    channel_axis, batch_axes
+        As for `denoise`. Axes are counted in `data`.
+    spacing
+        The pixel size along each axis of `shape`.
+    strength, fidelity, bounds, solver, max_iter, callback
+        As for `denoise`.
+    device
+        As for `denoise`. Only a dense matrix is moved to a GPU.
 
     Examples
     --------

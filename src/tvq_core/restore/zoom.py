@@ -55,11 +55,14 @@ def zoom(
     Parameters
     ----------
     image
-        As for `denoise`, except that missing samples are filled in.
+        Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
+        samples are filled in. A Dask or Zarr array gives a Dask array, and each item of its batch
+        has to fit in memory.
     factor
         At least 1: for all spatial axes, or for each.
     prior
-        As for `denoise`. ``None`` is `TGV`, with a ``ratio`` that grows with the factor.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
+        `TGV`, with a ``ratio`` that grows with the factor.
     kernel
         How the image was shrunk. ``"box"`` averages blocks, as a camera does, and needs whole
         factors. ``"dct"`` keeps the lowest cosine frequencies.
@@ -67,11 +70,13 @@ def zoom(
         Whether the result shrinks to the image exactly. If not, it is denoised too. ``None`` is
         true unless a `weight`, a `strength` or a `fidelity` is given.
     spacing
-        That of the input. The result's is that over the factor.
-    weight, strength, fidelity, channel_axis, batch_axes, bounds, solver, tol, max_iter, device
-        As for `deconvolve`. A map has the result's shape.
+        The input's pixel size along each spatial axis. The result's is that over the factor.
+    weight, strength, fidelity, channel_axis, batch_axes, bounds, solver, max_iter, device
+        As for `denoise`.
     callback
-        Likewise.
+        As for `denoise`.
+    tol
+        As for `deconvolve`.
 
     Examples
     --------

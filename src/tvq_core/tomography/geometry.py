@@ -26,9 +26,10 @@ class FanBeam:
     source_distance
         From the source to the axis, in the image's pixels.
     detector_distance
-        From the axis to the detector, likewise.
+        From the axis to the detector, in the image's pixels.
     detector_spacing
-        Between the detector's elements, likewise. ``None`` is the shadow of a pixel on the axis.
+        Between the detector's elements, in the image's pixels. ``None`` is the shadow of a pixel on
+        the axis.
     """
 
     source_distance: float
@@ -66,7 +67,7 @@ def project(
     detectors
         How many there are. ``None`` is the slice's longer side.
     center
-        As for `reconstruct`, except that ``None`` is ``detectors // 2``.
+        The detector element, from 0, at which the axis is seen. ``None`` is ``detectors // 2``.
 
     Examples
     --------

@@ -67,7 +67,8 @@ def reconstruct(
     angles
         In degrees, one for each projection.
     prior
-        As for `denoise`.
+        What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is `TV`.
+        `Patches` is refused.
     center
         The detector element, from 0, at which the axis is seen. ``None`` finds it. The axis comes
         to lie at pixel ``N // 2``, or between pixels for a centre in the detector's very middle.
@@ -80,8 +81,12 @@ def reconstruct(
         That of a slice. ``None`` is a square as wide as the detector.
     spacing
         The pixel size along the result's axes, for the prior. Values are always per pixel.
-    exact, weight, strength, fidelity, batch_axes, bounds, solver, tol, max_iter, device, callback
-        As for `deconvolve`. `Poisson` is for emission, where the sinogram itself is counts.
+    fidelity
+        As for `denoise`. `Poisson` is for emission, where the sinogram itself is counts.
+    exact, tol
+        As for `deconvolve`.
+    weight, strength, batch_axes, bounds, solver, max_iter, device, callback
+        As for `denoise`.
 
     Examples
     --------

@@ -26,8 +26,12 @@ def exponent_map(
 
     Parameters
     ----------
-    guide, channel_axis, batch_axes
-        As for `denoise`. The map has the guide's axes, but for that of the channels.
+    guide
+        An image that shows the edges. The map has its axes, but for that of the channels.
+    channel_axis
+        As for `denoise`.
+    batch_axes
+        Axes, such as time, whose items are separate images.
 
     Examples
     --------

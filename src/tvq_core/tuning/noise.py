@@ -91,8 +91,13 @@ def estimate_noise(
 
     Parameters
     ----------
-    image, channel_axis, batch_axes
-        As for `denoise`. All items of a batch share one curve.
+    image
+        Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
+        samples are left out.
+    channel_axis
+        As for `denoise`.
+    batch_axes
+        Axes, such as time, whose items are separate images. All of them share one curve.
 
     Returns
     -------

@@ -44,7 +44,8 @@ def read_kspace(
     trajectory
         The array or the file that holds the trajectory; ``"none"`` if there is none.
     trajectory_units
-        As for `tvq_core.mri.reconstruct`. By default they are inferred.
+        ``"cycles/pixel"`` (±0.5), ``"radians/pixel"`` (±π) or ``"cycles/fov"`` (±N/2). By default
+        they are inferred.
     coil_axis, batch_axes
         Overrule what the file says or what would be inferred. ``None`` means no coil axis.
 

@@ -26,7 +26,7 @@ class KSpaceRecord:
     data
         The complex samples, with zero for any that were not taken.
     coil_axis, batch_axes, fft_axes, mask, trajectory, trajectory_units, shape, noise, calibration
-        As for `tvq_core.mri.reconstruct`.
+        As for `mri.reconstruct`.
     voxel_size
         In millimetres along each of the image's encoded axes, if the file gives it.
     affine

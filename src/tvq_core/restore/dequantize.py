@@ -49,8 +49,8 @@ def dequantize(
     Parameters
     ----------
     image
-        The centre of each sample's bin, with any number of axes, in any units. A Dask or Zarr array
-        gives a Dask array, and each item of its batch has to fit in memory.
+        The centre of each sample's bin, with any number of axes, in any units. NaN stays NaN. A
+        Dask or Zarr array gives a Dask array, and each item of its batch has to fit in memory.
     step
         The width of a bin.
     prior

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 from skimage import data, transform
 
 
@@ -17,6 +17,14 @@ def compare(name, truth, before, after):
     before = transform.resize(before, truth.shape, order=0)
     gain = 10 * np.log10(np.mean((before - truth) ** 2) / np.mean((after - truth) ** 2))
     print(f"PSNR rose by {gain:.1f} dB. Saved {save(name, np.hstack([before, after, truth]))}.")
+
+
+def titled(title, image):
+    """Return grey or RGB values from 0 to 1 in a white frame, with a title above them."""
+    margins = ((24, 4), (2, 2), (0, 0))[: image.ndim]
+    panel = Image.fromarray(np.uint8(255 * np.pad(image.clip(0, 1), margins, constant_values=1)))
+    ImageDraw.Draw(panel).text((3, 4), title, fill="black", font_size=14)
+    return np.asarray(panel) / 255
 
 
 def save(name, image):

@@ -1,8 +1,7 @@
 """Show three priors, and four strengths, on a picture with a ramp, flat shapes and a photograph."""
 
 import numpy as np
-from pictures import photograph, save
-from PIL import Image, ImageDraw
+from pictures import photograph, save, titled
 
 import tvq_core as tvq
 
@@ -14,18 +13,14 @@ clean = np.vstack([photograph()[30:142], shapes])
 noisy = np.float32(np.random.default_rng(0).normal(clean, 0.08))
 
 
-def titled(title, image):
-    panel = Image.fromarray(
-        np.uint8(255 * np.pad(image.clip(0, 1), ((24, 4), (2, 2)), constant_values=1))
-    )
+def scored(title, image):
     psnr = -10 * np.log10(np.mean((image - clean) ** 2))
-    ImageDraw.Draw(panel).text((3, 4), f"{title}: {psnr:.1f} dB", font_size=14)
-    return np.asarray(panel) / 255
+    return titled(f"{title}: {psnr:.1f} dB", image)
 
 
 priors = {"TV()": tvq.TV(), "TV(q=0.5)": tvq.TV(q=0.5), "TGV()": tvq.TGV()}
-above = [titled(name, tvq.denoise(noisy, prior).image) for name, prior in priors.items()]
+above = [scored(name, tvq.denoise(noisy, prior).image) for name, prior in priors.items()]
 below = [
-    titled(f"Automatic, strength {k}", tvq.denoise(noisy, strength=k).image) for k in (0.5, 1, 2, 4)
+    scored(f"Automatic, strength {k}", tvq.denoise(noisy, strength=k).image) for k in (0.5, 1, 2, 4)
 ]
-print(f"Saved {save('priors', np.block([[titled('Noisy', noisy), *above], below]))}.")
+print(f"Saved {save('priors', np.block([[scored('Noisy', noisy), *above], below]))}.")

@@ -1,6 +1,7 @@
 """Run each widget on a sample in a window of a laptop's size, and save a picture of it."""
 
 import argparse
+import tempfile
 import time
 from pathlib import Path
 
@@ -24,6 +25,18 @@ PICTURES = {
     "segment": ("cells", "Segment"),
     "stereo": ("pair", "Stereo Disparity"),
     "hdr": ("sunbeam", "Compress HDR"),
+    "file": ("cells", "Denoise"),
+    "channels": ("cells", "Denoise"),
+    "denoise-residual": ("cells", "Denoise"),
+    "dti-plain": ("diffusion", "Diffusion Tensors"),
+    "mri-maps": ("kspace", "Reconstruct MRI"),
+}
+HIDDEN = "PSF", "scratches", "right", "samples"
+# The layers of the pictures that show only a few.
+SHOWN = {
+    "denoise-residual": ("membranes", "membranes denoised", "membranes residual"),
+    "dti-plain": ("bundles plain FA", "bundles FA"),
+    "mri-maps": ("phantom coil maps", "phantom zero-filled", "phantom reconstructed"),
 }
 
 
@@ -47,6 +60,25 @@ def prepare(name, viewer, widget):
         widget.extras["zero_filled"].value = True
     elif name == "field":
         widget.manifold.kind.value = Circle
+    elif name in ("file", "channels"):
+        reopen_from_file(viewer)
+    elif name == "denoise-residual":
+        widget.sources.layer.value = viewer.layers["membranes"]
+        widget.fold.click()
+        widget.residual.value = True
+    elif name == "dti-plain":
+        widget.plain.value = widget.all_maps.value = True
+    elif name == "mri-maps":
+        widget.extras["zero_filled"].value = widget.extras["maps"].value = True
+
+
+def reopen_from_file(viewer):
+    """Save the layers as the channels of one file, and open that in their place."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder) / "cells.ome.tif")
+        viewer.layers.save(path, plugin="napari-tvq")
+        viewer.layers.clear()
+        viewer.open(path, plugin="napari-tvq")
 
 
 def picture(viewer, name, path):
@@ -54,12 +86,14 @@ def picture(viewer, name, path):
     viewer.open_sample("napari-tvq", sample)
     dock, widget = viewer.window.add_plugin_dock_widget("napari-tvq", title)
     prepare(name, viewer, widget)
-    widget.run_button.native.click()
+    if name != "file":
+        widget.run_button.native.click()
     settle(widget)
-    for layer in list(viewer.layers):
-        layer.visible = layer.name not in ("PSF", "scratches", "right", "samples")
+    if name != "channels":
+        for layer in list(viewer.layers):
+            layer.visible = layer.name in SHOWN[name] if name in SHOWN else layer.name not in HIDDEN
     grid = getattr(viewer, "canvas", viewer).grid  # napari 0.9 moved it.
-    grid.enabled, grid.shape = True, (1, -1)
+    grid.enabled, grid.shape = name != "channels", (1, -1)
     settle(widget)
     viewer.reset_view()
     viewer.screenshot(path, canvas_only=False, flash=False)

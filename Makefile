@@ -9,6 +9,7 @@ test test-oldest check-gpu check-arm check-windows: export OPENBLAS_NUM_THREADS 
 
 .PHONY: demo test test-oldest lint bench docs
 .PHONY: check-gpu check-cuda-extras check-wheels check-arm check-windows
+.PHONY: site
 
 demo: .venv/napari.done  ## Restore a sample, save a picture, and open napari if there is a display
 	$(BIN)/python examples/demo.py
@@ -50,6 +51,16 @@ docs: .venv/napari.done  ## Remake the API reference and the manual's pictures
 	$(BIN)/python examples/priors.py && cp out/priors.png docs/images
 	$(WINDOW) $(BIN)/python examples/screenshots.py --folder docs/images \
 		denoise deconvolve inpaint mri dti field tomography segment stereo hdr
+	$(WINDOW) $(BIN)/python examples/screenshots.py --folder docs/images \
+		file channels denoise-residual dti-plain mri-maps
+	$(BIN)/python examples/tiles.py && cp out/tiles.png docs/images
+	$(BIN)/python examples/tutorials.py && cp out/tutorial-*.png docs/images
+	if [ -n "$$TVQ_DATA" ]; then \
+		$(BIN)/python examples/micrograph.py && cp out/micrograph.png docs/images; fi
+
+site: .venv-site/done  ## Build the manual as build/site/index.html; a broken link or anchor fails
+	.venv-site/bin/python scripts/gather_manual.py
+	.venv-site/bin/zensical build --clean --strict
 
 .venv/%.done: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
@@ -59,6 +70,12 @@ docs: .venv/napari.done  ## Remake the API reference and the manual's pictures
 .venv-gpu/done: pyproject.toml
 	test -x .venv-gpu/bin/pip || $(PYTHON) -m venv .venv-gpu
 	.venv-gpu/bin/pip install --quiet --editable ".[check-gpu]"
+	touch $@
+
+.venv-site/done: pyproject.toml
+	test -x .venv-site/bin/pip || $(PYTHON) -m venv .venv-site
+	.venv-site/bin/python scripts/extra_requirements.py site > .venv-site/requirements.txt
+	.venv-site/bin/pip install --quiet --requirement .venv-site/requirements.txt
 	touch $@
 
 $(TOOLS)/done:

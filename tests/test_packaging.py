@@ -6,12 +6,14 @@ import runpy
 import shlex
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from tests.crystals import grains, write_ang
 from tests.scenes import noisy, scene
@@ -52,7 +54,10 @@ def test_the_demo(tmp_path):
 
 
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-PAGES = [page for page in MANUAL if "```python" in page.read_text("utf-8")]
+TUTORIALS = sorted(ROOT.glob("docs/tutorial-*.md"))
+PAGES = [
+    page for page in MANUAL if "```python" in page.read_text("utf-8") and page not in TUTORIALS
+]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -67,7 +72,7 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     assert np.isfinite(scope["result"].image).all()
 
 
-OTHERS = {"demo", "pictures", "priors", "screenshots"}
+OTHERS = {"demo", "pictures", "priors", "screenshots", "micrograph", "tiles", "tutorials"}
 
 
 @pytest.fixture
@@ -91,14 +96,50 @@ def test_an_example_improves_its_picture(name, example):
 
 def test_the_manuals_pictures_can_be_made(example, tmp_path):
     example("priors")
+    example("tiles")
     assert "Done in" in python(ROOT / "examples/screenshots.py", "hdr", cwd=tmp_path)
-    assert {picture.name for picture in tmp_path.glob("out/*")} == {"priors.png", "hdr.png"}
+    assert {picture.name for picture in tmp_path.glob("out/*")} == {
+        "priors.png",
+        "tiles.png",
+        "hdr.png",
+    }
+
+
+def test_the_readmes_micrograph_can_be_made(data_folder, example, tmp_path):
+    example("micrograph")
+    made, shown = (
+        np.asarray(Image.open(folder / "micrograph.png"), float)
+        for folder in (tmp_path / "out", ROOT / "docs/images")
+    )
+    assert abs(made - shown).mean() < 1, "The README shows another result. Run make docs."
+
+
+def test_the_tutorials_print_what_they_say(tmp_path):
+    printed = python(ROOT / "examples/tutorials.py", cwd=tmp_path)
+    assert {picture.stem for picture in tmp_path.glob("out/*")} == {page.stem for page in TUTORIALS}
+    for page in TUTORIALS:
+        promises = re.findall(r'(?m)^print\(f"(.*?): .*  # (.*)', page.read_text("utf-8"))
+        assert len(promises) == page.read_text("utf-8").count("print(") > 0
+        for title, numbers in promises:
+            found = re.search(rf"(?m)^{re.escape(title)}: (.*)", printed)[1]
+            for ours, stated in zip(found.split(", "), numbers.split(", "), strict=True):
+                # Another processor may round the last digit the other way.
+                last_digit = 10.0 ** -len(stated.partition(".")[2])
+                assert float(ours) == pytest.approx(float(stated), abs=1.1 * last_digit), title
+
+
+def test_the_readme_and_the_site_list_every_page():
+    pages = sorted(page.name for page in ROOT.glob("docs/*.md"))
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert sorted(re.findall(r"(?m)^\| \[[^]]*\]\(docs/([^)]*)\)", readme)) == pages
+    navigation = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
+    assert sorted(re.findall(r"[\w-]+\.md", str(navigation))) == sorted([*pages, "index.md"])
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
 def test_the_manuals_links_and_commands_are_sound(page):
     text = page.read_text("utf-8")
-    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+    for file, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / file if file else page
         assert target.exists()
         if anchor:

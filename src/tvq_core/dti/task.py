@@ -102,7 +102,9 @@ def fit(
         The voxel's size along each axis but that of the volumes.
     tol
         How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
-    strength, solver, max_iter, device, callback
+    solver
+        ``None``, or a `solvers.PrimalDual`: no other solver keeps the tensors positive.
+    strength, max_iter, device, callback
         As for `denoise`.
     exclude
         The volumes to leave out, counted from 0.

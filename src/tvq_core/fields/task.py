@@ -75,7 +75,9 @@ def regularize(
         Axes of the grid, such as time, whose items are solved one by one with one prior and weight.
     spacing
         The pixel size along each of the grid's other axes.
-    strength, solver, max_iter, device, overlap, callback
+    solver
+        ``None``, or a `solvers.PrimalDual`: no other solver keeps values on a manifold.
+    strength, max_iter, device, overlap, callback
         As for `denoise`.
     tol
         How far from stationary the result may be, as a share of its energy.

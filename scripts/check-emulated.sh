@@ -53,7 +53,8 @@ set_up_windows() {
     # later, and its .NET and browser would ask to be downloaded.
     export WINEDLLOVERRIDES="ucrtbase=n,b;wbemprox,mscoree,mshtml="
     [ -d "$WINEPREFIX" ] || wine winecfg -v win10
-    guest_python() { wine "$guest/python.exe" "$@"; }
+    # Under Wine, Python cannot start if it prints to a file, so it gets a pipe.
+    guest_python() { bash -o pipefail -c 'wine "$@" 2>&1 | cat' wine "$guest/python.exe" "$@"; }
     wheels=x86_64-pc-windows-msvc
     libraries=$guest/Lib/site-packages
     more_tests="tests/io/test_windows.py tests/io/test_images.py tests/large/test_commands.py"

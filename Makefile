@@ -50,7 +50,7 @@ docs: .venv/napari.done  ## Remake the API reference and the manual's pictures
 	$(BIN)/python scripts/api_reference.py
 	$(BIN)/python examples/priors.py && cp out/priors.png docs/images
 	$(WINDOW) $(BIN)/python examples/screenshots.py --folder docs/images \
-		denoise deconvolve inpaint mri dti field tomography segment stereo hdr
+		denoise deconvolve inpaint mri dti field tomography segment stereo hdr shapes
 	$(WINDOW) $(BIN)/python examples/screenshots.py --folder docs/images \
 		file channels denoise-residual dti-plain mri-maps
 	$(BIN)/python examples/tiles.py && cp out/tiles.png docs/images

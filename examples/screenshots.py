@@ -25,6 +25,7 @@ PICTURES = {
     "segment": ("cells", "Segment"),
     "stereo": ("pair", "Stereo Disparity"),
     "hdr": ("sunbeam", "Compress HDR"),
+    "shapes": ("shapes", "Match Shapes"),
     "file": ("cells", "Denoise"),
     "channels": ("cells", "Denoise"),
     "denoise-residual": ("cells", "Denoise"),
@@ -89,18 +90,18 @@ def picture(viewer, name, path):
     if name != "file":
         widget.run_button.native.click()
     settle(widget)
-    if name != "channels":
+    if name not in ("channels", "shapes"):
         for layer in list(viewer.layers):
             layer.visible = layer.name in SHOWN[name] if name in SHOWN else layer.name not in HIDDEN
     grid = getattr(viewer, "canvas", viewer).grid  # napari 0.9 moved it.
-    grid.enabled, grid.shape = name != "channels", (1, -1)
+    grid.enabled, grid.shape = name not in ("channels", "shapes"), (1, -1)
     settle(widget)
     viewer.reset_view()
     viewer.screenshot(path, canvas_only=False, flash=False)
     print(f"{path}: {widget.status.text()}")
     viewer.window.remove_dock_widget(dock)
     viewer.layers.clear()
-    grid.enabled = False
+    grid.enabled, viewer.dims.ndisplay = False, 2
 
 
 parser = argparse.ArgumentParser(description=__doc__)

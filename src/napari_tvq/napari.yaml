@@ -42,6 +42,15 @@ contributions:
     - id: napari-tvq.hdr
       title: Compress HDR (TVq)
       python_name: napari_tvq.widgets.hdr:HdrWidget
+    - id: napari-tvq.match
+      title: Match Shapes (TVq)
+      python_name: napari_tvq.widgets.match:MatchWidget
+    - id: napari-tvq.get_mesh_reader
+      title: Open a surface
+      python_name: napari_tvq.files.mesh_files:get_reader
+    - id: napari-tvq.write_mesh
+      title: Save a surface
+      python_name: napari_tvq.files.mesh_files:write
     - id: napari-tvq.get_exr_reader
       title: Open OpenEXR
       python_name: napari_tvq.files.raw_files:get_exr_reader
@@ -111,6 +120,9 @@ contributions:
     - id: napari-tvq.sample_hdr
       title: Open a high dynamic range
       python_name: napari_tvq.samples:hdr
+    - id: napari-tvq.sample_shapes
+      title: Open a bending cell
+      python_name: napari_tvq.samples:bending_cell
   widgets:
     - command: napari-tvq.denoise
       display_name: Denoise
@@ -138,6 +150,8 @@ contributions:
       display_name: Stereo Disparity
     - command: napari-tvq.hdr
       display_name: Compress HDR
+    - command: napari-tvq.match
+      display_name: Match Shapes
   readers:
     - command: napari-tvq.get_exr_reader
       filename_patterns: ["*.exr"]
@@ -152,6 +166,8 @@ contributions:
     - command: napari-tvq.get_reader
       filename_patterns:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.mat", "*.npy", "*.npz", "*.dat"]
+    - command: napari-tvq.get_mesh_reader
+      filename_patterns: ["*.ply", "*.obj", "*.stl"]
   writers:
     - command: napari-tvq.write_image
       display_name: With voxel size and channels
@@ -181,6 +197,10 @@ contributions:
       display_name: Whole field
       layer_types: [vectors]
       filename_extensions: [.nii.gz, .nii, .npy]
+    - command: napari-tvq.write_mesh
+      display_name: Surface
+      layer_types: [surface]
+      filename_extensions: [.ply, .obj, .stl]
   menus:
     napari/layers/transform:
       - command: napari-tvq.mri
@@ -189,6 +209,7 @@ contributions:
       - command: napari-tvq.solve
       - command: napari-tvq.zoom
       - command: napari-tvq.stereo
+      - command: napari-tvq.match
     napari/layers/segment:
       - command: napari-tvq.segment
     napari/layers/filter:
@@ -232,3 +253,6 @@ contributions:
     - key: sunbeam
       display_name: High dynamic range (simulated)
       command: napari-tvq.sample_hdr
+    - key: shapes
+      display_name: Bending cell (simulated, two surfaces)
+      command: napari-tvq.sample_shapes

@@ -141,6 +141,22 @@ def phase() -> Sample:
     return [(wrapped, {"name": "phase", "colormap": "twilight"}, "image")]
 
 
+def bending_cell() -> list[tuple[Any, dict[str, Any], str]]:
+    """Return the surface of a simulated cell with four arms, and again once it has bent them."""
+    from scipy.spatial.transform import Rotation
+
+    from tvq_core.shapes.phantom import CELL, bent, meshed
+
+    before, after = (meshed(CELL, 1500, seed) for seed in (1, 2))
+    moved = Rotation.from_euler("z", 30, degrees=True).apply(bent(CELL, after.vertices, 0))
+    meshes = {"before": before, "after": (moved + np.array([3, 0, 0]), after.faces)}
+    look = {"shading": "smooth", "blending": "opaque", "units": ("um",) * 3}
+    return [
+        ((10 * vertices[:, ::-1], faces[:, ::-1]), {"name": name, **look}, "surface")
+        for name, (vertices, faces) in meshes.items()
+    ]
+
+
 def clean_cells() -> NDArray[np.float32]:
     """Return the grey levels of the cells without noise, as (channel, z, y, x)."""
     from scipy import ndimage, spatial

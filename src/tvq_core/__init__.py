@@ -33,7 +33,7 @@ from .tuning.exponents import exponent_map
 from .tuning.noise import NoiseCurve, estimate_noise
 
 if TYPE_CHECKING:
-    from . import dti, fields, hdr, io, labeling, mri, tomography
+    from . import dti, fields, hdr, io, labeling, mri, shapes, tomography
 
 __version__ = "0.1.0"
 
@@ -76,6 +76,7 @@ __all__ = [
     "mri",
     "psf",
     "set_num_threads",
+    "shapes",
     "solve",
     "solvers",
     "tomography",
@@ -85,6 +86,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import the larger subpackages at first use."""
-    if name in ("dti", "fields", "hdr", "io", "labeling", "mri", "tomography"):
+    if name in ("dti", "fields", "hdr", "io", "labeling", "mri", "shapes", "tomography"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,16 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 import tvq_core as tvq
-from tests import crystals, rotations, stacks
+from tests import crystals, meshes, rotations, stacks
 from tests.scenes import noisy, scene
 from tests.tracts import thin_tracts
-from tvq_core import dti, fields, hdr, labeling, mri, tomography
+from tvq_core import dti, fields, hdr, labeling, mri, shapes, tomography
+from tvq_core.cli.check_cases import outcome_of
 from tvq_core.dti.phantom import curved_bundles
 from tvq_core.fidelities.within import Within
 from tvq_core.memory import move, to_host
 from tvq_core.operators.base import Operator
 from tvq_core.operators.fourier import Basis, centred_fft
 from tvq_core.operators.nufft import Nufft
+from tvq_core.shapes.mending import mended
+from tvq_core.shapes.product import product_triangles
+from tvq_core.shapes.program import program_of
+from tvq_core.shapes.relaxation import iterate
 from tvq_core.solvers.engine.fits import Measured, Point
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
@@ -71,6 +76,7 @@ MODELS = {
     "multigrid": _problem((3, 4, 5), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
     "lifting": _problem((1, 3, 4), tvq.TV(q=0.3), tvq.L2(), 1),
+    "a linear program": _problem((1, 40, 40), None, None),
     "patches": _problem((1, 5, 7), tvq.Patches(), tvq.L2(), 1),
     "wavelet in 3D": _problem((2, 3, 5, 3), tvq.Wavelet("haar", 0.5, 1), tvq.L2(), 1),
 }
@@ -93,6 +99,11 @@ def iterated(problem, module):
     if problem is MODELS["lifting"]:
         found = tvq.solvers.Lifting(5)._solve(problem.moved(module), Stopping(1e-9, 3), None)
         return to_host(found.image), [found.energy, found.gap]
+    if problem is MODELS["a linear program"]:
+        faces = mended("", meshes.irregular(6)).surface.faces
+        products = product_triangles((faces, faces), np.ones((6, 6), bool))
+        program = program_of(products, problem.data.ravel()[: len(products.faces)], (8, 8))
+        return iterate(program, 0 * program.costs, program.targets, 2.0, 3, module)
     if problem.prior is None:
         steps = cycles(move(problem.data - problem.data.mean(), module), (1, 1, 1.2), True)
         _, (volume, norm) = next(steps), next(steps)
@@ -238,6 +249,11 @@ TASKS = {
     ),
     "range": (hdr.compress, {"image": np.exp(9 * COLOUR)}, {"channel_axis": -1}),
     "Poisson's equation": (hdr.solve_poisson, {"rhs": GREY}, {}),
+    "shapes": (
+        shapes.match,
+        {"first": meshes.irregular(20), "second": meshes.copy_of(meshes.irregular(20))[0]},
+        {},
+    ),
     "tensors": (dti.fit, {"dwi": SCAN.dwi}, {"bvals": SCAN.bvals, "bvecs": SCAN.bvecs}),
     "thin tracts": (
         dti.fit,
@@ -301,15 +317,20 @@ TASKS = {
 }
 
 
+def on_device(array, cupy):
+    return tuple(map(cupy.asarray, array)) if isinstance(array, tuple) else cupy.asarray(array)
+
+
 def assert_task_matches_the_cpu(name, cupy):
     task, arrays, keywords = TASKS[name]
     expected = task(**arrays, **keywords, device="cpu")
-    found = task(
-        **{key: cupy.asarray(array) for key, array in arrays.items()}, **keywords, device="cuda"
-    )
-    assert isinstance(found.image, cupy.ndarray)
-    assert found.image.dtype == expected.image.dtype
+    moved = {key: on_device(array, cupy) for key, array in arrays.items()}
+    found = task(**moved, **keywords, device="cuda")
+    image, expected_image = outcome_of(found), outcome_of(expected)
+    assert isinstance(image, cupy.ndarray)
+    assert image.dtype == expected_image.dtype
     assert found.converged
-    span = np.nanmax(abs(expected.image))
-    np.testing.assert_allclose(to_host(found.image), expected.image, rtol=0, atol=2e-3 * span)
-    np.testing.assert_allclose(to_host(found.weight), expected.weight, rtol=2e-3)
+    span = np.nanmax(abs(expected_image))
+    np.testing.assert_allclose(to_host(image), expected_image, rtol=0, atol=2e-3 * span)
+    if task is not shapes.match:
+        np.testing.assert_allclose(to_host(found.weight), expected.weight, rtol=2e-3)

@@ -26,7 +26,7 @@ def unrolled(name):
 
 
 def image_of(call):
-    return call(device="cpu").image
+    return check_cases.outcome_of(call(device="cpu"))
 
 
 KERNELS = {name: partial(iterated, name) for name in cases.MODELS}

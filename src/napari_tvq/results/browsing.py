@@ -77,7 +77,7 @@ class Browser:
     def layers(self, make: Callable[[Any], list[LayerData]], result: Any) -> list[LayerData]:
         """Return the layers that `make` gives for a result: with stand-ins, if it is lazy."""
         layers = make(result)
-        if not is_lazy(result.image):
+        if not is_lazy(getattr(result, "image", None)):  # A match of shapes has none.
             return layers
         stand_ins = make(replace(result, image=self._stand_in(result.image)))
         return [

@@ -26,6 +26,7 @@ from . import (
     inpaint,
     label,
     lazy_runs,
+    match,
     mri,
     segment,
     solve,
@@ -51,6 +52,7 @@ _COMMANDS = (
     stereo,
     label,
     hdr,
+    match,
     info,
     check,
 )

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..errors import warn
-from ..io import folders, formats, outputs
+from ..io import folders, formats, meshes, outputs
 from ..io.diffusion import space
 
 # What a command reads beside images, and the suffix of each one's result.
@@ -17,7 +17,11 @@ _VOLUMES = {
     ".nrrd": ".nrrd",
     ".nhdr": ".nrrd",
 }
-_FURTHER = {"dti": _VOLUMES, "field": _VOLUMES | {name: name for name in (".ang", ".ctf", ".vec")}}
+_FURTHER = {
+    "dti": _VOLUMES,
+    "field": _VOLUMES | {name: name for name in (".ang", ".ctf", ".vec")},
+    "match": dict.fromkeys(meshes.SUFFIXES, ".csv"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

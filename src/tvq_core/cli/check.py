@@ -13,7 +13,7 @@ from .. import checks
 from ..errors import DeviceError
 from ..io import outputs
 from ..pipeline.devices import check_gpu, no_gpu
-from .check_cases import Call, cases
+from .check_cases import Call, cases, outcome_of
 from .info import versions
 
 _FORMAT = 1  # Of the report.
@@ -68,7 +68,7 @@ def _timed(call: Call, device: str) -> tuple[Any, float]:
         warnings.simplefilter("ignore")
         call(device=device)
         start = time.perf_counter()
-        image = call(device=device).image  # Its copy to the host waits for the GPU.
+        image = outcome_of(call(device=device))  # Its copy to the host waits for the GPU.
     return image.astype(complex).ravel(), time.perf_counter() - start
 
 

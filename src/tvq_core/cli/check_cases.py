@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import dti, fields, hdr, labeling, mri, psf, tomography
+from .. import dti, fields, hdr, labeling, mri, psf, shapes, tomography
 from ..dti.phantom import curved_bundles
 from ..restore.deconvolve import deconvolve
 from ..restore.denoise import denoise
@@ -14,8 +14,14 @@ from ..restore.dequantize import dequantize
 from ..restore.inpaint import inpaint
 from ..restore.solve import solve
 from ..restore.zoom import zoom
+from ..shapes.phantom import CELL, meshed
 
 Call = Callable[..., Any]  # It takes the device, and returns a result.
+
+
+def outcome_of(result: Any) -> Any:
+    """Return the array by which two results are compared."""
+    return result.positions if isinstance(result, shapes.Match) else result.image
 
 
 def cases(side: int) -> Iterator[tuple[str, Call]]:
@@ -64,3 +70,5 @@ def cases(side: int) -> Iterator[tuple[str, Call]]:
     yield "stereo", partial(labeling.stereo, texture[:, :-2], texture[:, 2:], max_disparity=4)
     yield "hdr", partial(hdr.compress, np.exp(9 * noisy(large, 0.01)))
     yield "Poisson's equation", partial(hdr.solve_poisson, noisy(large))
+    cell = meshed(CELL, min(max(side // 2, 40), 2000), seed=0)
+    yield "match", partial(shapes.match, cell, (cell.vertices[:, [1, 2, 0]], cell.faces))

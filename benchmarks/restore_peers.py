@@ -274,7 +274,13 @@ def solvers(device):
     header("TV^q denoising, 256²", "q", "Energy", "Seconds", "Seconds to within 1 % of the least")
     image = noisy(grey(skimage.data.camera())[::2, ::2])
     figure = Figure((11, 4.5), layout="constrained")
-    kinds = [tvq.solvers.PrimalDual, *tvq.solvers.SOLVERS[3:7]]
+    kinds = [
+        tvq.solvers.PrimalDual,
+        tvq.solvers.ReweightedL1,
+        tvq.solvers.QuadraticSplitting,
+        tvq.solvers.HalfQuadratic,
+        tvq.solvers.SmoothingDescent,
+    ]
     for axes, (q, weight) in zip(figure.subplots(1, 2), ((0.5, 0.045), (0.75, 0.06)), strict=True):
         run = functools.partial(tvq.denoise, image, tvq.TV(q=q), weight=weight, device=device)
         curves = {kind.__name__: _energies(functools.partial(run, solver=kind())) for kind in kinds}

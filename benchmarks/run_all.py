@@ -26,6 +26,7 @@ SCRIPTS = (
     "fields_peers",
     "dti_judged",
     "labeling_hdr_peers",
+    "shapes",
     "large_data",
 )
 

@@ -225,7 +225,12 @@ TASKS = {
             {"image": GREY[:20, :30]},
             {"prior": tvq.TV(q=0.9), "weight": 0.02, "solver": solver()},
         )
-        for solver in tvq.solvers.SOLVERS[3:7]
+        for solver in (
+            tvq.solvers.ReweightedL1,
+            tvq.solvers.QuadraticSplitting,
+            tvq.solvers.HalfQuadratic,
+            tvq.solvers.SmoothingDescent,
+        )
     },
     **{
         solver.__name__: (

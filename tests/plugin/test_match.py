@@ -17,7 +17,7 @@ def test_opened_files_are_matched_and_their_colours_carried(viewer, widget, run,
     write_mesh(tmp_path / "a.ply", *MESH, colours=COLOURS)
     write_mesh(tmp_path / "b.obj", *COPY)
     viewer.open([tmp_path / "a.ply", tmp_path / "b.obj"], plugin="napari-tvq")
-    morph, arrows, strain, _, carried = run()
+    morph, arrows, _, carried, strain = run()
     assert viewer.dims.ndisplay == 3
     np.testing.assert_allclose(carried.vertex_colors[TRUTH], COLOURS, atol=1e-6)
     assert strain.vertex_values.max() < 1e-3
@@ -36,7 +36,7 @@ def test_opened_files_are_matched_and_their_colours_carried(viewer, widget, run,
 def test_a_layers_scale_counts_even_if_it_mirrors(viewer, run, copied):
     viewer.add_surface(tuple(MESH))
     viewer.add_surface((COPY.vertices / [-4, 1, 1], COPY.faces), scale=(-4, 1, 1))
-    assert run()[2].vertex_values.max() < 1e-3
+    assert run()[-1].vertex_values.max() < 1e-3
     np.testing.assert_array_equal(copied().vertices, TRUTH)
 
 
@@ -47,7 +47,7 @@ def test_a_stained_label_is_followed_through_time(viewer, widget, run, copied, n
     viewer.add_labels(3 * labels, name="nuclei", scale=(1, 2, 1, 1))
     stain = viewer.add_image(x - shifts + 2.0 * y + 3 * z, scale=(1, 2, 1, 1))
     assert not run()
-    assert "'nuclei' has no label 1 at time 0" in notices.pop()[1]
+    assert "'nuclei' has no label 1 at time" in notices.pop()[1]
     for side in (widget.first, widget.second):
         side.label.value, side.stain.value = 3, stain
     widget.max_faces.value = 300

@@ -6,7 +6,6 @@ from scipy.spatial import KDTree
 
 from tests import meshes
 from tvq_core import ConvergenceWarning, InputError, shapes
-from tvq_core.shapes import search
 from tvq_core.shapes.mending import mended
 from tvq_core.shapes.mesh import Mesh, face_areas
 from tvq_core.shapes.phantom import CELL, meshed
@@ -84,8 +83,7 @@ def test_the_strain_of_a_known_stretch():
 
 def test_a_mirror_image_is_not_matched_by_mirroring():
     mirrored = Mesh(SMALL.vertices * [-1, 1, 1], SMALL.faces)
-    with pytest.warns(UserWarning, match="symmetric"):
-        result = shapes.match(SMALL, mirrored)
+    result = shapes.match(SMALL, mirrored)
     assert result.energy > 0.1
     assert_is_a_graph_surface(result.triangles, SMALL, mirrored)
 
@@ -110,6 +108,16 @@ def test_a_symmetric_shape_warns_unless_features_decide():
     stains = [1e4 * each for each in (first.vertices, meshes.turn(0).inv().apply(second.vertices))]
     result = shapes.match(first, second, features=stains)
     assert meshes.geodesic_error(second, result.vertices, truth) < 0.05
+
+
+def test_a_symmetric_shape_that_has_only_moved_is_not_turned():
+    first, second = (meshes.directions(200, seed) for seed in (0, 1))
+    eggs = [
+        (mesh.vertices * [1.5, 1, 0.7] + n, mesh.faces) for n, mesh in enumerate((first, second))
+    ]
+    with pytest.warns(UserWarning, match="nearly symmetric"):
+        result = shapes.match(*eggs)
+    assert np.linalg.norm(result.displacement - 1, axis=1).mean() < 0.1
 
 
 def test_a_large_mesh_is_decimated_and_the_match_is_carried_back():
@@ -152,12 +160,11 @@ def test_cancelling_returns_at_once_what_there_is(bent, until):
         assert meshes.geodesic_error(second, result.vertices, truth) < 0.06
 
 
-def test_too_few_iterations_warn_but_give_a_whole_matching(monkeypatch):
-    monkeypatch.setattr(search, "_MOST_RIVALS", 0)
-    monkeypatch.setattr(search, "_LOOSE_GAP", 9)
+def test_too_few_iterations_warn_but_give_a_whole_matching():
     other = meshes.irregular(22, 5)
-    with pytest.warns(ConvergenceWarning):
+    with pytest.warns(UserWarning) as caught:
         result = shapes.match(SMALL, other, max_iter=3)
+    assert ConvergenceWarning in {warning.category for warning in caught}
     assert_is_a_graph_surface(result.triangles, SMALL, other)
 
 

@@ -10,7 +10,8 @@ from tests import reference
 from tests.scenes import noisy, scene
 from tvq_core.solvers import ADMM, SOLVERS, HalfQuadratic, PrimalDual, ReweightedL1
 
-GENERAL = SOLVERS[:7]  # The yardsticks after them take few problems, and have tests of their own.
+YARDSTICKS = "Lifting", "ArrowHurwicz", "GradientDescent"  # They have tests of their own.
+GENERAL = [solver for solver in SOLVERS if solver.__name__ not in YARDSTICKS]
 SHAPE, PSF = (7, 9), np.array([[1, 2, 0], [3, 5, 1]]) / 12
 EXPONENTS = np.random.default_rng(0).choice([1, 1.25, 1.5, 2], SHAPE)
 MATRIX = np.random.default_rng(1).uniform(0, 0.1, (40, 63)).astype(np.float32)

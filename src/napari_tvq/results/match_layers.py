@@ -23,7 +23,7 @@ class Shown(NamedTuple):
 def match_layers(
     result: Any, first: Shown, second: Shown, units: tuple[Any, ...]
 ) -> list[LayerData]:
-    """Return the morph, the displacement and the strain, hidden, and both shapes coloured alike."""
+    """Return the morph, the displacement, both shapes coloured alike, and the strain over those."""
     from scipy.spatial import KDTree
 
     from tvq_core.shapes.mesh import at_vertices
@@ -41,9 +41,9 @@ def match_layers(
     }
     layers = [
         _arrows(result, first, colours),
-        _surface((*first[:2], np.nan_to_num(strain)), f"{first.title} strain", **heat),
         _surface(first[:2], f"{first.title} colours", vertex_colors=colours),
         _surface(second[:2], f"{second.title} matched colours", vertex_colors=carried.clip(0, 1)),
+        _surface((*first[:2], np.nan_to_num(strain)), f"{first.title} strain", **heat),
     ]
     return [
         _morph(result, first, colours, units),

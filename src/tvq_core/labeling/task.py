@@ -16,7 +16,7 @@ from ..pipeline import arguments
 from ..pipeline.batch import Reporter
 from ..pipeline.devices import Device
 from ..pipeline.driver import Controls, Task, run
-from ..pipeline.resources import free_memory
+from ..pipeline.resources import room
 from ..priors import TV
 from ..result import Callback, Result
 from ..solvers.max_flow import Flows, cut
@@ -147,9 +147,8 @@ class _LabelTask(Task[_Network, Labeling]):
 
 def check_room(shape: Sequence[int]) -> None:
     """Refuse a cost volume whose flows would not fit in memory."""
-    if (needed := 4 * (7 + len(shape)) * math.prod(map(int, shape))) > 2**27 and needed > (
-        free := free_memory()
-    ):
+    needed = 4 * (7 + len(shape)) * math.prod(map(int, shape))
+    if (free := room(needed, "cpu")) is not None:
         raise InputError(
             f"{shape[0]} labels for an image of shape {tuple(shape[1:])} need "
             f"{needed / 2**30:.1f} GiB of memory, but {free / 2**30:.1f} GiB are free. Use fewer "

@@ -35,6 +35,7 @@ def carried_back(
     moved = relaxed(
         Mesh(growth * first.vertices, first.faces),
         (sums / np.bincount(owners)[:, None])[nearest_paired],
+        second.vertices,
         lambda points: target.landed(points, partners)[:2],
     )
     if len(first.vertices) == len(surfaces[0].vertices):

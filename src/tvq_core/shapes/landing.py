@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .levels import Level
-from .mesh import Indices, Mesh, Numbers, area_vectors
+from .mesh import Indices, Mesh, Numbers, vertex_normals
 
 _CANDIDATES = 16  # The nearest faces that a point is tried on.
 _ASTRAY = 4.5  # In edges. A face that far from a vertex's partner lies across a gap.
@@ -28,9 +28,7 @@ class Target:
         self._surface, self._heirs, self._distances = surface, heirs, level.distances
         self._too_far = _ASTRAY / np.sqrt(paired)
         self._centres = KDTree(surface.vertices[surface.faces].mean(axis=1))
-        normals = np.zeros_like(surface.vertices)
-        np.add.at(normals, surface.faces, area_vectors(surface)[:, None])
-        self._normals = normals / np.maximum(np.linalg.norm(normals, axis=1)[:, None], 1e-300)
+        self._normals = vertex_normals(surface)
 
     def landed(self, points: Numbers, partners: Indices) -> Landed:
         """Return the nearest points that are not far, along the surface, from their `partners`."""

@@ -66,17 +66,17 @@ def matched(energy: Energy, may_pair: NDArray[np.bool_], effort: Effort) -> Matc
     return Matching(energy.levels, triangles, total, bound, relaxation.iterations, converged)
 
 
-def pairs_near(coarse: Matching, levels: tuple[Level, Level]) -> NDArray[np.bool_]:
-    """Return which vertices of finer `levels` may pair.
+def pairs_near(pairs: Indices, spacing: float, levels: tuple[Level, Level]) -> NDArray[np.bool_]:
+    """Return which vertices of two `levels` may pair, given some `pairs` that far apart.
 
-    The coarse pairs serve as landmarks. A vertex is expected where the distances to the nearby ones
+    Those pairs serve as landmarks. A vertex is expected where the distances to the nearby ones
     are most like its own, which evens out their errors. It may go there, or one edge from there.
     """
     first, second = (
         level.distances[:, np.searchsorted(level.vertices, landmarks)].astype(float)
-        for level, landmarks in zip(levels, coarse.pairs.T, strict=True)
+        for level, landmarks in zip(levels, pairs.T, strict=True)
     )
-    reach = _LANDMARK_REACH * max(level.spacing for level in coarse.levels)
+    reach = _LANDMARK_REACH * spacing
     misfit = _misfit(first, second, reach) + _misfit(second, first, reach).T
     expected = np.zeros(misfit.shape, np.float32)
     expected[np.arange(len(first)), misfit.argmin(axis=1)] = 1

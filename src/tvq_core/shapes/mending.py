@@ -46,8 +46,9 @@ def mended(name: str, value: Any) -> Mended:
     from scipy.spatial import KDTree
 
     given = as_mesh(name, value)
-    stand_ins = _duplicates_joined(given)
-    faces = _proper_faces(stand_ins[given.faces])
+    faces = _proper_faces(given.faces)
+    stand_ins = _duplicates_joined(Mesh(given.vertices, faces))
+    faces = _proper_faces(stand_ins[faces])
     if not len(faces):
         raise InputError(f"{name} has no face with three different corners. Check its faces.")
     surface, kept = without_unused(Mesh(given.vertices, faces))

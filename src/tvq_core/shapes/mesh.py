@@ -24,7 +24,7 @@ def half_edges(faces: Indices) -> Indices:
 def edge_numbers(faces: Indices) -> Indices:
     """Return which edge each of the `half_edges` lies on, counting from zero."""
     low, high = np.sort(half_edges(faces), axis=1).astype(np.int64).T
-    return np.unique(low * (int(faces.max()) + 1) + high, return_inverse=True)[1]
+    return np.unique(low * (int(faces.max(initial=0)) + 1) + high, return_inverse=True)[1]
 
 
 def twin_sides(faces: Indices) -> Indices:
@@ -63,6 +63,13 @@ def face_areas(mesh: Mesh) -> Numbers:
 def vertex_areas(mesh: Mesh) -> Numbers:
     """Return a third of the area of the faces around each vertex."""
     return np.bincount(mesh.faces.ravel(), np.repeat(face_areas(mesh) / 3, 3), len(mesh.vertices))
+
+
+def vertex_normals(mesh: Mesh) -> Numbers:
+    """Return the outward direction at each vertex."""
+    sums = np.zeros_like(mesh.vertices)
+    np.add.at(sums, mesh.faces, area_vectors(mesh)[:, None])
+    return np.asarray(sums / np.maximum(np.linalg.norm(sums, axis=1, keepdims=True), 1e-300))
 
 
 def volume(mesh: Mesh) -> float:

@@ -1,7 +1,8 @@
 """Search from coarse to fine, and follow rival matchings until one is plainly the best.
 
 A coarse mesh cannot tell a shape's front from its back if only a small feature does. So the
-coarsest level is matched again, with a price on repeating an earlier answer.
+coarsest level is matched again, with a price on repeating an earlier answer. Where the energies of
+the finest level are too close to decide, a matching that needs only a turn is preferred.
 """
 
 import copy
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from .energy import Energy
 from .levels import Level
 from .matching import Effort, Matching, matched, pairs_near
+from .mesh import Indices
 
 _COARSEST = 140  # Faces. Two meshes of so many have 430,000 product triangles.
 _PER_HANDLE = 20  # Further faces.
@@ -21,6 +23,7 @@ _MOST_UNDIVIDED = 1.4  # Times the coarsest count. A smaller mesh is matched in 
 _REFINEMENT = 2.5  # The most by which the faces multiply from one level to the next.
 _MOST_RIVALS = 3
 _NOISE = 0.25  # By how much of itself the coarsest energy may be off. It falls as the edges do.
+_NEGLIGIBLE = 1e-3  # Of the energy.
 _NEAR = 0.2  # Matches within this of each other are alike, in units of the root of the area.
 _DISTINCT = 0.2  # The share of pairs in which a rival is not like any other matching.
 _LOOSE_GAP = 0.1  # A relaxation that far below its rounding is a blend of many matchings.
@@ -47,27 +50,44 @@ class Search:
     def __init__(self, first: Sequence[Level], second: Sequence[Level], bending: float) -> None:
         self._energies = [Energy(pair, bending) for pair in zip(first, second, strict=True)]
         self.matchings: list[Matching] = []
-        self.fraction, self.is_done, self._is_blend = 0.0, False, False
+        self.fraction, self.is_done, self._has_untried_rivals = 0.0, False, False
 
     @property
     def is_ambiguous(self) -> bool:
         """Whether a matching that is far from the best one is about as good."""
-        return self._is_blend or len(self.matchings) > 1
+        return self._has_untried_rivals or len(self.matchings) > 1
 
-    def run(self, effort: Effort) -> None:
-        """Go through all levels. If rounding fails at one, `matchings` stay those of the last."""
+    def run(self, guesses: Sequence[Indices], effort: Effort) -> None:
+        """Go through all levels, and then try the `guesses`, which are pairs at the finest one.
+
+        If rounding fails at a level, `matchings` stay those of the one before.
+        """
         coarsest, *finer = self._energies
         self._find_rivals(coarsest, effort)
         for done, energy in enumerate(finer, 1):
-            self.fraction = done / len(self._energies)
-            found = [
-                matched(energy, pairs_near(coarse, energy.levels), effort)
-                for coarse in self.matchings
-            ]
-            if not any(found):
+            self.fraction = done / (len(self._energies) + 1)
+            coarse = [(each.pairs, each.levels[0].spacing) for each in self.matchings]
+            if not (found := _matched_near(coarse, energy, effort)):
                 return
-            self.matchings = self._contenders([each for each in found if each])
-        self.is_done = bool(self.matchings)
+            self.matchings = self._contenders(found)
+            if done == 1 and len(coarse) > len(self.matchings) == 1:
+                self._has_untried_rivals = False  # The best of them have fallen behind at once.
+        if self.matchings:
+            self.fraction = len(self._energies) / (len(self._energies) + 1)
+            finest = self._energies[-1]
+            near = [(pairs, finest.levels[0].spacing) for pairs in guesses]
+            self._prefer(_matched_near(near, finest, effort))
+            self.is_done = True
+
+    def _prefer(self, guessed: list[Matching]) -> None:
+        """Let guesses whose energy is as good as any take the place of the other matchings."""
+        best = min([*self.matchings, *guessed], key=lambda each: each.energy)
+        if good := _distinct([each for each in guessed if each.energy <= self._limit(best)]):
+            is_alike = _share_outside(_like(good[0]), best) < _DISTINCT
+            self.matchings = [best if is_alike else good[0], *good[1:]]
+            self._has_untried_rivals = False
+        bound = min(each.bound for each in (*self.matchings, best))
+        self.matchings[0] = self.matchings[0]._replace(bound=bound)
 
     def _find_rivals(self, energy: Energy, effort: Effort) -> None:
         every_pair = np.ones(energy.mismatch.shape, bool)
@@ -75,9 +95,9 @@ class Search:
             return
         self.matchings = [best]
         price = _NOISE * best.energy
-        self._is_blend = best.energy - best.bound > _LOOSE_GAP * max(best.energy, 0.1)
+        is_blend = best.energy - best.bound > _LOOSE_GAP * max(best.energy, 0.1)
         is_known = _like(best)
-        for _ in range(0 if self._is_blend or price < 1e-3 else _MOST_RIVALS):
+        for _ in range(0 if is_blend or price < _NEGLIGIBLE else _MOST_RIVALS):
             priced = copy.copy(energy)
             priced.mismatch = energy.mismatch + price / 2 * is_known  # Both meshes pay it.
             rival = matched(priced, every_pair, effort)
@@ -87,18 +107,34 @@ class Search:
             self.matchings.append(rival)
             is_known |= _like(rival)
         self.matchings = self._contenders(self.matchings)
+        self._has_untried_rivals = is_blend or len(self.matchings) > _MOST_RIVALS
 
     def _contenders(self, matchings: list[Matching]) -> list[Matching]:
         """Return the best, and those unlike it whose energy is within the level's noise of it."""
-        best, *others = sorted(matchings, key=lambda matching: matching.energy)
+        ranked = sorted(matchings, key=lambda matching: matching.energy)
+        return _distinct([each for each in ranked if each.energy <= self._limit(ranked[0])])
+
+    def _limit(self, best: Matching) -> float:
+        """Return the most energy that may be as good as this matching's, but for the meshing."""
         fineness = best.levels[0].spacing / self._energies[0].levels[0].spacing
-        limit, is_known = best.energy * (1 + _NOISE * fineness), _like(best)
-        contenders = [best]
-        for rival in others:
-            if rival.energy <= limit and _share_outside(is_known, rival) >= _DISTINCT:
-                contenders.append(rival)
-                is_known |= _like(rival)
-        return contenders
+        return best.energy * (1 + _NOISE * fineness) + _NEGLIGIBLE
+
+
+def _matched_near(
+    landmarks: list[tuple[Indices, float]], energy: Energy, effort: Effort
+) -> list[Matching]:
+    """Return a matching near each set of pairs, which comes with its spacing."""
+    found = (matched(energy, pairs_near(*each, energy.levels), effort) for each in landmarks)
+    return [matching for matching in found if matching]
+
+
+def _distinct(matchings: list[Matching]) -> list[Matching]:
+    """Leave out those that are like earlier ones."""
+    kept = matchings[:1]
+    for rival in matchings[1:]:
+        if _share_outside(np.any([_like(each) for each in kept], axis=0), rival) >= _DISTINCT:
+            kept.append(rival)
+    return kept
 
 
 def _like(matching: Matching) -> NDArray[np.bool_]:

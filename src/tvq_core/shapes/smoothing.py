@@ -20,13 +20,18 @@ Landing = Callable[[Numbers], tuple[Numbers, Numbers]]  # Gives the nearest poin
 _TIE = 0.03  # Its stiffness, where that of an edge is one. It is felt over some seven edges.
 _SLACK = 1.5  # In edges. A tie that is drawn out further stiffens, as the strain is then real.
 _CONTACT = 10.0  # That of the pull towards the surface.
+_COVERS = 1.0  # How far around it a vertex covers the second surface, in its longest edge.
 _STEPS = 20
 
 
-def relaxed(rest: Mesh, partners: Numbers, landing: Landing) -> Numbers:
-    """Return the vertices of a mesh, at the second one's size, near their `partners` on that."""
+def relaxed(rest: Mesh, partners: Numbers, to_cover: Numbers, landing: Landing) -> Numbers:
+    """Return the vertices of a mesh, at the second one's size, near their `partners` on that.
+
+    Any point `to_cover` that the sheet has slid off draws the nearest vertex back.
+    """
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
+    from scipy.spatial import KDTree
 
     count, (starts, ends) = len(rest.vertices), half_edges(rest.faces).T
     edges = rest.vertices[starts] - rest.vertices[ends]
@@ -36,7 +41,10 @@ def relaxed(rest: Mesh, partners: Numbers, landing: Landing) -> Numbers:
     springs = sparse.csr_array((stiffness, (starts, ends)))
     laplacian = sparse.diags_array(springs.sum(axis=1)) - springs
 
-    positions, ties = partners, np.full(count, _TIE)
+    reaches = np.zeros(count)
+    np.maximum.at(reaches, starts, _COVERS * lengths)
+
+    positions, anchors, ties = partners, partners.copy(), np.full(count, _TIE)
     for _ in range(_STEPS):
         moved = positions[starts] - positions[ends]
         spreads = gather @ (moved[:, :, None] * edges[:, None, :]).reshape(-1, 9)
@@ -46,10 +54,14 @@ def relaxed(rest: Mesh, partners: Numbers, landing: Landing) -> Numbers:
         across = _CONTACT * normals[:, :, None] * normals[:, None, :]
         contact = sparse.bsr_array((across, np.arange(count), np.arange(count + 1)))
         elastic = sparse.kron(laplacian + sparse.diags_array(ties), sparse.eye_array(3))
-        forces = gather @ turned + ties[:, None] * partners + np.einsum("vij,vj->vi", across, feet)
+        forces = gather @ turned + ties[:, None] * anchors + np.einsum("vij,vj->vi", across, feet)
         positions = spsolve((elastic + contact).tocsc(), forces.ravel()).reshape(-1, 3)
-        drawn_out = np.linalg.norm(positions - partners, axis=1) / (_SLACK * lengths.mean())
+        drawn_out = np.linalg.norm(positions - anchors, axis=1) / (_SLACK * lengths.mean())
         ties *= np.maximum(drawn_out, 1) ** 2
+        distances, nearest = KDTree(positions).query(to_cover)
+        by_distance = np.argsort(distances, kind="stable")  # So the furthest has the last word.
+        bare = by_distance[(distances > reaches[nearest])[by_distance]]
+        anchors[nearest[bare]], ties[nearest[bare]] = to_cover[bare], _CONTACT
     return positions
 
 

@@ -25,6 +25,7 @@ from .matching import Effort, Matching
 from .mending import Mended, mended
 from .mesh import Indices, Mesh, Numbers, genus
 from .result import Match
+from .rigid import rigid_guesses
 from .search import Search, face_counts
 
 _TOL = 3e-3
@@ -52,7 +53,7 @@ def match(
 
     The match is continuous, keeps the orientation, and stretches and bends as little as can be
     found. It does not depend on where the shapes lie, how they are turned, or how large they are.
-    If their symmetry leaves it open, there is a warning.
+    If their symmetry leaves it open, there is a warning, and the least turn is preferred.
 
     Parameters
     ----------
@@ -145,7 +146,8 @@ class _MatchTask(Task[_Shapes, Match]):
                 raise Cancelled
 
         try:
-            search.run(Effort(xp, tol or _TOL, max_iter or _MOST_ITERATIONS, breathe))
+            guesses = rigid_guesses(*(each.mesh for each in posed.decimations))
+            search.run(guesses, Effort(xp, tol or _TOL, max_iter or _MOST_ITERATIONS, breathe))
         except Cancelled:
             return state()
         if not search.is_done:

@@ -2,14 +2,14 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import cast
 
 from ..errors import InputError
 from ..fidelities import L2
 from ..memory import module_of
 from ..priors.potentials import RoundedNorm
-from .engine.run import Cancelled, Run
+from .engine.run import Run, solve_by
 from .engine.step_sizes import FixedSteps
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
@@ -27,7 +27,7 @@ class _Classical(Solver):
     """Runs on the kernels of `PrimalDual`, whose duality gap says when to stop."""
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        (factor, prior), *others = problem.prior._terms
+        (_, prior), *others = problem.prior._terms
         data_term, xp = problem.data_term, module_of(problem.data)
         is_norm = prior._is_rounded_norm and not others
         is_rof = data_term.is_direct and data_term.fidelity == L2() and not data_term.exact
@@ -39,13 +39,8 @@ class _Classical(Solver):
                 f"{type(self).__name__} denoises with TV(), Huber() or Hessian() and the L2() "
                 "fidelity, with no operator, manifold or missing data. Leave solver out."
             )
-        problem = replace(problem, prior=prior, weight=factor * problem.weight)
-        run = Run(problem, stopping.max_iter or _MOST_ITERATIONS, watcher)
-        try:
-            converged = self._close_gap(run, stopping.tol)
-        except Cancelled:
-            converged = False
-        return run.finish(converged)
+        most = stopping.max_iter or _MOST_ITERATIONS
+        return solve_by(lambda run: self._close_gap(run, stopping.tol), problem, most, watcher)
 
     @abstractmethod
     def _close_gap(self, run: Run, tol: float | None) -> bool:

@@ -1,14 +1,14 @@
 """The primal-dual method, for convex and nonconvex priors."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..errors import InputError, out_of_range
 from ..priors.base import Form
 from ..priors.potentials import RoundedNorm
 from .engine.alternation import alternate
 from .engine.flattening import flatten_patches
-from .engine.run import Cancelled, Run
+from .engine.run import Run, solve_by
 from .engine.saddle import Saddle
 from .engine.step_sizes import Steps, primal_gap
 from .problem import Problem, Solution, Solver, Stopping, Watcher
@@ -72,18 +72,13 @@ class PrimalDual(Solver):
             )
         if not fits(problem):
             return alternate(problem, stopping, watcher, by_fft=False)
-        ((factor, prior),) = problem.prior._terms
-        if prior is not problem.prior:
-            problem = replace(problem, prior=prior, weight=factor * problem.weight)
-        run = Run(problem, stopping.max_iter or _MOST_ITERATIONS, watcher)
-        try:
+
+        def iterate(run: Run) -> bool:
             if problem.prior._convex:
-                converged = _close_gap(run, stopping.tol, self.accelerated)
-            else:
-                converged = _settle(run, stopping.tol or 1e-3)
-        except Cancelled:
-            converged = False
-        return run.finish(converged)
+                return _close_gap(run, stopping.tol, self.accelerated)
+            return _settle(run, stopping.tol or 1e-3)
+
+        return solve_by(iterate, problem, stopping.max_iter or _MOST_ITERATIONS, watcher)
 
 
 def fits(problem: Problem) -> bool:

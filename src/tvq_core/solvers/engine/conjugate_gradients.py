@@ -1,5 +1,6 @@
 """Solve a positive definite system roughly, given only products with its matrix."""
 
+import math
 from collections.abc import Callable
 
 from ...memory import Array, module_of
@@ -29,13 +30,14 @@ def conjugate_gradients(
     for _ in range(most):
         product = times(direction)
         curvature = _inner(direction, product)
-        if not (size > enough) & (curvature > 0):
-            break
-        length = size / curvature
+        curves_up = curvature > 0
+        length = size / xp.where(curves_up, curvature, math.inf)
         solution += length * direction
         residual -= length * product
         previous = size
         scaled, size = preconditioned()
+        if not curves_up & (size > enough):
+            break
         direction = scaled + size / previous * direction
     return solution
 

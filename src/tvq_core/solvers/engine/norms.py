@@ -60,21 +60,20 @@ class Norm:
 
 def smoothable(problem: Problem, solver: str) -> Problem:
     """Return the problem in double precision, which small smoothing needs, or refuse it."""
+    if problem.domain.constraint:
+        raise InputError(f"{solver} takes no manifold. Use PrimalDual(), or leave solver out.")
     priors, free = problem.prior._priors, (-math.inf, math.inf)
     is_power = all(
         prior._form is Form.DIFFERENCES and prior._degree and prior.coupling != "nuclear"
         for prior in priors
     )
-    is_free = problem.domain.bounds == free and not (
-        problem.data_term.exact or problem.domain.constraint
-    )
+    is_free = problem.domain.bounds == free and not problem.data_term.exact
     is_mapped = getattr(problem.weight, "shape", (1,))[0] > 1
     if not (is_power and is_free) or is_mapped or isinstance(problem.data_term.fidelity, Poisson):
-        other = "PrimalDual()" if problem.domain.constraint else "ADMM()"
         raise InputError(
             f"{solver} needs powers of plain differences, with one weight for all channels: no "
             "q=0, nuclear coupling, wavelets, MumfordShah, MeanCurvature, Poisson, "
-            f"bounds, manifold or exact=True. Use {other}."
+            "bounds or exact=True. Use ADMM()."
         )
     return problem.with_data_term(
         data=problem.data.astype(np.result_type(problem.data.dtype, float))

@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,6 +36,21 @@ def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
     from ...kernels.cuda import CudaLauncher
 
     return CudaLauncher(model, grid)
+
+
+def solve_by(
+    iterate: Callable[["Run"], bool], problem: Problem, max_iter: int, watcher: Watcher | None
+) -> Solution:
+    """Solve a problem whose prior has one term. `iterate` returns whether it has converged."""
+    ((factor, prior),) = problem.prior._terms
+    if prior is not problem.prior:
+        problem = replace(problem, prior=prior, weight=factor * problem.weight)
+    run = Run(problem, max_iter, watcher)
+    try:
+        converged = iterate(run)
+    except Cancelled:
+        converged = False
+    return run.finish(converged)
 
 
 class Run:

@@ -69,7 +69,8 @@ def test_the_manuals_code_runs(page, tmp_path, monkeypatch):
     scope = {"image": noisy(scene()).astype(np.float32)}
     for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
         exec(block, scope)
-    assert np.isfinite(scope["result"].image).all()
+    outcome = scope["match"].positions if "match" in scope else scope["result"].image
+    assert np.isfinite(outcome).all()
 
 
 OTHERS = {"demo", "pictures", "priors", "screenshots", "micrograph", "tiles", "tutorials"}

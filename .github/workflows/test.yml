@@ -33,7 +33,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, check-gpu, test-oldest]
+        target: [lint, site, check-gpu, test-oldest]
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:

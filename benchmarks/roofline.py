@@ -46,7 +46,7 @@ def primal_dual(shape, prior, channels=1):
     run = Run(problem, 1, None)
     model, launcher, steps = run.saddle.model, run._launcher, np.tile([0.3, 0.1, 1, 1], (16, 1))
     moved = model.data.nbytes + 2 * (2 * model.primal.nbytes + model.dual.nbytes)
-    pixels, passes = math.prod(shape), math.ceil(16 / launcher._depth)
+    pixels, passes = math.prod(shape), math.ceil(16 / launcher._sweeps.depth)
     work = operations(model, dual_step, primal_step), moved * passes / 16 / pixels
     return lambda: launcher.iterate(steps), 16 * pixels, *work
 
@@ -55,7 +55,8 @@ def max_flow(layers=31, shape=(512, 512)):
     cost = np.random.default_rng(0).random((layers + 1, *shape), np.float32)
     flows = Flows(cost, [1] * layers, cost[0], [1, 1], True)
     count = operations(flows._model, sideways_step, upward_step) / layers
-    return lambda: flows.iterate(2), 2 * layers * math.prod(shape), count, 4 * (5 + 9)
+    moved = 4 * (6 + 5) / 16  # Each array is read, and all but the costs written, in one pass.
+    return lambda: flows.iterate(16), 16 * layers * math.prod(shape), count, moved
 
 
 def smoother(shape=(257, 257, 257)):

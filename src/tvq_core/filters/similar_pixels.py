@@ -39,7 +39,7 @@ def averaged(values: Array, guide: Array, noise: Noise, advance: Callable[[float
         strictness[...] = 1 / (_PATCH_PIXELS * unlike * noise.in_box(box))
         arrays = means, mirrored(guide, padded), mirrored(values, padded), strictness
         arguments = *(array.ravel() for array in arrays), offsets, closeness, *lengths
-        run_loops(average_similar, arguments, rows, width, in_step=True)
+        run_loops(average_similar, arguments, rows, width, in_step=True, on_threads=False)
         return means
 
     return by_strips(average_strip, values, advance)

@@ -5,11 +5,13 @@ is, the ``data``, and in ``done`` a mark for each finished block. Only whole dat
 """
 
 import contextlib
+import itertools
 import json
 import os
 import shutil
 import stat
 import sys
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -130,22 +132,27 @@ def write_blocks(
     watcher: Watcher | None,
 ) -> None:
     """Compute and store what is not done. `target` opens the array, or makes it if it is new."""
-    import dask
+    import dask.array
     from dask.array.core import slices_from_chunks
+    from dask.highlevelgraph import HighLevelGraph
 
     done = _names(folder / "done") if (folder / "data").exists() else set()
-    array, blocks = target(not done), image.to_delayed(optimize_graph=False).ravel()
-    tasks = [
-        dask.delayed(_write)(block, _Place(array, box, convert, folder / "done" / str(index)))
-        for index, (block, box) in enumerate(
-            zip(blocks, slices_from_chunks(image.chunks), strict=True)
-        )
-        if str(index) not in done
-    ]
+    array, name = target(not done), f"tvq-write-{uuid.uuid4().hex}"
+    blocks = zip(np.ndindex(image.numblocks), slices_from_chunks(image.chunks), strict=True)
+    writes: dict[Any, Any] = {}
+    for number, (index, box) in enumerate(blocks):
+        if str(number) not in done:
+            place = _Place(array, box, convert, folder / "done" / str(number))
+            writes[name, len(writes)] = _write, (image.name, *index), place
+    if not writes:
+        return
+    # One collection holds them all. With one for each block, Dask would merge as many graphs.
+    graph = HighLevelGraph.from_collections(name, writes, [image]).cull(set(writes))
+    tasks = dask.array.Array(graph, name, ((1,) * len(writes),), dtype=bool)
+    finished = itertools.count(len(done) + 1)
 
     def advance() -> None:
-        done.add(f"new {len(done)}")
-        if watcher and watcher(len(done) / len(blocks)):
+        if watcher and watcher(next(finished) / image.npartitions):
             raise Stopped
 
     _compute(tasks, advance)
@@ -158,13 +165,14 @@ class _Place:
         self.array, self.box, self.convert, self.mark = array, box, convert, mark
 
 
-def _write(block: Any, place: _Place) -> None:
+def _write(block: Any, place: _Place) -> Any:
     place.array[place.box] = place.convert(np.asanyarray(block))
     place.mark.touch()
+    return np.ones(1, bool)
 
 
-def _compute(tasks: list[Any], advance: Callable[[], None]) -> None:
-    """Run tasks on the current cluster, or else on threads, and call `advance` after each."""
+def _compute(tasks: Any, advance: Callable[[], None]) -> None:
+    """Compute blocks on the current cluster, or else on threads. Call `advance` after each."""
     import dask
 
     with contextlib.suppress(ValueError):
@@ -173,14 +181,16 @@ def _compute(tasks: list[Any], advance: Callable[[], None]) -> None:
             sys.modules["distributed"].default_client() if "distributed" in sys.modules else None
         )
     if client is not None:
-        for future in sys.modules["distributed"].as_completed(client.compute(tasks)):
+        futures = client.get(tasks.dask, tasks.__dask_keys__(), sync=False)
+        for future in sys.modules["distributed"].as_completed(futures):
             future.result()
             advance()
         return
-    keys = {task.key for task in tasks}
+    keys = set(tasks.__dask_keys__())
 
     def after(key: Any, *_: Any) -> None:
         if key in keys:
             advance()
 
-    dask.compute(*tasks, scheduler="threads", callbacks=[(None, None, None, after, None)])
+    callbacks = [(None, None, None, after, None)]
+    dask.compute(tasks, scheduler="threads", optimize_graph=False, callbacks=callbacks)

@@ -1,6 +1,6 @@
 """The functions that kernel code may use, besides operators, `abs`, `min` and `max`.
 
-The first five are defined here for one value, and in `lanes` for many. So are `math.sqrt`,
+The first six are defined here for one value, and in `lanes` for many. So are `math.sqrt`,
 `math.log` and `math.pow`, of which only the first is fast.
 """
 
@@ -10,7 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .marking import ONE, TWO, Real, kernel
+from .marking import ONE, TWO, Flat, Index, Real, kernel
+
+NEARBY = 32  # The entries that an array must have to spare at its end, for `read_near`.
 
 
 def where(condition: Any, yes: Real, no: Real) -> Real:
@@ -36,6 +38,15 @@ def mantissa(value: Real) -> Real:
 def shift_octaves(value: Real, octaves: Real) -> Real:
     """Multiply by two to a whole power. The value and the product must be normal numbers."""
     return value * np.float32(math.ldexp(ONE, int(octaves)))
+
+
+def read_near(array: Flat, start: Index, place: Real) -> Real:
+    """Return the entry that is `place` after `start`, where `place` is whole and not negative.
+
+    From pixel to pixel of a row, the places must all rise or all fall, by at most 1.5 on average.
+    The CPU then loads one run of entries and shuffles it, which is far faster than a load for each.
+    """
+    return array[start + np.uint64(place)]
 
 
 def _interpolate(function: Callable[[Any], Any], start: int, degree: int) -> tuple[Real, ...]:

@@ -1,21 +1,24 @@
-"""Run the primal-dual kernels on the CPU's threads."""
+"""Run the primal-dual and the max-flow kernels on the CPU's threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import wavefront
+from .flows import Network
 from .gap import Measures
 from .grid import SPAN, Grid
 from .iteration import kernels_of
 from .jit import compiled
+from .marking import Flat
 from .model import Model, scratch_cells, variant
 from .threads import run_together, shares, threads_for
 from .wavefront import LeaningTiles, Zone
 
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
+_FLOW_CACHES = 2  # A row of all layers is so long that even a far cache is a gain.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
 _UNROLLED_PIXELS = 30_000  # The fewest that repay it.
 _UNROLLED_TAPS = 24  # The most that compile soon enough.
@@ -24,34 +27,62 @@ _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
 
 
-class CpuLauncher:
-    """Iterates and measures one model.
+class Sweeps:
+    """How the iterations on some `fields` are shared among threads, and cut to fit a cache.
 
     Each thread sweeps a zone of slabs that narrows with every iteration, so that it needs nothing
     from its neighbours. The wedges left between the zones are swept afterwards.
+
+    Attributes
+    ----------
+    depth
+        The most iterations in one pass over the memory.
     """
 
-    def __init__(self, model: Model, grid: Grid) -> None:
-        self._model, self._grid = model, grid
+    def __init__(self, grid: Grid, fields: Sequence[Flat], samples: int, caches: int = 1) -> None:
         thickness = grid.rows // grid.slabs
         self._columns = LeaningTiles(grid.pitch, min(grid.pitch, _TILE_COLUMNS), SPAN)
-        fields = (model.data, model.primal, model.extrapolated, model.dual)
         row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
-        cached_rows = _CACHE_BYTES // row_bytes
+        cached_rows = caches * _CACHE_BYTES // row_bytes
         lag = grid.reach
-        self._depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
+        self.depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
         lean = lag * grid.strides[1] // grid.pitch if thickness > 1 else 0
-        front = lag * self._depth
-        self._rows = LeaningTiles(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
+        front = lag * self.depth
+        self.rows = LeaningTiles(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
 
-        worthwhile = model.dual.size // _SAMPLES_PER_THREAD
+        worthwhile = samples // _SAMPLES_PER_THREAD
         threads = threads_for(min(worthwhile, grid.slabs // (2 * (front + lag))))
-        self._zones = [
+        self.zones = [
             Zone(start, stop, lag * (start > 0), lag * (stop < grid.slabs), lag)
             for start, stop in shares(grid.slabs, threads)
         ]
-        self._wedges = [Zone(zone.start, zone.start, -lag, -lag, lag) for zone in self._zones[1:]]
-        self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._zones]
+        self._wedges = [Zone(zone.start, zone.start, -lag, -lag, lag) for zone in self.zones[1:]]
+
+    def launches(self, steps: NDArray[Any]) -> Iterator[list[tuple[Any, ...]]]:
+        """Yield the arguments of `wavefront.sweep` for each thread, launch after launch."""
+        for part in np.array_split(steps, -(-len(steps) // self.depth)):
+            for zones in filter(None, (self.zones, self._wedges)):
+                yield [(part, zone, self.rows, self._columns) for zone in zones]
+
+
+def sweep_flows(network: Network, grid: Grid, count: int) -> None:
+    """Run iterations of max-flow."""
+    fields = network.costs, network.upward, network.sideways, network.multiplier, network.excess
+    sweeps, unused = Sweeps(grid, fields, network.sideways.size, _FLOW_CACHES), grid.zeros(1)
+    kernels = {"dual_step": wavefront.flow_sideways, "primal_step": wavefront.flow_upward}
+    for launch in sweeps.launches(np.zeros((count, 4), grid.dtype)):
+        jobs = [(network, *job, unused) for job in launch]
+        run_together(compiled(wavefront.sweep, kernels, False, grid.dtype, *jobs[0]), jobs)
+
+
+class CpuLauncher:
+    """Iterates and measures one primal-dual model."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        self._model, self._grid = model, grid
+        fields = (model.data, model.primal, model.extrapolated, model.dual)
+        self._sweeps = Sweeps(grid, fields, model.dual.size)
+        self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._sweeps.zones]
         is_large = grid.rows * grid.width >= (_UNROLLED_POINTS if model.joint else _UNROLLED_PIXELS)
         self._kernels = kernels_of(model)._asdict()
         self._unroll = is_large and len(model.forward.factors) <= _UNROLLED_TAPS
@@ -59,12 +90,8 @@ class CpuLauncher:
 
     def iterate(self, steps: NDArray[Any]) -> None:
         """Run an iteration for each ``(dual step, primal step, momentum, relaxation)``."""
-        steps = np.ascontiguousarray(steps, self._grid.dtype)
-        sweeps = -(-len(steps) // self._depth)
-        for part in np.array_split(steps, sweeps):
-            for zones in filter(None, (self._zones, self._wedges)):
-                jobs = [(part, zone, self._rows, self._columns) for zone in zones]
-                self._launch(wavefront.sweep, jobs)
+        for jobs in self._sweeps.launches(np.ascontiguousarray(steps, self._grid.dtype)):
+            self._launch(wavefront.sweep, jobs)
 
     def measure(self, holes: bool = True) -> Measures:
         """Return the energy and the parts of the duality gap, with or without missing pixels'."""
@@ -78,8 +105,9 @@ class CpuLauncher:
 
     def _sum_rows(self, driver: Callable[..., None], count: int, *options: Any) -> list[float]:
         # Keeping each row's sum until the end makes the total independent of the threads.
-        sums, rows = np.zeros((count, self._grid.rows)), self._rows.length
-        self._launch(driver, [(z.start * rows, z.stop * rows, sums, *options) for z in self._zones])
+        sums, rows = np.zeros((count, self._grid.rows)), self._sweeps.rows.length
+        bands = ((zone.start * rows, zone.stop * rows) for zone in self._sweeps.zones)
+        self._launch(driver, [(*band, sums, *options) for band in bands])
         return [float(total) for total in sums.sum(axis=1)]
 
     def _launch(self, driver: Callable[..., None], jobs: list[tuple[Any, ...]]) -> None:

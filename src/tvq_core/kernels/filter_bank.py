@@ -14,19 +14,20 @@ from .primal_dual import look_up
 class Bank(NamedTuple):
     """Each target as the sum of the sources, each filtered with its own taps.
 
-    The rows form planes, and taps lie both down those and along the rows. Unless the bank `wraps`
-    round, it has one tap down, and a source's rows are longer by all that the taps reach.
+    The rows form planes, and a tap may be shifted both down those and along the rows. It always
+    wraps round a plane. Unless it `wraps` round a row too, a source's rows are longer by all that
+    the taps reach.
     """
 
     sources: tuple[Flat, ...]
     targets: tuple[Flat, ...]
-    filters: NDArray[Any]  # As (tap down, tap along, target, source).
-    row_shifts: NDArray[np.uint64]  # For each tap down.
-    shifts: NDArray[np.uint64]  # For each tap along.
+    filters: NDArray[Any]  # As (tap, target, source).
+    row_shifts: NDArray[np.uint64]  # For each tap.
+    shifts: NDArray[np.uint64]
     height: Index  # Of a plane.
     source_pitch: Index
     target_pitch: Index
-    taps: tuple[int, int]
+    taps: int
     wraps: bool
 
 
@@ -48,28 +49,20 @@ class Shrinkage(NamedTuple):
 def filter_pixel(model: Bank, row: Index, j: Index) -> None:
     """Filter at one pixel."""
     values = [ZERO for _ in model.targets]
-    for down in range(model.taps[0]):
-        start = _source_row(model, row, down) * model.source_pitch
-        for along in range(model.taps[1]):
-            column = j + model.shifts[along]
-            if model.wraps:
-                column = _wrapped(column, model.source_pitch)
-            for band, source in enumerate(model.sources):
-                sample = source[start + column]
-                values = [
-                    partial_sum + model.filters[down, along, n, band] * sample
-                    for n, partial_sum in enumerate(values)
-                ]
+    in_plane = row % model.height
+    for tap in range(model.taps):
+        source_row = row - in_plane + _wrapped(in_plane + model.row_shifts[tap], model.height)
+        column = j + model.shifts[tap]
+        if model.wraps:
+            column = _wrapped(column, model.source_pitch)
+        for band, source in enumerate(model.sources):
+            sample = source[source_row * model.source_pitch + column]
+            values = [
+                partial_sum + model.filters[tap, n, band] * sample
+                for n, partial_sum in enumerate(values)
+            ]
     for target, value in zip(model.targets, values, strict=True):
         target[row * model.target_pitch + j] = value
-
-
-@kernel
-def _source_row(model: Bank, row: Index, down: int) -> Index:
-    if not model.wraps:
-        return row
-    in_plane = row % model.height
-    return row - in_plane + _wrapped(in_plane + model.row_shifts[down], model.height)
 
 
 @kernel

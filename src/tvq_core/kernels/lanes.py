@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, codegen, config
+from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import (
     intrinsic,
@@ -25,10 +25,10 @@ from numba.extending import (
     type_callable,
 )
 
-from . import arithmetic, fallback
+from . import arithmetic, fallback, shuffles
 
 _FAST = ("fast",)
-_HAS_WIDE_REGISTERS = "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features())
+_HAS_WIDE_REGISTERS = "+avx512f" in shuffles.FEATURES
 
 
 def lane_count(itemsize: int) -> int:
@@ -227,6 +227,14 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _read_near(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array, start, place = values
+    first = builder.gep(context.make_array(signature.args[0])(context, builder, array).data, [start])
+    if isinstance(signature.args[2], Lanes):
+        return shuffles.read_each(builder, first, place)
+    return builder.load(builder.gep(first, [builder.fptosi(place, ir.IntType(64))]))
+
+
 for _name, _code in (("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv")):
     _elementwise(getattr(operator, _name), 2, _instruction(_code))
     _elementwise(getattr(operator, "i" + _name), 2, _instruction(_code))
@@ -244,6 +252,13 @@ _elementwise(arithmetic.octave, 1, _octave)
 _elementwise(arithmetic.mantissa, 1, _mantissa)
 _elementwise(arithmetic.shift_octaves, 2, _shift_octaves)
 _define(arithmetic.where, _selected, _select, (Lanes, types.Any, types.Any))
+_define(
+    arithmetic.read_near,
+    lambda array, start, place: place if isinstance(place, Lanes) else array.dtype,
+    _read_near,
+    (types.Array, types.uint64, Lanes),
+    (types.Array, types.uint64, types.Float),
+)
 _define(
     operator.add,
     lambda left, right: next((kind for kind in (left, right) if isinstance(kind, Span)), None),

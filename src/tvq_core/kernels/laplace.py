@@ -13,18 +13,19 @@ from .marking import NEXT, PAIR, ZERO, Index, kernel
 
 @kernel
 def relax_point(arguments: tuple[Any, ...], row: Index, j: Index) -> None:
-    """Solve for the j-th point of one colour in a row, with over-relaxation."""
-    u, rhs, couplings, deep, down, across, rows, pitch, colour, relaxation = arguments
-    z, y = row // rows, row % rows
-    x = PAIR * j + (z + y + colour) % PAIR
-    if x + PAIR < pitch:
-        plane = (rows + PAIR) * pitch
-        at = (z + NEXT) * plane + (y + NEXT) * pitch + x + NEXT
-        neighbours = couplings[0] * (u[at - plane] + u[at + plane]) + couplings[1] * (
-            u[at - pitch] + u[at + pitch]
-        )
-        neighbours += couplings[2] * (u[at - NEXT] + u[at + NEXT])
-        u[at] += relaxation * ((neighbours - rhs[at]) / (deep[z] + down[y] + across[x]) - u[at])
+    """Copy a point to the target, and solve for it on the way if it has this colour.
+
+    `relaxations` alternate between the factor of over-relaxation and zero.
+    """
+    target, u, rhs, couplings, deep, down, across, rows, pitch, colour, relaxations = arguments
+    z, y, plane = row // rows, row % rows, (rows + PAIR) * pitch
+    start = (z + NEXT) * plane + (y + NEXT) * pitch + NEXT
+    at = start + j
+    neighbours = couplings[0] * (u[start - plane + j] + u[at + plane])
+    neighbours += couplings[1] * (u[start - pitch + j] + u[at + pitch])
+    neighbours += couplings[2] * (u[start - NEXT + j] + u[at + NEXT])
+    solved = (neighbours - rhs[at]) / (deep[z] + down[y] + across[j])
+    target[at] = u[at] + relaxations[(z + y + colour) % PAIR + j] * (solved - u[at])
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..memory import module_of
-from .grid import SPAN, Grid
+from .grid import SPAN
 from .threads import run_together, shares, threads_for
 
 _SAMPLES_PER_THREAD = 500_000
@@ -22,12 +22,13 @@ def run_loops(
     rows: int,
     columns: int,
     in_step: bool = False,
+    on_threads: bool = True,
 ) -> None:
     """Call ``pixel(arguments, row, j)``, a kernel that has loops and calls no other.
 
     It is compiled as it stands, for one pixel at a time, so it may index by what it computes.
-    One that does not, and never reads what it writes, may run `in_step`: a span of pixels at a
-    time, on the calling thread.
+    One that does so only by `read_near`, and never reads what it writes, may run `in_step`: a span
+    of pixels at a time. Work that is brief, or already shared out, does not go `on_threads`.
     """
     if (xp := module_of(arguments[0])) is not np:
         from .cuda import Launch
@@ -37,30 +38,12 @@ def run_loops(
     from . import wavefront
     from .jit import compiled
 
-    threads = threads_for(rows if rows * columns > 1000 and not in_step else 1)
+    threads = threads_for(rows if rows * columns > 1000 and on_threads else 1)
     driver = wavefront.each_span if in_step and columns >= SPAN else wavefront.each_pixel
     jobs = [(arguments, *band, 0, columns, arguments[0]) for band in shares(rows, threads)]
     kinds: Any = tuple(getattr(argument, "dtype", type(argument)) for argument in arguments)
     code = compiled(driver, {"pixel": pixel}, False, kinds, *jobs[0])
     run_together(code, jobs)
-
-
-def bound_to_rows(pixel: Callable[..., None], model: Any, grid: Grid) -> Callable[[], Any]:
-    """Return what calls ``pixel(model, row, j)`` once at each pixel of a grid's padded rows.
-
-    So the kernel may write what it reads at its own pixel. On the CPU it is not unrolled.
-    """
-    if grid.xp is not np:
-        from .cuda import Launch
-
-        return Launch(pixel, model, grid.xp, grid.rows, grid.pitch)
-    from . import wavefront
-    from .jit import compiled
-
-    cuts = shares(grid.rows, threads_for(min(grid.rows, grid.plane // 20_000)))
-    jobs = [(model, *band, 0, grid.pitch, grid.zeros(1)) for band in cuts]
-    code = compiled(wavefront.each_span, {"pixel": pixel}, False, grid.dtype, *jobs[0])
-    return lambda: run_together(code, jobs)
 
 
 def run_pixels(pixel: Callable[..., None], model: Any, rows: int, columns: int) -> None:

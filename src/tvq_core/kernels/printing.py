@@ -27,6 +27,9 @@ BOTH_PRECISIONS(MATHEMATICS)
 template <class A, class B> FUNCTION auto tvq_min(A a, B b) { return b < a ? b : a; }
 template <class A, class B> FUNCTION auto tvq_max(A a, B b) { return b > a ? b : a; }
 template <class A, class B> FUNCTION auto tvq_where(bool c, A a, B b) { return c ? a : b; }
+template <class A> FUNCTION Real tvq_read_near(A array, Index start, Real place) {
+    return array[start + (unsigned int)place];
+}
 """
 
 TYPES = {

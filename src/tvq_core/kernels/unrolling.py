@@ -24,7 +24,7 @@ _OPERATORS = {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "mod": "%", "a
 _COMPARISONS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
 PRIMITIVES = {
     name: getattr(arithmetic, name)
-    for name in ("where", "floor", "octave", "mantissa", "shift_octaves")
+    for name in ("where", "floor", "octave", "mantissa", "shift_octaves", "read_near")
 }
 
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .flows import Network, sideways_step, upward_step
 from .gap import change_pixel, measure_pixel
 from .marking import FIRST, NEXT, Flat, Index, Real, kernel
 from .model import Model
@@ -99,6 +100,22 @@ def sweep(
                         for j in range(left, right if do_primal else left, lanes):
                             primal_step(model, row, span(j, scratch), tau, rho, theta, cells)
     swap_float_mode(mode)
+
+
+@kernel
+def flow_sideways(
+    model: Network, row: Index, j: Index, step: Real, relaxation: Real, scratch: Cells
+) -> None:
+    """Stand in for `dual_step`. Max-flow has its steps in its model."""
+    sideways_step(model, row, j)
+
+
+@kernel
+def flow_upward(
+    model: Network, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real, scratch: Cells
+) -> None:
+    """Stand in for `primal_step`."""
+    upward_step(model, row, j)
 
 
 @kernel

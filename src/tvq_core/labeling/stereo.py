@@ -9,9 +9,12 @@ from ..errors import InputError
 from ..memory import Array, module_of, move, ndimage_of
 from ..pipeline import arguments
 from ..pipeline.devices import Device
+from ..pipeline.driver import run
 from ..result import Callback
-from .task import Labeling, check_room, label
+from .task import Labeling, LabelTask, check_room
 
+_GAP = 0.02
+_LEVEL = 3e-4  # The disparities settle long before the relaxed gap closes.
 _RADIUS = 2  # Of the window whose order of brightness is compared.
 # `benchmarks/refit.py stereo` refits the rest. Brightness is in units of the pictures' spread.
 _DISORDER = 8.0  # The changes in that order at which their cost levels off.
@@ -55,7 +58,8 @@ def stereo(
         As for `denoise`.
     tol
         The relaxed problem's relative gap to reach. ``None`` is 0.02, or if not `isotropic`,
-        whatever proves the disparities optimal to within rounding.
+        whatever proves the disparities optimal to within rounding. If the `weight` is ``None`` too,
+        an isotropic run also ends when the disparities have settled.
     isotropic, max_iter, device, callback
         As for `label`.
 
@@ -85,16 +89,20 @@ def stereo(
         if weight is None
         else arguments.check_weight(weight, Axes(first.shape[1:], None, ()))
     )
-    return label(
-        _with_background(_cost(first, second, count)),
-        np.arange(count, dtype=np.float32),
-        weight=given * checks.number("strength", strength, 0),
-        isotropic=isotropic,
-        tol=2e-2 if tol is None and isotropic else tol,
-        max_iter=max_iter,
-        device=device,
-        callback=callback,
-    )
+    keywords = {
+        "cost": _with_background(_cost(first, second, count)),
+        "values": np.arange(count, dtype=np.float32),
+        "weight": given * checks.number("strength", strength, 0),
+        "isotropic": isotropic,
+        "batch_axes": (),
+        "spacing": None,
+        "tol": _GAP if tol is None and isotropic else tol,
+        "max_iter": max_iter,
+        "device": device,
+        "callback": callback,
+    }
+    is_automatic = weight is None and tol is None and isotropic
+    return run(LabelTask(keywords, _LEVEL if is_automatic else 0.0))
 
 
 def _standardized(picture: Array) -> Array:

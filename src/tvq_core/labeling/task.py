@@ -80,7 +80,7 @@ def label(
     >>> label([[0, 0, 1, 0, 5, 5], [5, 5, 0, 5, 0, 0]], weight=1).image
     array([0, 0, 0, 0, 1, 1], dtype=int32)
     """
-    return run(_LabelTask(locals()))
+    return run(LabelTask(locals()))
 
 
 class _Network(NamedTuple):
@@ -91,10 +91,11 @@ class _Network(NamedTuple):
     labels: Array = None
 
 
-class _LabelTask(Task[_Network, Labeling]):
-    """The steps of `label`, given its arguments by name."""
+class LabelTask(Task[_Network, Labeling]):
+    """The steps of `label`, given its arguments by name. `level` is that of `max_flow.cut`."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
+    def __init__(self, given: Mapping[str, Any], level: float = 0.0) -> None:
+        self._level = level
         costs = as_numbers("cost", given["cost"], lazy=True)
         if costs.ndim < 2 or costs.dtype.kind == "c":
             raise InputError(
@@ -129,7 +130,8 @@ class _LabelTask(Task[_Network, Labeling]):
     def solve(self, posed: _Network, reporter: Reporter, xp: Any) -> Solution:
         if posed.flows is None:
             return Solution(posed.labels, 0, True, posed.least_cost, 0.0)
-        solution = cut(posed.flows, not self._prior.isotropic, self.controls.stopping, reporter)
+        is_exact = not self._prior.isotropic
+        solution = cut(posed.flows, is_exact, self.controls.stopping, reporter, self._level)
         energy = self.energy(posed, solution.energy)
         return solution._replace(energy=energy, gap=(solution.gap or 0.0) / (abs(energy) or 1.0))
 

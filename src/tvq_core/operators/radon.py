@@ -55,7 +55,7 @@ class Radon(Operator):
         self._reach = math.ceil(float(larger.max()) / (beam.pitch * max(nearest, 0.02)) - 1e-9)
         self._steepness = np.pad(beam.pitch / larger[..., 0], [(0, 0), (self._reach,) * 2])
         self._views = np.hstack([along / beam.pitch + (beam.centre + self._reach) * depth, depth])
-        self._tables: dict[Any, list[Array]] = {}
+        self._tables: dict[Any, Any] = {}
         self._bounds: dict[Any, Array] = {}
 
     @property
@@ -70,8 +70,7 @@ class Radon(Operator):
         angles, detectors, _ = self._rays.shape
         slices, side = image.reshape(-1, rows, columns), max(rows, columns)
         both = xp.zeros((len(slices), 2, side, side + 3), image.dtype)
-        both[:, 0, :rows, 1 : 1 + columns] = slices
-        both[:, 1, :columns, 1 : 1 + rows] = slices.swapaxes(1, 2)
+        store_with_transposes(slices, both)
         sinogram = xp.empty(len(slices) * angles * detectors, image.dtype)
         arguments = sinogram, both.ravel(), self._on(image)[0], angles, detectors, side
         run_loops(project_ray, arguments, len(slices) * angles, detectors)
@@ -94,7 +93,7 @@ class Radon(Operator):
     def curvature(self, basis: Basis, like: Array) -> Array:
         """Return a multiple of what all views together, and one view alone, amplify a wave by."""
         if (key := (bool(basis.axes), like.dtype, module_of(like))) not in self._bounds:
-            plane, side = Radon(self._beam, self.shape[-2:]), max(self.shape[-2:])
+            plane, side = type(self)(self._beam, self.shape[-2:]), max(self.shape[-2:])
             plane_basis = Basis((1, *plane.shape), (1, 2) if basis.axes else (), True)
             profile = 1 + len(self._views) / (
                 np.pi * side * np.maximum(plane_basis.radii, 0.3 / side)
@@ -128,4 +127,11 @@ class Radon(Operator):
                 xp.asarray(table.ravel(), np.float32)
                 for table in (self._rays, self._steepness, self._views.T)
             ]
-        return self._tables[xp]
+        return list(self._tables[xp])
+
+
+def store_with_transposes(slices: Array, squares: Array) -> None:
+    """Put each slice and its transpose into a pair of squares, one column from their left."""
+    _, rows, columns = slices.shape
+    squares[:, 0, :rows, 1 : 1 + columns] = slices
+    squares[:, 1, :columns, 1 : 1 + rows] = slices.swapaxes(1, 2)

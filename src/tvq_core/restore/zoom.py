@@ -16,14 +16,17 @@ from ..fidelities import Fidelity
 from ..memory import Array
 from ..operators.shrinking import BlockMean, LowPass
 from ..pipeline import arguments
+from ..pipeline.batch import Reporter, solve_batch
 from ..pipeline.devices import Device
 from ..pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
 from ..pipeline.image_tiles import run_task
 from ..pipeline.resources import room
 from ..priors import TGV, Prior
 from ..result import Callback, Result
-from ..solvers.problem import Problem, Solver
+from ..solvers.early_stop import EarlyStop
+from ..solvers.problem import Problem, Solution, Solver, Stopping
 from ..tuning.recipe import Recipe, choose_recipe
+from ..tuning.rehearsal import rehearsed_prior, suits_early_stop
 
 Kernel = Literal["box", "dct"]
 
@@ -91,6 +94,27 @@ def zoom(
     return run_task(functools.partial(_pose, factor, kernel), data, keywords)
 
 
+class _ZoomTask(ImageTask):
+    """If the prior `is_open`, and nothing is said of how to solve, a rehearsal chooses both."""
+
+    is_open = False
+
+    def solve(self, posed: Problem, reporter: Reporter, xp: Any) -> Solution:
+        if not (posed.prior._was_chosen and self._is_left_to_us and suits_early_stop(posed)):
+            return super().solve(posed, reporter, xp)
+        return solve_batch(posed, self.axes, EarlyStop(), Stopping(), reporter, xp)
+
+    @property
+    def _is_left_to_us(self) -> bool:
+        is_free = self.controls.solver is None and self.keywords.bounds is None
+        return is_free and self.controls.stopping == Stopping()
+
+    def _tuned(self, problem: Problem, reporter: Reporter) -> Problem:
+        if self.is_open and self._is_left_to_us:
+            problem = replace(problem, prior=rehearsed_prior(problem))
+        return super()._tuned(problem, reporter)
+
+
 def _check_room(data: Array, axes: Axes, factor: Any, kernel: Kernel, keywords: Keywords) -> None:
     """Refuse a factor whose result would not fit, as one item is never cut into tiles."""
     lengths = _lengths(tuple(data.shape[axis] for axis in axes.spatial), factor, kernel)
@@ -133,7 +157,8 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Image
             is_local=False,
         )
 
-    task = ImageTask(axes.arrange(data), large, keywords, operator, choose)
+    task = _ZoomTask(axes.arrange(data), large, keywords, operator, choose)
+    task.is_open = prior is None
     task.check_feasible()
     return task
 

@@ -9,6 +9,7 @@ References
 Lu and Yang, Restarted Halpern PDHG for linear programming, 2024.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,7 @@ _MOVING_PER_FACE = 40  # Variables that move in a round, for each face of either
 _MOVING_SHARE = 0.05  # And at least this share of them all.
 _BALANCE = 2.5  # Of the dual step against the primal one, for costs of about one a face.
 _LOOSE = 5  # The constraints may be missed by so many times `tol` for each face.
+_SHARED_ENTRIES = 1_000_000  # With fewer in the matrix, waking a thread costs what it saves.
 _WIDTH = 1024  # Of the rows that kernels see a list in.
 
 
@@ -109,12 +111,13 @@ def iterate(
     primal, reflected, dual = xp.array(x), xp.array(x), xp.array(multipliers)
     of_primal = placed(x, primal_steps, program.costs, matrix=by_column)
     of_dual = placed(multipliers, dual_steps, program.targets, matrix=by_row)
+    run = functools.partial(run_loops, on_threads=by_row.nnz >= _SHARED_ENTRIES)
     for done in range(count):
         options = np.float32(1 / (done + 2)), np.uint64(_WIDTH)
         arguments = primal, reflected, dual, *of_primal, *options
-        run_loops(step_variable, arguments, -(-len(primal) // _WIDTH), _WIDTH)
+        run(step_variable, arguments, -(-len(primal) // _WIDTH), _WIDTH)
         arguments = dual, reflected, *of_dual, *options
-        run_loops(step_multiplier, arguments, -(-len(dual) // _WIDTH), _WIDTH)
+        run(step_multiplier, arguments, -(-len(dual) // _WIDTH), _WIDTH)
     # A reflected variable may lie beyond 0 and 1. One plain step brings it back.
     multipliers = to_host(dual)
     reduced_costs = program.costs - by_column.T @ multipliers

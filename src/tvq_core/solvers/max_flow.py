@@ -8,7 +8,6 @@ import numpy as np
 
 from ..kernels.flows import Network, sideways_step, upward_step
 from ..kernels.grid import Grid
-from ..kernels.pixels import bound_to_rows
 from ..memory import Array, module_of
 from .problem import Solution, Stopping, Watcher
 
@@ -61,12 +60,21 @@ class Flows:
         for index, level_plane in enumerate(grid.view(model.multiplier)):
             level_plane[...] = (cheapest > index) * _SOURCE
         model.excess[:] = -model.multiplier
-        self._steps = [bound_to_rows(step, model, grid) for step in (sideways_step, upward_step)]
 
     def iterate(self, count: int) -> None:
         """Run some iterations."""
-        for step in self._steps * count:
-            step()
+        grid = self._grid
+        if grid.xp is np:
+            from ..kernels.cpu import sweep_flows
+
+            sweep_flows(self._model, grid, count)
+            return
+        from ..kernels.cuda import Launch
+
+        steps = sideways_step, upward_step
+        launches = [Launch(step, self._model, grid.xp, grid.rows, grid.pitch) for step in steps]
+        for launch in launches * count:
+            launch()
 
     def levels(self) -> Array:
         """Return the multipliers as shares that fall from layer to layer."""
@@ -104,13 +112,17 @@ class Flows:
         return float(least.sum(dtype=float)) * self._unit
 
 
-def cut(flows: Flows, is_exact: bool, stopping: Stopping, watcher: Watcher | None) -> Solution:
+def cut(
+    flows: Flows, is_exact: bool, stopping: Stopping, watcher: Watcher | None, level: float = 0.0
+) -> Solution:
     """Return the labels. The `gap` is how far their energy can be above the least, not a share.
 
     It stops on the relaxed gap, or on that of the labels themselves where thresholding `is_exact`.
+    It also stops once two checks have lowered the labels' energy by less than `level` of itself.
     """
     tol, most = stopping.tol or (2e-6 if is_exact else 1e-3), stopping.max_iter or 50_000
     best, bound, done = Solution(None, 0, False, math.inf, None), 0.0, 0
+    energies = [math.inf, math.inf]
     while not best.converged and done < most:
         flows.iterate(count := min(20 + done // 5, 150, most - done))
         done += count
@@ -119,9 +131,10 @@ def cut(flows: Flows, is_exact: bool, stopping: Stopping, watcher: Watcher | Non
             best = best._replace(image=above.sum(axis=0, dtype=np.int32), energy=energy)
         upper = best.energy if is_exact else min(best.energy, flows.energy(levels))
         excess = (upper - bound) / (tol * upper or 1.0)
-        best = best._replace(
-            iterations=done, converged=excess <= 1, gap=max(best.energy - bound, 0)
-        )
+        is_level = energies[-2] - best.energy < level * best.energy
+        energies.append(best.energy)
+        gap = max(best.energy - bound, 0)
+        best = best._replace(iterations=done, converged=excess <= 1 or is_level, gap=gap)
         if watcher and watcher(max(excess, 1) ** -0.4, best):
             break
     return best

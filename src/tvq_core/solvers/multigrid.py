@@ -5,6 +5,7 @@ lie on the points above. So any size coarsens evenly. Cycles find a correction i
 for a residual that is kept in double.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -43,22 +44,29 @@ class _Level:
         ]
         self._tables = [xp.asarray(table, dtype) for table in tables]
         self.sizes = np.uint64(shape[1]), np.uint64(shape[2] + 2)
+        relaxation = _RELAXATION if max(shape) > 1 else 1
+        self._relaxations = xp.asarray(np.resize([relaxation, 0], shape[2] + 1), dtype)
         self._is_void = not any(table.any() for table in tables[1:])
 
     def inside(self, volume: Array) -> Array:
         return volume.reshape([n + 2 for n in self.shape])[1:-1, 1:-1, 1:-1]
 
-    def run(self, point: Any, arguments: tuple[Any, ...], stride: int = 1) -> None:
-        run_loops(point, arguments, self.shape[0] * self.shape[1], -(-self.shape[2] // stride))
+    def run(self, point: Any, arguments: tuple[Any, ...], in_step: bool = False) -> None:
+        run_loops(point, arguments, self.shape[0] * self.shape[1], self.shape[2], in_step)
 
     def smooth(self) -> None:
+        """Relax each colour twice, from `u` to `spare` and back."""
         if self._is_void:
             return
-        relaxation = np.float32(_RELAXATION if max(self.shape) > 1 else 1)
-        for colour in map(np.uint64, (0, 1, 0, 1)):
-            self.run(
-                relax_point, (self.u, self.rhs, *self._tables, *self.sizes, colour, relaxation), 2
-            )
+        volumes = [(self.spare, self.u), (self.u, self.spare)]
+        for colour in (0, 1, 0, 1):
+            tables = *self._tables, *self.sizes, np.uint64(colour), self._relaxations
+            self.run(relax_point, (*volumes[colour], self.rhs, *tables), in_step=True)
+
+    @functools.cached_property
+    def spare(self) -> Array:
+        """A volume for whatever is needed only briefly."""
+        return self._xp.zeros_like(self.u)
 
     def store_residual(self, target: Array) -> None:
         self.run(residual_point, (target, self.u, self.rhs, *self._tables, *self.sizes))
@@ -126,19 +134,19 @@ def cycles(rhs: Array, spacing: tuple[float, ...], is_free: bool) -> Iterator[tu
         down = _Transfer(
             [matrix.T * share for matrix, share in zip(matrices, shares, strict=True)], fine, coarse
         )
-        steps.append((fine, coarse, xp.zeros_like(fine.u), down, _Transfer(matrices, coarse, fine)))
+        steps.append((fine, coarse, down, _Transfer(matrices, coarse, fine)))
         levels.append(coarse)
     while True:
         exact.store_residual(finest.rhs)
         yield exact.inside(exact.u), math.sqrt(float(xp.square(finest.rhs).sum(dtype=float)))
         finest.u[:] = 0
-        for fine, coarse, residual, down, _ in steps:
+        for fine, coarse, down, _ in steps:
             fine.smooth()
-            fine.store_residual(residual)
+            fine.store_residual(fine.spare)
             coarse.u[:] = coarse.rhs[:] = 0
-            down(residual, coarse.rhs)
+            down(fine.spare, coarse.rhs)
         levels[-1].smooth()
-        for fine, coarse, _, _, up in reversed(steps):
+        for fine, coarse, _, up in reversed(steps):
             up(coarse.u, fine.u)
             fine.smooth()
         exact.u += finest.u

@@ -10,6 +10,7 @@ from .. import checks
 from ..arrays import as_numbers, working_dtype
 from ..errors import InputError, warn
 from ..memory import to_host
+from ..operators.parallel_radon import ParallelRadon
 from ..operators.radon import Beam, Radon
 from ..pipeline import arguments
 from .screening import looks_like_radians
@@ -133,7 +134,7 @@ def radon_of(
         )
     # A source that is refused below would make the operator's tables huge.
     beam = Beam(angles, detectors, centre, pitch, (row, column), min(convergence, 1.0))
-    operator = Radon(beam, shape)
+    operator = (Radon if fan else ParallelRadon)(beam, shape)
     if convergence * operator.radius > 0.95:
         raise InputError(
             f"source_distance is {1 / convergence:g}, but the slice reaches {operator.radius:.0f} "

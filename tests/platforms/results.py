@@ -21,7 +21,7 @@ def iterated(name):
 
 def unrolled(name):
     """Run the code that large images get."""
-    with mock.patch.multiple(cpu, _UNROLLED_PIXELS=0, _UNROLLED_POINTS=0):
+    with mock.patch.object(cpu, "_UNROLLED_PIXELS", 0):
         return iterated(name)
 
 

@@ -20,9 +20,8 @@ from .wavefront import LeaningTiles, Zone
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 _FLOW_CACHES = 2  # A row of all layers is so long that even a far cache is a gain.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
-_UNROLLED_PIXELS = 30_000  # The fewest that repay it.
+_UNROLLED_PIXELS = 10_000  # The fewest that repay it.
 _UNROLLED_TAPS = 24  # The most that compile soon enough.
-_UNROLLED_POINTS = 300_000  # On a manifold, where it gains less and takes longer.
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.
 
@@ -45,7 +44,7 @@ class Sweeps:
         row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
         cached_rows = caches * _CACHE_BYTES // row_bytes
         lag = grid.reach
-        self.depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 4
+        self.depth = int(np.clip(cached_rows // lag - 2, 2, 16)) if thickness == 1 else 8
         lean = lag * grid.strides[1] // grid.pitch if thickness > 1 else 0
         front = lag * self.depth
         self.rows = LeaningTiles(thickness, max(cached_rows // (front + 2) - 2, 4 * lean, 1), lean)
@@ -83,7 +82,7 @@ class CpuLauncher:
         fields = (model.data, model.primal, model.extrapolated, model.dual)
         self._sweeps = Sweeps(grid, fields, model.dual.size)
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._sweeps.zones]
-        is_large = grid.rows * grid.width >= (_UNROLLED_POINTS if model.joint else _UNROLLED_PIXELS)
+        is_large = grid.rows * grid.width >= _UNROLLED_PIXELS
         self._kernels = kernels_of(model)._asdict()
         self._unroll = is_large and len(model.forward.factors) <= _UNROLLED_TAPS
         self._code: dict[Callable[..., None], Callable[..., None]] = {}

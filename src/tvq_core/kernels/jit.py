@@ -16,7 +16,7 @@ from numba.extending import overload_method, register_jitable
 
 from . import fallback
 from .marking import MARKED
-from .unrolling import PRIMITIVES, structure, unroll
+from .unrolling import PRIMITIVES, Trace, structure, trace
 
 _PUBLIC_OPTIONS = {"fastmath": True, "error_model": "numpy"}
 # Kernels allocate nothing, so they need not pay for counting references.
@@ -91,8 +91,8 @@ def _compile(
     for name in sorted(kernels.keys() & driver.__code__.co_names):
         scope[name], source = kernels[name], kernels[name].__name__
         if unrolled:
-            scope[name], source = unroll(kernels[name], model, has_lanes)
-            register_jitable(forceinline=True, **_options())(scope[name])
+            lines = trace(kernels[name], model, has_lanes)
+            scope[name], source = _stand_in(lines), lines.source
         digest.update(source.encode())
     copy = types.FunctionType(driver.__code__, scope)
     copy.__qualname__ = f"{driver.__name__}_{digest.hexdigest()[:16]}"
@@ -102,6 +102,17 @@ def _compile(
 
         dispatcher._cache = DiskCache(copy)
     return dispatcher.compile(signature)
+
+
+def _stand_in(lines: Trace) -> Any:
+    """Return what a driver calls in the place of a kernel that is unrolled."""
+    if fallback.uses_lanes:
+        from .inlining import inlined
+
+        return inlined(lines)
+    function = lines.defined()
+    register_jitable(forceinline=True, **_options())(function)
+    return function
 
 
 def _simd_functions() -> dict[str, Any]:

@@ -5,7 +5,6 @@ with one compilation, but half of its time goes on the tables. Here the same cod
 real tables and with symbols for everything else, and each operation on a symbol is written down.
 """
 
-import functools
 import inspect
 import math
 import re
@@ -187,10 +186,17 @@ class Trace(NamedTuple):
     results: list[str]
     constants: dict[str, Any]
 
-    def define(self, source: str, scope: dict[str, Any]) -> Any:
-        """Return the function of this name in `source`, which sees the constants and `scope`."""
-        scope = {"__name__": __name__, "math": math, **self.constants, **scope}
-        exec(source, scope)
+    @property
+    def source(self) -> str:
+        """The definition of a Python function."""
+        lines = [f"def {self.name}({', '.join(self.parameters)}):"]
+        lines += [f"{name} = {path}" for name, path in self.fields.items()]
+        return "\n    ".join([*lines, *self.lines, f"return {', '.join(self.results)}"])
+
+    def defined(self) -> Any:
+        """Return that function."""
+        scope: dict[str, Any] = {"__name__": __name__, "math": math, **self.constants, **PRIMITIVES}
+        exec(self.source, scope)
         return scope[self.name]
 
 
@@ -208,20 +214,3 @@ def trace(function: Callable[..., Any], model: Any, lanes: bool) -> Trace:
     used = set(re.findall(r"\w+", " ".join(script.lines)))
     fields = {symbol.name: path for path, symbol in script.paths.items() if symbol.name in used}
     return Trace(function.__name__, names, fields, script.lines, results, script.constants)
-
-
-@functools.cache
-def _plain_primitives() -> dict[str, Any]:
-    import numba
-
-    return {name: numba.njit(primitive) for name, primitive in PRIMITIVES.items()}
-
-
-def unroll(function: Callable[..., Any], model: Any, lanes: bool) -> tuple[Callable[..., Any], str]:
-    """Return a stand-in for a kernel function on the CPU, and its source."""
-    code = trace(function, model, lanes)
-    lines = [f"def {code.name}({', '.join(code.parameters)}):"]
-    lines += [f"{name} = {path}" for name, path in code.fields.items()]
-    lines += [*code.lines, f"return {', '.join(code.results)}"]
-    source = "\n    ".join(lines)
-    return code.define(source, PRIMITIVES if lanes else _plain_primitives()), source

@@ -4,6 +4,7 @@ All is read from the classes themselves, so a new one needs no entry anywhere el
 """
 
 import dataclasses
+import functools
 import inspect
 import re
 import typing
@@ -25,19 +26,24 @@ def parameters_of(*kinds: type) -> dict[str, Parameter]:
     """Return the parameters that a control can set. Of those with one name, the first is kept."""
     found: dict[str, Parameter] = {}
     for kind in kinds:
-        hints = typing.get_type_hints(kind)
-        for field in dataclasses.fields(kind):
-            hint = hints[field.name]
-            choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
-            plain: type | None = next(
-                (kind for kind in (bool, int, float, str) if hint in (kind, kind | None)), None
-            )
-            plain = tuple if field.name == "axes" else plain
-            if choices or plain:
-                described = Parameter(
-                    field.name, plain or str, field.default, choices, _help(kind, field.name)
-                )
-                found.setdefault(field.name, described)
+        for parameter in _parameters(kind):
+            found.setdefault(parameter.name, parameter)
+    return found
+
+
+@functools.cache
+def _parameters(kind: type) -> list[Parameter]:
+    hints, found = typing.get_type_hints(kind), []
+    for field in dataclasses.fields(kind):
+        hint = hints[field.name]
+        choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
+        plain: type | None = next(
+            (each for each in (bool, int, float, str) if hint in (each, each | None)), None
+        )
+        plain = tuple if field.name == "axes" else plain
+        if choices or plain:
+            about = _help(kind, field.name)
+            found.append(Parameter(field.name, plain or str, field.default, choices, about))
     return found
 
 

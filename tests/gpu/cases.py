@@ -72,8 +72,11 @@ MODELS = {
     "a fan": _problem((1, 2, 9, 4), tvq.TV(), tvq.L1(), holes=True).with_data_term(
         operator=radon_of(np.arange(4.0), 9, 4.3, tomography.FanBeam(20), (2, 6, 7)),
     ),
+    "parallel rays": _problem((1, 2, 70, 5), tvq.TV(), tvq.L2()).with_data_term(
+        operator=radon_of(np.arange(5.0), 70, 33.3, None, (2, 9, 67)),
+    ),
     "max-flow": _problem((3, 5, 7), tvq.TV(), None),
-    "multigrid": _problem((3, 4, 5), None, None),
+    "multigrid": _problem((3, 4, 67), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
     "lifting": _problem((1, 3, 4), tvq.TV(q=0.3), tvq.L2(), 1),
     "a linear program": _problem((1, 40, 40), None, None),
@@ -205,6 +208,7 @@ TASKS = {
         {"prior": tvq.TV(), "weight": 0.05},
     ),
     "zoom": (tvq.zoom, {"image": GREY[::3, ::3]}, {"factor": 2, "prior": tvq.Huber()}),
+    "a rehearsed zoom": (tvq.zoom, {"image": COLOUR}, {"factor": 2, "channel_axis": -1}),
     "bands": (tvq.dequantize, {"image": GREY.round(1)}, {"step": 0.1, "exact": False}),
     "a matrix": (tvq.solve, {"operator": GREY, "data": GREY @ GREY[20]}, {"shape": (71,)}),
     "rays": (tomography.reconstruct, {"sinogram": SINOGRAM, "angles": ANGLES}, {}),

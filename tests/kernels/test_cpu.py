@@ -9,7 +9,8 @@ import pytest
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
-from tvq_core.kernels import cpu, threads
+from tvq_core.kernels import cpu, shuffles, threads
+from tvq_core.solvers.max_flow import Flows
 
 
 @pytest.fixture(autouse=True)
@@ -36,6 +37,36 @@ def test_threads_and_tiles_never_change_the_result(shape, prior, monkeypatch):
     for result in results[1:]:
         np.testing.assert_array_equal(result.image, results[0].image)
         assert result.energy == results[0].energy
+
+
+@pytest.mark.parametrize("shape", [(301, 143), (9, 4200), (81, 33, 70), (500,)])
+def test_sweeps_of_max_flow_are_its_iterations_one_by_one(shape, monkeypatch):
+    cost = np.random.default_rng(0).random((4, *shape), np.float32)
+
+    def levels(*counts):
+        flows = Flows(cost, [1, 2, 1], cost[0], [1] * len(shape), True)
+        for count in counts:
+            flows.iterate(count)
+        return flows.levels()
+
+    tvq.set_num_threads(1)
+    expected = levels(*[1] * 19)
+    for count, cache in [(2, 10**9), (5, 40_000)]:
+        tvq.set_num_threads(count)
+        monkeypatch.setattr(cpu, "_CACHE_BYTES", cache)
+        np.testing.assert_array_equal(levels(19), expected)
+
+
+@pytest.mark.skipif("+avx2" not in shuffles.FEATURES, reason="It needs a processor with AVX2.")
+@pytest.mark.parametrize(("name", "features"), [("haswell", "+avx2,+fma"), ("x86-64", "+sse2")])
+def test_each_way_of_reading_near_gives_the_same_sums(name, features):
+    code = """
+import sys, numpy as np, tvq_core as tvq
+image = np.random.default_rng(0).random((70, 99), np.float32)
+sys.stdout.buffer.write(tvq.tomography.project(image, range(0, 360, 15)).tobytes())
+"""
+    outputs = python(code), python(code, NUMBA_CPU_NAME=name, NUMBA_CPU_FEATURES=features)
+    np.testing.assert_allclose(*(np.frombuffer(each, np.float32) for each in outputs), atol=1e-3)
 
 
 def test_the_thread_limit(monkeypatch):

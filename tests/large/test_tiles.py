@@ -1,5 +1,6 @@
 """Lazy data gives lazy results that agree with those in memory."""
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -138,3 +139,14 @@ def test_a_large_store_is_not_decoded_many_times_over():
     spans = [[tiling.span(a, n, True) for n in range(tiling.counts[a])] for a in range(3)]
     reads = [sum((span.stop - 1) // 128 - span.start // 128 + 1 for span in line) for line in spans]
     assert np.prod(reads) < 5 * 8**3
+
+
+def test_a_lazy_write_hands_dask_one_graph(tmp_path, monkeypatch):
+    """Dask takes quadratic time to merge a graph for each tile."""
+    handed, compute = [], dask.compute
+    monkeypatch.setattr(dask, "compute", lambda *a, **k: (handed.extend(a), compute(*a, **k))[1])
+    lazy = tvq.denoise(da.from_array(IMAGE, 64), weight=0.1, overlap=4).image
+    tvq.io.write_image(tmp_path / "out.npy", lazy)
+    (writes,) = handed
+    assert len(writes.dask) <= len(lazy.dask) + lazy.npartitions
+    np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), lazy.compute())

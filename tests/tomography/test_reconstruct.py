@@ -8,6 +8,7 @@ from skimage.transform import radon
 import tvq_core as tvq
 from tests.scenes import noisy, psnr, scene
 from tvq_core.cli import main
+from tvq_core.operators.radon import Radon
 from tvq_core.tomography import FanBeam, project, reconstruct
 from tvq_core.tomography.geometry import radon_of
 
@@ -26,6 +27,20 @@ def test_the_pair_is_adjoint(fan):
     assert abs(
         np.vdot(there, samples) - np.vdot(image, operator.adjoint(samples))
     ) < 1e-4 * np.linalg.norm(there)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("shape", "detectors", "centre"),
+    [((2, 70, 131), 150, 61.3), ((1, 200, 64), 64, 31.5), ((1, 5, 7), 300, 0), ((1, 90, 90), 3, 1)],
+)
+def test_parallel_rays_are_the_general_ones(shape, detectors, centre, dtype):
+    operator = radon_of(np.radians([*CIRCLE, 44.999, 135.001]), detectors, centre, None, shape)
+    general, generator = Radon(operator._beam, shape), np.random.default_rng(0)
+    image = generator.standard_normal((1, *shape)).astype(dtype)
+    samples = generator.standard_normal((1, shape[0], detectors, 42)).astype(dtype)
+    np.testing.assert_allclose(operator.forward(image), general.forward(image), atol=1e-3)
+    np.testing.assert_allclose(operator.adjoint(samples), general.adjoint(samples), atol=1e-3)
 
 
 @pytest.mark.parametrize("side", [44, 45])

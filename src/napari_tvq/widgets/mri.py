@@ -30,6 +30,8 @@ _EXTRAS = {
 class MriWidget(CallPanel):
     """Pick k-space and press Run."""
 
+    task = "mri.reconstruct"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.sources = self.kept_fresh(KSpaceControls(napari_viewer))

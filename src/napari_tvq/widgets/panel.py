@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from magicgui import widgets
 from qtpy.QtCore import QEvent, QObject
@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
 from tvq_core import InputError, Result
 from tvq_core.result import Callback
 
+from ..calls.warming import warm_up
 from ..results.landing import Comparison
 from ..runner import Runner, notify
 from .eliding import breakable, elide_lists, wrap
@@ -34,6 +35,8 @@ _LABEL_GAP = 6  # In pixels.
 
 class Panel(QScrollArea):
     """A dock widget that runs one task. Subclasses call `lay_out`, and fill in the last methods."""
+
+    task: ClassVar[str] = ""  # Its function in `tvq_core`.
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
@@ -143,6 +146,7 @@ class Panel(QScrollArea):
                 self.stop()
         elif event is not None and event.type() == QEvent.Type.Show:
             self._align_labels()
+            warm_up(self.task)
         return super().event(event)
 
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:

@@ -33,7 +33,6 @@ if TYPE_CHECKING:
 class RestorePanel(CallPanel):
     """Subclasses name their `task` and its result's `suffix`, and call `arrange`."""
 
-    task: ClassVar[str]
     suffix: ClassVar[str]
     takes_channels: ClassVar[bool] = True
     takes_folders: ClassVar[bool] = True

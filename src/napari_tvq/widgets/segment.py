@@ -28,6 +28,8 @@ _PLACING = "name", "scale", "translate", "rotate", "shear", "affine", "units", "
 class SegmentWidget(CallPanel):
     """Pick a grey layer and a number of classes, and press Run."""
 
+    task = "labeling.segment"
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
         self.sources = self.kept_fresh(SourceControls(napari_viewer, takes_channels=False))

@@ -173,7 +173,12 @@ class SourceControls:
     def _siblings(self, _: Any) -> list[tuple[str, Image]]:
         first = self.layer.value
         others = [entry for entry in self._images() if first not in (None, entry[1])]
-        return [(name, layer) for name, layer in others if belong_together(first, layer)]
+        return [
+            (name, layer)
+            for name, layer in others
+            if belong_together(first, layer)
+            and ("tvq" in layer.metadata) == ("tvq" in first.metadata)
+        ]
 
     def _levels(self, _: Any) -> list[tuple[str, int]]:
         shapes = [] if self.layer.value is None else self.layer.value.level_shapes

@@ -1,7 +1,9 @@
 """The ``tvq`` command."""
 
 import argparse
+import atexit
 import functools
+import gc
 import sys
 import time
 import warnings
@@ -85,6 +87,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # Windows gives a log file or a pipe an encoding that lacks most of the letters of names.
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if arguments is None:  # The process is ours, and looking for garbage would delay its end.
+        atexit.register(gc.freeze)
     options = parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning

@@ -45,9 +45,11 @@ def read(options: argparse.Namespace) -> ImageRecord:
 
 def spread(options: argparse.Namespace, data: Any) -> Any:
     """Return data that is in memory: as a Dask array, if there is a cluster to solve its items."""
+    if not options.scheduler:
+        return data
     import dask.array
 
-    return dask.array.from_array(data, name=False) if options.scheduler else data
+    return dask.array.from_array(data, name=False)
 
 
 def write(

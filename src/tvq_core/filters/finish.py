@@ -77,6 +77,8 @@ def _blurred(plane: Array, width: float) -> Array:
     for stride in (1, plane.shape[1]):
         target, first = xp.zeros_like(source), reach * stride
         arguments = target[first:], source, taps, np.uint64(stride)
-        run_loops(correlate_pixel, arguments, 1, len(source) - 2 * first, in_step=True, on_threads=False)
+        run_loops(
+            correlate_pixel, arguments, 1, len(source) - 2 * first, in_step=True, on_threads=False
+        )
         source = target
     return source.reshape(plane.shape)

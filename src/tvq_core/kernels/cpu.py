@@ -68,7 +68,10 @@ def sweep_flows(network: Network, grid: Grid, count: int) -> None:
     """Run iterations of max-flow."""
     fields = network.costs, network.upward, network.sideways, network.multiplier, network.excess
     sweeps, unused = Sweeps(grid, fields, network.sideways.size, _FLOW_CACHES), grid.zeros(1)
-    kernels = {"dual_step": wavefront.flow_sideways, "primal_step": wavefront.flow_upward}
+    kernels: dict[str, Any] = {
+        "dual_step": wavefront.flow_sideways,
+        "primal_step": wavefront.flow_upward,
+    }
     for launch in sweeps.launches(np.zeros((count, 4), grid.dtype)):
         jobs = [(network, *job, unused) for job in launch]
         run_together(compiled(wavefront.sweep, kernels, False, grid.dtype, *jobs[0]), jobs)

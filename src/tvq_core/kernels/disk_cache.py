@@ -13,6 +13,7 @@ import numba
 import numpy as np
 from numba.core import caching
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from .cache_folder import cache_folder, discard, mark_used, trim
 
@@ -55,11 +56,16 @@ class DiskCache(caching.FunctionCache):
         self._folder = cache_folder(numba.config.CACHE_DIR)
         self._stem = self._impl.filename_base
 
-    def load_overload(self, *arguments: Any) -> Any:
-        """Return the compiled code, or ``None`` if it has to be compiled."""
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Return the compiled code, or ``None`` if it has to be compiled.
+
+        Numba's own method first imports all that it can compile, which takes far longer than the
+        loading. Compiled code needs only the runtime.
+        """
         try:
             mark_used(self._folder, self._stem)
-            return super().load_overload(*arguments)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # A damaged index would also stop the new code from being saved.
             with contextlib.suppress(OSError):
                 discard(self._folder, self._stem)

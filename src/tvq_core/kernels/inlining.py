@@ -58,7 +58,9 @@ def inlined(trace: Trace) -> Any:
         return _Writer(trace, signature.args, values, context, builder).run().code
 
     names = "typing_context", *trace.parameters
-    parameters = [inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names]
+    parameters = [
+        inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD) for name in names
+    ]
     vars(typed)["__signature__"] = inspect.Signature(parameters)
     return intrinsic(typed)
 
@@ -160,7 +162,7 @@ class _Writer:
         self._builder.store(self._cast(value, kind), pointer, align=alignment)
 
     def _place(self, node: Any) -> tuple[Any, Any, int]:
-        """Return the type of what a subscript of an array of numbers stands for, and where it is."""
+        """Return the type of what a subscript stands for, where it is, and its alignment."""
         name, context, builder = node.value.id, self._context, self._builder
         array = self._values[name]
         indices = [self._value(index) for index in getattr(node.slice, "elts", [node.slice])]

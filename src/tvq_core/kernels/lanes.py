@@ -229,7 +229,9 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def _read_near(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array, start, place = values
-    first = builder.gep(context.make_array(signature.args[0])(context, builder, array).data, [start])
+    first = builder.gep(
+        context.make_array(signature.args[0])(context, builder, array).data, [start]
+    )
     if isinstance(signature.args[2], Lanes):
         return shuffles.read_each(builder, first, place)
     return builder.load(builder.gep(first, [builder.fptosi(place, ir.IntType(64))]))

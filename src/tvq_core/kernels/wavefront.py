@@ -112,7 +112,13 @@ def flow_sideways(
 
 @kernel
 def flow_upward(
-    model: Network, row: Index, j: Index, step: Real, relaxation: Real, momentum: Real, scratch: Cells
+    model: Network,
+    row: Index,
+    j: Index,
+    step: Real,
+    relaxation: Real,
+    momentum: Real,
+    scratch: Cells,
 ) -> None:
     """Stand in for `primal_step`."""
     upward_step(model, row, j)

@@ -9,9 +9,8 @@ from ..errors import InputError
 from ..memory import Array, module_of, move, ndimage_of
 from ..pipeline import arguments
 from ..pipeline.devices import Device
-from ..pipeline.driver import run
 from ..result import Callback
-from .task import Labeling, LabelTask, check_room
+from .task import Labeling, check_room, labelled
 
 _GAP = 0.02
 _LEVEL = 3e-4  # The disparities settle long before the relaxed gap closes.
@@ -102,7 +101,7 @@ def stereo(
         "callback": callback,
     }
     is_automatic = weight is None and tol is None and isotropic
-    return run(LabelTask(keywords, _LEVEL if is_automatic else 0.0))
+    return labelled(keywords, _LEVEL if is_automatic else 0.0)
 
 
 def _standardized(picture: Array) -> Array:

@@ -80,7 +80,12 @@ def label(
     >>> label([[0, 0, 1, 0, 5, 5], [5, 5, 0, 5, 0, 0]], weight=1).image
     array([0, 0, 0, 0, 1, 1], dtype=int32)
     """
-    return run(LabelTask(locals()))
+    return labelled(locals())
+
+
+def labelled(given: Mapping[str, Any], level: float = 0.0) -> Labeling:
+    """Run `label`, given its arguments by name. `level` is that of `max_flow.cut`."""
+    return run(_LabelTask(given, level))
 
 
 class _Network(NamedTuple):
@@ -91,10 +96,10 @@ class _Network(NamedTuple):
     labels: Array = None
 
 
-class LabelTask(Task[_Network, Labeling]):
-    """The steps of `label`, given its arguments by name. `level` is that of `max_flow.cut`."""
+class _LabelTask(Task[_Network, Labeling]):
+    """The steps of `labelled`."""
 
-    def __init__(self, given: Mapping[str, Any], level: float = 0.0) -> None:
+    def __init__(self, given: Mapping[str, Any], level: float) -> None:
         self._level = level
         costs = as_numbers("cost", given["cost"], lazy=True)
         if costs.ndim < 2 or costs.dtype.kind == "c":

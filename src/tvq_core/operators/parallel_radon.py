@@ -14,10 +14,10 @@ from .radon import Radon, store_with_transposes
 class _Tables(NamedTuple):
     """What the kernels of `parallel_rays` know by these names."""
 
+    is_transposed: Array
     starts: Array
     slopes: Array
     lengths: Array
-    is_transposed: Array
     columns: Array
     across: Array
     down: Array
@@ -58,13 +58,10 @@ class ParallelRadon(Radon):
             is_transposed = abs(down) > abs(across)
             main, minor = np.where(is_transposed, [down, across], [across, down])
             starts = self._rays[..., 2] * main[:, None] + 1
-            rays = starts.ravel(), -minor * main, lengths
-            shadows = np.arange(self.shape[-1]), *self._views.T[:3]
-            self._tables[key] = _Tables(
-                *(xp.asarray(np.ascontiguousarray(table, like.dtype)) for table in rays),
-                xp.asarray(is_transposed.astype(np.uint64)),
-                *(xp.asarray(np.ascontiguousarray(table, like.dtype)) for table in shadows),
-            )
+            columns = np.arange(self.shape[-1])
+            reals = starts.ravel(), -minor * main, lengths, columns, *self._views.T[:3]
+            tables = [xp.asarray(np.ascontiguousarray(table, like.dtype)) for table in reals]
+            self._tables[key] = _Tables(xp.asarray(is_transposed.astype(np.uint64)), *tables)
         return self._tables[key]
 
 

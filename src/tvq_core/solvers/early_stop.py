@@ -54,7 +54,9 @@ class _Rounds:
         saddle = self._run.saddle
         self._image, self._target = saddle.planes(), saddle.grid.view(saddle.model.data)
         self._samples = operator.forward(self._target)
-        self._aim = self._samples.copy()  # The samples, and all that the rounds have missed of them.
+        self._aim = (
+            self._samples.copy()
+        )  # The samples, and all that the rounds have missed of them.
         self._steps = Steps(saddle.norm, _STEP)
         self._steps.relaxation = _RELAXATION
 

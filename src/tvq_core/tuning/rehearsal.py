@@ -1,4 +1,4 @@
-"""Choose how to zoom an image by a rehearsal: shrink it, and see which model brings it back best."""
+"""Choose how to zoom by a rehearsal: shrink the image, and see which model brings it back best."""
 
 from dataclasses import replace
 
@@ -24,7 +24,9 @@ def rehearsed_prior(problem: Problem) -> Prior:
     operator, data = problem.data_term.operator, problem.data
     assert isinstance(operator, LowPass)
     item = data[tuple(length // 2 for length in data.shape[: -1 - problem.ndim])]
-    steps = [1 + (large > small) for large, small in zip(operator.shape, item.shape[1:], strict=True)]
+    steps = [
+        1 + (large > small) for large, small in zip(operator.shape, item.shape[1:], strict=True)
+    ]
     halved = [length for length, step in zip(item.shape[1:], steps, strict=True) if step > 1]
     if min(halved, default=0) < _LEAST_SIDE or not suits_early_stop(problem):
         return problem.prior

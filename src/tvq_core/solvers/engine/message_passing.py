@@ -86,7 +86,14 @@ class MessagePassing:
         slots, levels, pitch = map(int, self._sizes)
         for wave in sweep.waves:
             arguments = self._least, wave, flat, sweep.collects, *self._terms, *self._sizes
-            run_loops(cheapest_completion, arguments, len(wave) * slots, pitch, in_step=True, on_threads=False)
+            run_loops(
+                cheapest_completion,
+                arguments,
+                len(wave) * slots,
+                pitch,
+                in_step=True,
+                on_threads=False,
+            )
             arguments = flat, wave, self._least, sweep.collects, sweep.shares, costs, *self._sizes
             run_loops(exchange_messages, arguments, len(wave), levels)
             after_wave(wave)

@@ -1,5 +1,6 @@
 """Compare tiles with the whole image, and solve a volume that exceeds the memory. Linux only."""
 
+import contextlib
 import functools
 import os
 import resource
@@ -7,14 +8,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from unittest import mock
 
 import dask.array as da
 import numpy as np
 import skimage
+import zarr
 from common import DATA, camera, header, headline, noisy, psnr, row, seconds
 from scipy import ndimage
 
 import tvq_core as tvq
+from tvq_core.pipeline import tiling
 
 
 def agreement(device):
@@ -71,6 +75,7 @@ def volume(blocks):
 def memory(device):
     header("Zarr to OME-Zarr, limited to 2 GiB", "Million voxels a second", "Peak memory, GiB")
     small = volume((2, 4, 4)).compute()
+    tvq.denoise(small, tvq.Huber(), device=device)  # It may have to compile.
     whole = small.size / seconds(lambda: tvq.denoise(small, tvq.Huber(), device=device), 9)
     row("Huber, 128 MiB in memory", f"{whole / 1e6:.1f}", "")
     for blocks, prior in (((3, 4, 4), ""), ((3, 4, 4), "huber"), ((8, 8, 8), "huber")):
@@ -101,4 +106,23 @@ def memory(device):
         headline(work, ours)
 
 
-PARTS = agreement, memory
+def many_tiles(_):
+    header("A lazy write", "Seconds to its first tile")
+    for side in (3712, 8000):
+        with tempfile.TemporaryDirectory() as folder:
+            zarr.create_array(f"{folder}/in.zarr", shape=(side,) * 3, chunks=(64,) * 3, dtype="u2")
+            start, empty = time.perf_counter(), tvq.io.read_image(f"{folder}/in.zarr").data
+            lazy = tvq.denoise(empty, weight=5).image
+            with (
+                mock.patch.object(tiling, "turn", side_effect=_Started),
+                contextlib.suppress(_Started),
+            ):
+                tvq.io.write_image(f"{folder}/out.zarr", lazy)
+            row(f"{lazy.npartitions:,} tiles", f"{time.perf_counter() - start:.0f}")
+
+
+class _Started(Exception):
+    pass
+
+
+PARTS = agreement, memory, many_tiles

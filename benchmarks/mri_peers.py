@@ -4,6 +4,7 @@ import functools
 import itertools
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -43,6 +44,11 @@ class Bart:
     def quickest(self):
         self.run("ecalib -m1 k maps")
         return self.pics("W", 0.005, 30)
+
+    def by_our_command(self):
+        words = [sys.executable, "-m", "tvq_core", "mri", "k.cfl", "ours.cfl", "--overwrite"]
+        subprocess.run(words, cwd=self._folder.name, check=True, capture_output=True)
+        return tvq.io.read_image(f"{self._folder.name}/ours.cfl").data
 
     def best(self, truth, weights):
         self.run("ecalib -m1 k maps")
@@ -121,11 +127,14 @@ def speed(device):
     truth, kspace = mri.zero_filled(full, coil_axis=0), full * mask
     runs = {"tvq_core, defaults": lambda: reconstruct(kspace, coil_axis=0).image}
     if shutil.which("bart"):
-        runs["BART: ecalib -m1, pics with wavelets, 30 iterations"] = Bart(kspace).quickest
+        bart = Bart(kspace)
+        runs["BART: ecalib -m1, pics with wavelets, 30 iterations"] = bart.quickest
+        runs["tvq mri, as a whole process"] = bart.by_our_command
     runs["SigPy: wavelets, 30 iterations"] = lambda: with_sigpy(kspace, [0.003], 30)[0]
     times = race(*runs.values(), rounds=5, budget=2)
     for (name, run), taken in zip(runs.items(), times, strict=True):
         row(name, f"{taken:.2f}", f"{score(run(), truth):.2f}")
+    row("Zero-filled", "", f"{score(mri.zero_filled(kspace, coil_axis=0), truth):.2f}")
     peer = list(runs)[1].partition(":")[0]
     ours = f"{times[0]:.2f} s, {times[1] / times[0]:.1f} times faster"
     headline("MRI: the real brain, maps included", ours, f"{peer} {times[1]:.2f} s")

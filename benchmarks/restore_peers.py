@@ -195,6 +195,20 @@ def projections(device):
     headline("Tomography from 30 angles", ours, f"SART {theirs}")
 
 
+def many_views(device):
+    header("Shepp-Logan, 512², 360 views", "PSNR", "iradon's", "Seconds", "In iradon calls")
+    truth, angles = tvq.mri.shepp_logan((512, 512)), np.arange(360) / 2
+    clean = skimage.transform.radon(truth, angles)
+    for share in (0, 0.01):
+        sinogram = noisy(clean, share * clean.max())
+        ours = functools.partial(tvq.tomography.reconstruct, sinogram, angles, device=device)
+        theirs = functools.partial(skimage.transform.iradon, sinogram, angles)
+        scores = (f"{psnr(image, truth):.2f}" for image in (ours().image, theirs()))
+        taken, peer = race(ours, theirs, rounds=2)
+        row(f"Noise of {share:.0%} of the peak", *scores, f"{taken:.1f}", f"{taken / peer:.1f}")
+    headline("Tomography from 360 views", f"{taken:.1f} s", f"iradon {peer:.1f} s")
+
+
 @needs_data
 def tooth(device):
     scan = tvq.io.read_sinogram(DATA / "other/tooth_ct.h5")
@@ -307,4 +321,15 @@ def _energies(run):
     return np.transpose(seen)
 
 
-PARTS = photographs, volumes, impulses, constraints, projections, tooth, priors, tv_powers, solvers
+PARTS = (
+    photographs,
+    volumes,
+    impulses,
+    constraints,
+    projections,
+    many_views,
+    tooth,
+    priors,
+    tv_powers,
+    solvers,
+)

@@ -19,6 +19,7 @@ SCRIPTS = (
     "noise_model",
     "stripes",
     "restore_peers",
+    "zoom",
     "yardsticks",
     "stacks",
     "mri_peers",
@@ -28,6 +29,7 @@ SCRIPTS = (
     "labeling_hdr_peers",
     "shapes",
     "large_data",
+    "growth",
 )
 
 parser = argparse.ArgumentParser(description=__doc__)

@@ -22,7 +22,8 @@ def given(tmp_path, monkeypatch):
 
     def spy(image, psf, **keywords):
         seen.append(psf)
-        return tvq.deconvolve(image, psf, **keywords | {"weight": 1.0, "tol": 0.1})
+        brief = {"weight": 1.0, "callback": lambda _: True}
+        return tvq.deconvolve(image, psf, **keywords | brief)
 
     def run(options=""):
         status = main(["deconvolve", "in.ome.tif", "out.npy", "--overwrite", *options.split()])

@@ -76,7 +76,7 @@ MODELS = {
         operator=radon_of(np.arange(5.0), 70, 33.3, None, (2, 9, 67)),
     ),
     "max-flow": _problem((3, 5, 7), tvq.TV(), None),
-    "multigrid": _problem((3, 4, 67), None, None),
+    "multigrid": _problem((3, 4, 5), None, None),
     "wavelet": _problem((2, 5, 67), tvq.Wavelet("db2", levels=2), tvq.L2(), dtype=np.complex64),
     "lifting": _problem((1, 3, 4), tvq.TV(q=0.3), tvq.L2(), 1),
     "a linear program": _problem((1, 40, 40), None, None),

@@ -148,5 +148,5 @@ def test_a_lazy_write_hands_dask_one_graph(tmp_path, monkeypatch):
     lazy = tvq.denoise(da.from_array(IMAGE, 64), weight=0.1, overlap=4).image
     tvq.io.write_image(tmp_path / "out.npy", lazy)
     (writes,) = handed
-    assert len(writes.dask) <= len(lazy.dask) + lazy.npartitions
+    assert len(writes.dask) <= len(lazy.dask) + lazy.npartitions + 1
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), lazy.compute())

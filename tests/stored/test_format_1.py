@@ -78,7 +78,12 @@ def test_a_layers_call_still_runs():
     scope["viewer"].add_image(read_image("cells.tif").data[0, 0], name="cells")
     exec(record["call"], scope)
     np.testing.assert_allclose(scope["result"].image, read_image("note_plain.tif").data, atol=1e-3)
-    assert scope["result"].iterations == record["iterations"]
+    # It is solved down to rounding, so the count of iterations depends on the processor.
+    assert (scope["result"].converged, scope["result"].gap < 1e-7) == (record["converged"], True)
+    assert (scope["result"].prior.q, scope["result"].weight) == (
+        record["prior"]["q"],
+        record["weight"],
+    )
 
 
 @pytest.fixture

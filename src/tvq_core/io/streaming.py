@@ -14,7 +14,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -132,8 +132,8 @@ def write_blocks(
     watcher: Watcher | None,
 ) -> None:
     """Compute and store what is not done. `target` opens the array, or makes it if it is new."""
-    import dask.array
     from dask.array.core import slices_from_chunks
+    from dask.delayed import Delayed
     from dask.highlevelgraph import HighLevelGraph
 
     done = _names(folder / "done") if (folder / "data").exists() else set()
@@ -147,8 +147,8 @@ def write_blocks(
     if not writes:
         return
     # One collection holds them all. With one for each block, Dask would merge as many graphs.
-    graph = HighLevelGraph.from_collections(name, writes, [image]).cull(set(writes))
-    tasks = dask.array.Array(graph, name, ((1,) * len(writes),), dtype=bool)
+    graph = HighLevelGraph.from_collections(name, writes | {name: (len, list(writes))}, [image])
+    tasks = _Writes(Delayed(name, dict(graph.cull({name}))), list(writes))
     finished = itertools.count(len(done) + 1)
 
     def advance() -> None:
@@ -158,6 +158,13 @@ def write_blocks(
     _compute(tasks, advance)
 
 
+class _Writes(NamedTuple):
+    """What Dask computes once `all` blocks are written, and the key of each."""
+
+    all: Any
+    keys: list[Any]
+
+
 class _Place:
     """Where a block goes. Dask would look into a plain tuple for arrays of its own."""
 
@@ -165,13 +172,12 @@ class _Place:
         self.array, self.box, self.convert, self.mark = array, box, convert, mark
 
 
-def _write(block: Any, place: _Place) -> Any:
+def _write(block: Any, place: _Place) -> None:
     place.array[place.box] = place.convert(np.asanyarray(block))
     place.mark.touch()
-    return np.ones(1, bool)
 
 
-def _compute(tasks: Any, advance: Callable[[], None]) -> None:
+def _compute(tasks: _Writes, advance: Callable[[], None]) -> None:
     """Compute blocks on the current cluster, or else on threads. Call `advance` after each."""
     import dask
 
@@ -181,16 +187,16 @@ def _compute(tasks: Any, advance: Callable[[], None]) -> None:
             sys.modules["distributed"].default_client() if "distributed" in sys.modules else None
         )
     if client is not None:
-        futures = client.get(tasks.dask, tasks.__dask_keys__(), sync=False)
+        futures = client.get(tasks.all.dask, tasks.keys, sync=False)
         for future in sys.modules["distributed"].as_completed(futures):
             future.result()
             advance()
         return
-    keys = set(tasks.__dask_keys__())
+    keys = set(tasks.keys)
 
     def after(key: Any, *_: Any) -> None:
         if key in keys:
             advance()
 
     callbacks = [(None, None, None, after, None)]
-    dask.compute(tasks, scheduler="threads", optimize_graph=False, callbacks=callbacks)
+    dask.compute(tasks.all, scheduler="threads", optimize_graph=False, callbacks=callbacks)

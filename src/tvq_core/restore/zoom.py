@@ -65,7 +65,7 @@ def zoom(
         At least 1: for all spatial axes, or for each.
     prior
         What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
-        `TGV`, with a ``ratio`` that grows with the factor.
+        `TGV`. A trial on the shrunk image then picks its ``ratio``, and whether to stop early.
     kernel
         How the image was shrunk. ``"box"`` averages blocks, as a camera does, and needs whole
         factors. ``"dct"`` keeps the lowest cosine frequencies.

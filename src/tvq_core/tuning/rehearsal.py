@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..arrays import working_dtype
-from ..memory import module_of, squared_norm
+from ..memory import Array, module_of, squared_norm
 from ..operators.shrinking import LowPass
 from ..priors import TGV, Prior
 from ..solvers.early_stop import EarlyStop
@@ -11,6 +11,7 @@ from ..solvers.problem import Problem, Stopping
 
 _SOFT_RATIO = 0.6  # With this, TGV all but ignores jumps, which suits what a lens has blurred.
 _LEAST_SIDE = 32  # With fewer pixels along an axis, a rehearsal says too little.
+_EVEN = 0.02  # The typical fourth difference over the mean slope. Photographs have 0.3 or more.
 _MOST_PIXELS = 2**18
 _PATIENCE = 3  # How many times the usual rounds stand for solving to the end.
 _WORTH_THE_WAIT = 0.977  # What is then left of the error, at most: a gain of 0.1 dB.
@@ -35,6 +36,8 @@ def rehearsed_prior(problem: Problem) -> Prior:
     shape = tuple(length * step for length, step in zip(small, steps, strict=True))
     middle = (slice((n - m) // 2, (n + m) // 2) for n, m in zip(item.shape[1:], shape, strict=True))
     truth = item[(slice(None), *middle)].astype(working_dtype(data.dtype))
+    if _is_drawn(truth):  # Shrinking a small drawing once more would leave too little of it.
+        return problem.prior
     shrinking = type(operator)(small, shape)
     trial = problem.with_data_term(data=shrinking.forward(truth), operator=shrinking)
 
@@ -48,6 +51,13 @@ def rehearsed_prior(problem: Problem) -> Prior:
     if error(sharp, _PATIENCE * rounds) <= _WORTH_THE_WAIT * errors[best]:
         return sharp
     return best._with(_was_chosen=True)
+
+
+def _is_drawn(image: Array) -> bool:
+    """Return whether most of an image has neither texture nor noise."""
+    xp, axis = module_of(image), 1 + max(range(image.ndim - 1), key=image.shape[1:].__getitem__)
+    slope, ripple = (abs(xp.diff(image, order, axis)) for order in (1, 4))
+    return float(xp.median(ripple)) <= _EVEN * float(slope.mean())
 
 
 def suits_early_stop(problem: Problem) -> bool:

@@ -108,7 +108,7 @@ def iterate(
         places = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
         return [xp.asarray(each) for each in (*vectors, *places, matrix.data)]
 
-    primal, reflected, dual = xp.array(x), xp.array(x), xp.array(multipliers)
+    primal, reflected, dual = (xp.asarray(each.copy()) for each in (x, x, multipliers))
     of_primal = placed(x, primal_steps, program.costs, matrix=by_column)
     of_dual = placed(multipliers, dual_steps, program.targets, matrix=by_row)
     run = functools.partial(run_loops, on_threads=by_row.nnz >= _SHARED_ENTRIES)

@@ -60,6 +60,13 @@ def is_same(before, after):
     return has_same_arrays and repr(before["numbers"]) == repr(after["numbers"])
 
 
+def difference(before, after):
+    old, new = (np.asarray(each["arrays"][0], complex) for each in (before, after))
+    if old.shape != new.shape:
+        return "DIFFERS in shape"
+    return f"DIFFERS by {np.nanmax(abs(new - old)) / np.nanmax(abs(old)):.0e} of the peak"
+
+
 def compare(revision, reuse):
     folder = checked_out(revision)
     before = outcomes_of(folder / "src", folder / "outcomes.pickle", reuse)
@@ -67,7 +74,9 @@ def compare(revision, reuse):
     print(f"| Case | Result | Iterations | Time, over that of {revision} |\n|---|---|---|---|")
     ratios = {name: after[name]["seconds"] / before[name]["seconds"] for name in before}
     for name, ratio in ratios.items():
-        verdict = "same" if is_same(before[name], after[name]) else "DIFFERS"
+        verdict = (
+            "same" if is_same(before[name], after[name]) else difference(before[name], after[name])
+        )
         iterations = f"{before[name]['numbers'][0]}, {after[name]['numbers'][0]}"
         print(f"| {name} | {verdict} | {iterations} | {ratio:.2f} |")
     differing = sum(not is_same(before[name], after[name]) for name in before)

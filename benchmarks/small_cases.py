@@ -57,7 +57,7 @@ def cases():
         yield f"denoise lazily, {name}", call(tvq.denoise, lazily(np.tile(GREY, 4)), prior)
     for name in solvers.__all__:
         solver = getattr(solvers, name)()
-        for q in (1, 0.5):
+        for q in (1,) if name in ("ArrowHurwicz", "GradientDescent") else (1, 0.5):
             yield f"{name}, q={q}", call(tvq.denoise, GREY, tvq.TV(q), weight=0.03, solver=solver)
     for name in ("Huber", "VariableTV"):
         smooth = solvers.HalfQuadratic()

@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
@@ -53,6 +54,19 @@ def test_a_command_gives_what_its_function_does(command, call):
     name, source, *options = command.split()
     assert main([name, source, "out.npy", *options]) == 0
     np.testing.assert_allclose(np.load("out.npy"), call().image, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "colours", "dtype"),
+    [("png", 1, "u1"), ("png", 1, "u2"), ("png", 4, "u1"), ("jpg", 3, "u1"), ("tif", 3, "u1")],
+)
+def test_a_zoomed_photograph_keeps_its_integer_type(suffix, colours, dtype):
+    picture = np.repeat(200 * IMAGE[..., None].clip(0, 1), colours, -1).astype(dtype).squeeze()
+    Image.fromarray(picture).save(f"photo.{suffix}")
+    assert main(["zoom", f"photo.{suffix}", f"large.{suffix}", "--factor", "2"]) == 0
+    large = np.asarray(Image.open(f"large.{suffix}"))
+    assert (large.shape, large.dtype) == ((42, 50, *picture.shape[2:]), picture.dtype)
+    assert large.mean() == pytest.approx(picture.mean(), abs=1)
 
 
 def test_a_zoomed_file_covers_the_same_field():

@@ -252,7 +252,7 @@ def describe(result: Result) -> str:
     filled = f", hot or dead pixels filled: {count}" if count else ""
     mended = result._in_words if isinstance(result, Deconvolved) else ""
     summary = f"{result.prior._label}, {weight}, {effort}{filled}"
-    return f"{summary}. {mended}" if mended else summary
+    return f"{summary}. {mended.removesuffix('.')}" if mended else summary
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Axes, nearest_resized
+from ..arrays import Axes, nearest_resized, placeholder
 from .channels import Channel
 
 OTHER = "O"  # The letter of an axis that is neither space, time nor channels.
@@ -106,7 +106,7 @@ class ImageRecord:
         shape = [n for n, name in zip(data.shape, self.axes, strict=True) if name != "S"]
         return replace(
             self,
-            data=data,
+            data=placeholder(data.shape, self.data.dtype),  # Its type decides what is stored.
             voxel_size={name: size * shares.get(name, 1) for name, size in self.voxel_size.items()},
             alpha=None if self.alpha is None else nearest_resized(np.asarray(self.alpha), shape),
             _extras=extras if self._extras else {},

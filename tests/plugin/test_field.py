@@ -1,5 +1,6 @@
 """Each kind of layer that the Regularize Field widget takes."""
 
+import nibabel
 import numpy as np
 import pytest
 
@@ -79,3 +80,18 @@ def test_the_values_suggest_their_parameters(viewer, widget):
     widget.layer.value = viewer.add_image(np.ones((2, 1, 1)) * signs)
     widget.manifold.kind.value = fields.Sphere
     assert "axial=True" in widget.python_call()
+
+
+@pytest.mark.parametrize("kind", [fields.Sphere, fields.Circle])
+def test_a_scanners_field_runs_as_it_is_dropped(viewer, widget, run, tmp_path, kind):
+    generator = np.random.default_rng(0)
+    arrows = generator.normal([0, 0, 1], 0.1, (12, 13, 6, 3))
+    values = arrows / np.linalg.norm(arrows, axis=-1, keepdims=True)
+    if kind is fields.Circle:
+        values = generator.integers(-4096, 4096, (32, 33, 6))
+    nibabel.save(nibabel.Nifti1Image(values.astype("f4"), np.eye(4)), tmp_path / "field.nii")
+    viewer.open(tmp_path / "field.nii", plugin="napari-tvq")
+    assert widget.manifold.kind.value is kind
+    assert run()[0].name == "field regularized"
+    widget.manifold.kind.value = fields.SO
+    assert widget.manifold.kind.value is fields.SO

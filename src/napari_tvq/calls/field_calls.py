@@ -109,6 +109,14 @@ def of_crystals(layer: Any) -> Call:
     )
 
 
+def evident_kind(layer: Any) -> type | None:
+    """Return the kind of manifold that the values of a scanner's volume plainly lie on."""
+    if not (placement_of(layer) and isinstance(layer.data, np.ndarray)):
+        return None
+    manifold = recognition.evident_manifold(np.moveaxis(layer.data, (-3, -2, -1), (0, 1, 2)))
+    return None if manifold is None else type(manifold)
+
+
 def evident(layer: Any) -> dict[type, dict[str, Any]]:
     """Return the parameters that an image's values show, for each manifold that it may be on.
 

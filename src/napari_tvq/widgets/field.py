@@ -56,6 +56,7 @@ class FieldWidget(CallPanel):
         }
         self.model = self.kept_fresh(ModelControls(bounds=False, on_manifold=True))
         self._suggested_for: Any = None
+        self._recognized: int | None = None  # The layer whose kind was last looked for.
         self._suggestions: dict[str, tuple[Any, Any]] = {}  # What each control had, and was given.
         values = [self.manifold.kind, *self.manifold.parameters.values(), self.sigma]
         self.lay_out(
@@ -67,6 +68,7 @@ class FieldWidget(CallPanel):
     def refresh(self) -> None:
         """Bring the controls in line with the viewer's layers."""
         super().refresh()
+        self._recognize()
         is_vectors = isinstance(self.layer.value, Vectors)
         if is_vectors and self.manifold.kind.value is not fields.Sphere:
             self.manifold.kind.value = fields.Sphere
@@ -79,6 +81,13 @@ class FieldWidget(CallPanel):
         self.manifold.parameters["keep_lengths"].enabled = not is_vectors
         self.sigma.visible = self.manifold.is_automatic
         self._suggest()
+
+    def _recognize(self) -> None:
+        """Choose the kind of values that a newly chosen layer plainly has."""
+        layer = self.layer.value
+        is_new, self._recognized = id(layer) != self._recognized, id(layer)
+        if is_new and isinstance(layer, Image) and (kind := field_calls.evident_kind(layer)):
+            self.manifold.kind.value = kind
 
     def _suggest(self) -> None:
         """Fill in what a layer's values show, once for each layer and kind."""

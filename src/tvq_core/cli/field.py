@@ -68,7 +68,8 @@ def run(options: argparse.Namespace) -> str:
         record = volume._describe(volume.data)
     else:
         record = lazy_runs.read(options)
-    manifold = manifold or _evident_manifold(record, volume)
+    if manifold is None and volume:
+        manifold = recognition.evident_manifold(volume.data)
     if manifold is None or (options.tensor_format and not found):
         raise InputError(
             f"{options.input} is no NIfTI file of tensors. Say what its values are with "
@@ -98,21 +99,6 @@ def run(options: argparse.Namespace) -> str:
         lazy_runs.write(options, image, record, None, image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
     return f"{about}, {shared.describe(result)}"
-
-
-def _evident_manifold(record: ImageRecord, volume: Volume | None) -> Manifold | None:
-    """Return the manifold of a scanner's volume of unit vectors, or of its phase image."""
-    if volume is None or record.data.dtype.kind == "c":
-        return None
-    if volume.data.shape[3:] in ((3,), (1, 3)):
-        some = recognition.middle_of(volume.data, range(3))
-        lengths = np.linalg.norm(np.where(np.isfinite(some), some, 0), axis=-1)
-        lengths = lengths[lengths > 0]
-        if lengths.size and np.mean(abs(lengths - 1) < 0.01) > 0.9:
-            return Sphere()
-    # A magnitude image may be whole numbers below 4096 too, but it has no negative ones.
-    is_phase = np.nanmin(volume.data) < -3000 and recognition.scanner_period(volume.data)
-    return Circle() if is_phase else None
 
 
 def _completed(

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..arrays import as_numbers
 from ..errors import warn
-from ..manifolds import SO, Manifold, Sphere
+from ..manifolds import SO, Circle, Manifold, Sphere
 from ..manifolds.symmetry import nearest_settings, neighbour_pairs
 from ..memory import Array, to_host
 
@@ -27,6 +27,21 @@ def middle_of(field: Array, axes: Sequence[int]) -> NDArray[Any]:
         shape[longest] = (shape[longest] + 1) // 2
     box = tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(field.shape, shape, strict=True))
     return to_host(as_numbers("field", field[box]))
+
+
+def evident_manifold(volume: Array) -> Manifold | None:
+    """Return that of a scanner's unit vectors or phase, with three axes of space first."""
+    if volume.dtype.kind == "c":
+        return None
+    if volume.shape[3:] in ((3,), (1, 3)):
+        some = middle_of(volume, range(3))
+        lengths = np.linalg.norm(np.where(np.isfinite(some), some, 0), axis=-1)
+        lengths = lengths[lengths > 0]
+        if lengths.size and np.mean(abs(lengths - 1) < 0.01) > 0.9:
+            return Sphere()
+    # A magnitude image may be whole numbers below 4096 too, but it has no negative ones.
+    is_phase = np.nanmin(volume) < -3000 and scanner_period(volume)
+    return Circle() if is_phase else None
 
 
 def has_arbitrary_signs(vectors: NDArray[Any], axes: Sequence[int]) -> bool:

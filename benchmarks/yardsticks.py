@@ -64,7 +64,7 @@ def rof_race(device):
 
     header("ROF, 256², to 1e-4 of the energy", "Weight", "Iterations", "Milliseconds")
     figure = Figure((11, 4.5), layout="constrained")
-    for axes, inverse in zip(figure.subplots(1, 2, sharey=True), (16, 8), strict=True):
+    for axes, inverse in zip(figure.subplots(1, 2, sharex=True, sharey=True), (16, 8), strict=True):
         run = functools.partial(tvq.denoise, weight=1 / inverse, device=device)
         least = run(CAMERA.astype(float), tol=1e-9).energy
         for name, solver in RACERS.items():
@@ -75,7 +75,7 @@ def rof_race(device):
         axes.axhline(1e-4, color="grey", linestyle=":")
         axes.set(title=f"Weight 1/{inverse}", xlabel="Milliseconds", ylim=(5e-5, 1))
     figure.axes[0].set(ylabel="Energy above the least, as a share")
-    figure.axes[0].legend()
+    figure.axes[0].legend(loc="upper right")
     save_figure("rof_race", figure)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import tvq_core as tvq
 from tvq_core.errors import collecting_warnings
 
-_SIDE = 128  # A smaller image would run on other kernels than a real one does.
+_SIDE = 128
 _ANGLES = np.arange(0, 180, 20)
 # Each takes a grey picture, and returns a call with all defaults.
 _CALLS: dict[str, Callable[[Any], Callable[..., Any]]] = {

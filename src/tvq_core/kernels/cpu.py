@@ -20,7 +20,7 @@ from .wavefront import LeaningTiles, Zone
 _CACHE_BYTES = 4_000_000  # What a tile may keep in one core's share of the caches.
 _FLOW_CACHES = 2  # A row of all layers is so long that even a far cache is a gain.
 # Unrolled kernels are faster, but each structure takes a compilation, which grows with its taps.
-_UNROLLED_PIXELS = 10_000  # The fewest that repay it.
+_UNROLLED_PIXELS = 1000  # The fewest that repay it.
 _UNROLLED_TAPS = 24  # The most that compile soon enough.
 _TILE_COLUMNS = 4096
 _SAMPLES_PER_THREAD = 40_000  # With fewer, waking a thread costs what it saves.

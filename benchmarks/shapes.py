@@ -166,7 +166,7 @@ def real_labels(device):
 
 def against_highs(device):
     header("The whole relaxation", "Variables", "Seconds", "HiGHS", "Our bound, below its least")
-    for count in (12, 20, 30):
+    for count in (12, 20):
         surfaces = [mended("", meshes.irregular(count, seed)).surface for seed in (0, 1)]
         levels = [levels_of(each, np.zeros((count, 0)), [2 * count - 4])[0] for each in surfaces]
         faces = tuple(level.faces for level in levels)

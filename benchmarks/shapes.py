@@ -159,7 +159,7 @@ def real_labels(device):
     cases = {
         f"{name}, warped by {amount:.0%}": functools.partial(_warped_pair, mask, spacing, amount)
         for name, mask, spacing in _real_masks()
-        for amount in (0.02, 0.1)
+        for amount in (0.02, 0.1, 0.2)
     }
     list(_table(cases, device))
 

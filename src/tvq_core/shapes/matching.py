@@ -1,5 +1,6 @@
 """Match two levels, and say where to look for the match of the next finer ones."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -49,9 +50,16 @@ class Matching(NamedTuple):
         return np.stack([self.levels[mesh].vertices[pairs[:, mesh]] for mesh in (0, 1)], axis=1)
 
 
-def matched(energy: Energy, may_pair: NDArray[np.bool_], effort: Effort) -> Matching | None:
-    """Return a matching of low energy among some pairs of vertices, unless rounding finds none."""
-    products, relaxation, converged = _relaxed(energy, may_pair, effort)
+def matched(
+    energy: Energy, may_pair: NDArray[np.bool_], effort: Effort, ceiling: float = math.inf
+) -> Matching | None:
+    """Return a matching of low energy among some pairs of vertices.
+
+    There is none if rounding fails, or if these pairs allow no energy below the `ceiling`.
+    """
+    products, relaxation, converged = _relaxed(energy, may_pair, effort, ceiling)
+    if relaxation.bound * energy.unit > ceiling:
+        return None
     taken = products.some(rounded(relaxation, effort.xp, effort.breathe))
     triangles = completed(taken, may_pair, energy, effort.xp, effort.breathe)
     if triangles is None:
@@ -94,11 +102,12 @@ def _misfit(own: Numbers, others: Numbers, reach: float) -> Numbers:
 
 
 def _relaxed(
-    energy: Energy, may_pair: NDArray[np.bool_], effort: Effort
+    energy: Energy, may_pair: NDArray[np.bool_], effort: Effort, ceiling: float = math.inf
 ) -> tuple[Products, Relaxation, bool]:
     faces = energy.levels[0].faces, energy.levels[1].faces
     products = product_triangles(faces, may_pair)
     effort.breathe()
     program = program_of(products, energy.costs(products), (len(faces[0]), len(faces[1])))
     relaxation = Relaxation(program, effort.xp)
-    return products, relaxation, relaxation.solve(effort.tol, effort.max_iter, effort.breathe)
+    converged = relaxation.solve(effort.tol, effort.max_iter, effort.breathe, ceiling / energy.unit)
+    return products, relaxation, converged

@@ -10,6 +10,7 @@ Lu and Yang, Restarted Halpern PDHG for linear programming, 2024.
 """
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -51,9 +52,14 @@ class Relaxation:
         self._balance = _BALANCE * (1 + float(cheapest.sum()) / self._faces)
         self._price()
 
-    def solve(self, tol: float, most: int, breathe: Callable[[], None]) -> bool:
-        """Run up to `most` iterations, and return whether the relative gap is within `tol`."""
-        while self.iterations < most:
+    def solve(
+        self, tol: float, most: int, breathe: Callable[[], None], ceiling: float = math.inf
+    ) -> bool:
+        """Run up to `most` iterations, and return whether the relative gap is within `tol`.
+
+        Stop once the bound is above the `ceiling`. It rises without end if there is no solution.
+        """
+        while self.iterations < most and self.bound <= ceiling:
             count = min(_FIRST_ROUND + self.iterations // 2, _LONGEST_ROUND)
             self._run_round(min(count, most - self.iterations))
             breathe()

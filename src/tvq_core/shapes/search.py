@@ -64,20 +64,39 @@ class Search:
         """
         coarsest, *finer = self._energies
         self._find_rivals(coarsest, effort)
+        if not self.matchings:
+            return
+        ceilings = [self._limit(self.matchings[0])]
         for done, energy in enumerate(finer, 1):
             self.fraction = done / (len(self._energies) + 1)
-            coarse = [(each.pairs, each.levels[0].spacing) for each in self.matchings]
-            if not (found := _matched_near(coarse, energy, effort)):
+            coarse = self.matchings
+            if not (
+                found := list(filter(None, (_refined(each, energy, effort) for each in coarse)))
+            ):
                 return
             self.matchings = self._contenders(found)
+            ceilings.append(self._limit(self.matchings[0]))
             if done == 1 and len(coarse) > len(self.matchings) == 1:
                 self._has_untried_rivals = False  # The best of them have fallen behind at once.
-        if self.matchings:
-            self.fraction = len(self._energies) / (len(self._energies) + 1)
-            finest = self._energies[-1]
-            near = [(pairs, finest.levels[0].spacing) for pairs in guesses]
-            self._prefer(_matched_near(near, finest, effort))
-            self.is_done = True
+        self.fraction = len(self._energies) / (len(self._energies) + 1)
+        guessed = (self._from_guess(pairs, ceilings, effort) for pairs in guesses)
+        self._prefer(list(filter(None, guessed)))
+        self.is_done = True
+
+    def _from_guess(self, pairs: Indices, ceilings: list[float], effort: Effort) -> Matching | None:
+        """Return a matching near a guess, at the last of the levels that have `ceilings`.
+
+        Where a shape has changed, nearest neighbours fold over, and no matching lies within an edge
+        of them. A coarser level has longer edges, and so more room to unfold them.
+        """
+        *coarser, ceiling = ceilings
+        energy, finest = self._energies[len(coarser)], self._energies[-1].levels
+        landmarks = _snapped(pairs, finest, energy.levels)
+        may_pair = pairs_near(landmarks, energy.levels[0].spacing, energy.levels)
+        if (found := matched(energy, may_pair, effort, ceiling)) or not coarser:
+            return found
+        coarse = self._from_guess(pairs, coarser, effort)
+        return coarse and _refined(coarse, energy, effort, ceiling)
 
     def _prefer(self, guessed: list[Matching]) -> None:
         """Let guesses whose energy is as good as any take the place of the other matchings."""
@@ -120,12 +139,20 @@ class Search:
         return best.energy * (1 + _NOISE * fineness) + _NEGLIGIBLE
 
 
-def _matched_near(
-    landmarks: list[tuple[Indices, float]], energy: Energy, effort: Effort
-) -> list[Matching]:
-    """Return a matching near each set of pairs, which comes with its spacing."""
-    found = (matched(energy, pairs_near(*each, energy.levels), effort) for each in landmarks)
-    return [matching for matching in found if matching]
+def _refined(
+    coarse: Matching, energy: Energy, effort: Effort, ceiling: float = math.inf
+) -> Matching | None:
+    may_pair = pairs_near(coarse.pairs, coarse.levels[0].spacing, energy.levels)
+    return matched(energy, may_pair, effort, ceiling)
+
+
+def _snapped(pairs: Indices, finest: tuple[Level, Level], levels: tuple[Level, Level]) -> Indices:
+    """Return pairs of the `finest` vertices, each moved to the nearest one that `levels` have."""
+    moved = [
+        level.vertices[fine.distances[np.ix_(vertices, level.vertices)].argmin(axis=1)]
+        for vertices, fine, level in zip(pairs.T, finest, levels, strict=True)
+    ]
+    return np.unique(np.stack(moved, axis=1), axis=0)
 
 
 def _distinct(matchings: list[Matching]) -> list[Matching]:

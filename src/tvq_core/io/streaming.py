@@ -143,7 +143,8 @@ def write_blocks(
     for number, (index, box) in enumerate(blocks):
         if str(number) not in done:
             place = _Place(array, box, convert, folder / "done" / str(number))
-            writes[name, len(writes)] = _write, (image.name, *index), place
+            # Dask goes by the keys' spelling, and neighbours in turn share what they have read.
+            writes[name, f"{number:012}"] = _write, (image.name, *index), place
     if not writes:
         return
     # One collection holds them all. With one for each block, Dask would merge as many graphs.

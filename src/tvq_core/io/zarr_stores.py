@@ -94,6 +94,7 @@ def create_level(store: Path, level: int, like: Any) -> Any:
         fill_value=0,
         compressors={"id": "blosc", "cname": "lz4", "clevel": 5, "shuffle": 1},
         chunk_key_encoding={"name": "v2", "separator": "/"},
+        config={"write_empty_chunks": True},  # Looking for them takes longer than compressing.
         overwrite=True,
     )
 

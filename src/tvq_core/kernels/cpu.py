@@ -40,7 +40,7 @@ class Sweeps:
 
     def __init__(self, grid: Grid, fields: Sequence[Flat], samples: int, caches: int = 1) -> None:
         thickness = grid.rows // grid.slabs
-        self._columns = LeaningTiles(grid.pitch, min(grid.pitch, _TILE_COLUMNS), SPAN)
+        self._columns = LeaningTiles(grid.width, min(grid.pitch, _TILE_COLUMNS), SPAN)
         row_bytes = sum(field.nbytes for field in fields) // grid.plane * self._columns.tile
         cached_rows = caches * _CACHE_BYTES // row_bytes
         lag = grid.reach

@@ -1,16 +1,19 @@
 """Cut arrays into overlapping tiles, and put what a function makes of each together again."""
 
+import contextlib
 import functools
 import math
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..arrays import as_numbers
 from ..memory import Array, is_lazy, module_of
 from .resources import turn
+from .shared_chunks import SharedChunks, is_worth_sharing
 
 MOST_SAMPLES = 2**24  # In a tile, its overlap included, and in what a weight is chosen from.
 _LEAST_SAMPLES = 2**18  # In a group of items.
@@ -114,7 +117,7 @@ class Tiling:
         """Return a Dask array of ``function(**tiles)``, which needs `cost` bytes for a sample.
 
         Each axis of the result is as long as that of `like`, or is cut as one of `sources` is.
-        An array that lies in a store is read by each tile, so that no chunk waits in memory.
+        An array that lies in a store is read by each tile, so that Dask holds none of its chunks.
         """
         import dask.array as da
         from dask.highlevelgraph import HighLevelGraph
@@ -123,15 +126,22 @@ class Tiling:
             key: store for key, array in arrays.items() if (store := _store_of(array)) is not None
         }
         computed = {key: self._windows(array) for key, array in arrays.items() if key not in stores}
-        solve = functools.partial(self._solve, function, stores, list(computed), cost)
-        name, graph = f"tvq-{uuid.uuid4().hex}", {}
+        name, data_name = f"tvq-{uuid.uuid4().hex}", next(iter(arrays))
+        graph: dict[Any, Any] = {}
+        readers = {}  # The keys in the graph, by the name of the array.
+        if is_worth_sharing(stores.get(data_name), self):
+            # As a task, it is made anew for each computation, and is freed at the end of it.
+            sharing = stores.pop(data_name), self, cost * self.most_samples
+            readers[data_name] = f"chunks-{name}"
+            graph[readers[data_name]] = (functools.partial(SharedChunks, *sharing),)
+        solve = functools.partial(self._solve, function, stores, [*readers, *computed], cost)
         for index in np.ndindex(self.counts):
             blocks = [
                 (array.name, *map(min, index, np.subtract(array.numblocks, 1).tolist()))
                 for array in computed.values()
             ]
             key = (name, *(0 if axis is None else index[axis] for axis in sources))
-            graph[key] = (functools.partial(solve, index), *blocks)
+            graph[key] = (functools.partial(solve, index), *readers.values(), *blocks)
         chunks = [
             (length,)
             if axis is None
@@ -150,10 +160,15 @@ class Tiling:
         index: tuple[int, ...],
         *blocks: Array,
     ) -> Array:
-        box = self.box(index, True)
-        with turn(cost * math.prod(map(_length, box))):
-            tiles = cut(stores, box) | dict(zip(names, blocks, strict=True))
-            return self.inside(index, function(**tiles)).copy()
+        box, given = self.box(index, True), dict(zip(names, blocks, strict=True))
+        with contextlib.ExitStack() as solving:
+            with contextlib.ExitStack() as reading:  # One tile is read ahead, and waits its turn.
+                for name, reader in given.items():
+                    if isinstance(reader, SharedChunks):
+                        reading.enter_context(reader.in_use)
+                        given[name] = as_numbers(name, reader.read(index))
+                solving.enter_context(turn(cost * math.prod(map(_length, box))))
+            return self.inside(index, function(**cut(stores, box), **given)).copy()
 
     def _windows(self, array: Array) -> Array:
         """Return a Dask array whose blocks are the overlapping tiles."""

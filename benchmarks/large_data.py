@@ -73,12 +73,19 @@ def volume(blocks):
 
 
 def memory(device):
-    header("Zarr to OME-Zarr, limited to 2 GiB", "Million voxels a second", "Peak memory, GiB")
+    header("Zarr to OME-Zarr", "Million voxels a second", "Peak memory, GiB")
     small = volume((2, 4, 4)).compute()
     tvq.denoise(small, tvq.Huber(), device=device)  # It may have to compile.
     whole = small.size / seconds(lambda: tvq.denoise(small, tvq.Huber(), device=device), 9)
     row("Huber, 128 MiB in memory", f"{whole / 1e6:.1f}", "")
-    for blocks, prior in (((3, 4, 4), ""), ((3, 4, 4), "huber"), ((8, 8, 8), "huber")):
+    whole = small.size / seconds(lambda: tvq.denoise(small, device=device), 30)
+    row("Defaults, 128 MiB in memory", f"{whole / 1e6:.1f}", "")
+    for blocks, prior, gib in (
+        ((3, 4, 4), "", 2),
+        ((8, 8, 8), "huber", 2),
+        ((8, 8, 8), "huber", 8),
+    ):
+        limit = functools.partial(resource.setrlimit, resource.RLIMIT_DATA, (gib * 2**30,) * 2)
         with tempfile.TemporaryDirectory() as folder:
             (data := volume(blocks)).to_zarr(f"{folder}/in.zarr")
             start = time.perf_counter()
@@ -89,7 +96,7 @@ def memory(device):
                     *(["--prior", prior] if prior else []),
                 ],
                 cwd=folder,
-                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31)),
+                preexec_fn=limit,
             )
             peak = 0
             while process.poll() is None:
@@ -100,7 +107,7 @@ def memory(device):
                 time.sleep(0.2)
             assert process.returncode == os.EX_OK
             rate = data.size / (time.perf_counter() - start) / 1e6
-        work = f"{prior.capitalize() or 'Defaults'}, a volume of {data.nbytes / 2**30:.1f} GiB"
+        work = f"{prior.capitalize() or 'Defaults'}, {data.nbytes / 2**30:.1f} GiB, limit {gib} GiB"
         row(work, f"{rate:.1f}", f"{peak / 2**20:.2f}")
         ours = f"{rate:.1f} million voxels a second, in {peak / 2**20:.2f} GiB"
         headline(work, ours)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.kernels import few_cases
+from tests.kernels import few_cases, tv_case
 from tests.platforms import results
 from tvq_core.kernels import fallback, jit, pixels
 
@@ -91,6 +91,10 @@ def test_every_kernel_and_task_runs_without_the_lanes(tmp_path):
 def test_other_ways_of_not_fitting(breaking, cause, tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))  # Code from the disk could not fail.
     assert_falls_back(breaking, cause, few_cases, tmp_path)
+
+
+def test_a_model_that_cannot_be_packed_is_passed_whole(tmp_path):
+    assert_falls_back("del numba.extending.NativeValue", "NativeValue", tv_case, tmp_path)
 
 
 def faulty(arguments, row, j):

@@ -13,7 +13,7 @@ from .grid import SPAN, Grid
 from .iteration import kernels_of
 from .jit import compiled
 from .marking import Flat
-from .model import Model, scratch_cells, variant
+from .model import Model, Packable, scratch_cells, variant
 from .threads import run_together, shares, threads_for
 from .wavefront import LeaningTiles, Zone
 
@@ -81,7 +81,8 @@ class CpuLauncher:
     """Iterates and measures one primal-dual model."""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self._model, self._grid = model, grid
+        self._model, self._grid = Packable(model), grid
+        self._variant = variant(model)
         fields = (model.data, model.primal, model.extrapolated, model.dual)
         self._sweeps = Sweeps(grid, fields, model.dual.size)
         self._scratch = [grid.zeros(scratch_cells(model) * SPAN) for _ in self._sweeps.zones]
@@ -118,6 +119,6 @@ class CpuLauncher:
         ]
         if driver not in self._code:
             self._code[driver] = compiled(
-                driver, self._kernels, self._unroll, variant(self._model), *jobs[0]
+                driver, self._kernels, self._unroll, self._variant, *jobs[0]
             )
         run_together(self._code[driver], jobs)

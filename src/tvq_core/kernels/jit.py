@@ -16,6 +16,7 @@ from numba.extending import overload_method, register_jitable
 
 from . import fallback
 from .marking import MARKED
+from .model import Packable
 from .unrolling import PRIMITIVES, Trace, structure, trace
 
 _PUBLIC_OPTIONS = {"fastmath": True, "error_model": "numpy"}
@@ -41,13 +42,17 @@ def compiled(
     """Return machine code for `driver`, for all arguments whose types `variant` stands for.
 
     The driver's calls of the names in `kernels` go to those, perhaps `unrolled` for the model. The
-    code releases the GIL and checks no types, which would take longer than a small sweep.
+    code releases the GIL and checks no types, which would take longer than a small sweep. A model
+    that is `Packable` here has to be so in each call.
     """
-    key = driver, variant, *kernels.values(), structure(model) if unrolled else None
+    is_packable = isinstance(model, Packable)
+    bare = model.model if is_packable else model
+    key = driver, variant, is_packable, *kernels.values(), structure(bare) if unrolled else None
     if key not in _code:
         with _lock:
             if key not in _code:
-                build = functools.partial(_compile, driver, kernels, unrolled, model, *arguments)
+                builder = _compile_for_packable if is_packable else _compile
+                build = functools.partial(builder, driver, kernels, unrolled, model, *arguments)
                 _code[key] = _on_lanes_or_plain(build)
     return _code[key]
 
@@ -69,12 +74,41 @@ def _on_lanes_or_plain(build: Callable[[], Any]) -> Any:
         return code
 
 
+def _compile_for_packable(
+    driver: Callable[..., None],
+    kernels: dict[str, Callable[..., Any]],
+    unrolled: bool,
+    example: Packable,
+    *arguments: Any,
+) -> Callable[..., None]:
+    build = functools.partial(_compile, driver, kernels, unrolled, example.model, *arguments)
+    if not fallback.uses_lanes:
+        plain = build()
+        return lambda packable, *others: plain(packable.model, *others)
+    code = build(is_packed=True)
+    from .packing import pack
+
+    key = pack, numba.typeof(example.model)
+    if key not in _code:
+        _code[key] = _compile(pack, {}, False, example.model, example.block)
+    fill = _code[key]
+
+    def run(packable: Packable, *others: Any) -> None:
+        if not packable.address:
+            fill(packable.model, packable.block)
+            packable.address = packable.block.ctypes.data
+        code(packable.address, *others)
+
+    return run
+
+
 def _compile(
     driver: Callable[..., None],
     kernels: dict[str, Callable[..., Any]],
     unrolled: bool,
     model: Any,
     *arguments: Any,
+    is_packed: bool = False,
 ) -> Any:
     scope = dict(driver.__globals__)
     if fallback.uses_lanes:
@@ -83,6 +117,10 @@ def _compile(
         _register(PRIMITIVES.values())
     _register(MARKED)
     signature = tuple(numba.typeof(argument) for argument in (model, *arguments))
+    if is_packed:
+        from .packing import PackedTuple
+
+        signature = PackedTuple(signature[0]), *signature[1:]
     # Numba names a cache file after its function, and notices edits to that function's file
     # alone. A name that covers all kernel sources and the signature keeps every entry fresh.
     digest = hashlib.sha256(repr((signature, fallback.uses_lanes)).encode())

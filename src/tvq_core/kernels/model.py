@@ -138,6 +138,22 @@ class Model(NamedTuple):
     dual: Flat
 
 
+PACKED_BYTES = 8192
+
+
+class Packable:
+    """A `model`, and a `block` of memory for it as compiled code lays it out.
+
+    Attributes
+    ----------
+    address
+        That of the block once the model is in it, and else zero.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.block, self.address = model, np.empty(PACKED_BYTES // 8, np.uint64), 0
+
+
 # The fields that decide which way kernel code goes, and so may not depend on an image's size.
 STRUCTURE = frozenset(
     {"starts", "subtracts", "blocked", "reach", "given", "measured", "parts"}

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from tests import meshes
-from tvq_core.shapes import matching
+from tvq_core.shapes import matching, rounding
+from tvq_core.shapes.energy import Energy
 from tvq_core.shapes.levels import levels_of
 from tvq_core.shapes.mending import mended
 from tvq_core.shapes.search import Search
@@ -46,3 +47,16 @@ def test_a_guess_that_is_edges_off_is_mended_at_a_coarser_level(levels):
     assert search._from_guess(slid, [0.0, 0.0, 1.2 * best.energy], EFFORT) is None
     found = search._from_guess(slid, [np.inf, np.inf, 1.2 * best.energy], EFFORT)
     assert found.energy == pytest.approx(best.energy, rel=0.1)
+
+
+def test_pairs_that_allow_no_matching_give_way_to_those_of_the_coarse_one(levels):
+    coarse, _ = searched([each[:2] for each in levels], [])
+    best, _ = searched(levels, [])
+    energy = Energy(best.levels, 1.0)
+    scrambled = best.pairs
+    scrambled[:, 1] = np.random.default_rng(0).permutation(scrambled[:, 1])
+    may_pair = matching.pairs_near(scrambled, best.levels[0].spacing, best.levels)
+    with mock.patch.object(rounding, "Relaxation", wraps=rounding.Relaxation) as relaxations:
+        found = matching.matched(energy, may_pair, EFFORT, coarse=coarse)
+    assert found.energy <= 1.05 * best.energy
+    assert relaxations.call_count < 20

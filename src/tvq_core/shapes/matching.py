@@ -51,15 +51,23 @@ class Matching(NamedTuple):
 
 
 def matched(
-    energy: Energy, may_pair: NDArray[np.bool_], effort: Effort, ceiling: float = math.inf
+    energy: Energy,
+    may_pair: NDArray[np.bool_],
+    effort: Effort,
+    ceiling: float = math.inf,
+    coarse: Matching | None = None,
 ) -> Matching | None:
     """Return a matching of low energy among some pairs of vertices.
 
-    There is none if rounding fails, or if these pairs allow no energy below the `ceiling`.
+    There is none if rounding fails, or if these pairs allow no energy below the `ceiling`. If they
+    allow no matching at all, those that subdivide a `coarse` one are added.
     """
     products, relaxation, converged = _relaxed(energy, may_pair, effort, ceiling)
     if relaxation.bound * energy.unit > ceiling:
         return None
+    if coarse and relaxation.seems_unsolvable:
+        may_pair = may_pair | _subdivided(coarse, energy.levels)
+        products, relaxation, converged = _relaxed(energy, may_pair, effort)
     taken = products.some(rounded(relaxation, effort.xp, effort.breathe))
     triangles = completed(taken, may_pair, energy, effort.xp, effort.breathe)
     if triangles is None:
@@ -89,7 +97,25 @@ def pairs_near(pairs: Indices, spacing: float, levels: tuple[Level, Level]) -> N
     expected = np.zeros(misfit.shape, np.float32)
     expected[np.arange(len(first)), misfit.argmin(axis=1)] = 1
     expected[misfit.argmin(axis=0), np.arange(len(second))] = 1
-    return np.asarray(rings(levels[0].faces) @ expected + expected @ rings(levels[1].faces) > 0)
+    return _within_an_edge(expected, levels)
+
+
+def _subdivided(coarse: Matching, levels: tuple[Level, Level]) -> NDArray[np.bool_]:
+    """Return the pairs within an edge of those whose nearest coarse vertices are paired.
+
+    Unlike landmarks, these follow a matching however much it twists.
+    """
+    nearest = [
+        level.distances[:, np.searchsorted(level.vertices, few.vertices)].argmin(axis=1)
+        for level, few in zip(levels, coarse.levels, strict=True)
+    ]
+    is_paired = np.zeros([len(few.vertices) for few in coarse.levels], np.float32)
+    is_paired[coarse.triangles.corners[..., 0], coarse.triangles.corners[..., 1]] = 1
+    return _within_an_edge(is_paired[np.ix_(*nearest)], levels)
+
+
+def _within_an_edge(pairs: NDArray[np.float32], levels: tuple[Level, Level]) -> NDArray[np.bool_]:
+    return np.asarray(rings(levels[0].faces) @ pairs + pairs @ rings(levels[1].faces) > 0)
 
 
 def _misfit(own: Numbers, others: Numbers, reach: float) -> Numbers:

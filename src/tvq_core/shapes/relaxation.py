@@ -28,6 +28,7 @@ _MOVING_PER_FACE = 40  # Variables that move in a round, for each face of either
 _MOVING_SHARE = 0.05  # And at least this share of them all.
 _BALANCE = 2.5  # Of the dual step against the primal one, for costs of about one a face.
 _LOOSE = 5  # The constraints may be missed by so many times `tol` for each face.
+_RUNAWAY = 1.5  # A bound so many times the cost of the variables is rising without end.
 _SHARED_ENTRIES = 1_000_000  # With fewer in the matrix, waking a thread costs what it saves.
 _WIDTH = 1024  # Of the rows that kernels see a list in.
 
@@ -66,6 +67,11 @@ class Relaxation:
             if self._is_within(tol):
                 return True
         return False
+
+    @property
+    def seems_unsolvable(self) -> bool:
+        """Whether, after a solve, the constraints appear to contradict each other."""
+        return self.bound > _RUNAWAY * max(float(self.program.costs @ self.x), 0.1 * self._faces)
 
     def _is_within(self, tol: float) -> bool:
         matrix, targets, costs, _ = self.program

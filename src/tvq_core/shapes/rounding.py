@@ -48,6 +48,8 @@ def rounded(relaxation: Relaxation, xp: Any, breathe: Callable[[], None]) -> Ind
         if len(columns):
             relaxation = Relaxation(program, xp, (x[left], multipliers[rows]))
             relaxation.solve(_TOL, _ITERATIONS, breathe)
+            if relaxation.seems_unsolvable:  # It would yield one triangle for each further solve.
+                break
             x, multipliers = relaxation.x, relaxation.multipliers
     return np.concatenate([np.zeros(0, np.intp), *taken])
 

@@ -143,7 +143,7 @@ def _refined(
     coarse: Matching, energy: Energy, effort: Effort, ceiling: float = math.inf
 ) -> Matching | None:
     may_pair = pairs_near(coarse.pairs, coarse.levels[0].spacing, energy.levels)
-    return matched(energy, may_pair, effort, ceiling)
+    return matched(energy, may_pair, effort, ceiling, coarse)
 
 
 def _snapped(pairs: Indices, finest: tuple[Level, Level], levels: tuple[Level, Level]) -> Indices:

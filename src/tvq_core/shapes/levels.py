@@ -51,6 +51,11 @@ class Level(NamedTuple):
         """The length of an edge, were all faces alike."""
         return _spacing_of(len(self.faces))
 
+    def nearest_in(self, coarser: "Level") -> Indices:
+        """Return for each vertex the nearest of a coarser level's, by its number there."""
+        to_coarser = self.distances[:, np.searchsorted(self.vertices, coarser.vertices)]
+        return np.asarray(to_coarser.argmin(axis=1))
+
 
 def levels_of(mesh: Mesh, features: Numbers, counts: list[int]) -> list[Level]:
     """Return levels of about these rising `counts` of faces. The last is the mesh itself."""

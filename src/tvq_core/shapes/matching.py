@@ -49,6 +49,13 @@ class Matching(NamedTuple):
         pairs = np.unique(self.triangles.corners.reshape(-1, 2), axis=0)
         return np.stack([self.levels[mesh].vertices[pairs[:, mesh]] for mesh in (0, 1)], axis=1)
 
+    @property
+    def is_paired(self) -> NDArray[np.float32]:
+        """A table of the first level's vertices by the second's, with ones for the pairs."""
+        table = np.zeros([len(level.vertices) for level in self.levels], np.float32)
+        table[self.triangles.corners[..., 0], self.triangles.corners[..., 1]] = 1
+        return table
+
 
 def matched(
     energy: Energy,
@@ -105,13 +112,8 @@ def _subdivided(coarse: Matching, levels: tuple[Level, Level]) -> NDArray[np.boo
 
     Unlike landmarks, these follow a matching however much it twists.
     """
-    nearest = [
-        level.distances[:, np.searchsorted(level.vertices, few.vertices)].argmin(axis=1)
-        for level, few in zip(levels, coarse.levels, strict=True)
-    ]
-    is_paired = np.zeros([len(few.vertices) for few in coarse.levels], np.float32)
-    is_paired[coarse.triangles.corners[..., 0], coarse.triangles.corners[..., 1]] = 1
-    return _within_an_edge(is_paired[np.ix_(*nearest)], levels)
+    nearest = [level.nearest_in(few) for level, few in zip(levels, coarse.levels, strict=True)]
+    return _within_an_edge(coarse.is_paired[np.ix_(*nearest)], levels)
 
 
 def _within_an_edge(pairs: NDArray[np.float32], levels: tuple[Level, Level]) -> NDArray[np.bool_]:

@@ -70,9 +70,9 @@ class Search:
         for done, energy in enumerate(finer, 1):
             self.fraction = done / (len(self._energies) + 1)
             coarse = self.matchings
-            if not (
-                found := list(filter(None, (_refined(each, energy, effort) for each in coarse)))
-            ):
+            refined = (_refined(each, energy, effort) for each in coarse)
+            found = [matching for matching in refined if matching]
+            if not found:
                 return
             self.matchings = self._contenders(found)
             ceilings.append(self._limit(self.matchings[0]))
@@ -149,7 +149,7 @@ def _refined(
 def _snapped(pairs: Indices, finest: tuple[Level, Level], levels: tuple[Level, Level]) -> Indices:
     """Return pairs of the `finest` vertices, each moved to the nearest one that `levels` have."""
     moved = [
-        level.vertices[fine.distances[np.ix_(vertices, level.vertices)].argmin(axis=1)]
+        level.vertices[fine.nearest_in(level)[vertices]]
         for vertices, fine, level in zip(pairs.T, finest, levels, strict=True)
     ]
     return np.unique(np.stack(moved, axis=1), axis=0)
@@ -166,10 +166,8 @@ def _distinct(matchings: list[Matching]) -> list[Matching]:
 
 def _like(matching: Matching) -> NDArray[np.bool_]:
     """Return which pairs of vertices are near one of a matching's."""
-    first, second = matching.levels
-    is_paired = np.zeros((len(first.vertices), len(second.vertices)), np.float32)
-    is_paired[matching.triangles.corners[..., 0], matching.triangles.corners[..., 1]] = 1
-    return np.asarray(is_paired @ (second.distances < _NEAR) > 0)
+    is_near = matching.levels[1].distances < _NEAR
+    return np.asarray(matching.is_paired @ is_near > 0)
 
 
 def _share_outside(is_known: NDArray[np.bool_], matching: Matching) -> float:

@@ -82,6 +82,20 @@ def test_the_commands(tmp_path, monkeypatch):
         np.testing.assert_array_equal(tvq.io.read_image(name).data, CLASSES)
 
 
+@pytest.mark.parametrize(("count", "dtype"), [(256, np.uint8), (257, np.uint16)])
+@pytest.mark.parametrize("are_listed", [False, True])
+def test_the_command_stores_every_class_as_itself(tmp_path, monkeypatch, count, dtype, are_listed):
+    monkeypatch.chdir(tmp_path)
+    classes = np.tile(np.arange(count), (2, 1))
+    np.save("in.npy", classes + 300.0)
+    levels = map(str, range(300, 300 + count) if are_listed else [count])
+    assert main(["segment", "in.npy", "out.npy", "--weight", "0", "--levels", *levels]) == 0
+    stored = np.load("out.npy")
+    assert stored.dtype == dtype
+    assert (stored[:, 0] == 0).all()
+    assert (stored[:, -1] == count - 1).all()
+
+
 @pytest.mark.parametrize(
     ("call", "cause"),
     [

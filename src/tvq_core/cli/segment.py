@@ -40,15 +40,15 @@ def run(options: argparse.Namespace) -> str:
     layout, first = record.layout, options.levels[0]
     if layout.pop("channel_axis") is not None:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
+    is_count = len(options.levels) == 1 and first % 1 == 0
+    classes = int(first) if is_count else len(options.levels)
     task_keywords: dict[str, Any] = {
-        "levels": options.levels if options.levels[1:] or first % 1 else int(first)
-    }
-    task_keywords |= {
+        "levels": classes if is_count else options.levels,
         "seeds": options.seeds and read_image(options.seeds).data,
         "robust": options.robust,
     }
     like = record._as_other_values()
-    dtype = np.uint8 if first < 256 or options.levels[1:] else np.uint16
+    dtype = np.uint8 if classes <= 2**8 else np.uint16 if classes <= 2**16 else np.int32
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:
         result = segment(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
+
+from .forks import cached_property
 
 if TYPE_CHECKING:
     from .priors import Prior
@@ -74,7 +75,7 @@ class Progress:
         """Return the state of work that has no image to show, such as writing files."""
         return cls(fraction=fraction, iteration=0, energy=math.nan, _fetch=list)
 
-    @functools.cached_property
+    @cached_property
     def image(self) -> NDArray[Any]:
         """A copy of the current estimate. In a batch, this is the item being solved."""
         return self._fetch()  # type: ignore[no-any-return]

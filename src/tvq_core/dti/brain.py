@@ -1,12 +1,12 @@
 """The voxels inside a mask as a problem, its automatic weight, and the way back to the scan."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..arrays import bounding_box
 from ..errors import InputError, warn
+from ..forks import cached_property
 from ..manifolds import SPD
 from ..manifolds.tensors import positive, unpack
 from ..memory import Array, module_of
@@ -73,12 +73,12 @@ class Brain:
             self._fit(plain)
         self._spread = float(xp.median(self._voxels.spread[self._inside]))
 
-    @functools.cached_property
+    @cached_property
     def tissue(self) -> Tissue:
         """What the differences between the plain fits show."""
         return read_tissue(self._posed(TV(), 0.0))
 
-    @functools.cached_property
+    @cached_property
     def sigma(self) -> float:
         """The noise in the signals: that of the residual, where the fit leaves enough of one."""
         sigma = self._residual_noise() if len(self._design.volumes) > 8 else self.tissue.sigma

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import hashlib
 import inspect
-import threading
 import types
 from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
@@ -14,6 +13,7 @@ import numba
 import numpy as np
 from numba.extending import overload_method, register_jitable
 
+from ..forks import fork_safe_lock
 from . import fallback
 from .marking import MARKED
 from .model import Packable
@@ -26,7 +26,7 @@ _PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 # it in again would double the time of a 512 x 512 solve. These pages are never touched.
 np.empty(30_000_000, np.uint8)
 
-_lock = threading.Lock()
+_lock = fork_safe_lock()
 _code: dict[Hashable, Callable[..., Any]] = {}
 _registered: set[Callable[..., Any] | str] = set()
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..forks import in_each_child
 from ..memory import Array, on_gpu
 
 _PIECE = 2**16  # The samples of each array that stay in a core's cache.
@@ -54,7 +55,7 @@ def run_together(function: Callable[..., Any], jobs: Sequence[tuple[Any, ...]]) 
     """Return `function` of each tuple of arguments. The first is called on this thread."""
     if len(jobs) == 1:
         return [function(*jobs[0])]
-    pending = [_pool(os.getpid()).submit(function, *job) for job in jobs[1:]]
+    pending = [_pool().submit(function, *job) for job in jobs[1:]]
     try:
         first = function(*jobs[0])
     finally:
@@ -81,6 +82,8 @@ def in_pieces(function: Callable[..., Any], *arrays: Array) -> list[Any]:
 
 
 @functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """Return the pool of this process: a forked child inherits its parent's, but no threads."""
+def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max_workers=256, thread_name_prefix="tvq")
+
+
+in_each_child(_pool.cache_clear)  # A forked child inherits the pool, but none of its threads.

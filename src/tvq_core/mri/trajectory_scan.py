@@ -1,6 +1,5 @@
 """A scan whose samples lie along a trajectory."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..forks import cached_property
 from ..memory import Array, module_of
 from ..operators.coils import Coils
 from ..operators.fourier import central_block, centred_fft
@@ -59,7 +59,7 @@ class TrajectoryScan(Scan):
         self.kspace, self.mask, self.frames, self.plane = kspace, mask, frames, plane
         self._points, self._xp = points, module_of(kspace)
 
-    @functools.cached_property
+    @cached_property
     def _samplings(self) -> list[Sampling]:
         count, (points, mask) = math.prod(self.frames), self._everywhere()
         points, mask = points.reshape(count, -1, len(self.plane)), mask.reshape(count, -1)
@@ -115,7 +115,7 @@ class TrajectoryScan(Scan):
             self.kspace.shape[1:]
         )
 
-    @functools.cached_property
+    @cached_property
     def _reach(self) -> Array:
         """How many cells each sample is from the centre, along the axis where that is most."""
         points = self._everywhere()[0]

@@ -2,17 +2,30 @@
 
 import importlib
 import math
+import sys
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
+from ..forks import fork_safe_lock, in_each_child
 from ..kernels.threads import threads_for
 from ..memory import Array, module_of, on_gpu
 from .base import Operator
 
 _DENSITY_ITERATIONS = 8
 _THREAD_PIXELS = 100_000  # With fewer for each, threads cost more than they save.
+_planning = fork_safe_lock()  # FINUFFT holds a lock of its own while it makes a plan.
+_may_use_threads = True
+
+
+def _give_up_threads() -> None:
+    """OpenMP waits for ever in a forked child, if it has started threads in the parent."""
+    global _may_use_threads
+    _may_use_threads = "finufft" not in sys.modules
+
+
+in_each_child(_give_up_threads)
 
 
 class Nufft(Operator):
@@ -57,9 +70,9 @@ class Nufft(Operator):
         if kind not in self._plans:
             library = _cufinufft() if on_gpu(batch) else _finufft()
             # Spreading on several threads adds in an order that changes from run to run.
-            options = {
-                "nthreads": 1 if kind == 1 else threads_for(math.prod(self.shape) // _THREAD_PIXELS)
-            }
+            is_shared = kind == 2 and _may_use_threads
+            worthwhile = math.prod(self.shape) // _THREAD_PIXELS if is_shared else 1
+            options = {"nthreads": threads_for(worthwhile)}
             if on_gpu(batch):
                 cuda = self._xp.cuda
                 options = {
@@ -69,9 +82,10 @@ class Nufft(Operator):
             # Rounding the points already costs an error that grows with the grid.
             eps = max(float(np.finfo(self._dtype).eps) * max(*self.shape, 50), 1e-9)
             sign = 1 if kind == 1 else -1
-            plan = library.Plan(
-                kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options
-            )
+            with _planning:
+                plan = library.Plan(
+                    kind, self.shape, eps=eps, isign=sign, dtype=self._dtype.name, **options
+                )
             plan.setpts(*self._angles)
             self._plans[kind] = plan
         plan, xp = self._plans[kind], self._xp

@@ -1,11 +1,11 @@
 """MRI along a trajectory: coils, and a Fourier transform at scattered points."""
 
-import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..forks import cached_property
 from ..kernels.threads import run_together, shares, threads_for
 from ..memory import Array, module_of, on_gpu, squared_norm
 from .base import Operator
@@ -29,13 +29,13 @@ class Sampling:
         self.nufft, self.weights = nufft, nufft.density_weights(taken)
         self._dtype = np.result_type(self.weights.dtype, np.complex64)
 
-    @functools.cached_property
+    @cached_property
     def _spectrum(self) -> Array:
         xp, axes = module_of(self.weights), tuple(range(len(self.nufft.shape)))
         spread = self.nufft.doubled().adjoint(self.weights[None])[0]
         return fft(xp.fft.ifftshift(spread), axes, overwrite=True).real * 2 ** len(axes)
 
-    @functools.cached_property
+    @cached_property
     def gain(self) -> float:
         """A bound on the largest eigenvalue of `normal`."""
         probe = np.random.default_rng(0).standard_normal((1, *self.nufft.shape))
@@ -97,7 +97,7 @@ class Scattered(Encoding):
         super().__init__(Diagonal(xp.sqrt(self._weights)), self._frames, coils)
         self.fourier_axes = tuple(range(1 + len(shape) - encoded, 1 + len(shape)))
 
-    @functools.cached_property
+    @cached_property
     def gain(self) -> float:  # type: ignore[override]
         return self.coils.gain * max(sampling.gain for sampling in self._samplings)
 

@@ -8,13 +8,27 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..forks import in_each_child
 from ..kernels.threads import num_threads
 from .devices import check_gpu, has_cupy
 
 _NEGLIGIBLE = 2**27  # Bytes that are not worth asking about.
-_turns = threading.Condition()
-_running: list[int] = []  # What each tile that is being solved needs.
 _gpu: int | None = None
+
+
+class _Turns:
+    """The bytes that each `running` tile needs, and the condition on which others wait."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.changed = threading.Condition()
+        self.running: list[int] = []
+
+
+_turns = _Turns()
+in_each_child(_turns.reset)  # The tiles of its parent never end in a forked child.
 
 
 def free_memory() -> float:
@@ -74,18 +88,19 @@ def take_gpu(place: int) -> None:
 def turn(needed: int) -> Iterator[None]:
     """Wait until a tile may be solved. A solve has threads of its own, so a few fill the cores."""
     most = max(2, (os.cpu_count() or 1) // min(num_threads(), 8))
+    changed, running = _turns.changed, _turns.running
 
     def is_free() -> bool:
-        has_room = needed < _NEGLIGIBLE or free_memory() > 2 * needed + sum(_running)
-        return not _running or (len(_running) < most and has_room)
+        has_room = needed < _NEGLIGIBLE or free_memory() > 2 * needed + sum(running)
+        return not running or (len(running) < most and has_room)
 
-    with _turns:
-        _turns.wait_for(is_free)
-        _running.append(needed)
+    with changed:
+        changed.wait_for(is_free)
+        running.append(needed)
     try:
         with contextlib.nullcontext() if _gpu is None else sys.modules["cupy"].cuda.Device(_gpu):
             yield
     finally:
-        with _turns:
-            _running.remove(needed)
-            _turns.notify_all()
+        with changed:
+            running.remove(needed)
+            changed.notify_all()

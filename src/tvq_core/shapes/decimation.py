@@ -1,18 +1,18 @@
 """Bring a surface down to the number of faces that it is matched at."""
 
 import math
-import threading
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..forks import fork_safe_lock
 from .collapsing import Collapsing
 from .mending import fault_of
 from .mesh import Indices, Mesh, Numbers, followed, genus, without_unused
 
 _LAST_STRETCH = 8  # The factor that is left to `Collapsing`, which makes the triangles even.
-_library_in_use = threading.Lock()  # It keeps its mesh in global variables.
+_library_in_use = fork_safe_lock()  # It keeps its mesh in global variables.
 
 
 class Decimated(NamedTuple):

@@ -5,7 +5,6 @@ lie on the points above. So any size coarsens evenly. Cycles find a correction i
 for a residual that is kept in double.
 """
 
-import functools
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..forks import cached_property
 from ..kernels.laplace import relax_point, residual_point, transfer_point
 from ..kernels.pixels import run_loops
 from ..memory import Array, module_of
@@ -63,7 +63,7 @@ class _Level:
             tables = *self._tables, *self.sizes, np.uint64(colour), self._relaxations
             self.run(relax_point, (*volumes[colour], self.rhs, *tables), in_step=True)
 
-    @functools.cached_property
+    @cached_property
     def spare(self) -> Array:
         """A volume for whatever is needed only briefly."""
         return self._xp.zeros_like(self.u)

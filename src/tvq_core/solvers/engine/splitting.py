@@ -1,12 +1,12 @@
 """What the solvers for any operator and any sum of priors have in common."""
 
-import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import cast
 
 from ...errors import InputError, out_of_range
+from ...forks import cached_property
 from ...memory import Array, module_of, squared_norm
 from ...priors.base import DirectPrior, Form
 from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher
@@ -50,7 +50,7 @@ class Splitting:
             for k, prior in problem.prior._terms
         ]
 
-    @functools.cached_property
+    @cached_property
     def terms(self) -> list[PriorTerm]:
         """Those of the prior, then any bounds."""
         terms = [_term(denoising, self.fit) for denoising in self.posed()]

@@ -15,7 +15,7 @@ from ..record import OTHER, ImageRecord
 from ..stored import Stored
 
 _HEADER_BYTES = 1024
-_MARKS = (b"\xa0\xc0", b"\xc0\xa0")  # At byte 96, in either order of bytes.
+_MARKS = (b"\xa0\xc0", b"\xc0\xa0")  # At byte 96, little-endian and big-endian.
 _TILT_SERIES = (1, 2, 5)  # The types of image whose sections are no depth.
 _ORDERS = range(3)  # Of the sections.
 
@@ -34,7 +34,7 @@ class DeltaVision(ImageFormat):
             return file.read(98)[96:] in _MARKS
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
-        header, dtype, frames = _header(path)
+        header, dtype, times = _header(path)
         if header.img_seq not in _ORDERS:
             raise InputError(f"{path} has its sections in an unknown order, {header.img_seq}.")
         lengths = {"T": header.nt or 1, "C": header.nc or 1, "Z": header.nz}
@@ -54,7 +54,7 @@ class DeltaVision(ImageFormat):
             voxel,
             "µm" if voxel else None,
             channels=tuple(_channel(header, index) for index in range(lengths["C"])),
-            time_step=_time_step(frames, sizes),
+            time_step=_time_step(times, sizes),
             _extras={"microscope": True},
         )
 
@@ -62,13 +62,19 @@ class DeltaVision(ImageFormat):
 FORMAT = DeltaVision()
 
 
-def _header(path: Path) -> tuple[Any, np.dtype[Any], Any]:
-    """Return the header, the samples' type, and what was noted for each section, if anything."""
+def _header(path: Path) -> tuple[Any, np.dtype[Any], list[float]]:
+    """Return the header, the samples' type, and the time of each section if that was noted."""
     import mrc
 
     with mrc.DVFile(path) as file:
-        has_notes = (file.hdr.n_ints, file.hdr.n_floats) == (8, 32) and file.dtype.byteorder != ">"
-        return file.hdr, file.dtype, file.ext_hdr if has_notes else None
+        header, dtype = file.hdr, file.dtype
+    words = header.n_ints + header.n_floats  # Of each section's note. Its second float is the time.
+    if header.n_floats < 2 or header.ext_hdr_len < 4 * words * header.n_sections:
+        return header, dtype, []
+    with path.open("rb") as stream:
+        order = "<>"[_MARKS.index(stream.read(_HEADER_BYTES)[96:98])]
+        notes = np.fromfile(stream, f"{order}f4", words * header.n_sections)
+    return header, dtype, notes[header.n_ints + 1 :: words].tolist()
 
 
 def _channel(header: Any, index: int) -> Channel:
@@ -88,9 +94,8 @@ def _channel(header: Any, index: int) -> Channel:
     )
 
 
-def _time_step(frames: Any, sizes: dict[str, int]) -> float | None:
-    if frames is None or "T" not in sizes or len(frames.buffer) < 160 * frames.n_frames:
+def _time_step(times: list[float], sizes: dict[str, int]) -> float | None:
+    if "T" not in sizes:
         return None
     stride = math.prod(list(sizes.values())[list(sizes).index("T") + 1 :])
-    times = [frames.frame(index * stride).timeStampSeconds for index in range(sizes["T"])]
-    return positive(even_step(times))
+    return positive(even_step(times[::stride][: sizes["T"]]))

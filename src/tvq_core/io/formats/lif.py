@@ -1,25 +1,30 @@
-"""Leica's LIF files, through the library liffile."""
+"""Leica's LIF files, through the library liffile.
 
+That library finds the description and the blocks of samples. The images are listed and laid out
+here, as its versions for Python 3.11 keep only one of those that share a name.
+"""
+
+import functools
 import math
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...errors import InputError
-from .. import files, units
-from ..channels import COLORS, Channel, positive
+from .. import files
+from ..metadata import leica
 from ..metadata.description import said_anything
 from ..protocol import ImageFormat, Series
-from ..record import OTHER, ImageRecord
-from ..stored import Stored
-
-_DIMENSIONS = {"1": "X", "2": "Y", "3": "Z", "4": "T"}  # By Leica's numbers.
-_IMAGE = "Data/Image/ImageDescription"
-_HARDWARE = "Data/Image/Attachment[@Name='HardwareSetting']"
+from ..record import ImageRecord
+from ..stored import Planes, Stored
 
 
 class Lif(ImageFormat):
-    """A project's images are the series."""
+    """A project's images are the series. A mosaic's tiles are a batch, and a sweep is channels."""
 
     name = "LIF"
     suffixes = (".lif",)
@@ -27,34 +32,33 @@ class Lif(ImageFormat):
 
     def series(self, path: Path) -> list[Series]:
         with _opened(path) as file:
-            return [Series(image.path) for image in file.images]
+            return [Series(name) for name, _ in _images(file)]
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
         with _opened(path) as file:
-            image = file.images[series]
-            if type(image).__name__ == "LifFlimImage":
-                raise InputError(
-                    f"Series {series} of {path} holds photons' arrival times. Choose the image of "
-                    "their intensity."
-                )
-            element, sizes, block = image.xml_element, dict(image.sizes), image.memory_block
-            files.check_holds(image.nbytes, block.size)
-            files.check_holds(block.offset + block.size, path.stat().st_size)
-            if block.size == image.nbytes and "S" not in sizes:
-                data = Stored(path.resolve(), image.shape, image.dtype, block.offset).array(lazy)
-            else:  # Colours may be in another order, and their rows padded.
-                data = image.asarray()
-        steps = _steps(element)
-        voxel = {name: steps[name] for name in "ZYX" if name in steps}
-        channels = _channels(element)
-        fits = len(channels) == sizes.get("C", 1)
+            name, element = _images(file)[series]
+            subject = f"Series {series} ({name}) of {path}"
+            _check_has_pixels(subject, element)
+            identifier = element.findall("Memory")[0].attrib["MemoryBlockID"]
+            if (block := file.memory_blocks.get(identifier)) is None:
+                raise ValueError(f"it ends before the samples of {name}")
+        dimensions = leica.dimensions(element)
+        sources = leica.sources(element, dimensions)
+        if len({len(source.starts) for source in sources}) > 1:
+            raise InputError(f"{subject} has both colour and grey channels. Split it in LAS X.")
+        last = sum((axis.length - 1) * axis.stride for axis in dimensions if not axis.is_sweep)
+        end = last + max(max(source.starts) + source.dtype.itemsize for source in sources)
+        files.check_holds(end, block.size)
+        files.check_holds(block.offset + end, path.stat().st_size)
+        axes, store = _laid_out(path.resolve(), block.offset, dimensions, sources)
+        voxel, channels = leica.voxel_size(dimensions), [source.channel for source in sources]
         return ImageRecord(
-            data,
-            "".join(name if name in list("TZCYXS") else OTHER for name in sizes),
+            store.array(lazy),
+            axes,
             voxel,
             "µm" if voxel else None,
-            channels=said_anything(channels) if fits else (),
-            time_step=steps.get("T"),
+            channels=said_anything(channels) if "C" in axes or "S" not in axes else (),
+            time_step=leica.time_step(element, dimensions),
             _extras={"microscope": True},
         )
 
@@ -75,71 +79,70 @@ def _opened(path: Path) -> Any:
         ) from None
 
 
-def _steps(element: Element) -> dict[str, float]:
-    """Return the micrometres or seconds between samples. A length runs from first to last."""
-    steps = {}
-    for dimension in element.iterfind(f"{_IMAGE}/Dimensions/DimensionDescription"):
-        name, unit = _DIMENSIONS.get(dimension.get("DimID", "")), dimension.get("Unit")
-        gaps = int(dimension.attrib["NumberOfElements"]) - 1
-        step = abs(float(dimension.attrib["Length"])) / gaps if gaps > 0 else 0
-        if name == "T" and (seconds := units.in_seconds(step, unit)):
-            steps[name] = seconds
-        elif name and 0 < step < math.inf and units.symbol_of(unit) in units.LENGTHS:
-            steps[name] = units.converted(step, unit, "µm")
-    return steps
+def _images(file: Any) -> list[tuple[str, Element]]:
+    """Return the images with their names. A project of one may be that image itself."""
+    project = file.xml_element.find("Element")
+    itself = [] if project.find("Data/Image") is None else [(project.get("Name", ""), project)]
+    return [*itself, *leica.images(project)]
 
 
-def _channels(element: Element) -> list[Channel]:
-    """Return the channels in the order of their samples."""
-    entries = element.findall(f"{_IMAGE}/Channels/ChannelDescription")
-    entries.sort(key=lambda entry: int(entry.get("BytesInc", 0)))
-    confocal = element.find(f"{_HARDWARE}/ATLConfocalSettingDefinition")
-    camera = element.find(f"{_HARDWARE}/ATLCameraSettingDefinition")
-    setting = camera if confocal is None else confocal
-    optics: dict[str, Any] = {}
-    if setting is not None:
-        optics = {
-            "modality": "widefield" if confocal is None else "confocal",
-            "numerical_aperture": positive(setting.get("NumericalAperture")),
-            "refractive_index": positive(setting.get("RefractionIndex")),
-            "pinhole": positive(setting.get("PinholeAiry")),
-        }
-    lights = _filter_cubes(element) if confocal is None else _detectors(element, confocal)
-    if len(lights) != len(entries):  # Then nothing says which belongs to which.
-        lights = [{}] * len(entries)
-    return [
-        Channel(color=COLORS.get(entry.get("LUTName", "").lower()), **optics | light)
-        for entry, light in zip(entries, lights, strict=True)
-    ]
-
-
-def _filter_cubes(element: Element) -> list[dict[str, Any]]:
-    cubes = []
-    for cube in element.iterfind(f"{_HARDWARE}/ATLCameraSettingDefinition/*/WideFieldChannelInfo"):
-        is_transmitted = cube.get("ContrastingMethodName", "").startswith("TL")
-        cubes.append(
-            {
-                "name": cube.get("UserDefName") or cube.get("FluoCubeName") or None,
-                "modality": "transmitted" if is_transmitted else "widefield",
-                "emission": positive(cube.get("EmissionWavelength")),
-            }
+def _check_has_pixels(subject: str, element: Element) -> None:
+    if leica.is_flim(element):
+        raise InputError(
+            f"{subject} is FLIM data: photons' arrival times, which cannot be read. Choose the "
+            "image of their intensity."
         )
-    return cubes
+    if leica.is_packed(element):
+        raise InputError(
+            f"{subject} has samples that are packed bit by bit, which cannot be read. Export it "
+            "from LAS X as TIFF."
+        )
+    if element.find("Memory[@Size!='0']") is None or not leica.dimensions(element):
+        raise InputError(f"{subject} was saved without an image. Choose another series.")
 
 
-def _detectors(element: Element, confocal: Element) -> list[dict[str, Any]]:
-    """Return the dye and the middle of the band of each detector that was on, scan by scan."""
-    sequence = f"{_HARDWARE}//LDM_Block_Sequential_List/ATLConfocalSettingDefinition"
-    found = []
-    for scan in element.findall(sequence) or [confocal]:
-        for detector in scan.iterfind(".//Detector[@IsActive='1']"):
-            wanted = f".//MultiBand[@Channel='{int(detector.get('Channel', -1))}']"
-            bands = scan.findall(wanted) or confocal.findall(wanted)
-            if not bands:
-                found.append({"name": detector.get("Name"), "modality": "transmitted"})
-                continue
-            ends = [positive(bands[0].get(end)) for end in ("LeftWorld", "RightWorld")]
-            dye = bands[0].get("DyeName", "").removeprefix("Leica/")
-            middle = sum(filter(None, ends)) / 2 if all(ends) else None
-            found.append({"name": dye or None, "emission": middle})  # type: ignore[dict-item]
-    return found
+def _laid_out(
+    path: Path, offset: int, dimensions: Sequence[leica.Dimension], sources: Sequence[leica.Source]
+) -> tuple[str, Stored | Planes]:
+    """Return the axes and the samples, in the file's order but with channels before the plane."""
+    others = [axis for axis in dimensions if not axis.is_sweep]
+    stack, plane = others[:-2], others[-2:]
+    starts = [source.starts[0] for source in sources]
+    gap = starts[1] - starts[0] if len(sources) > 1 else 0
+    place = sum(axis.stride > gap for axis in stack)
+    letters, shape = [axis.letter for axis in others], [axis.length for axis in others]
+    strides = [axis.stride for axis in others]
+    if len(sources) > 1:
+        letters.insert(place, "C")
+        shape.insert(place, len(sources))
+        strides.insert(place, gap)
+    dtype = np.result_type(*{source.dtype for source in sources})
+    is_colour, leading = len(sources[0].starts) > 1, len(shape) - len(plane)
+    is_dense = strides == [dtype.itemsize * math.prod(shape[n + 1 :]) for n in range(len(shape))]
+    is_regular = set(np.diff(starts)) <= {gap} and all(each.dtype == dtype for each in sources)
+    if is_dense and is_regular and not is_colour:
+        return "".join(letters), Stored(path, tuple(shape), dtype, offset + starts[0])
+    channel_axis = place if len(sources) > 1 else None
+    read = functools.partial(_planes, path, offset, stack, plane, sources, channel_axis)
+    whole = (*shape, 3) if is_colour else tuple(shape)
+    return "".join(letters) + "S" * is_colour, Planes(path, whole, dtype, leading, read)
+
+
+def _planes(
+    path: Path,
+    offset: int,
+    stack: Sequence[leica.Dimension],
+    plane: Sequence[leica.Dimension],
+    sources: Sequence[leica.Source],
+    channel_axis: int | None,
+    indices: Sequence[tuple[int, ...]],
+) -> Iterator[NDArray[Any]]:
+    """Yield planes by their strides: rows may be padded, and colours and channels interleaved."""
+    content = np.memmap(path, np.uint8, "r", offset)
+    shape, strides = [axis.length for axis in plane], [axis.stride for axis in plane]
+    for index in map(list, indices):
+        starts, dtype, _ = sources[0 if channel_axis is None else index.pop(channel_axis)]
+        shift = sum(at * axis.stride for at, axis in zip(index, stack, strict=True))
+        yield np.stack(
+            [np.ndarray(shape, dtype, content, shift + start, strides) for start in starts], -1
+        )

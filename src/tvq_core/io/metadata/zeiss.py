@@ -1,11 +1,12 @@
 """Zeiss's account of an acquisition: in a CZI file, and as Bio-Formats copies it into ImageJ's."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from xml.etree.ElementTree import Element
 
 from .. import units
 from ..channels import IMMERSIONS, Channel, color_of, limits_of, modality_of, positive
+from .frame_times import even_step
 
 Lookup = Callable[[str], str | None]
 
@@ -36,11 +37,15 @@ def voxel_size(metadata: Element) -> dict[str, float]:
     return {name: units.converted(size, "m", "µm") for name, size in metres.items() if size}
 
 
-def time_step(metadata: Element) -> float | None:
-    """Return the seconds between frames."""
-    return positive(
-        metadata.findtext("Information/Image/Dimensions/T/Positions/Interval/Increment")
-    )
+def time_step(metadata: Element, stamps: Sequence[float], frames: range) -> float | None:
+    """Return the seconds between some frames, by their time `stamps` or else by the metadata."""
+    positions = "Information/Image/Dimensions/T/Positions"
+    listed = [float(word) for word in metadata.findtext(f"{positions}/List/Offsets", "").split()]
+    times = stamps if len(stamps) >= len(frames) else listed
+    if len(times) > len(frames):  # Part of a recording may keep the times of the whole.
+        times = times[frames.start : frames.stop]
+    planned = positive(metadata.findtext(f"{positions}/Interval/Increment"))
+    return positive(even_step(times, planned))
 
 
 def channels_from_bio_formats(info: str, count: int) -> list[Channel]:

@@ -1,6 +1,5 @@
 """BART's pairs of files: the dimensions in a .hdr, and complex samples by columns in a .cfl."""
 
-import codecs
 import math
 import os
 import re
@@ -12,6 +11,7 @@ from ...errors import InputError
 from .. import files
 from ..protocol import WritableFormat
 from ..record import ImageRecord
+from ..text import decoded
 
 # BART's dimensions: how many there are, and the places of three.
 _DIMENSIONS = 16
@@ -70,11 +70,13 @@ def read(path: Path) -> ImageRecord:
     for each in (header, samples):
         if not each.is_file():
             raise InputError(f"{each} is missing. A BART array needs both its .hdr and its .cfl.")
-    shape = _dimensions(header)
+    with files.reading(header, "BART"):
+        shape = _dimensions(header)
     if (size := samples.stat().st_size) != 8 * math.prod(shape):
         raise ValueError(f"its header claims {8 * math.prod(shape)} bytes, but it has {size}")
     kept = [dimension for dimension, length in enumerate(shape) if length > 1] or [0]
-    data = np.fromfile(samples, "<c8").reshape([shape[each] for each in kept], order="F")
+    with files.reading(samples, "BART"):
+        data = np.fromfile(samples, "<c8").reshape([shape[each] for each in kept], order="F")
     space = "ZYX"[3 - sum(each < COIL for each in kept) :]
     axes = space + "".join("C" if each == COIL else "T" for each in kept[len(space) :])
     return ImageRecord(data, axes, _extras={"bart": kept})
@@ -82,9 +84,7 @@ def read(path: Path) -> ImageRecord:
 
 def _dimensions(header: Path) -> list[int]:
     with header.open("rb") as file:
-        raw = file.read(2**16)
-    is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = raw.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+        text = decoded(file.read(2**16))
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     marks = [n for n, line in enumerate(lines[:-1]) if line.lower().split() == ["#", "dimensions"]]
     words = lines[marks[0] + 1].split() if marks else []

@@ -1,6 +1,5 @@
 """Find the Pulseq sequence of a scan, and read what it says of each readout, through pypulseq."""
 
-import codecs
 import contextlib
 import re
 import tempfile
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from .. import files
+from ..text import decoded
 
 _NEWEST = (1, 5)  # The latest version of the format that pypulseq reads.
 _LARGEST_FOV = 2.0  # Metres. A larger one is in millimetres, as old files have it.
@@ -144,7 +144,7 @@ def _counted(lengths: Sequence[int]) -> str:
 def _parsed(path: Path) -> Any:
     import pypulseq
 
-    text = _tidied(path.read_bytes())
+    text = _tidied(decoded(path.read_bytes()))
     version = re.search(r"^\[VERSION\]\nmajor (\d+)\nminor (\d+)$", text, re.MULTILINE)
     if version is None or "[BLOCKS]" not in text:
         raise ValueError("it lacks the section [VERSION] or [BLOCKS]")
@@ -196,10 +196,8 @@ def _name_pulses(sequence: Any) -> None:
     sequence.block_cache.clear()
 
 
-def _tidied(stored: bytes) -> str:
-    """Return a file as pypulseq needs it, whatever an editor did to its encoding and spaces."""
-    is_wide = stored.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    text = stored.decode("utf-16" if is_wide else "utf-8-sig", "replace")
+def _tidied(text: str) -> str:
+    """Return a file as pypulseq needs it, whatever an editor did to its spaces."""
     lines = (" ".join(line.split()) for line in text.splitlines())
     text = "\n".join(line for line in lines if line and not line.startswith("#"))
     # A blank line ends a section or a shape, so there must be one there and nowhere else.

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 
 from ...errors import InputError
 from ...manifolds.symmetry import laue_group
-from .crystal_points import Crystal, Points
-from .points import Lattice, Table, read_points
+from ..text_tables import Table
+from .crystal_points import Crystal, Points, monoclinic_group, phase_numbers, unit_cell
+from .lattice import Lattice
+from .points import read_points, with_columns
 
+# EDAX's codes for the Laue groups.
 _GROUPS = {
     "1": "-1",
     "2": "112/m",
@@ -27,6 +30,15 @@ _GROUPS = {
     "23": "m-3",
     "43": "m-3m",
 }
+# orix and MTEX write a point group with its setting instead.
+_SETTINGS = {
+    **dict.fromkeys(("211", "m11"), "2/m11"),
+    **dict.fromkeys(("121", "1m1"), "2/m"),
+    **dict.fromkeys(("112", "11m"), "112/m"),
+    **dict.fromkeys(("2mm", "m2m"), "mmm"),
+}
+# Programs disagree on the two-fold axis of these monoclinic codes, so the unit cell decides.
+_WITHOUT_AXIS = "2", "20", "m", "2/m"
 _UNINDEXED = 4 * np.pi  # What stands for each angle of such a point.
 
 
@@ -34,23 +46,24 @@ def read(path: Path) -> Points:
     """Read the phases and the points."""
     table = read_points(path, "ANG", 8)
     crystals = _crystals(table.header, path)
-    angles, (x, y, quality, confidence, given) = table.numbers[:, :3], table.numbers.T[3:8]
-    phases = np.nan_to_num(given).astype(int)
+    numbers = table.numbers(table.leading(8))
+    angles, (x, y, quality, confidence, given) = numbers[:, :3], numbers.T[3:]
+    phases = phase_numbers(given, table)
     if len(crystals) == 1:  # Then the only phase may be called 0.
         phases[phases == 0] = next(iter(crystals))
     is_marked = abs(angles - _UNINDEXED).max(axis=1) < 0.01
-    phases[is_marked | (confidence < 0) | (phases < 0)] = 0
+    phases[is_marked | np.isnan(given) | (confidence < 0) | (phases < 0)] = 0
     if (is_far := (abs(angles).max(axis=1) > _UNINDEXED) & (phases > 0)).any():
-        raise InputError(
-            f"{path}, line {table.line_numbers[is_far.argmax()]}: the angles seem to be degrees, "
-            "but an .ang file has radians. Export it again."
+        raise table.error(
+            is_far.argmax(),
+            "the angles seem to be degrees, but an .ang file has radians. Export it again.",
         )
     return Points(table, crystals, x, y, angles, phases, confidence, quality)
 
 
 def with_angles(table: Table, angles: NDArray[Any]) -> list[str]:
     """Return a file's lines with other angles."""
-    return [*table.header, *table.with_columns((0, 1, 2), angles, ".5f")]
+    return with_columns(table, table.leading(3), angles, ".5f")
 
 
 def lines(points: Points, lattice: Lattice) -> list[str]:
@@ -58,8 +71,10 @@ def lines(points: Points, lattice: Lattice) -> list[str]:
     codes = {group: code for code, group in _GROUPS.items()} | {"-31m": "32"}
     header = []
     for number, (name, group, cell) in points.crystals.items():
-        header += [f"Phase {number}", f"MaterialName {name}", f"Formula {name}", "Info"]
-        header += [f"Symmetry {codes[group]}", f"LatticeConstants {' '.join(cell)}"]
+        # orix misses a name that starts with a non-ASCII letter, unless two blanks precede it.
+        header += [f"Phase {number}", f"MaterialName  {name}", "Formula", "Info"]
+        constants = " ".join(f"{value:g}" for value in cell)
+        header += [f"Symmetry {codes[group]}", f"LatticeConstants {constants}"]
         header.append("NumberFamilies 0")
     lengths = np.bincount(lattice.places[0], minlength=2)
     header += [
@@ -74,7 +89,8 @@ def lines(points: Points, lattice: Lattice) -> list[str]:
     angles = np.where(is_indexed[:, None], points.angles, _UNINDEXED)
     confidence = np.where(is_indexed, points.confidence, -1)
     rows = np.column_stack([angles, points.x, points.y, points.quality, confidence, points.phases])
-    form = "%.5f %.5f %.5f %.5f %.5f %.1f %.3f %d"
+    # Readers know EDAX's layout by its ten columns. The last are the detector's signal and the fit.
+    form = "%.5f %.5f %.5f %.10g %.10g %.10g %.4g %d 0 0"
     return [*(f"# {line}" for line in header), *(form % tuple(row) for row in rows.tolist())]
 
 
@@ -98,13 +114,14 @@ def _crystals(header: list[str], path: Path) -> dict[int, Crystal]:
             "'# Phase 1' and '# Symmetry 43' to its header."
         )
     try:
-        return {
-            number: Crystal(
-                block.get("materialname", f"phase {number}"),
-                _GROUPS.get(block["symmetry"]) or laue_group(block["symmetry"]),
-                block.get("latticeconstants", "1 1 1 90 90 90").split(),
-            )
-            for number, block in blocks.items()
-        }
+        return {number: _crystal(number, block) for number, block in blocks.items()}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _crystal(number: int, block: dict[str, str]) -> Crystal:
+    code, cell = block["symmetry"].strip('",; \t'), unit_cell(block.get("latticeconstants", ""))
+    group = _GROUPS.get(code) or _SETTINGS.get(code) or laue_group(code)
+    if code in _WITHOUT_AXIS:
+        group = monoclinic_group(cell, group)
+    return Crystal(block.get("materialname") or f"phase {number}", group, cell)

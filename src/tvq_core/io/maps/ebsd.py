@@ -1,6 +1,7 @@
 """Maps of crystal orientations from electron backscatter diffraction, as .ang and .ctf."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,8 @@ from ...errors import InputError, warn
 from .. import files
 from . import ang, ctf
 from .crystal_points import Points
-from .points import Lattice, lattice_of, write_lines
+from .lattice import Lattice, lattice_of
+from .points import write_lines
 
 SUFFIXES = ".ang", ".ctf"
 _FORMATS = {".ang": ang, ".ctf": ctf}
@@ -69,15 +71,15 @@ def read_ebsd(path: str | os.PathLike[str]) -> EbsdRecord:
     points = _format(path).read(path)
     is_indexed = (points.phases > 0) & np.isfinite(points.angles).all(axis=1)
     if (stray := is_indexed & ~np.isin(points.phases, list(points.crystals))).any():
-        raise InputError(
-            f"{path}, line {points.table.line_numbers[stray.argmax()]}: the header has no phase "
-            f"{points.phases[stray][0]}. Mend the one or the other."
+        raise points.table.error(
+            stray.argmax(),
+            f"the header has no phase {points.phases[stray][0]}. Mend the one or the other.",
         )
     if not is_indexed.any():
         raise InputError(f"No point of {path} is indexed. Check its column of phases.")
     rotations = np.full((len(is_indexed), 3, 3), np.nan, np.float32)
     rotations[is_indexed] = Rotation.from_euler("ZXZ", points.angles[is_indexed]).as_matrix()
-    lattice = lattice_of(points.y, points.x, path, points.table)
+    lattice = lattice_of(points.y, points.x, points.table)
     return EbsdRecord(
         lattice.gridded(rotations, np.nan),
         lattice.gridded(points.phases * is_indexed, 0),
@@ -96,8 +98,8 @@ def write_ebsd(
 ) -> None:
     """Write the map that `like` was read from, with other `rotations` in the shape of its data.
 
-    In the same format, all else in the file stays as it was. The other format gets the phases, the
-    places and the confidence.
+    In the same format, all else in the file stays as it was, but for folders and the operator's
+    name in its header. The other format gets the phases, the places and the confidence.
     """
     path, points = files.as_path(path), like._points
     format = _format(path)
@@ -117,10 +119,20 @@ def write_ebsd(
         turned = [number for number, group in like.symmetries.items() if group[:2] in ("-3", "6/")]
         angles[np.isin(phases, turned), 2] += np.pi / 6 * (1 if format is ctf else -1)
         phases = phases * np.isfinite(angles).all(axis=1)
-        lines = format.lines(
-            points._replace(angles=angles % (2 * np.pi), phases=phases), like._lattice
+        # Neither format can quote a tab or a line break in a name.
+        crystals = {
+            number: crystal._replace(name=re.sub(r"[^\S ]", " ", like.names[number]))
+            for number, crystal in points.crystals.items()
+        }
+        points = points._replace(
+            crystals=crystals,
+            angles=angles % (2 * np.pi),
+            phases=phases,
+            confidence=np.nan_to_num(points.confidence),
+            quality=np.nan_to_num(points.quality),
         )
-    write_lines(path, lines, overwrite)
+        lines = format.lines(points, like._lattice)
+    write_lines(path, lines, points.table.newline, overwrite)
 
 
 def _format(path: Any) -> Any:

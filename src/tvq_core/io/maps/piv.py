@@ -10,10 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...errors import InputError
 from .. import files
-from .points import Lattice, Table, lattice_of, read_points, write_lines
+from ..text_tables import Table
+from .lattice import Lattice, lattice_of
+from .points import read_points, with_columns, write_lines
 
 SUFFIXES = ".vec", ".txt", ".csv"
-_OTHER_NAMES = {"vx": "u", "vy": "v", "dx": "u", "dy": "v"}
+_NAMES = {name: name for name in ("x", "y", "u", "v", "mask", "chc")}
+_NAMES |= dict.fromkeys(("vx", "ux", "dx"), "u") | dict.fromkeys(("vy", "uy", "dy"), "v")
+_NAMES_LINE = r"(?i)^(?=.*\bx\b)(?=.*\by\b)(?=.*\bu\b)(?=.*\bv\b)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +28,7 @@ class PivRecord:
     ----------
     data
         The vectors as (row, column, 2), with y and x rising, and their components as (v, u). Those
-        that the file masks or calls invalid are NaN.
+        that the file masks, leaves empty or calls invalid are NaN.
     spacing
         The steps in y and x.
     """
@@ -39,16 +43,14 @@ class PivRecord:
 def read_piv(path: str | os.PathLike[str]) -> PivRecord:
     """Read a text table with the columns x, y, u and v: in that order, or as its header says."""
     path = files.as_path(path)
-    table = read_points(path, "PIV", 4)
-    names = _column_names(table.header)[: table.numbers.shape[1]]
-    if not {"x", "y", "u", "v"} <= set(names):
-        names = ["x", "y", "u", "v"]
-    column = {name: table.numbers[:, names.index(name)] for name in names}
+    table = read_points(path, "PIV", 4, _NAMES_LINE)
+    places = _columns(table)
+    column = dict(zip(places, table.numbers(list(places.values())).T, strict=True))
     vectors = np.column_stack([column["v"], column["u"]])
-    vectors[(column.get("mask", 0) != 0) | (column.get("chc", 1) <= 0)] = np.nan
-    vectors[abs(vectors).max(axis=1) > 9e9] = np.nan  # Insight's word for no vector.
-    lattice = lattice_of(column["y"], column["x"], path, table)
-    columns = names.index("v"), names.index("u")
+    vectors[(abs(column.get("mask", 0)) > 0) | (column.get("chc", 1) <= 0)] = np.nan
+    vectors[~(abs(vectors).max(axis=1) <= 9e9)] = np.nan  # Insight writes 9.99e9 for no vector.
+    lattice = lattice_of(column["y"], column["x"], table)
+    columns = places["v"], places["u"]
     return PivRecord(lattice.gridded(vectors, np.nan), lattice.spacing, table, lattice, columns)
 
 
@@ -58,20 +60,36 @@ def write_piv(
     """Write the file that `like` was read from, with other `vectors` in the shape of its data."""
     if np.shape(vectors) != like.data.shape:
         raise InputError(f"vectors must have shape {like.data.shape}, not {np.shape(vectors)}.")
-    lines = like._table.with_columns(
-        like._columns, np.asarray(vectors)[like._lattice.places], ".6g"
-    )
-    write_lines(files.as_path(path), [*like._table.header, *lines], overwrite)
+    values = np.asarray(vectors)[like._lattice.places]
+    lines = with_columns(like._table, like._columns, values, ".6g")
+    write_lines(files.as_path(path), lines, like._table.newline, overwrite)
 
 
-def _column_names(header: list[str]) -> list[str]:
-    """Return the names in the last line that has an x and a y, without their units."""
-    for line in reversed(header):
-        line = re.sub(r"\[.*?\]|\(.*?\)", "", line.lower())
-        if "variables" in line:
-            quoted = re.findall(r'"\s*(\w+)[^"]*"', line.partition("variables")[2])
-            line = " ".join(quoted)
-        names = [_OTHER_NAMES.get(name, name) for name in re.findall(r"[a-z]\w*", line)]
-        if {"x", "y"} <= set(names):
-            return names
-    return []
+def _columns(table: Table) -> dict[str, int]:
+    """Return where x, y, u, v and any flags are, by the last header line with an x and a y."""
+    usual = dict(zip("xyuv", table.columns, strict=False))
+    for number, line in reversed(list(enumerate(table.header, 1))):
+        named: dict[str, int] = {}
+        for column, title in _titles(table, line).items():
+            words = re.findall(r"[a-z]+", title)
+            if name := next(filter(None, map(_NAMES.get, ["".join(words), *words])), None):
+                named.setdefault(name, column)
+        if named.keys() >= usual.keys():
+            return named
+        if named.keys() >= {"x", "y"} and len(table.names(line)) == len(table.columns):
+            if any(named.get(name, column) != column for name, column in usual.items()):
+                raise InputError(
+                    f"{table.path}, line {number}: the columns of the vectors cannot be told. "
+                    "Name them u and v."
+                )
+            return named | usual
+    return dict(zip("xyuv", table.leading(4), strict=True))
+
+
+def _titles(table: Table, line: str) -> dict[int, str]:
+    """Return each column's title. Tecplot's header, which Insight and DaVis write, quotes them."""
+    _, keyword, variables = line.lower().partition("variables")
+    if not keyword:
+        return table.names(line)
+    titles = re.findall(r'"\s*(\w+)[^"]*"', variables) or re.findall(r"\w+", variables)
+    return dict(zip(table.columns, titles, strict=False))

@@ -75,7 +75,10 @@ def test_text_as_windows_saves_it(tmp_path, suffix, encoding):
     [
         ("a.obj", b"v 0 0 0\n", "has no faces"),
         ("a.obj", b"v 0 0 0\nf 1 2 3\n", "not there"),
-        ("a.obj", b"v 0,5 0 0\n", "damaged.*0,5"),
+        ("a.obj", b"v 0 0 0\nv 0 O 0\n", "line 2: .*v 0 O 0"),
+        ("a.obj", b"v 0 0 0\nv 1 0 0\nv 0 1 nan\nf 1 2 3\n", "NaN or infinite.*vertex 2"),
+        ("a.obj", b"v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\nf 0 1 2\n", "face 1 .*not there"),
+        ("a.stl", bytes(80) + b"\2\0\0\0" + bytes(50), "cut short"),
         ("a.ply", b"nonsense", "damaged"),
         ("a.stl", b"", "has no faces"),
         ("a.vtk", b"", "no PLY, OBJ or STL"),
@@ -85,6 +88,68 @@ def test_a_bad_file_is_named(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=f"{name}.*{cause}"):
         read_mesh(tmp_path / name)
+
+
+@pytest.mark.parametrize("suffix", ["ply", "stl"])
+def test_an_infinite_vertex_in_a_binary_file_is_refused(tmp_path, suffix):
+    write_mesh(path := tmp_path / f"a.{suffix}", *MESH)
+    first, infinity = np.float32(MESH.vertices[0, 0]), np.float32(np.inf)
+    path.write_bytes(path.read_bytes().replace(first.tobytes(), infinity.tobytes()))
+    with pytest.raises(InputError, match="NaN or infinite"):
+        read_mesh(path)
+
+
+@pytest.mark.parametrize("suffix", ["obj", "ply", "stl"])
+def test_decimal_commas(tmp_path, suffix):
+    mesh = trimesh.Trimesh(*MESH, process=False)
+    text = mesh.export(None, "stl_ascii" if suffix == "stl" else "obj")
+    if suffix == "ply":
+        text = mesh.export(None, "ply", encoding="ascii").decode()
+    (tmp_path / f"a.{suffix}").write_text(text.replace("0.", "0,"))
+    found = read_mesh(tmp_path / f"a.{suffix}")
+    np.testing.assert_allclose(found.vertices[found.faces], MESH.vertices[MESH.faces], atol=1e-6)
+
+
+def test_binary_files_with_unusual_headers(tmp_path):
+    for suffix in ("ply", "stl"):
+        write_mesh(path := tmp_path / f"a.{suffix}", *MESH)
+        stored = path.read_bytes().replace(b"comment ", "comment Größe in µm ".encode("cp1252"))
+        path.write_bytes(stored if suffix == "ply" else b"solid" + stored[5:])
+        found = read_mesh(path)
+        np.testing.assert_allclose(
+            found.vertices[found.faces], MESH.vertices[MESH.faces], atol=1e-6
+        )
+
+
+@pytest.mark.parametrize("suffix", ["obj", "ply", "stl"])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"vertices": MESH.vertices * [1, 1, np.nan]}, "NaN or infinite"),
+        ({"vertices": MESH.vertices + np.inf}, "NaN or infinite"),
+        ({"faces": MESH.faces + 1}, "not there"),
+        ({"faces": MESH.faces - 1}, "not there"),
+        ({"faces": MESH.faces / 2}, "not there"),
+        ({"faces": MESH.faces[:0]}, "faces is empty"),
+        ({"colours": 255 * COLOURS}, "from 0 to 1"),
+        ({"colours": COLOURS[1:]}, "for each vertex"),
+    ],
+)
+def test_a_bad_surface_is_not_written(tmp_path, suffix, change, cause):
+    given = {"vertices": MESH.vertices, "faces": MESH.faces} | change
+    with pytest.raises(InputError, match=cause):
+        write_mesh(tmp_path / f"a.{suffix}", **given)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "vertices", [MESH.vertices + 1e6, 1e39 * MESH.vertices, (1e9 * MESH.vertices).astype(int)]
+)
+def test_what_single_precision_would_spoil_needs_obj(tmp_path, vertices):
+    with pytest.raises(InputError, match=r"Write an \.obj"):
+        write_mesh(tmp_path / "a.ply", vertices, MESH.faces)
+    write_mesh(tmp_path / "a.obj", vertices, MESH.faces)
+    np.testing.assert_allclose(read_mesh(tmp_path / "a.obj").vertices, vertices, rtol=1e-14)
 
 
 @pytest.fixture

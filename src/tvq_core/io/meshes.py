@@ -1,20 +1,24 @@
 """Read and write surfaces of triangles: PLY, OBJ and STL."""
 
-import codecs
 import io
 import itertools
 import os
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..arrays import as_numbers
 from ..errors import InputError
-from . import outputs
-from .files import as_path, reading
+from ..memory import to_host
+from . import files, outputs
+from .text import decoded
 
 SUFFIXES = (".ply", ".obj", ".stl")
+_STL_HEADER, _STL_TRIANGLE = 84, 50  # The bytes of each in a binary file.
+_MOST_ROUNDING = 1e-3  # As a share of a mesh's extent.
 
 
 class MeshRecord(NamedTuple):
@@ -38,15 +42,17 @@ class MeshRecord(NamedTuple):
 
 def read_mesh(path: str | os.PathLike[str]) -> MeshRecord:
     """Read a PLY, OBJ or STL file, in text or binary."""
-    file = as_path(path)
+    file = files.as_path(path)
     kind = _kind_of(file)
-    with reading(file, kind.upper()):
-        content = _in_utf8(file.read_bytes())
-        record = _from_obj(content) if kind == "obj" else _from_library(content, kind)
-        if not len(record.faces):
-            raise InputError(f"{file} has no faces. Export a surface, and not only its points.")
-        if not 0 <= record.faces.min() <= record.faces.max() < len(record.vertices):
-            raise ValueError("a face names a vertex that is not there")
+    with files.reading(file, kind.upper()):
+        content = file.read_bytes()
+        if kind == "obj":
+            record = _from_obj(decoded(content), file)
+        else:
+            record = _from_library(_for_library(content, kind), kind)
+    if not len(record.faces):
+        raise InputError(f"{file} has no faces. Export a surface, and not only its points.")
+    _check(record, str(file))
     return record
 
 
@@ -59,6 +65,8 @@ def write_mesh(
     overwrite: bool = False,
 ) -> None:
     """Write a surface as PLY, OBJ or STL. The first and the last round to single precision.
+
+    A surface that such rounding would spoil is refused, and can be written as OBJ.
 
     Parameters
     ----------
@@ -73,15 +81,20 @@ def write_mesh(
     """
     import trimesh
 
-    file, points, triangles = as_path(path), np.asarray(vertices, float), np.asarray(faces)
+    file = files.as_path(path)
     kind = _kind_of(file)
+    points, triangles = _real("vertices", vertices), _real("faces", faces)
     if points.shape[1:] != (3,) or triangles.shape[1:] != (3,):
         raise InputError(
             f"{file.name} takes a surface of triangles in 3D, not vertices of shape {points.shape} "
             f"and faces of shape {triangles.shape}. Save one time point."
         )
-    levels = None if colours is None else np.round(255 * np.clip(colours, 0, 1)).astype(np.uint8)
-    mesh = trimesh.Trimesh(points, triangles, vertex_colors=levels, process=False)
+    shades = None if colours is None else _real("colours", colours)
+    _check(MeshRecord(points, triangles, shades), f"The surface for {file.name}")
+    if kind != "obj":
+        _check_single_precision(points, file)
+    levels = None if shades is None else np.round(255 * shades).astype(np.uint8)
+    mesh = trimesh.Trimesh(points, triangles.astype(np.intp), vertex_colors=levels, process=False)
     # OBJ is written with a fixed number of decimals, which must do for metres too.
     decimals = max(0, 12 - int(np.log10(np.ptp(points) or 1)))
     options = {"digits": decimals, "header": None} if kind == "obj" else {}
@@ -96,11 +109,70 @@ def _kind_of(file: Path) -> str:
     return file.suffix.lower()[1:]
 
 
-def _in_utf8(content: bytes) -> bytes:
-    """Undo what Windows' editors do to text. Anything else stays as it is."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16").encode()
-    return content.removeprefix(codecs.BOM_UTF8)
+def _real(name: str, values: ArrayLike) -> NDArray[Any]:
+    array = to_host(as_numbers(name, values))
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} must be real numbers, not {array.dtype}.")
+    return np.asarray(array, float)
+
+
+def _check(mesh: MeshRecord, subject: str) -> None:
+    """Refuse a surface that no program could show."""
+    vertices, faces, colours = mesh
+    if (is_bad := ~np.isfinite(vertices).all(axis=1)).any():
+        raise InputError(
+            f"{subject} has a NaN or infinite coordinate, in vertex {is_bad.argmax()} (counted "
+            "from 0). Mend or remove that vertex."
+        )
+    if (is_bad := ~((faces >= 0) & (faces < len(vertices)) & (faces == faces.round()))).any():
+        raise InputError(
+            f"{subject} has {len(vertices)} vertices, but face {is_bad.any(axis=1).argmax()} "
+            "(counted from 0) names one that is not there. Mend or remove that face."
+        )
+    if colours is not None:
+        has_shape = colours.shape[:-1] in ((), (len(vertices),)) and colours.shape[-1:] in (
+            (3,),
+            (4,),
+        )
+        # What lies within half a level of the range rounds into it.
+        if not (has_shape and (abs(colours - 0.5) < 0.5 + 0.5 / 255).all()):
+            raise InputError(
+                f"{subject} must have a red, a green and a blue from 0 to 1 for each vertex, or no "
+                "colours. Scale them, or leave them out."
+            )
+
+
+def _check_single_precision(points: NDArray[Any], file: Path) -> None:
+    with np.errstate(over="ignore"):
+        error = abs(points.astype(np.float32) - points).max()
+    are_integers = (points == points.round()).all()
+    if error > (0 if are_integers else _MOST_ROUNDING * np.ptp(points, axis=0).max()):
+        raise InputError(
+            f"{file.name} holds single precision, which would move a vertex by {error:.3g}. Write "
+            "an .obj file, or move the surface nearer to the origin."
+        )
+
+
+def _for_library(content: bytes, kind: str) -> bytes:
+    """Return a PLY or STL file with its text in UTF-8, and any binary part as it is."""
+    if kind == "stl":
+        count = int.from_bytes(content[_STL_HEADER - 4 : _STL_HEADER], "little")
+        if len(content) == _STL_HEADER + _STL_TRIANGLE * count:
+            return content
+        if "solid" not in (text := decoded(content))[:200].lower():
+            files.check_holds(_STL_HEADER + _STL_TRIANGLE * count if content else 0, len(content))
+            return content[: _STL_HEADER + _STL_TRIANGLE * count]
+        return _tidied(text)
+    if re.search(rb"format\s+binary", content[:200]):
+        header, end, samples = content.partition(b"end_header")
+        return decoded(header).encode() + end + samples
+    return _tidied(decoded(content))
+
+
+def _tidied(text: str) -> bytes:
+    """Return text without blank lines and decimal commas, which the library would misread."""
+    lines = (line.strip() for line in re.split(r"[\r\n]", re.sub(r"(?<=\d),(?=\d)", ".", text)))
+    return "".join(f"{line}\n" for line in lines if line).encode()
 
 
 def _from_library(content: bytes, kind: str) -> MeshRecord:
@@ -108,7 +180,8 @@ def _from_library(content: bytes, kind: str) -> MeshRecord:
 
     stream = io.BytesIO(content)
     as_stored = {"process": False, "fix_texture": False, "skip_materials": True}
-    mesh = trimesh.load_mesh(stream, kind, **as_stored)
+    with np.errstate(invalid="ignore"):  # The caller refuses infinite vertices by their number.
+        mesh = trimesh.load_mesh(stream, kind, **as_stored)
     vertices, faces = np.array(mesh.vertices, float), np.array(mesh.faces, np.intp)
     if kind == "stl" and len(faces):
         _, firsts, places = np.unique(vertices, axis=0, return_index=True, return_inverse=True)
@@ -119,21 +192,31 @@ def _from_library(content: bytes, kind: str) -> MeshRecord:
     return MeshRecord(vertices, faces, visual.vertex_colors[:, :3] / 255 if has_colours else None)
 
 
-def _from_obj(content: bytes) -> MeshRecord:
+def _from_obj(text: str, file: Path) -> MeshRecord:
     """Read only the vertices and faces. The library renumbers them for materials and textures."""
-    text = content.decode(errors="replace")
     rows: list[list[float]] = []
     faces: list[tuple[int, int, int]] = []
-    for line in "\n".join(text.splitlines()).replace("\\\n", " ").splitlines():
-        keyword, *words = line.partition("#")[0].split() or [""]
-        if keyword in ("v", "f") and len(words) < 3:
-            raise ValueError(f"the line '{line.strip()}' has too few numbers")
-        if keyword == "v":
-            rows.append([float(word) for word in words])
-        elif keyword == "f":
-            numbers = [int(word.partition("/")[0]) for word in words]
-            corners = [number - 1 if number >= 0 else len(rows) + number for number in numbers]
-            faces += [(corners[0], *pair) for pair in itertools.pairwise(corners[1:])]
+    continued = ""
+    for number, line in enumerate(re.split(r"\r\n|\r|\n", text), 1):
+        line = continued + line.partition("#")[0].rstrip()
+        if continued := (line[:-1] + " " if line.endswith("\\") else ""):
+            continue
+        keyword, *words = line.split() or [""]
+        try:
+            if keyword in ("v", "f") and len(words) < 3:
+                raise ValueError
+            if keyword == "v":
+                # Exporters that follow the system's language write decimal commas.
+                rows.append([float(word.replace(",", ".")) for word in words])
+            elif keyword == "f":
+                given = [int(word.partition("/")[0]) for word in words]
+                corners = [index - 1 if index >= 0 else len(rows) + index for index in given]
+                faces += [(corners[0], *pair) for pair in itertools.pairwise(corners[1:])]
+        except ValueError:
+            raise InputError(
+                f"{file}, line {number}: there must be 3 numbers or more after the {keyword}, but "
+                f"it reads {line.strip()[:60]!r}. Mend or remove that line."
+            ) from None
     vertices = np.array([row[:3] for row in rows]).reshape(-1, 3)
     colours = None
     if rows and all(len(row) >= 6 for row in rows):

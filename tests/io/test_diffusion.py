@@ -66,6 +66,23 @@ def test_any_table_is_read_or_refused(tmp_path_factory, content):
         assert str(path) in str(error)
 
 
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("z,bval,y,x,remark", "{z},{b},{y},{x},checked"),
+        (",x,y,z,b", "{n},{x},{y},{z},{b}"),
+        ("", "{b}\t{x}\t{y}\t{z}"),
+    ],
+)
+def test_the_columns_of_a_gradient_table_are_found(tmp_path, header, form):
+    table = enumerate(np.column_stack([BVECS, BVALS]))
+    rows = (form.format(n=n, x=x, y=y, z=z, b=b) for n, (x, y, z, b) in table)
+    (tmp_path / "table.csv").write_text("\n".join([header, *rows]))
+    record = io.read_dwi(save_scan(tmp_path), grad=tmp_path / "table.csv")
+    np.testing.assert_array_equal(record.bvecs, BVECS)
+    np.testing.assert_array_equal(record.bvals, BVALS)
+
+
 @pytest.mark.parametrize("convention", ON_DISK)
 def test_the_command_writes_each_convention_and_it_reads_back(tmp_path, convention):
     path, out = save_scan(tmp_path), tmp_path / "out"

@@ -1,6 +1,7 @@
 """A diffusion-weighted scan with its FSL or MRtrix gradient table."""
 
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,15 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...dti.gradients import check_table
+from ...dti.gradients import UNWEIGHTED, check_table
 from ...errors import InputError
 from .. import outputs
 from ..files import as_path
-from ..text_tables import read_table
+from ..text_tables import Table, read_table
 from .space import Volume, own_format, read_volume, stem_of, write_volume
 from .stored import Claims
 
 _Name = str | os.PathLike[str]
+_COLUMN = re.compile(r"(?:g|grad|bvecs?|dir)?[-_ ]?([xyz])|b[-_ ]?(?:vals?|values?)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,13 +109,7 @@ def with_table(
     if in_header is not None:
         values, vectors, source, axes = in_header[:, -1], in_header[:, :-1], str(path), np.eye(3)
     elif grad:
-        table, source, axes = read_table(Path(grad), "gradient table"), str(grad), np.eye(3)
-        if 4 not in table.shape:
-            raise InputError(
-                f"{grad} must have a row 'x y z b' for each volume, but its shape is "
-                f"{table.shape}. Give FSL's files as bval and bvec."
-            )
-        table = table if table.shape[1] == 4 else table.T
+        table, source, axes = _gradient_table(Path(grad)), str(grad), np.eye(3)
         values, vectors = table[:, 3], table[:, :3]
     else:
         bval, bvec = bval or beside.get("bval"), bvec or beside.get("bvec")
@@ -122,7 +118,8 @@ def with_table(
                 f"{path} has no {'.bvec' if bval else '.bval'} file or .b file beside it. Name its "
                 "table with --bval and --bvec, or --grad (bval, bvec or grad in Python)."
             )
-        values, vectors = read_table(Path(bval), "b-value"), read_table(Path(bvec), "direction")
+        values = read_table(Path(bval), "b-value")
+        vectors = _in_named_order(Path(bvec), "direction", "xyz")
         source, axes = f"{bval} and {bvec}", scan._axes("bvec")
     try:
         values, vectors = check_table(values, vectors, data.shape[-1])
@@ -148,6 +145,32 @@ def tables_beside(path: Path) -> dict[str, Path]:
         grad=[f"{stem}.b"],
     )
     return named or find(bval=_spellings("bval"), bvec=_spellings("bvec"))
+
+
+def _gradient_table(path: Path) -> NDArray[np.float64]:
+    """Return the rows ``x y z b``, also from a table that has b first."""
+    rows = _in_named_order(path, "gradient table", "xyzb")
+    if 4 not in rows.shape:
+        raise InputError(
+            f"{path} must have a row 'x y z b' for each volume, but its shape is {rows.shape}. "
+            "Give FSL's files as bval and bvec."
+        )
+    rows = rows if rows.shape[1] == 4 else rows.T
+    # Only b-values are far above 1, whatever the columns are called.
+    is_b = np.nan_to_num(abs(rows)).max(axis=0) > UNWEIGHTED
+    return rows[:, [1, 2, 3, 0]] if is_b.tolist() == [True, False, False, False] else rows
+
+
+def _in_named_order(path: Path, kind: str, wanted: str) -> NDArray[np.float64]:
+    """Return the columns that a header calls x, y, z or b, if it names them all, or else all."""
+    table = Table(path, kind)
+    columns = table.columns
+    for line in table.header:
+        found = ((_COLUMN.fullmatch(name), n) for n, name in table.names(line).items())
+        named = {match[1] or "b": column for match, column in found if match}
+        if named.keys() >= set(wanted):
+            columns = [named[name] for name in wanted]
+    return table.numbers(columns, may_be_empty=False)
 
 
 def _spellings(word: str) -> list[str]:

@@ -2,16 +2,18 @@
 
 import collections
 import gzip
+import itertools
 import math
 import re
 from pathlib import Path
-from typing import IO, Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
 from .. import files
+from ..text import decoded
 from .stored import Claims, Stored
 
 SUFFIXES = ".mif", ".mif.gz", ".mih"
@@ -31,12 +33,12 @@ def read(path: Path) -> Stored:
     if not offset.isdigit():
         source, offset = header["file"][0], "0"
     where = path if source == "." else path.parent / Path(source).name
-    with _opened(where, where.name, "rb") as file:
+    with files.reading(where, "MRtrix"), _opened(where, where.name, "rb") as file:
         file.seek(int(offset))
         data = _laid_out(_samples(file.read(), name, math.prod(shape)), shape, header["layout"][0])
     shift, scale = _numbers(header.get("scaling", ["0,1"])[0]).tolist()
     if (shift, scale) != (0, 1):
-        data = data * np.float32(scale) + np.float32(shift)
+        data = data.astype(np.result_type(data, np.float32)) * scale + shift
     data = data.reshape(data.shape + (1,) * (3 - data.ndim))
 
     sides = np.append(_numbers(header["vox"][0]), [1, 1])[:3]
@@ -76,24 +78,33 @@ def _opened(path: Path, name: str, mode: str) -> Any:
     return gzip.open(path, mode, 4) if name.lower().endswith(".gz") else path.open(mode)
 
 
-def _read_header(file: IO[bytes], path: Path) -> _Header:
-    if file.readline(80).strip() != _MAGIC.encode():
+def _read_header(file: BinaryIO, path: Path) -> _Header:
+    if path.suffix.lower() == ".mih":
+        content = file.read()
+    elif (content := file.readline(80)).strip() == _MAGIC.encode():
+        rest = itertools.takewhile(lambda line: line.strip() != b"END", file)
+        content += b"".join(rest)
+    first, *lines = re.split(r"\r\n|\r|\n", decoded(content))
+    if first.strip() != _MAGIC:
         raise ValueError(f"it does not start with '{_MAGIC}'")
     header: _Header = collections.defaultdict(list)
-    for number, raw in enumerate(file, 2):
-        line = raw.decode("utf-8", "replace").partition("#")[0].strip()
-        if line == "END":
+    for number, line in enumerate(lines, 2):
+        key, _, value = line.partition("#")[0].partition(":")
+        if (key := key.strip().lower()) == "end" and not value:
             break
-        key, _, value = line.partition(":")
         if key in ("dim", "vox", "transform", "dw_scheme", "scaling"):
             try:
-                _numbers(value)
+                count = len(_numbers(value))
             except ValueError:
                 raise InputError(
                     f"{path}, line {number}: {key} must be numbers with commas between them, not "
                     f"{value.strip()[:40]!r}. Export it again."
                 ) from None
-        header[key.strip().lower()].append(value.strip())
+            if count < 4 and key in ("transform", "dw_scheme"):
+                raise InputError(
+                    f"{path}, line {number}: {key} must be 4 numbers, not {count}. Mend that line."
+                )
+        header[key].append(value.strip())
     if missing := {"dim", "vox", "layout", "datatype", "file"} - set(header):
         raise ValueError(f"its header has no {', '.join(sorted(missing))}")
     return dict(header)

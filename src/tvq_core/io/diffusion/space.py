@@ -110,12 +110,23 @@ def write_volume(
 ) -> None:
     """Write data on the voxels of a volume. NIfTI has no place for the `claims`."""
     check_name(path)
-    record = like._describe(data.astype(np.uint8) if data.dtype == bool else data)
+    record = like._describe(_storable(data, path))
     with outputs.writing(path, overwrite) as partial:
         if format := own_format(path):
             format.write(partial, path.name, Stored(record.data, like.affine, claims or Claims()))
         else:
             nifti.write(path, record, [partial])
+
+
+def _storable(data: NDArray[Any], path: Path) -> NDArray[Any]:
+    """Return data in a type that the formats have, and that holds all of its values."""
+    if data.dtype == bool:
+        return data.astype(np.uint8)
+    if data.dtype.kind not in "iufc" or data.real.itemsize > 8:
+        raise InputError(
+            f"{path} cannot hold values of type {data.dtype}. Convert them to float64."
+        )
+    return data.astype(np.float32) if data.dtype.kind == "f" and data.itemsize == 2 else data
 
 
 def _in_unit(affine: NDArray[Any], source: str | None, target: str) -> NDArray[Any]:

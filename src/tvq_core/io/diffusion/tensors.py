@@ -20,6 +20,7 @@ from .stored import Claims
 
 Convention = Literal["nifti", "fsl", "mrtrix", "dipy", "nrrd"]
 _SYMMETRIC_MATRIX = 1005  # NIfTI's intent code.
+_ZERO = 1e-4  # An eigenvalue within this share of the largest counts as zero.
 _MARK = "tensor convention: "  # Starts the description in the header of a file of ours.
 
 
@@ -174,36 +175,48 @@ def _layout(convention: Convention) -> _Layout:
 
 def _choose(volume: Volume, data: NDArray[Any], path: Path, given: Convention | None) -> Convention:
     """Return the convention. In a wrong order, next to no tensor is positive definite."""
+    fitting = _fitting(data, ["nifti" if volume.data.ndim > 4 else "dipy", "fsl", "mrtrix"])
+    orders = [CONVENTIONS[name].order for name in fitting]
+    evidence = f"its tensors are positive only in that of {' or '.join(fitting)}"
+    if given is not None:
+        if _layout(given).order not in orders:
+            raise InputError(
+                f"{path} is not in the order of {given}: {evidence}. Name that convention, or none."
+            )
+        return given
+    claimed = _claimed(volume)
+    if claimed and CONVENTIONS[claimed].order in orders:
+        return claimed
+    if len(fitting) == 1:
+        if claimed:
+            warn(
+                f"{path} says that it is in the order of {claimed}, but {evidence}. It is read as "
+                "that."
+            )
+        return fitting[0]
+    if "nifti" in fitting:  # The standard's shape, which nothing contradicts.
+        return "nifti"
+    raise InputError(
+        f"{path} does not show which order its 6 components have. Name it with "
+        "--tensor-format (convention in Python): fsl, mrtrix or dipy."
+    )
+
+
+def _fitting(data: NDArray[Any], names: list[Convention]) -> list[Convention]:
+    """Return the conventions in whose order not far fewer tensors are positive than in the best."""
     some = data[np.isfinite(data).all(-1) & data.any(-1)]
     some = some[:: 1 + len(some) // 4999]
-    names: list[Convention] = ["nifti" if volume.data.ndim > 4 else "dipy", "fsl", "mrtrix"]
-    shares = {}
-    for name in names:
-        values = np.linalg.eigvalsh(_matrices(some, CONVENTIONS[name]))
-        shares[name] = float((values[:, 0] > -1e-4 * values[:, 2]).sum()) / max(len(some), 1)
-    best, second, _ = sorted(shares, key=shares.__getitem__, reverse=True)
-    is_clear = shares[best] > max(0.25, 3 * shares[second])
-    if given is not None:
-        if is_clear and _layout(given).order != CONVENTIONS[best].order:
-            raise InputError(
-                f"{path} is not in the order of {given}: its tensors are positive only in that of "
-                f"{best}. Name that convention, or none."
-            )
-        _layout(given)
-        return given
-    if claimed := _claimed(volume):
-        if not is_clear or CONVENTIONS[claimed].order == CONVENTIONS[best].order:
-            return claimed
-        warn(
-            f"{path} says that it is in the order of {claimed}, but its tensors are positive only "
-            f"in that of {best}. It is read as that."
-        )
-    if not is_clear and volume.data.ndim == 4:
-        raise InputError(
-            f"{path} does not show which order its 6 components have. Name it with "
-            "--tensor-format (convention in Python): fsl, mrtrix or dipy."
-        )
-    return best if is_clear else "nifti"
+    if not len(some):
+        return names
+    values = np.linalg.eigvalsh([_matrices(some, CONVENTIONS[name]) for name in names])
+    # In a wrong order, an isotropic tensor can have eigenvalues of exactly zero. So those count
+    # as positive only where no order gives definite tensors, as in a phantom of sticks.
+    for least in (_ZERO, -_ZERO):
+        shares = (values[..., 0] > least * values[..., 2]).mean(axis=1)
+        if shares.max() > 0.25:
+            pairs = zip(names, shares, strict=True)
+            return [name for name, share in pairs if 3 * share >= shares.max()]
+    return names
 
 
 def _claimed(volume: Volume) -> Convention | None:

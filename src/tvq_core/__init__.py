@@ -35,7 +35,7 @@ from .tuning.noise import NoiseCurve, estimate_noise
 if TYPE_CHECKING:
     from . import dti, fields, hdr, io, labeling, mri, shapes, tomography
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "L1",

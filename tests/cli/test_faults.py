@@ -80,7 +80,7 @@ def test_kspace_is_sent_to_its_command(refusal):
         np.fft.fft(tvq.tomography.project(phantom, range(0, 180, 9)), axis=0), 0
     )
     np.save("spokes.npy", spokes)
-    for name in ("scan.cfl", "spokes.npy", "scan.h5", "scan.dat"):
+    for name in ("scan.cfl", "spokes.npy", "scan.dat"):
         assert "tvq mri" in refusal(f"denoise {name} out.npy")
     np.save("image.npy", phantom * 1j)
     assert main(["denoise", "image.npy", "out.npy", "--weight", "0"]) == 0

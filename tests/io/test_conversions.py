@@ -129,8 +129,8 @@ def test_more_axes_than_names(name):
     assert [record.data.shape[record.axes.index(axis)] for axis in "XYZ"] == [9, 11, 8]
 
 
-def test_seven_axes_keep_their_voxel_in_a_plain_tiff_and_are_refused_by_ome():
-    many = ImageRecord(np.ones((2, 2, 2, 2, 2, 3, 5), "f4"), "OOTCZYX", {"X": 0.5}, "nm")
+def test_nine_axes_keep_their_voxel_in_a_plain_tiff_and_are_refused_by_ome():
+    many = ImageRecord(np.ones((2,) * 7 + (3, 5), "f4"), "OOOOTCZYX", {"X": 0.5}, "nm")
     write_image("a.tif", many.data, like=many)
     assert read_image("a.tif").layout == many.layout
     with pytest.raises(InputError, match="OOTCZYX"):

@@ -13,7 +13,7 @@ import tvq_core as tvq
 from tests.diffusion_files import TENSOR, save_scan
 from tvq_core import dti, io
 from tvq_core.cli import main
-from tvq_core.io.diffusion.space import write_volume
+from tvq_core.io.diffusion.space import Volume, write_volume
 
 
 def fitted(path):
@@ -127,7 +127,7 @@ def test_mostly_isotropic_tissue_shows_its_order(tmp_path, name, claimed, actual
         image = nibabel.load(path)
         nibabel.save(nibabel.Nifti1Image(components, image.affine, image.header), path)
     else:
-        write_volume(path, components, io.read_tensors(path), overwrite=True)
+        write_volume(path, components, Volume(components, io.read_tensors(path).affine), True)
     found = io.read_tensors(path).data
     np.testing.assert_allclose(np.linalg.eigvalsh(found), np.linalg.eigvalsh(tensors), atol=1e-9)
 

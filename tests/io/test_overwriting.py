@@ -33,7 +33,7 @@ def contents():
 
 def a_plate():
     write_plate(Path("plate.zarr"), {"A/1": [IMAGE], "A/2": [IMAGE]})
-    return "plate.zarr/A/1/0", "plate.zarr"
+    return "in.tif", "plate.zarr"
 
 
 def a_store_with_labels():
@@ -123,7 +123,7 @@ def the_header_of_barts():
         (an_output_with_more("tables/.zgroup"), "tables"),
         (a_store_that_was_not_read, "not read"),
         (a_store_with_notes, "patient"),
-        (a_level_of_a_foreign_store, "not read"),
+        (a_level_of_a_foreign_store, "is an input"),
         (a_link_to_a_plate, "holds A too"),
         (two_series, "2 images"),
         (regions, "regions of interest"),

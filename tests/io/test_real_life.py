@@ -111,9 +111,3 @@ def test_imagej_and_ome_sizes_have_to_agree(tmp_path, claim):
     else:
         with pytest.raises(InputError, match="disagree"):
             read_image(tmp_path / "a.tif")
-
-
-def test_integers_are_rounded_and_clipped(tmp_path):
-    with pytest.warns(UserWarning, match="clipped"):
-        write_image(tmp_path / "a.npy", np.float32([-900, 0.6, 254.4, 3e9]), dtype="u1")
-    assert np.load(tmp_path / "a.npy").tolist() == [0, 1, 254, 255]

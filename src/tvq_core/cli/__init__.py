@@ -4,16 +4,18 @@ import argparse
 import atexit
 import functools
 import gc
+import os
 import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
 from io import TextIOWrapper
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DeviceError, InputError, warn
-from ..io import files
+from ..io import files, inputs
 from ..io.writing import claimed
 from . import (
     batches,
@@ -36,7 +38,7 @@ from . import (
     tomography,
     zoom,
 )
-from .options import check_values
+from .options import check_values, named_files
 
 _IN_ONE_PIECE = ("dti", "solve")  # Commands that take --scheduler, but have nothing to share out.
 _COMMANDS = (
@@ -94,6 +96,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             return _guarded(lambda: _run_all(options))
+        except BrokenPipeError:  # Whoever read the output, such as head, has seen enough.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
         except KeyboardInterrupt:
             return _fail("Interrupted. No unfinished output was left under its own name.", 130)
 
@@ -113,16 +118,21 @@ def _run_all(options: argparse.Namespace) -> int:
             return _run(options)
         failed = [
             single.input.name
-            for single in batches.each_file(options)
+            for single in batches.each_file(options, _outputs_of)
             if _guarded(functools.partial(_run, single), f"{single.input}: ")
         ]
     return _fail(f"These files failed: {', '.join(dict.fromkeys(failed))}.", 1) if failed else 0
 
 
+def _outputs_of(options: argparse.Namespace) -> list[Path]:
+    return list(dti.paths_of(options).values()) if options.command == "dti" else [options.output]
+
+
 def _run(options: argparse.Namespace) -> int:
     """Run a command on one input. It returns a few words on what it wrote."""
     started = time.perf_counter()
-    with claimed(files.as_path(options.output)):
+    read = [path for paths in named_files(options).values() for path in paths]
+    with claimed(files.as_path(options.output)), inputs.sparing(*read):
         about = options.run(options)
     if not options.quiet:
         print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")

@@ -2,12 +2,13 @@
 
 import argparse
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ..errors import warn
 from ..io import folders, formats, meshes, outputs
 from ..io.diffusion import space
+from ..io.writing import is_whole
 
 # What a command reads beside images, and the suffix of each one's result.
 _VOLUMES = {
@@ -17,6 +18,7 @@ _VOLUMES = {
     ".nrrd": ".nrrd",
     ".nhdr": ".nrrd",
 }
+_OF_RAW_SCANS = "mri", "tomography", "solve"
 _FURTHER = {
     "dti": _VOLUMES,
     "field": _VOLUMES | {name: name for name in (".ang", ".ctf", ".vec")},
@@ -58,8 +60,10 @@ def suffix_of_volumes(options: argparse.Namespace) -> str | None:
     return suffix if suffix in space.WRITTEN else None
 
 
-def each_file(options: argparse.Namespace) -> Iterator[argparse.Namespace]:
-    """Yield the options of each input, but for those whose output is there already."""
+def each_file(
+    options: argparse.Namespace, outputs_of: Callable[[argparse.Namespace], Iterable[Path]]
+) -> Iterator[argparse.Namespace]:
+    """Yield the options of each input, but for those whose outputs are all there already."""
     further = _FURTHER.get(options.command, {})
 
     def suffix(source: Path) -> str:
@@ -67,19 +71,24 @@ def each_file(options: argparse.Namespace) -> Iterator[argparse.Namespace]:
             return ""
         if options.format:
             return f".{options.format.lstrip('.')}"
+        if options.command in _OF_RAW_SCANS and source.suffix.lower() in formats.RAW_SCANS:
+            return ".tif"
         matching = (new for old, new in further.items() if source.name.lower().endswith(old))
         return next(matching, None) or folders.usual_suffix(source)
 
-    sources = folders.files_in(options.input, [*formats.RAW_SCANS, *further])
+    suffixes = [*formats.RAW_SCANS, *further]
+    sources, passed_over = folders.files_in(options.input, suffixes, options.output)
+    for path, reason in passed_over.items():
+        warn(f"{path} is passed over: {reason}.")
     each_series = "series" in options and options.series is None
     pairings = folders.paired(sources, options.output, suffix, each_series)
     with outputs.folder(options.output):
         for source, series, output in pairings:
-            if output.exists() and not options.overwrite:
-                warn(f"{output} exists, so {source} is skipped. --overwrite would replace it.")
-                continue
             single = copy.copy(options)
             single.input, single.output = source, output
+            if not options.overwrite and all(map(is_whole, outputs_of(single))):
+                warn(f"{output} exists, so {source} is skipped. --overwrite would replace it.")
+                continue
             if each_series:
                 single.series = series
             yield single

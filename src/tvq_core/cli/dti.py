@@ -2,15 +2,19 @@
 
 import argparse
 import contextlib
+import shutil
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..dti import fit
 from ..dti.measures import Spectrum
-from ..errors import warn
+from ..errors import InputError, warn
 from ..io import files, outputs, read_dwi, write_tensors
-from ..io.diffusion.space import write_volume
+from ..io.diffusion.space import read_volume, write_volume
 from ..io.diffusion.tensors import CONVENTIONS, convention_for, directions_for
+from ..io.inputs import is_same, sparing
 from ..io.writing import claimed
 from . import batches
 from . import options as shared
@@ -62,12 +66,14 @@ def run(options: argparse.Namespace) -> str:
     model, overwrite = shared.model(options), options.overwrite
     record = read_dwi(options.input, bval=options.bval, bvec=options.bvec, grad=options.grad)
     mask = None if options.mask is None else record._aligned(options.mask)
-    paths = _paths(options)
+    paths = paths_of(options)
     convention = convention_for(paths["tensor"], options.tensor_format)
+    is_finished = all(files.as_path(path).exists() for path in paths.values())
     with outputs.folder(options.output), contextlib.ExitStack() as claims:
         for path in paths.values():
             claims.enter_context(claimed(path))
-            outputs.check_target(path, overwrite)
+            # What an unfinished run left is compared with the result, once there is one.
+            outputs.check_target(path, overwrite or not is_finished)
         names = "max_b", "rician", "exclude", "robust", "scale_b"
         keywords: dict[str, Any] = {name: getattr(options, name) for name in names} | {"mask": mask}
         with shared.running(options) as running:
@@ -82,24 +88,39 @@ def run(options: argparse.Namespace) -> str:
             "color_fa": spectrum.colours(),
             **{name: getattr(result, name) for name in ("s0", "mask", "residual")},
         }
-        write_tensors(
-            paths.pop("tensor"), result.image, convention, like=record, overwrite=overwrite
-        )
-        for name, path in paths.items():
-            write_volume(path, maps[name], record, overwrite)
+        with outputs.drafting(options.output) as folder:
+            drafts = {name: folder / path.name for name, path in paths.items()}
+            write_tensors(drafts["tensor"], result.image, convention, like=record)
+            for name in maps.keys() & drafts.keys():
+                write_volume(drafts[name], maps[name], record, overwrite=False)
+            due = [name for name in paths if overwrite or _is_due(name, paths[name], drafts[name])]
+            with outputs.writing_all([paths[name] for name in due], overwrite) as partials:
+                for name, partial in zip(due, partials, strict=True):
+                    shutil.move(drafts[name], partial)
     return f"{result.mask.sum()} voxels, {shared.describe(result)}"
 
 
-def _paths(options: argparse.Namespace) -> dict[str, Path]:
-    """Return the outputs. A further one gives way to a file of its name, such as a user's mask."""
+def paths_of(options: argparse.Namespace) -> dict[str, Path]:
+    """Return the outputs. A further one gives way to an input of its name, such as a mask."""
     suffix = batches.suffix_of_volumes(options) or ".nii.gz"
     paths = {name: options.output / f"{name}{suffix}" for name in _MAIN + _FURTHER}
-    inputs = [path for path in (options.input, options.mask) if path]
-    for name in _FURTHER:
-        if files.as_path(paths[name]).exists():
-            is_input = any(map(paths[name].samefile, inputs))
-            if not is_input and not options.overwrite and not paths["tensor"].exists():
-                warn(f"{paths[name]} exists, and is left as it is.")
-            if is_input or not options.overwrite:
-                del paths[name]
-    return paths
+    read = [path for paths in shared.named_files(options).values() for path in paths]
+    return {
+        name: path
+        for name, path in paths.items()
+        if name in _MAIN or not any(is_same(path, each) for each in read)
+    }
+
+
+def _is_due(name: str, path: Path, draft: Path) -> bool:
+    """Return whether a map is still to be written, by a run that may replace nothing."""
+    if not path.exists():
+        return True
+    with contextlib.suppress(InputError), sparing():  # Looking at it makes it no input.
+        old, new = read_volume(path).data, read_volume(draft).data
+        # Another processor rounds differently, which may also turn a direction round.
+        if old.shape == new.shape and np.mean(~np.isclose(abs(old), abs(new), 1e-2, 0)) < 0.01:
+            return False
+    if name in _FURTHER:  # It may well be the user's own, such as a mask.
+        warn(f"{path} exists, and is left as it is.")
+    return name in _MAIN

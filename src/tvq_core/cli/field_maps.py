@@ -8,7 +8,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..fields import SO, Sphere, regularize, regularize_phases
-from ..io import outputs, read_ebsd, read_image, read_piv, write_ebsd, write_image, write_piv
+from ..io import (
+    inputs,
+    outputs,
+    read_ebsd,
+    read_image,
+    read_piv,
+    write_ebsd,
+    write_image,
+    write_piv,
+)
 from ..io.maps import ebsd, piv
 from ..manifolds import Manifold
 from . import options as shared
@@ -18,7 +27,9 @@ SUFFIXES = ebsd.SUFFIXES + piv.SUFFIXES
 
 def run(options: argparse.Namespace, manifold: Manifold | None) -> str:
     """Read, regularize and write."""
-    outputs.check_target(options.output, options.overwrite)
+    # A table is written again with only its values changed, so nothing else in it is lost.
+    with inputs.in_place(options.input):
+        outputs.check_target(options.output, options.overwrite)
     is_crystal = options.input.suffix.lower() in ebsd.SUFFIXES
     kind, suffixes = (SO, ebsd.SUFFIXES) if is_crystal else (Sphere, piv.SUFFIXES)
     if manifold is not None and not isinstance(manifold, kind):

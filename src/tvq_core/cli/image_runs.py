@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "input",
         type=Path,
-        help="a TIFF, OME-Zarr, ND2, CZI, LIF, DeltaVision, MRC, PNG, JPEG, NIfTI or .npy file",
+        help="an image: TIFF, OME-Zarr, a microscope's file, HDF5, MRC, PNG, JPEG, NIfTI or .npy",
     )
     parser.add_argument(
         "output", type=Path, help="a .tif, .ome.tif, .ome.zarr, .png, .jpg, .nii or .npy file"

@@ -18,9 +18,8 @@ from ..io.writing import write_record
 from ..memory import is_lazy
 from ..pipeline.resources import take_gpu
 from ..result import Progress
+from .options import named_files
 
-# Is raised whenever an automatic choice changes, so that no output mixes tiles of two models.
-_CHOICES = 2
 # The options that change nothing in a result.
 _INCIDENTAL = {
     "run",
@@ -69,24 +68,12 @@ def write(
         for name, value in vars(options).items()
         if name not in _INCIDENTAL and value not in (None, ...)
     }
-    plain = {
-        name: value.name if isinstance(value, Path) else value for name, value in given.items()
-    }
+    named = {name: paths[0] for name, paths in named_files(options).items()}
+    plain = given | {name: path.name for name, path in named.items() if name in given}
     job = None
     if is_lazy(image):
-        named = given | {"input": options.input, "weight": Path(given.get("weight") or "?")}
-        prints = {
-            name: _fingerprint(value)
-            for name, value in named.items()
-            if isinstance(value, Path) and value.exists()
-        }
-        job = (
-            plain
-            | prints
-            | {"version": __version__, "tiles": image.chunksize, "type": image.dtype.name}
-        )
-        if "weight" not in given:
-            job["choices"] = _CHOICES
+        job = plain | {name: _fingerprint(path) for name, path in named.items() if path.exists()}
+        job |= {"version": __version__, "tiles": image.chunksize, "type": image.dtype.name}
         if is_relabelled:
             job["axes"] = like.axes
 

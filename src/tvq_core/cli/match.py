@@ -66,9 +66,6 @@ def _check_output(options: argparse.Namespace) -> None:
     output = options.output
     if output.suffix.lower() not in (".csv", ".npz", *meshes.SUFFIXES):
         raise InputError(f"{output} must end in .csv, .npz, .ply, .obj or .stl. Rename it.")
-    inputs = [options.input, options.second, *(options.features or ())]
-    if output.exists() and any(path.exists() and path.samefile(output) for path in inputs):
-        raise InputError(f"{output} is an input, and would be lost. Choose another name.")
     outputs.check_target(output, options.overwrite)
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..errors import InputError
 from ..fidelities import FIDELITIES
 from ..io import ImageRecord, files, read_image
+from ..io.formats import cfl
 from ..kernels.threads import set_num_threads
 from ..parameters import by_name, parameters_of
 from ..pipeline.devices import DEVICES
@@ -26,6 +27,7 @@ from ..tuning.exponents import exponent_map
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 _LARGEST = 1e30  # Single precision ends soon after.
 _UNBOUNDED = ("tol", "max_iter", "bounds")  # Any size of these has a meaning.
+_FILE_OR_VALUE = ("weight", "angles", "calibration", "trajectory")
 
 
 def add_model(
@@ -121,7 +123,7 @@ def add_running(parser: argparse.ArgumentParser, common_model: bool = True) -> N
     if common_model:
         group.add_argument("--solver", choices=list(by_name(SOLVERS)), help="default: the fastest")
         group.add_argument("--scheduler", metavar="ADDRESS", help="a dask.distributed cluster")
-    group.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    group.add_argument("--overwrite", action="store_true", help="replace an earlier output")
     group.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
 
@@ -141,9 +143,22 @@ def check_values(options: argparse.Namespace) -> None:
                 )
 
 
+def named_files(options: argparse.Namespace) -> dict[str, list[Path]]:
+    """Return the files that are to be read, under the names of their options."""
+    found = {}
+    for name, given in vars(options).items():
+        values = given if isinstance(given, list) else [given]
+        if name in _FILE_OR_VALUE and given is not None:
+            path = cfl.completed(files.as_path(given))
+            values = [path] if path.exists() else []
+        if name != "output" and (paths := [each for each in values if isinstance(each, Path)]):
+            found[name] = paths
+    return found
+
+
 def _size_of(name: str, value: Any) -> float | None:
     """Return the magnitude of an option's value, if that is a number."""
-    if isinstance(value, str) and name not in ("weight", "angles", "calibration"):
+    if isinstance(value, str) and name not in _FILE_OR_VALUE:
         return None
     try:
         return abs(float(value))

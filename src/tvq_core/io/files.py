@@ -3,13 +3,20 @@
 import contextlib
 import errno
 import os
+import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import InputError
+from . import inputs
 
 _LONGEST_NAME = 255  # In characters, on Windows, which has no error for a longer one.
 _INVALID_HANDLE = 6  # Windows' error for looking up a name such as con.tif.
+_COMPARED_BYTES = 2**14  # At the start of a file. Some file systems keep times to two seconds.
+# How libraries say, in whichever exception, that a file has a feature which they lack.
+_UNSUPPORTED = re.compile(r"not (yet )?(supported|implemented)|requires the '|codec not available")
 
 
 def as_path(path: str | os.PathLike[str]) -> Path:
@@ -38,6 +45,7 @@ def reading(path: Path, kind: str, may_be_folder: bool = False) -> Iterator[None
     if not (as_path(path).is_file() or (may_be_folder and path.is_dir())):
         found = "is a folder, not a file" if path.is_dir() else "does not exist"
         raise InputError(f"{path} {found}. Check the path.")
+    inputs.note_read(path)
     try:
         yield
     except InputError:
@@ -47,10 +55,54 @@ def reading(path: Path, kind: str, may_be_folder: bool = False) -> Iterator[None
     except MemoryError:
         raise InputError(f"{path} claims more data than fits in memory. Crop it first.") from None
     except Exception as error:
-        cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
-        raise InputError(
-            f"{path} is damaged, cut short, or not a {kind} file ({cause}). Export it again."
-        ) from error
+        raise InputError(f"{path} {_diagnosis(error, kind)}") from error
+
+
+def _diagnosis(error: Exception, kind: str) -> str:
+    """Say what an error shows. The file is blamed only if the system and the library are not."""
+    cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    # An invalid argument is an offset that a header made up.
+    if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+        return f"could not be read ({error.strerror}). Check the drive, and the files beside it."
+    if isinstance(error, ImportError | NotImplementedError) or _UNSUPPORTED.search(cause):
+        return (
+            f"has a feature that the installed libraries cannot read ({cause}). Update them, or "
+            "export it in another form."
+        )
+    if isinstance(error, AttributeError | TypeError):
+        return (
+            f"could not be read as a {kind} file ({cause}). If other programs open it, report "
+            "this with what tvq info prints."
+        )
+    return f"is damaged, cut short, or not a {kind} file ({cause}). Export it again."
+
+
+class Identity(NamedTuple):
+    """What a file was like when it was opened, by which a later read notices another in its place.
+
+    The number of its inode would not serve, as memory sticks and network shares renumber them.
+    """
+
+    path: Path
+    state: tuple[int, int, int] | None
+
+    @classmethod
+    def of(cls, path: Path) -> "Identity":
+        """Return that of a file as it is now, which may be absent."""
+        try:
+            with path.open("rb") as file:
+                status, start = os.fstat(file.fileno()), file.read(_COMPARED_BYTES)
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return cls(path, None)
+        return cls(path.resolve(), (status.st_size, status.st_mtime_ns, zlib.crc32(start)))
+
+    def check(self) -> None:
+        """Refuse to go on if the file is no longer the same."""
+        if self.state != self.of(self.path).state:
+            raise InputError(
+                f"{self.path} was changed, replaced or removed after it was opened, and its "
+                "samples are read only as they are needed. Open it again."
+            )
 
 
 def check_holds(claimed: int, held: int) -> None:

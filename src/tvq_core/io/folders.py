@@ -9,8 +9,19 @@ from typing import NamedTuple
 from ..errors import InputError, collecting_warnings
 from . import formats
 from .images import series_of
+from .inputs import is_same
 from .protocol import WritableFormat
 from .zarr_stores import is_store
+
+# Headers, gradient tables, sequences and detached samples.
+_COMPANIONS = (".hdr", ".hdr.gz", ".bval", ".bvec", ".b", ".seq", ".raw", ".raw.gz", ".dat")
+
+
+class Listing(NamedTuple):
+    """The `sources` that a folder has, and why each of its other entries is `passed_over`."""
+
+    sources: list[Path]
+    passed_over: dict[Path, str]
 
 
 class Pairing(NamedTuple):
@@ -27,20 +38,45 @@ def stands_for_several(path: Path) -> bool:
     return is_pattern or (path.is_dir() and not is_store(path))
 
 
-def files_in(given: Path, further: Sequence[str] = ()) -> list[Path]:
-    """Return the files that an input stands for: images, or with a `further` suffix."""
+def files_in(given: Path, further: Sequence[str] = (), results: Path | None = None) -> Listing:
+    """Return the files that an input stands for: images, or with a `further` suffix.
+
+    The folder of the `results` is not listed, should it lie among them.
+    """
     if not stands_for_several(given):
-        return [given]
+        return Listing([given], {})
     if given.is_dir():
-        found = list(given.iterdir())
+        found = sorted(given.iterdir())
     else:
-        found = list(map(Path, glob.glob(str(given), recursive=True)))  # noqa: PTH207
-    suffixes = {*formats.by_suffix(), *further} - {".hdr"}
-    known = (path for path in found if path.name.lower().endswith(tuple(suffixes)))
-    sources = sorted(path for path in known if not path.name.startswith("."))
+        found = sorted(map(Path, glob.glob(str(given), recursive=True)))  # noqa: PTH207
+    suffixes = tuple({*formats.by_suffix(), *further} - {".hdr"})
+    reasons = {path: _why_not(path, suffixes) for path in found if not is_same(results, path)}
+    sources = [path for path, reason in reasons.items() if reason is None]
     if not sources:
         raise InputError(f"{given} has no file of a known format. Check the path.")
-    return sources
+    stems = {source.with_name(source.name[: -len(_suffix(source))]) for source in sources}
+    passed_over = {
+        path: reason
+        for path, reason in reasons.items()
+        if reason and not _is_companion(path, stems) and (given.is_dir() or not path.is_dir())
+    }
+    return Listing(sources, passed_over)
+
+
+def _why_not(path: Path, suffixes: tuple[str, ...]) -> str | None:
+    if path.name.startswith("."):
+        return "it is hidden"
+    if path.name.lower().endswith(suffixes):
+        return None
+    if path.is_dir():
+        return "it is a folder, and those are not searched"
+    return "its format is not one that this task reads"
+
+
+def _is_companion(path: Path, stems: set[Path]) -> bool:
+    """Return whether a file is read with one of those that have these names without a suffix."""
+    suffix = _suffix(path)
+    return suffix.lower() in _COMPANIONS and path.with_name(path.name[: -len(suffix)]) in stems
 
 
 def paired(

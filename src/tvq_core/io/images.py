@@ -24,8 +24,9 @@ def read_image(
 ) -> ImageRecord:
     """Read an image, with its axes, its voxel size, and its channels' names and optics.
 
-    The formats are TIFF (plain, ImageJ or OME), OME-Zarr, ND2, CZI, LIF, DeltaVision, MRC, PNG,
-    JPEG, OpenEXR, NIfTI, BART and .npy.
+    The formats are TIFF (plain, ImageJ or OME), OME-Zarr, ND2, CZI, LIF, LSM, STK, DeltaVision,
+    Imaris, HDF5, MRC, PNG, JPEG, OpenEXR, NIfTI, BART and .npy. Samples that a file declares as no
+    data are NaN.
 
     Parameters
     ----------
@@ -36,7 +37,7 @@ def read_image(
         fields.
     lazy
         Whether to give a Dask array, as all formats do but PNG, JPEG, OpenEXR, NIfTI and BART.
-        Zarr always gives one.
+        Zarr always gives one. It refuses to be read once its file has been changed or replaced.
 
     Raises
     ------

@@ -5,17 +5,17 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from . import windows
+from . import inputs, windows
 from .files import as_path
 from .locks import locked
 
 
 def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> None:
-    """Refuse a path that cannot or may not be written."""
+    """Refuse a path that cannot or may not be written. Every write passes through this."""
     if sys.platform == "win32":
         windows.check_name(path)
     if as_path(path).is_dir() and not may_be_folder:
@@ -24,6 +24,7 @@ def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> No
         raise InputError(f"The folder {path.parent} does not exist. Make it first.")
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise InputError(f"{path} is a device or a pipe. Give the name of a file.")
+    inputs.check_spared(path)
     if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists. Choose another name, or replace it with --overwrite "
@@ -54,19 +55,47 @@ def folder(path: Path) -> Iterator[None]:
 @contextlib.contextmanager
 def writing(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a temporary path, whose file takes the place of `path` once it is whole."""
-    check_target(path, overwrite)
-    target = path.resolve()
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+    with writing_all([path], overwrite) as (partial,):
+        yield partial
+
+
+@contextlib.contextmanager
+def writing_all(paths: Sequence[Path], overwrite: bool) -> Iterator[list[Path]]:
+    """Do as `writing` for files that belong together. None appears before all are whole."""
+    for path in paths:
+        check_target(path, overwrite)
+    targets = [path.resolve() for path in paths]
+    partials = [target.with_name(f".{uuid.uuid4().hex}.partial") for target in targets]
+    with contextlib.ExitStack() as stack:
+        for path, partial in zip(paths, partials, strict=True):
+            stack.enter_context(locked(path))
+            stack.callback(partial.unlink, missing_ok=True)
+        with failing_to_write(paths[0]):
+            yield partials
+            for path, target, partial in zip(paths, targets, partials, strict=True):
+                with partial.open("rb+") as file:
+                    os.fsync(file.fileno())
+                check_target(path, overwrite)
+                keep_permissions(target, partial)
+            # The first is the one that was named, so it comes last.
+            for target, partial in reversed(list(zip(targets, partials, strict=True))):
+                partial.replace(target)
+
+
+@contextlib.contextmanager
+def drafting(output: Path) -> Iterator[Path]:
+    """Yield an empty folder in an output folder, whose lock the caller holds, and remove it after.
+
+    Its name is always the same, so that the next run clears what a killed one left.
+    """
+    drafts = output / ".tvq-unfinished"
+    shutil.rmtree(drafts, ignore_errors=True)
     try:
-        with locked(path), failing_to_write(path):
-            yield partial
-            with partial.open("rb+") as file:
-                os.fsync(file.fileno())
-            check_target(path, overwrite)
-            keep_permissions(target, partial)
-            partial.replace(target)
+        with failing_to_write(output):
+            drafts.mkdir()
+        yield drafts
     finally:
-        partial.unlink(missing_ok=True)
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def keep_permissions(old: Path, new: Path) -> None:

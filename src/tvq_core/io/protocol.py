@@ -63,8 +63,15 @@ class WritableFormat(ImageFormat):
         """Return what the format can store of an arranged record."""
         return set()
 
+    def marker(self, record: ImageRecord) -> float | None:
+        """Return the value that the file will declare for missing samples, if it has one."""
+        return None
+
     def surplus(self, path: Path, was_read: bool) -> str | None:
-        """Name what an existing file holds beyond one image, as replacing it would lose that."""
+        """Name what an existing file holds beyond one image, as replacing it would lose that.
+
+        A file that `was_read` may be the only copy, so all that its record lacks counts.
+        """
         return None
 
     @abstractmethod
@@ -91,4 +98,4 @@ def photograph_type(record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
         dtype: np.dtype[Any] = np.dtype(wanted)
         return dtype
     is_photograph = "S" in record.axes or record.alpha is not None
-    return record.data.dtype if is_photograph and record.data.dtype.kind == "u" else None
+    return record._stored_type if is_photograph and record._stored_type.kind == "u" else None

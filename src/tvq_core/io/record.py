@@ -67,6 +67,12 @@ class ImageRecord:
     def _channel_axis(self) -> int | None:
         return next((self.axes.index(name) for name in "SC" if name in self.axes), None)
 
+    @property
+    def _stored_type(self) -> np.dtype[Any]:
+        """The file's own type, even if it became floats to hold missing samples."""
+        marker = self._extras.get("no data")
+        return self.data.dtype if marker is None else np.dtype(marker.dtype)
+
     def _layout(self, channel_axis: int | None, batch_axes: tuple[int, ...]) -> dict[str, Any]:
         """Return the layout with these roles."""
         spacing = self._voxel(Axes(self.data.shape, channel_axis, batch_axes).spatial)
@@ -115,14 +121,15 @@ class ImageRecord:
 
     def _as_other_values(self) -> "ImageRecord":
         """Return the record for values of another kind, such as labels, on the same voxels."""
-        looks = ("icc_profile", "png chunks", "tiff colour tags", "exr primaries")
+        looks = {"icc_profile", "png chunks", "tiff colour tags", "exr primaries"}
+        looks |= {"no data", "tiff no data"}
         extras = {key: value for key, value in self._extras.items() if key not in looks}
         for name, keys in _LOOKS.items():
             if name in extras:
                 extras[name] = {
                     key: value for key, value in extras[name].items() if key not in keys
                 }
-        return replace(self, alpha=None, channels=(), _extras=extras)
+        return replace(self, alpha=None, channels=(), _extras=extras, _source=None)
 
     def _sorted(self, letters: str) -> "ImageRecord":
         """Return the record with its axes in the order of `letters`, after any that are not there.

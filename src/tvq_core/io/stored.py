@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,12 @@ from . import files
 
 @dataclass(frozen=True)
 class Stored:
-    """Samples that lie by rows from an `offset`, or else in a `series` of a TIFF file."""
+    """Samples that lie by rows from an `offset`."""
 
     path: Path
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    offset: int | None
-    series: int = 0
+    offset: int
 
     @property
     def ndim(self) -> int:
@@ -30,24 +29,16 @@ class Stored:
 
     def array(self, lazy: bool) -> Any:
         """Return all of the samples, or a Dask array of them."""
-        if self.offset is not None:
-            claimed = self.offset + math.prod(self.shape) * self.dtype.itemsize
-            files.check_holds(claimed, self.path.stat().st_size)
-        return _as_array(self, lazy, min(64 * 4 ** max(3 - self.ndim, 0), 1024))
+        claimed = self.offset + math.prod(self.shape) * self.dtype.itemsize
+        files.check_holds(claimed, self.path.stat().st_size)
+        return as_array(self, [self.path], cubic_chunks(self.ndim)) if lazy else self[...]
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
         with files.reading(self.path, "whole"):
-            if self.offset is not None:
-                return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[box])
-            import tifffile
-
-            return np.asarray(
-                tifffile.imread(self.path, series=self.series, level=0, selection=box)
-            )
+            return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[box])
 
     def __setitem__(self, box: tuple[slice, ...], block: NDArray[Any]) -> None:
         """Write run by run. Through a map of the file, a full disk would kill the process."""
-        assert self.offset is not None
         outer = max(
             (axis for axis in range(self.ndim) if block.shape[axis] < self.shape[axis]), default=0
         )
@@ -91,7 +82,8 @@ class Planes:
 
     def array(self, lazy: bool) -> Any:
         """Return all of the samples, or a Dask array of them."""
-        return _as_array(self, lazy, (1,) * self.leading + self.shape[self.leading :])
+        chunks = (1,) * self.leading + self.shape[self.leading :]
+        return as_array(self, [self.path], chunks) if lazy else self[()]
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
         box = box if isinstance(box, tuple) else (box,)
@@ -109,10 +101,30 @@ class Planes:
         return block
 
 
-def _as_array(store: Stored | Planes, lazy: bool, chunks: Any) -> Any:
-    if not lazy:
-        return store[(slice(None),) * store.ndim]
+class _Watched:
+    """A store that refuses to be read once any of its files has been changed or replaced."""
+
+    def __init__(self, store: Any, paths: Iterable[Path]) -> None:
+        self._store, self._identities = store, [files.Identity.of(path) for path in paths]
+        self.shape, self.dtype, self.ndim = store.shape, store.dtype, len(store.shape)
+        self.chunks = getattr(store, "chunks", None)
+
+    def __getitem__(self, box: Any) -> NDArray[Any]:
+        try:
+            return np.asarray(self._store[box])
+        finally:  # Only a look afterwards shows that the file was the same all along.
+            for identity in self._identities:
+                identity.check()
+
+
+def as_array(store: Any, paths: Iterable[Path], chunks: Any) -> Any:
+    """Return a Dask array that reads boxes of a store, for as long as its files stay the same."""
     import dask.array
 
-    meta = np.empty([0] * store.ndim, store.dtype)
-    return dask.array.from_array(store, chunks, name=False, meta=meta, fancy=False)
+    meta = np.empty([0] * len(store.shape), store.dtype)
+    return dask.array.from_array(_Watched(store, paths), chunks, name=False, meta=meta, fancy=False)
+
+
+def cubic_chunks(ndim: int) -> int:
+    """Return the side of the chunks of a store that reads any box equally well."""
+    return int(min(64 * 4 ** max(3 - ndim, 0), 1024))

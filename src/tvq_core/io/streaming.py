@@ -46,7 +46,7 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
             is_outdated = _is_outdated(folder, wanted)
             _put_back(folder, target)
             if is_outdated:
-                warn(f"{folder} was begun with other automatic choices, so it is done anew.")
+                warn(f"{folder} was begun by another version, so it is done anew.")
                 _clear(folder)
         if not (folder / "job.json").exists():
             _begin(folder, wanted)
@@ -110,16 +110,19 @@ def _remove_tree(folder: Path) -> None:
 
 
 def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:
-    """Refuse another job. Return whether it is this one, from when other choices were made."""
+    """Refuse another job. Return whether it is this one, but its finished tiles are of no use.
+
+    A stated weight gives the same tiles in every version. Automatic choices do not.
+    """
     with files.reading(folder / "job.json", "job"):
         found = dict(json.loads((folder / "job.json").read_text(encoding="utf-8")))
-    other = sorted(key for key in {*found, *wanted} if found.get(key) != wanted.get(key))
-    if "choices" in other and set(other) <= {"choices", "tiles"}:
-        return True
+    other = {key for key in {*found, *wanted} if found.get(key) != wanted.get(key)}
+    if "version" in other and not (other := other - {"version", "choices"}) - {"tiles", "type"}:
+        return bool(other) or "weight" not in wanted
     if other:
         raise InputError(
-            f"{folder} holds an unfinished job that differs in {', '.join(other[:6])}. Run it as "
-            "before to resume it, or delete that folder to start anew."
+            f"{folder} holds an unfinished job that differs in {', '.join(sorted(other)[:6])}. Run "
+            "it as before to resume it, or delete that folder to start anew."
         )
     return False
 

@@ -24,6 +24,7 @@ class Trait(Enum):
     PROFILE = "colour profile"
     GAMMA = "gamma and primaries"
     OVERLAYS = "ImageJ overlays"
+    NOTES = "ImageJ notes and labels"
     MAP = "place on the map"
 
 
@@ -48,6 +49,7 @@ def traits_of(record: ImageRecord) -> list[Trait]:
         Trait.PROFILE: "icc_profile" in extras,
         Trait.GAMMA: bool(extras.keys() & {"png chunks", "tiff colour tags", "exr primaries"}),
         Trait.OVERLAYS: bool(extras.get("imagej", {}).keys() & {"Overlays", "ROI"}),
+        Trait.NOTES: bool(extras.get("imagej", {}).keys() & {"Info", "Labels", "Properties"}),
         Trait.MAP: "tiff map tags" in extras,
     }
     return [trait for trait in Trait if is_present[trait]]

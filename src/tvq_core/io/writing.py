@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ..arrays import as_numbers
 from ..errors import InputError, collecting_warnings, warn
 from ..memory import is_lazy, to_host
-from . import files, formats, outputs, streaming
+from . import files, formats, inputs, outputs, streaming
+from .conversion import Conversion, OutOfRange
 from .diffusion.space import Volume
 from .kspace import KSpaceRecord
 from .locks import locked
+from .metadata import imagej, privacy
 from .protocol import StreamedFormat, WritableFormat
 from .record import ImageRecord, guess_axes
 from .traits import Trait, traits_of
@@ -44,17 +46,19 @@ def write_image(
         The record that `image` was made from, whose axes, geometry, channels and alpha are kept.
         A warning names any of those that the format has no place for.
     dtype
-        The type to store; values are rounded and clipped to an integer one. By default it is that
-        of `image`, but PNG and JPEG files, and RGB in TIFF and Zarr, take the integer type of
-        `like`.
+        The type to store. By default it is that of `image`, but PNG and JPEG files, and RGB in
+        TIFF and Zarr, take the integer type of `like`. Values are rounded to an integer type, and
+        are refused if it cannot hold them. Only a slight overshoot of the range of `like` is
+        clipped.
     overwrite
         Whether an existing image may be replaced. A file or a store that holds more than that one
-        image never is.
+        image never is, nor is the k-space or the scan of `like`, nor a file that napari has open.
+        The image of `like` itself is replaced only if all that its file says is kept.
 
     Raises
     ------
     InputError
-        If the file exists or is being written, or if its format cannot hold the image.
+        If the file exists or is being written, or if its format or type cannot hold the image.
     """
     write_record(files.as_path(path), image, like, dtype, overwrite)
 
@@ -70,39 +74,50 @@ def write_record(
 ) -> None:
     """Do as `write_image`. A lazy image has a `watcher`, and the same `job` resumes it."""
     data, format = as_numbers("image", image, lazy=True), formats.for_writing(path)
-    like = like._describe(data) if isinstance(like, KSpaceRecord | Volume) else like
-    source = like or ImageRecord(data, guess_axes(data.shape))
-    if data.shape != source.data.shape or data.ndim != len(source.axes):
-        raise InputError(f"image has shape {data.shape}, which does not fit like. Leave like out.")
-    with claimed(path):
+    raw: tuple[Path, ...] = ()
+    if isinstance(like, KSpaceRecord | Volume):
+        raw, like = like._sources, like._describe(data)
+    with claimed(path), inputs.sparing(*raw):
+        source = like or ImageRecord(data, guess_axes(data.shape))
+        if data.shape != source.data.shape or data.ndim != len(source.axes):
+            raise InputError(
+                f"image has shape {data.shape}, which does not fit like. Leave like out."
+            )
         stored = (check_output(path, source, dtype, overwrite) or data.dtype).newbyteorder("=")
-        is_streamed = isinstance(format, StreamedFormat) and (
-            format.always_streams or (is_lazy(data) and source.alpha is None)
-        )
-        if not is_streamed or source.alpha is not None:
-            data = _converted(to_host(as_numbers("image", data)), stored)
-        record = format.arranged(
-            path, _with_alpha(data if is_lazy(data) else to_host(data), source)
-        )
+        convert = Conversion.of(stored, source, dtype is not None, format.marker(source))
+        if isinstance(format, StreamedFormat) and is_lazy(data) and source.alpha is None:
+            samples = data
+        else:
+            samples = _converted(path, format, to_host(as_numbers("image", data)), convert, dtype)
+            convert = Conversion(samples.dtype)
+        record = format.arranged(path, _with_alpha(samples, _to_hand_on(path, source)))
         _name_losses(path, format, record)
-        if isinstance(format, StreamedFormat) and is_streamed:
-            check = functools.partial(_check_replaceable, path, format, source, overwrite)
-            with streaming.working(path, job, check) as folder:
-                _stream(path, format, record, stored, folder, watcher)
-            return
-        with contextlib.ExitStack() as stack:
-            parts = [stack.enter_context(outputs.writing(p, overwrite)) for p in format.parts(path)]
-            format.write(path, record, parts)
-            for part in format.parts(path):  # Replacing only one of a pair would ruin it.
-                outputs.check_target(part, overwrite)
+        with _allowing_in_place(path, source):
+            if isinstance(format, StreamedFormat) and (format.always_streams or is_lazy(samples)):
+                check = functools.partial(_check_replaceable, path, format, source, overwrite)
+                with streaming.working(path, job, check) as folder:
+                    _stream(path, format, record, convert, folder, watcher)
+            else:
+                with outputs.writing_all(format.parts(path), overwrite) as parts:
+                    format.write(path, record, parts)
+
+
+def parts_of(path: Path) -> list[Path]:
+    """Return all the files that an output consists of."""
+    format = formats.by_suffix().get(formats.suffix_of(path) or "")
+    return format.parts(path) if isinstance(format, WritableFormat) else [path]
+
+
+def is_whole(path: Path) -> bool:
+    """Return whether all the files of an output are there."""
+    return all(part.exists() for part in parts_of(path))
 
 
 @contextlib.contextmanager
 def claimed(path: Path) -> Iterator[None]:
     """Keep other writers off all the files of an output, or off an output folder."""
-    format = formats.by_suffix().get(formats.suffix_of(path) or "")
     with contextlib.ExitStack() as stack:
-        for part in format.parts(path) if isinstance(format, WritableFormat) else [path]:
+        for part in parts_of(path):
             stack.enter_context(locked(part))
         yield
 
@@ -112,10 +127,13 @@ def check_output(
 ) -> np.dtype[Any] | None:
     """Refuse, before any work, what `write_image` would. Return the type to store, if it is set."""
     format = formats.for_writing(path)
-    _check_replaceable(path, format, record, overwrite)
+    with _allowing_in_place(path, record):
+        _check_replaceable(path, format, record, overwrite)
     if record.data.dtype.kind == "c" and dtype is not None and np.dtype(dtype).kind != "c":
         raise InputError(f"Complex data cannot be stored as {np.dtype(dtype)}. Leave dtype out.")
-    format.arranged(path, record)
+    arranged = format.arranged(path, record)
+    if _is_in_place(path, record):
+        _name_losses(path, format, arranged)
     return format.stored_type(path, record, dtype)
 
 
@@ -129,32 +147,71 @@ def _check_replaceable(
         outputs.check_target(part, overwrite, may_be_folder)
     if not any(part.exists() for part in parts):
         return
-    with collecting_warnings([]):
-        surplus = format.surplus(path, was_read=record._source == path.resolve())
+    with collecting_warnings([]), inputs.sparing():  # Looking at it makes it no input of the run.
+        surplus = format.surplus(path, was_read=_is_in_place(path, record))
     if surplus:
-        raise InputError(
-            f"{path} is not replaced, because it holds {surplus}, which would be lost. Choose "
-            "another name, or delete it yourself."
-        )
+        raise _would_lose(path, surplus)
+
+
+def _would_lose(path: Path, what: str) -> InputError:
+    return InputError(
+        f"{path} is not replaced, because it holds {what}, which would be lost. Choose another "
+        "name, or delete it yourself."
+    )
+
+
+def _is_in_place(path: Path, record: ImageRecord) -> bool:
+    return any(inputs.is_same(record._source, part) for part in parts_of(path))
+
+
+def _allowing_in_place(path: Path, record: ImageRecord) -> contextlib.AbstractContextManager[None]:
+    """Let an output replace the image that it restores, but no other input."""
+    if _is_in_place(path, record):
+        return inputs.in_place(*parts_of(path))
+    return inputs.sparing(record._source)
+
+
+def _to_hand_on(path: Path, record: ImageRecord) -> ImageRecord:
+    """Return the record without folders and people in its notes. In place, its own notes stay."""
+    record = replace(record, _made=privacy.without_folders(record._made))
+    return record if _is_in_place(path, record) else imagej.anonymous(record)
 
 
 def _name_losses(path: Path, format: WritableFormat, record: ImageRecord) -> None:
-    kept = format.keeps(path, record)
+    """Warn of what the format has no place for. In place, refuse to lose it."""
+    kept, is_in_place = format.keeps(path, record), _is_in_place(path, record)
+    if not is_in_place:  # The input still has its notes, and they change no measurement.
+        kept = kept | {Trait.NOTES}
     lost = [trait for trait in traits_of(record) if trait not in kept]
     if Trait.UNIT in lost and Trait.VOXEL_SIZE not in kept:
         lost.remove(Trait.UNIT)
+    names = ", the ".join(trait.value for trait in lost)
+    if lost and is_in_place:
+        raise _would_lose(path, f"the {names}")
     if lost:
-        names = ", the ".join(trait.value for trait in lost)
         warn(
             f"{path} has no place for the {names}. OME-TIFF, or the input's own format, keeps more."
         )
+
+
+def _converted(
+    path: Path, format: WritableFormat, samples: NDArray[Any], convert: Conversion, stated: Any
+) -> NDArray[Any]:
+    """Return the samples to store. A type that nobody stated gives way to theirs, if it can."""
+    try:
+        return convert(samples)
+    except OutOfRange:
+        if stated is not None or not isinstance(format, StreamedFormat):
+            raise
+    warn(f"{convert.dtype} cannot hold the result's values, so {path} has {samples.dtype}.")
+    return replace(convert, dtype=samples.dtype)(samples)
 
 
 def _stream(
     path: Path,
     format: StreamedFormat,
     record: ImageRecord,
-    dtype: np.dtype[Any],
+    convert: Conversion,
     folder: Path,
     watcher: streaming.Watcher | None,
 ) -> None:
@@ -165,27 +222,10 @@ def _stream(
         image = image.rechunk(image.chunksize)
     else:
         image = dask.array.from_array(image, name=False)
-    stored = replace(record, data=image.astype(dtype))
+    stored = replace(record, data=image.astype(convert.dtype))
     blocks = functools.partial(format.blocks, path, stored, folder)
-    convert = functools.partial(_converted, dtype=dtype)
     streaming.write_blocks(folder, image, blocks, convert, watcher)
     format.finish(stored, folder)
-
-
-def _converted(data: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    if dtype.kind not in "iu" or np.can_cast(data.dtype, dtype):
-        return data.astype(dtype, copy=False)
-    low, high, limits = float(data.min()), float(data.max()), np.iinfo(dtype)
-    if not np.isfinite([low, high]).all():
-        raise InputError(f"{dtype} cannot hold missing (NaN) samples. Store floats in a .tif file.")
-    margin = 0.25 * (limits.max - limits.min)  # Sharpened edges overshoot a little.
-    if low < limits.min - margin or high > limits.max + margin:
-        warn(f"Values far outside {dtype} are clipped. To keep them, store floats in a .tif file.")
-    if 0 < high - low < 2:
-        warn(f"Values from {low:g} to {high:g} lose their detail as {dtype}. Scale them up first.")
-    return np.asarray(
-        np.clip(np.rint(data.astype(float)), limits.min, np.nextafter(limits.max + 1.0, 0)), dtype
-    )
 
 
 def _with_alpha(samples: NDArray[Any], record: ImageRecord) -> ImageRecord:
@@ -193,8 +233,9 @@ def _with_alpha(samples: NDArray[Any], record: ImageRecord) -> ImageRecord:
     if record.alpha is None:
         return replace(record, data=samples)
     alpha = np.asarray(record.alpha)
-    if alpha.dtype.kind == samples.dtype.kind == "u":  # Opaque stays opaque.
-        alpha = np.rint(alpha * (np.iinfo(samples.dtype).max / np.iinfo(alpha.dtype).max))
+    if samples.dtype.kind in "iu" and alpha.dtype != samples.dtype:  # Opaque stays opaque.
+        opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "iu" else max(alpha.max(), 1)
+        alpha = np.rint(alpha * (np.iinfo(samples.dtype).max / float(opaque)))
     alpha = alpha.astype(samples.dtype)
     if "S" not in record.axes:
         return replace(record, data=np.stack([samples, alpha], -1), axes=record.axes + "S")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..arrays import working_dtype
 from ..errors import InputError
+from .stored import as_array
 
 _SMALLEST_SIDE = 256  # At which the pyramid ends.
 _CHUNK_BYTES = 2**22
@@ -49,6 +50,14 @@ def is_array(path: Path) -> bool:
 def attributes_of(path: Path) -> dict[str, Any]:
     """Return the attributes of a group or an array, in either version of Zarr."""
     return dict(_json(path / "zarr.json").get("attributes") or _json(path / ".zattrs"))
+
+
+def lazily(folder: Path, array: Any) -> Any:
+    """Return the Zarr array in a folder as a Dask array, which notices another in its place."""
+    if array.dtype.kind not in "biufc" or not array.size:
+        return array  # It is refused as any such array is.
+    metadata = folder / (".zarray" if array.metadata.zarr_format == 2 else "zarr.json")
+    return as_array(array, [metadata], array.chunks)
 
 
 def strays(store: Path, arrays: list[str]) -> Iterator[Path]:
@@ -109,7 +118,7 @@ def add_pyramid(store: Path, axes: str, finest: NDArray[Any]) -> list[NDArray[An
     while len(scales) == 1 or max(level.shape[-2:]) > _SMALLEST_SIDE:
         width = scales[-1][-1]
         factors = [
-            2 if length > 1 and (name in "YX" or (name == "Z" and size < 1.5 * width)) else 1
+            2 if length > 1 and (name in axes[-2:] or (name == "Z" and size < 1.5 * width)) else 1
             for name, length, size in zip(axes, level.shape, scales[-1], strict=True)
         ]
         source = da.from_array(level, np.multiply(level.chunks, factors).tolist(), name=False)

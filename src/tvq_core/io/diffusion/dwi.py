@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...dti.gradients import UNWEIGHTED, check_table
 from ...errors import InputError
-from .. import outputs
+from .. import inputs, outputs
 from ..files import as_path
+from ..formats import nifti
 from ..text_tables import Table, read_table
-from .space import Volume, own_format, read_volume, stem_of, write_volume
+from .space import Volume, check_name, own_format, read_volume, stem_of, storable, write_volume
 from .stored import Claims
 
 _Name = str | os.PathLike[str]
@@ -81,14 +82,15 @@ def write_dwi(path: _Name, dwi: ArrayLike, *, like: DwiRecord, overwrite: bool =
         raise InputError(f"like must be what read_dwi gave for a scan of shape {data.shape}.")
     tables = {"bval": like.bvals[None], "bvec": (like.bvecs @ like._axes("bvec")).T}
     beside = {path.with_name(f"{stem_of(path)}.{name}"): rows for name, rows in tables.items()}
+    claims = Claims(np.column_stack([like.bvecs, like.bvals]))
     if own_format(path):
-        beside = {}
-    for name in beside:
-        outputs.check_target(name, overwrite)
-    write_volume(path, data, like, overwrite, Claims(np.column_stack([like.bvecs, like.bvals])))
-    for name, rows in beside.items():
-        with outputs.writing(name, overwrite) as partial:
-            np.savetxt(partial, rows, "%.10g")
+        write_volume(path, data, like, overwrite, claims)
+        return
+    check_name(path)
+    with inputs.sparing(*like._sources), outputs.writing_all([path, *beside], overwrite) as parts:
+        nifti.write(path, like._describe(storable(data, path)), parts[:1])
+        for part, rows in zip(parts[1:], beside.values(), strict=True):
+            np.savetxt(part, rows, "%.10g")
 
 
 def with_table(
@@ -125,7 +127,9 @@ def with_table(
         values, vectors = check_table(values, vectors, data.shape[-1])
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return DwiRecord(data, scan.affine, values, vectors @ axes.T, _header=scan._header)
+    sources = *scan._sources, *(Path(name).resolve() for name in (bval, bvec, grad) if name)
+    vectors = vectors @ axes.T
+    return DwiRecord(data, scan.affine, values, vectors, _header=scan._header, _sources=sources)
 
 
 def tables_beside(path: Path) -> dict[str, Path]:

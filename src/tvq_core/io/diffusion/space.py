@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, warn
-from .. import files, outputs, units
+from .. import files, inputs, outputs, units
 from ..formats import nifti
 from ..record import ImageRecord
 from . import mif, nrrd
@@ -27,6 +27,7 @@ class Volume:
     affine: NDArray[np.float64] = field(repr=False)
     _header: Any = field(default=None, repr=False, kw_only=True)
     _claims: Claims = field(default=Claims(), repr=False, kw_only=True)
+    _sources: tuple[Path, ...] = field(default=(), repr=False, kw_only=True)  # What was read.
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -110,15 +111,15 @@ def write_volume(
 ) -> None:
     """Write data on the voxels of a volume. NIfTI has no place for the `claims`."""
     check_name(path)
-    record = like._describe(_storable(data, path))
-    with outputs.writing(path, overwrite) as partial:
+    record = like._describe(storable(data, path))
+    with inputs.sparing(*like._sources), outputs.writing(path, overwrite) as partial:
         if format := own_format(path):
             format.write(partial, path.name, Stored(record.data, like.affine, claims or Claims()))
         else:
             nifti.write(path, record, [partial])
 
 
-def _storable(data: NDArray[Any], path: Path) -> NDArray[Any]:
+def storable(data: NDArray[Any], path: Path) -> NDArray[Any]:
     """Return data in a type that the formats have, and that holds all of its values."""
     if data.dtype == bool:
         return data.astype(np.uint8)
@@ -142,13 +143,13 @@ def read_volume(path: Path) -> Volume:
     if format := own_format(path):
         with files.reading(path, "MRtrix" if format is mif else "NRRD"):
             data, affine, claims = format.read(path)
-        volume = Volume(data, affine, _claims=claims)
+        volume = Volume(data, affine, _claims=claims, _sources=(path.resolve(),))
     else:
         with files.reading(path, "NIfTI"):
             record = nifti.read(path)
         data = record.data.reshape(record.data.shape + (1,) * (3 - record.data.ndim))
         affine = _in_unit(record._extras["affine"], record.unit, "mm")
-        volume = Volume(data, affine, _header=record._extras["nifti"])
+        volume = Volume(data, affine, _header=record._extras["nifti"], _sources=(path.resolve(),))
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise InputError(f"{path} has no valid orientation in its header. Export it again.")
     return volume

@@ -12,7 +12,7 @@ from ...arrays import working_dtype
 from ...dti.measures import check_tensors
 from ...errors import InputError, warn
 from ...memory import to_host
-from .. import files, outputs
+from .. import files, inputs, outputs
 from ..formats import nifti
 from . import mif
 from .space import Frame, Volume, check_name, own_format, read_volume, write_volume
@@ -92,7 +92,9 @@ def as_tensors(volume: Volume, path: Path, convention: Convention | None) -> Ten
     if frame is None or (is_given and convention != "nrrd"):
         frame = volume._axes(layout.frame)
     tensors = _turned(_matrices(data, layout), frame)
-    return TensorRecord(tensors, volume.affine, convention, _header=volume._header)
+    return TensorRecord(
+        tensors, volume.affine, convention, _header=volume._header, _sources=volume._sources
+    )
 
 
 def holds_tensors(volume: Volume) -> bool:
@@ -144,7 +146,7 @@ def write_tensors(
     record._extras["nifti"]["descrip"] = _MARK + convention
     if layout.axes == (1, 6):
         record._extras["nifti"].set_intent(_SYMMETRIC_MATRIX, (3,))
-    with outputs.writing(path, overwrite) as partial:
+    with inputs.sparing(*like._sources), outputs.writing(path, overwrite) as partial:
         nifti.write(path, record, [partial])
 
 

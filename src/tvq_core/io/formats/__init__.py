@@ -8,11 +8,8 @@ from pathlib import Path
 from ...errors import InputError
 from ..protocol import ImageFormat, WritableFormat
 
-# The files of other tasks, with the commands that take them.
-RAW_SCANS = {
-    **dict.fromkeys((".h5", ".hdf5"), "tvq mri, or tvq tomography"),
-    **dict.fromkeys((".mrd", ".dat", ".mat", ".npz"), "tvq mri"),
-}
+# The suffixes of k-space and of sinograms. An HDF5 file may hold images instead.
+RAW_SCANS = (".h5", ".hdf5", ".mrd", ".dat", ".mat", ".npz")
 
 
 @functools.cache
@@ -36,8 +33,8 @@ def for_reading(path: Path) -> ImageFormat:
             return format
     if suffix := suffix_of(path):
         return by_suffix()[suffix]
-    if commands := RAW_SCANS.get(path.suffix.lower()):
-        raise InputError(f"{path} is no image, but has a format of raw scans. Use {commands}.")
+    if path.suffix.lower() in RAW_SCANS:
+        raise InputError(f"{path} is no image, but has a format of raw scans. Use tvq mri.")
     raise InputError(
         f"{path} has no known format of images. Its name must end in "
         f"{', '.join(sorted(by_suffix()))}."

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,9 @@ class Cfl(WritableFormat):
     def parts(self, path: Path) -> list[Path]:
         return [files.beside(path, suffix) for suffix in self.suffixes]
 
+    def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any]:
+        return np.dtype(np.complex64)
+
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         _places(record)
         return record
@@ -45,8 +49,9 @@ class Cfl(WritableFormat):
             is_foreign = files.beside(path, ".img").exists() or not samples.exists()
             return f"{header.name}, which is no header of BART's" if is_foreign else None
         except OSError:
-            pass
-        return None
+            return None
+        has_notes = was_read and decoded(header.read_bytes()).count("#") > 1
+        return f"notes in {header.name}" if has_notes else None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
         order = np.argsort(_places(record))

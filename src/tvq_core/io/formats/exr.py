@@ -17,6 +17,9 @@ from .pictures import as_picture
 _MOST_COMPRESSION = 2**13  # In samples a byte. A flat picture in blocks of 256 lines comes near.
 _WINDOWS = ("dataWindow", "displayWindow")
 _PRIMARIES = ("chromaticities", "whiteLuminance", "adoptedNeutral")
+# The attributes that are written again, or that say only how the samples are stored.
+_KEPT = {*_WINDOWS, *_PRIMARIES, "pixelAspectRatio", "screenWindowCenter", "screenWindowWidth"}
+_KEPT |= {"channels", "compression", "lineOrder", "tiles", "type", "chunkCount", "version"}
 
 
 class Exr(WritableFormat):
@@ -35,7 +38,7 @@ class Exr(WritableFormat):
         files.check_holds(sum(map(_samples, headers)), _MOST_COMPRESSION * path.stat().st_size)
         with OpenEXR.File(str(path), separate_channels=True) as file:
             channels = file.channels(series).items()
-            planes = {name: channel.pixels.astype(np.float32) for name, channel in channels}
+            planes = {name: _widened(channel.pixels) for name, channel in channels}
         alpha = planes.pop("A", None) if len(planes) > 1 else None
         if planes.keys() >= set("RGB"):
             data, axes = np.stack([planes.pop(name) for name in "RGB"], -1), "YXS"
@@ -48,6 +51,9 @@ class Exr(WritableFormat):
         if planes:
             warn(f"{path} also has the channels {', '.join(planes)}, which are left out.")
         return _described(headers[series], ImageRecord(data, axes, alpha=alpha))
+
+    def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any]:
+        return np.dtype(np.float32)
 
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         return as_picture(path, record)
@@ -63,6 +69,8 @@ class Exr(WritableFormat):
                 return f"{len(others) + 1} parts"
             if len(names - {"A"}) > 1 and (extra := names - set("RGBA")):
                 return f"the channels {', '.join(sorted(extra))}"
+            if was_read and (unread := first.keys() - _KEPT):
+                return f"the attributes {', '.join(sorted(unread))}"
         return None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
@@ -90,6 +98,11 @@ def _headers(path: Path) -> list[dict[str, Any]]:
 
     with OpenEXR.File(str(path), header_only=True) as file:
         return [dict(part.header) for part in file.parts]
+
+
+def _widened(plane: Any) -> Any:
+    """Return half floats as single ones. Integers, such as the numbers of objects, stay exact."""
+    return plane.astype(np.float32 if plane.dtype.kind == "f" else plane.dtype)
 
 
 def _samples(header: dict[str, Any]) -> int:

@@ -48,6 +48,11 @@ class Nifti(WritableFormat):
     def parts(self, path: Path) -> list[Path]:
         return list(dict.fromkeys(_files(path)))
 
+    def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
+        if wanted is not None and np.dtype(wanted) in (np.bool_, np.float16):
+            raise InputError(f"{path} cannot hold {np.dtype(wanted)}. Leave dtype out.")
+        return super().stored_type(path, record, wanted)
+
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         """Put axes that a scanner or a microscope named in NIfTI's order."""
         if "nifti" not in record._extras and (roles := record._by_meaning()):
@@ -67,7 +72,9 @@ class Nifti(WritableFormat):
     def surplus(self, path: Path, was_read: bool) -> str | None:
         samples, header = _files(path)
         is_foreign = header != samples and header.exists() and not is_pair(header)
-        return f"{header.name}, the header of another format" if is_foreign else None
+        if is_foreign:
+            return f"{header.name}, the header of another format"
+        return "a header of Analyze's" if was_read and _is_analyze(header) else None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
         write(path, record, parts)
@@ -97,10 +104,10 @@ def read(path: Path, with_samples: bool = True) -> ImageRecord:
         is_second = _header_size(header_stream) == _SECOND_HEADER
         if header == samples:
             kind: Any = nibabel.Nifti2Image if is_second else nibabel.Nifti1Image
-        elif is_second or header_stream.peek(_FIRST_HEADER)[344:347] == b"ni1":
-            kind = nibabel.Nifti2Pair if is_second else nibabel.Nifti1Pair
-        else:
+        elif _is_analyze(header):
             kind = nibabel.Spm2AnalyzeImage
+        else:
+            kind = nibabel.Nifti2Pair if is_second else nibabel.Nifti1Pair
         streams = {"image": stream} | ({} if header == samples else {"header": header_stream})
         file_map = kind.make_file_map(streams)
         if "mat" in file_map:  # SPM keeps the orientation of an Analyze pair in a third file.
@@ -145,6 +152,8 @@ def write(path: Path, record: ImageRecord, parts: list[Path]) -> None:
     import nibabel
 
     samples, header = record.data, record._extras.get("nifti")
+    if samples.dtype == np.float16:  # NIfTI has no such type.
+        samples = samples.astype(np.float32)
     is_small = max(samples.shape) < 2**15
     kind: Any = nibabel.Nifti1Image if is_small else nibabel.Nifti2Image
     if len(parts) > 1:
@@ -225,6 +234,12 @@ def _files(path: Path) -> tuple[Path, Path]:
     plain, ending = (path.with_suffix(""), path.suffix) if _is_packed(path) else (path, "")
     samples, header = (Path(f"{files.beside(plain, kind)}{ending}") for kind in (".img", ".hdr"))
     return samples, header
+
+
+def _is_analyze(header: Path) -> bool:
+    with _open(header) as stream:
+        is_first = _header_size(stream) == _FIRST_HEADER
+        return is_first and stream.peek(_FIRST_HEADER)[344:347] not in (b"ni1", b"n+1")
 
 
 def _header_size(stream: Any) -> int | None:

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import as_numbers
 from ...errors import InputError
 from .. import units, zarr_stores
-from ..metadata import description, ngff
+from ..metadata import description, ngff, no_data
 from ..protocol import Series, StreamedFormat, photograph_type
 from ..record import ImageRecord, guess_axes, in_five_letters
 from ..traits import DESCRIBED, Trait
 
 _UNDERSTOOD = {"multiscales", "omero", "version", "ome", "tvq", description.KEY, "_creator"}
+_WRITTEN_AGAIN = {"version", "axes", "datasets", "type", "coordinateTransformations"}
 _SAMPLED_PLANES = 8  # Along time and depth, for the range that viewers are to show.
 
 
@@ -49,13 +49,14 @@ class OmeZarr(StreamedFormat):
         folder, index = _images(path)[series]
         node = zarr.open(folder.resolve(), mode="r")
         if isinstance(node, zarr.Array):
-            return ImageRecord(as_numbers(str(path), node, lazy=True), guess_axes(node.shape))
+            record = ImageRecord(zarr_stores.lazily(folder, node), guess_axes(node.shape))
+            return no_data.as_missing(record, no_data.among(zarr_stores.attributes_of(folder)))
         attributes = zarr_stores.attributes_of(folder)
         image = _about(folder)["multiscales"][index]
         ngff.check_version(path, image)
         finest, *coarser = (_inside(dataset["path"]) for dataset in image["datasets"])
         names = [finest, *(name for name in coarser if name in node)]
-        levels = [as_numbers(str(path), node[name], lazy=True) for name in names]
+        levels = [zarr_stores.lazily(folder / name, node[name]) for name in names]
         return ngff.read(path, attributes, image, levels)
 
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
@@ -64,9 +65,10 @@ class OmeZarr(StreamedFormat):
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         zarr_stores.check_library(path)
         axes = in_five_letters(record.axes.replace("S", "C"))
-        if axes is None or not {"Y", "X"} <= set(axes):
+        if axes is None or len(set(axes) & set("ZYX")) < 2:
             raise InputError(
-                f"OME-Zarr holds the axes T, C, Z, Y and X, not {record.axes}. Write .npy."
+                f"OME-Zarr holds time, channels, and two or three axes of space, not the axes "
+                f"{record.axes}. Write OME-TIFF or .npy."
             )
         if "S" in record.axes and "C" not in record.axes:
             axes = axes.replace("C", "S")
@@ -93,6 +95,8 @@ class OmeZarr(StreamedFormat):
         if len(images) > 1:
             return f"{len(images)} images"
         if unknown := (attributes.keys() | about.keys()) - _UNDERSTOOD:
+            return f"the attributes {', '.join(sorted(unknown))}"
+        if was_read and (unknown := _unread_attributes(path, images, levels)):
             return f"the attributes {', '.join(sorted(unknown))}"
         is_output = "tvq" in attributes or (images and ngff.is_ours(images[0]))
         return "an image that was not read" if arrays and not (is_output or was_read) else None
@@ -127,6 +131,13 @@ FORMAT = OmeZarr()
 def _about(folder: Path) -> Any:
     attributes = zarr_stores.attributes_of(folder)
     return attributes.get("ome", attributes)
+
+
+def _unread_attributes(store: Path, images: list[Any], levels: list[str]) -> set[str]:
+    """Return those of a multiscale image, and of its levels, that no record has."""
+    of_image = {key for image in images for key, value in image.items() if value}
+    of_levels = {key for name in levels for key in zarr_stores.attributes_of(store / name)}
+    return (of_image | of_levels) - _WRITTEN_AGAIN
 
 
 def _images(folder: Path) -> list[_Image]:

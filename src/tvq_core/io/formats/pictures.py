@@ -23,6 +23,8 @@ _ORIENTATION = 274  # The tag of EXIF.
 _AFTER_HEADER = 33  # The bytes of a PNG file's signature and first chunk.
 _CRITICAL_CHUNKS = {b"IHDR", b"PLTE", b"IDAT", b"IEND"}
 _COLOUR_CHUNKS = {b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI", b"sRGB"}
+_KEPT_CHUNKS = {*_CRITICAL_CHUNKS, *_COLOUR_CHUNKS, b"tRNS", b"iCCP", b"pHYs", b"eXIf"}
+_KEPT_SEGMENTS = (b"JFIF", b"Exif", b"ICC_PROFILE", b"Adobe", b"tvq = ")  # By how they start.
 _MOST_DEFLATED = 1032  # The most that a byte can unpack to.
 _MOST_JPEG_PIXELS = 2**11  # In a byte. A block of 16 x 16 takes a bit at the very least.
 _METRES_AN_INCH = 0.0254
@@ -53,7 +55,7 @@ class Pictures(WritableFormat):
         return turned_upright(record, orientation)
 
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any]:
-        dtype = np.dtype(record.data.dtype if wanted is None else wanted).newbyteorder("=")
+        dtype = np.dtype(record._stored_type if wanted is None else wanted).newbyteorder("=")
         allowed = ("uint8", "uint16") if _is_png(path) else ("uint8",)
         if dtype.name not in allowed:
             raise InputError(
@@ -83,6 +85,8 @@ class Pictures(WritableFormat):
         ):  # A broken one holds nothing.
             if (count := getattr(file, "n_frames", 1)) > 1:
                 return f"{count} pictures"
+            if was_read and (unread := dict.fromkeys(_unread(path, file))):
+                return ", ".join(unread)
         return None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
@@ -114,6 +118,22 @@ def _is_png(path: Path) -> bool:
 
 def _is_white_at_zero(record: ImageRecord) -> bool:
     return bool(record._extras.get("tiff", {}).get("photometric") == "miniswhite")
+
+
+def _unread(path: Path, file: Any) -> Iterator[str]:
+    """Name what one of Pillow's files holds that no record does."""
+    if file.getexif().keys() - {_ORIENTATION}:
+        yield "EXIF notes"
+    if file.format == "PNG":
+        for kind, body in _chunks(path.read_bytes()):
+            if kind not in _KEPT_CHUNKS and not (kind == b"tEXt" and body.startswith(b"tvq\0")):
+                yield f"a {kind.decode('latin-1')} chunk"
+        return
+    if file.mode == "CMYK":
+        yield "CMYK inks"
+    for segment, body in file.applist:
+        if not body.startswith(_KEPT_SEGMENTS):
+            yield "a comment" if segment == "COM" else f"notes in its {segment} segment"
 
 
 def _decoded_png(path: Path, file: Any, extras: dict[str, Any]) -> Any:

@@ -1,29 +1,34 @@
 """TIFF files: plain, ImageJ and OME."""
 
 import contextlib
-import functools
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...errors import InputError
-from .. import units, zarr_stores
-from ..metadata import description, imagej, ome_xml, tiff_checks, tiff_tags
+from .. import tiff_pages, units
+from ..metadata import (
+    description,
+    imagej,
+    no_data,
+    ome_xml,
+    stand_ins,
+    tiff_checks,
+    tiff_surplus,
+    tiff_tags,
+)
+from ..metadata.tiff_frames import Movie, movie_in
 from ..protocol import Series, StreamedFormat, photograph_type
-from ..record import ImageRecord, guess_axes, in_five_letters
-from ..stored import Planes, Stored, raw_blocks
+from ..record import ImageRecord, guess_axes
+from ..stored import Stored, raw_blocks
 from ..traits import DESCRIBED, Trait
 
 _CLASSIC_BYTES = 2**32 - 2**25  # More samples than this need BigTIFF.
-# Those of tifffile's flags that stand for no metadata, or for what is read.
-_UNDERSTOOD = {"uniform", "bigtiff", "volumetric", "imagej", "ome", "shaped", "geotiff", "gdal"}
-_OUR_NOTES = {"shape", "axes", "tvq", description.KEY}
 
 
 class Tiff(StreamedFormat):
@@ -34,25 +39,33 @@ class Tiff(StreamedFormat):
     reads_lazily = True
 
     def series(self, path: Path) -> list[Series]:
+        """Return the images. A movie that was appended comes last, after its single frames."""
         with _opened(path) as file:
-            return [
-                Series(f"{each.name or ''} {each.shape}".strip(), each.keyframe.is_reduced)
+            movie = _movie(file)
+            found = [
+                Series(f"{each.name or ''} {each.shape}".strip(), bool(movie) or _is_extra(each))
                 for each in file.series
             ]
+        return [*found, Series(str(movie.shape))] if movie else found
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
         with _opened(path) as file:
-            chosen = file.series[series]
-            tiff_checks.check_whole(chosen)
-            tiff_checks.check_agreed(path, file, chosen)
-            page = chosen.keyframe
-            data = _stored(path, file, series).array(lazy=True) if lazy else chosen.asarray()
-            extras = {"tiff": tiff_tags.resolution_of(page)}
-            record = ImageRecord(data, _axes(file, chosen), _extras=extras)
+            if series == len(file.series) and (movie := _movie(file)):
+                for part in movie.parts:
+                    tiff_checks.check_whole(part)
+                series, axes = file.series.index(movie.parts[0]), movie.axes
+                data = tiff_pages.array(movie.pages, movie.shape, lazy)
+            else:
+                chosen = file.series[series]
+                tiff_checks.check_whole(chosen)
+                tiff_checks.check_agreed(path, file, chosen)
+                data, axes = samples_of(path, chosen, lazy), _axes(file, chosen)
+            page = file.series[series].keyframe
+            record = ImageRecord(data, axes, _extras={"tiff": tiff_tags.resolution_of(page)})
             record = tiff_tags.with_colours(path, page, file.is_imagej, record)
-            record = _described(path, file, series, record)
+            record = _described(path, file, series, tiff_tags.with_missing(page, record))
         sizes = {name: size for name, size in record.voxel_size.items() if 0 < size < math.inf}
-        return replace(record, voxel_size=sizes)
+        return stand_ins.restored(replace(record, voxel_size=sizes))
 
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
         return photograph_type(record, wanted)
@@ -60,18 +73,17 @@ class Tiff(StreamedFormat):
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         if record.data.ndim < 2:
             raise InputError(f"{path} cannot hold data with one axis. Write a .npy file.")
+        record = stand_ins.with_plane(record)
         is_foreign = bool(record._extras.keys() & {"nifti", "bart", "zarr"})
         is_hyperstack = "microscope" in record._extras and not _is_named_ome(path)
         if is_foreign or is_hyperstack:
             record = record._sorted("TQZCYXS")
         if not _wants_ome(path, record):
             return record
-        renamed = replace(record, axes=in_five_letters(record.axes) or record.axes)
-        candidates = [renamed, renamed._sorted("TZCYXS")]
-        if "Q" not in record.axes:  # OME has some further axes, such as angles.
-            candidates.insert(0, record)
-        if fitting := next(filter(_fits_ome, candidates), None):
-            return fitting
+        if named := stand_ins.with_ome_letters(record):
+            for candidate in (named, stand_ins.in_ome_order(named)):
+                if _fits_ome(candidate):
+                    return candidate
         if _is_named_ome(path):
             raise InputError(
                 f"OME-TIFF cannot hold {record.data.dtype} data with the axes {record.axes}. "
@@ -85,23 +97,18 @@ class Tiff(StreamedFormat):
         if dialect != "ome" or record.unit in units.LENGTHS:
             kept.add(Trait.UNIT)
         if dialect == "imagej":
-            kept.add(Trait.OVERLAYS)
+            kept |= {Trait.OVERLAYS, Trait.NOTES}
         if "tiff colour tags" in record._extras:
             kept.add(Trait.GAMMA)
         return kept if record._extras.get("resized") else kept | {Trait.MAP}
 
+    def marker(self, record: ImageRecord) -> float | None:
+        is_declared = "tiff no data" in record._extras and no_data.KEY in record._extras
+        return record._extras[no_data.KEY].value if is_declared else None
+
     def surplus(self, path: Path, was_read: bool) -> str | None:
         with contextlib.suppress(Exception), _opened(path) as file:  # A broken file holds nothing.
-            if len(file.series) > 1:
-                return f"{len(file.series)} images"
-            if file.is_ome and (surplus := ome_xml.surplus(file.ome_metadata)):
-                return surplus
-            if foreign := file.flags - _UNDERSTOOD:
-                return f"the metadata of another program ({', '.join(sorted(foreign))})"
-            if notes := {key for note in file.shaped_metadata or () for key in note} - _OUR_NOTES:
-                return f"the notes {', '.join(sorted(notes))}"
-            if not (was_read or file.pages.first.software.startswith("tifffile")):
-                return "an image of another program's that was not read"
+            return tiff_surplus.of(file, was_read)
         return None
 
     def write(self, path: Path, record: ImageRecord, parts: list[Path]) -> None:
@@ -133,26 +140,24 @@ def _opened(path: Path) -> Iterator[Any]:
         yield file
 
 
-def _stored(path: Path, file: Any, series: int) -> Stored | Planes:
-    """Return what reads boxes of a series. Without zarr, compressed pages are decoded whole."""
-    chosen = file.series[series]
-    shape, dtype = chosen.shape, chosen.dtype
-    if chosen.dataoffset is not None:
-        dtype = dtype.newbyteorder(file.byteorder)
-    if chosen.dataoffset is not None or zarr_stores.has_library():
-        return Stored(path.resolve(), shape, dtype, chosen.dataoffset, series)
-    splits = range(len(shape) + 1)
-    leading = max(axis for axis in splits if math.prod(shape[axis:]) >= chosen.keyframe.size)
-    read = functools.partial(_pages, path.resolve(), series, shape[:leading])
-    return Planes(path, shape, dtype, leading, read)
+def samples_of(path: Path, series: Any, lazy: bool) -> Any:
+    """Return those of one of tifffile's series. If they are `lazy`, any box can be read alone."""
+    if not lazy:
+        return series.asarray()
+    if series.dataoffset is None or Path(series.keyframe.parent.filehandle.path) != path.resolve():
+        return tiff_pages.array(list(series), series.shape, lazy=True)
+    dtype = series.dtype.newbyteorder(series.parent.byteorder)
+    return Stored(path.resolve(), series.shape, dtype, series.dataoffset).array(lazy=True)
 
 
-def _pages(
-    path: Path, series: int, counts: tuple[int, ...], indices: Sequence[tuple[int, ...]]
-) -> Iterator[NDArray[Any]]:
-    with _opened(path) as file:
-        for index in indices:
-            yield file.asarray(series=series, key=int(np.ravel_multi_index(index, counts)))
+def _is_extra(series: Any) -> bool:
+    """Return whether an image is a thumbnail, or says where another is transparent."""
+    return bool(series.keyframe.is_reduced or series.keyframe.is_mask)
+
+
+def _movie(file: Any) -> Movie | None:
+    parts = [series for series in file.series if not _is_extra(series)]
+    return movie_in(file, parts, [_axes(file, part) for part in parts])
 
 
 def _axes(file: Any, series: Any) -> str:

@@ -77,7 +77,9 @@ def read_kspace(
         record = replace(record, trajectory_units=trajectory_units)
     elif (outside or isinstance(found, dict)) and not _has_bart_units(record):
         record = with_units(record)
-    return infer_axes(path, with_spiral_size(record), coil_axis, batch_axes)
+    record = infer_axes(path, with_spiral_size(record), coil_axis, batch_axes)
+    read = [path, cfl.completed(Path(named))] if outside and named else [path]
+    return replace(record, _sources=tuple(each.resolve() for each in read))
 
 
 def _has_bart_units(record: KSpaceRecord) -> bool:

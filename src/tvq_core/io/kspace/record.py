@@ -1,6 +1,7 @@
 """K-space with what its file says about it."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,7 @@ class KSpaceRecord:
     notes: tuple[str, ...] = ()
     # What each axis holds, in the format's own words; empty if the file does not say.
     _names: tuple[str | int, ...] = field(default=(), repr=False)
+    _sources: tuple[Path, ...] = field(default=(), repr=False)  # The files that were read.
 
     @property
     def sampling(self) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from ...manifolds.symmetry import laue_group
 from ..text_tables import Table
 from .crystal_points import Crystal, Points, monoclinic_group, phase_numbers, unit_cell
 from .lattice import Lattice
-from .points import read_points, with_columns
+from .points import read_points
 
 # EDAX's codes for the Laue groups.
 _GROUPS = {
@@ -63,7 +63,7 @@ def read(path: Path) -> Points:
 
 def with_angles(table: Table, angles: NDArray[Any]) -> list[str]:
     """Return a file's lines with other angles."""
-    return with_columns(table, table.leading(3), angles, ".5f")
+    return table.with_numbers(table.leading(3), angles, ".5f")
 
 
 def lines(points: Points, lattice: Lattice) -> list[str]:

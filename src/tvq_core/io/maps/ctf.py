@@ -11,7 +11,7 @@ from ...errors import InputError
 from ..text_tables import Table
 from .crystal_points import Crystal, Points, monoclinic_group, phase_numbers, unit_cell
 from .lattice import Lattice
-from .points import read_points, with_columns
+from .points import read_points
 
 # By their numbers from 1. With x along a*, a trigonal crystal's two-fold axis is y.
 _GROUPS = ["-1", "2/m", "mmm", "4/m", "4/mmm", "-3", "-31m", "6/m", "6/mmm", "m-3", "m-3m"]
@@ -49,7 +49,7 @@ def read(path: Path) -> Points:
 def with_angles(table: Table, angles: NDArray[Any]) -> list[str]:
     """Return a file's lines with other angles."""
     places = _columns(table)
-    return with_columns(table, [places[name] for name in _ANGLES], np.degrees(angles), ".4f")
+    return table.with_numbers([places[name] for name in _ANGLES], np.degrees(angles), ".4f")
 
 
 def lines(points: Points, lattice: Lattice) -> list[str]:

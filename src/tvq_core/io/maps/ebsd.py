@@ -132,7 +132,7 @@ def write_ebsd(
             quality=np.nan_to_num(points.quality),
         )
         lines = format.lines(points, like._lattice)
-    write_lines(path, lines, points.table.newline, overwrite)
+    write_lines(path, lines, points.table, overwrite)
 
 
 def _format(path: Any) -> Any:

@@ -12,7 +12,7 @@ from ...errors import InputError
 from .. import files
 from ..text_tables import Table
 from .lattice import Lattice, lattice_of
-from .points import read_points, with_columns, write_lines
+from .points import read_points, write_lines
 
 SUFFIXES = ".vec", ".txt", ".csv"
 _NAMES = {name: name for name in ("x", "y", "u", "v", "mask", "chc")}
@@ -61,8 +61,8 @@ def write_piv(
     if np.shape(vectors) != like.data.shape:
         raise InputError(f"vectors must have shape {like.data.shape}, not {np.shape(vectors)}.")
     values = np.asarray(vectors)[like._lattice.places]
-    lines = with_columns(like._table, like._columns, values, ".6g")
-    write_lines(files.as_path(path), lines, like._table.newline, overwrite)
+    lines = like._table.with_numbers(like._columns, values, ".6g")
+    write_lines(files.as_path(path), lines, like._table, overwrite)
 
 
 def _columns(table: Table) -> dict[str, int]:

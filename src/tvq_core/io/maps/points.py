@@ -1,23 +1,13 @@
 """Read the table of a map, and write it again."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from numpy.typing import NDArray
-
-from .. import outputs
+from .. import inputs, outputs
+from ..metadata import privacy
 from ..text_tables import Table
 
 _MOST_BYTES = 2**31
-# The folders of a path that starts at a drive, a network share, a home or the root.
-_FOLDER = r"[^\\/\"\t:;\[]*[\\/]"
-_FOLDERS = re.compile(
-    rf"(?<![^\s\"'=,;(])(?:[A-Za-z]:[\\/]|\\\\|~/|/(?=\w{_FOLDER}))(?:{_FOLDER})*"
-)
-# ASTAR and EMsoft put their own names there, by which other programs tell what the columns hold.
-_PERSON = re.compile(r"(?i)^(\W*(?:author|operator|user(?: ?name)?)\b:?\s?)(?!.*(?:ACOM|EMsoft)).*")
 
 
 def read_points(path: Path, kind: str, fewest: int, names_line: str | None = None) -> Table:
@@ -28,16 +18,14 @@ def read_points(path: Path, kind: str, fewest: int, names_line: str | None = Non
     return table
 
 
-def with_columns(
-    table: Table, columns: Sequence[int], values: NDArray[Any], form: str
-) -> list[str]:
-    """Return a file's lines with other values, and with no folder or person in its header."""
-    header = [_PERSON.sub(r"\1", _FOLDERS.sub("", line)) for line in table.header]
-    return [*header, *table.with_numbers(columns, values, form)[len(header) :]]
+def write_lines(path: Path, lines: Sequence[str], source: Table, overwrite: bool) -> None:
+    """Write a table that was made from a source, whole or not at all.
 
-
-def write_lines(path: Path, lines: Sequence[str], newline: str, overwrite: bool) -> None:
-    """Write a text file, whole or not at all."""
+    A copy of the source's header loses its folders and people, unless it takes the source's place.
+    """
+    is_in_place, header = inputs.is_same(source.path, path), source.header
+    if not is_in_place and lines[: len(header)] == header:
+        lines = [*map(privacy.anonymous_line, header), *lines[len(header) :]]
     text = "\n".join(lines).removesuffix("\n") + "\n"
-    with outputs.writing(path, overwrite) as partial:
-        partial.write_text(text, encoding="utf-8", newline=newline)
+    with inputs.in_place(source.path), outputs.writing(path, overwrite) as partial:
+        partial.write_text(text, encoding="utf-8", newline=source.newline)

@@ -1,7 +1,7 @@
 """Our own notes in a file: how it was made, and what its format has no field for.
 
-The second, ``tvq_image``, holds the channels and the position as JSON. A format's own fields count
-for more, as another program may have changed them since.
+The second, ``tvq_image``, holds the channels, the position and any axes' true letters as JSON. A
+format's own fields count for more, as another program may have changed them since.
 """
 
 import dataclasses
@@ -16,6 +16,7 @@ from ... import __version__
 from ...errors import warn
 from ..channels import Channel
 from ..record import ImageRecord
+from . import stand_ins
 
 KEY = "tvq_image"
 _FORMAT = 1  # Of the description.
@@ -43,6 +44,8 @@ def of(record: ImageRecord, with_geometry: bool = False) -> dict[str, Any] | Non
         "channels": channels_as_json(record.channels),
         "offset": {name: shift for name, shift in (record._offset or {}).items() if shift},
     }
+    if true_letters := record._extras.get(stand_ins.KEY):
+        said["true_letters"] = true_letters
     if with_geometry:
         geometry = {"voxel_size": dict(record.voxel_size), "unit": record.unit}
         said["geometry"] = geometry | {"time_step": record.time_step}
@@ -64,6 +67,8 @@ def applied(description: Any, record: ImageRecord) -> ImageRecord:
         record = replace(record, channels=completed(record.channels, channels))
     if not any((record._offset or {}).values()) and description.get("offset"):
         record = replace(record, _offset=description["offset"])
+    if true_letters := description.get("true_letters"):
+        record = replace(record, _extras={**record._extras, stand_ins.KEY: true_letters})
     if geometry := description.get("geometry"):
         record = replace(record, **{key: geometry[key] for key in _GEOMETRY})
     return record

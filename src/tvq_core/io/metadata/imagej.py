@@ -13,7 +13,7 @@ from ...errors import InputError
 from .. import units
 from ..channels import COLORS, Channel, Color, limits_of
 from ..record import ImageRecord
-from . import description, zeiss
+from . import description, privacy, zeiss
 
 # These describe the layout, which tifffile writes anew.
 _LAYOUT = {"ImageJ", "images", "channels", "slices", "frames", "hyperstack", "axes"}
@@ -136,6 +136,20 @@ def options(record: ImageRecord) -> dict[str, Any]:
     return keywords | {"metadata": {"axes": record.axes, **metadata}}
 
 
+def anonymous(record: ImageRecord) -> ImageRecord:
+    """Return the record without the folders and the people that ImageJ's notes name."""
+    if "imagej" not in record._extras:
+        return record
+    kept = dict(record._extras["imagej"])
+    if "Info" in kept:
+        kept["Info"] = privacy.anonymous(str(kept["Info"]))
+    if isinstance(labels := kept.get("Labels"), str | list):
+        labels = [labels] if isinstance(labels, str) else labels
+        names = {channel.name for channel in record.channels}
+        kept["Labels"] = [each if each in names else privacy.anonymous(each) for each in labels]
+    return replace(record, _extras={**record._extras, "imagej": kept})
+
+
 def _per_unit(size: float) -> tuple[int, int]:
     """Return the pixels in a unit, as the nearest fraction of two 32-bit integers."""
     nearest = Fraction(1 / size).limit_denominator(int((2**32 - 1) * min(size, 1)))
@@ -178,7 +192,7 @@ def table_of(channel: Channel) -> Any:
 
 
 def _escaped(key: str, value: Any) -> Any:
-    """Spell a value of the description in ASCII. Capitalized keys are stored apart, as Unicode."""
+    """Spell a value of the description in one line of ASCII. Capitalized keys are stored apart."""
     if not isinstance(value, str) or key[0].isupper():
         return value
-    return "".join(sign if sign.isascii() else f"\\u{ord(sign):04X}" for sign in value)
+    return "".join(sign if " " <= sign <= "~" else f"\\u{ord(sign):04X}" for sign in value)

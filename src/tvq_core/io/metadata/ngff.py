@@ -57,8 +57,10 @@ def read(path: Path, attributes: Mapping[str, Any], image: Any, levels: list[Any
         _offset=dict(zip(axes, (shift / scale).tolist(), strict=True)),
         _extras={"zarr": kept},
     )
-    record = _with_channels((about.get("omero") or {}).get("channels", []), record)
-    return description.applied(attributes.get(description.KEY), record)
+    note = attributes.get(description.KEY)
+    are_stains = isinstance(note, dict) and bool(note.get("channels"))  # Whatever their names.
+    record = _with_channels((about.get("omero") or {}).get("channels", []), are_stains, record)
+    return description.applied(note, record)
 
 
 def _letter(axis: dict[str, Any]) -> str:
@@ -91,13 +93,13 @@ def _placement(path: Path, image: Any, ndim: int) -> tuple[NDArray[Any], NDArray
     return scale, shift
 
 
-def _with_channels(entries: Sequence[Any], record: ImageRecord) -> ImageRecord:
+def _with_channels(entries: Sequence[Any], are_stains: bool, record: ImageRecord) -> ImageRecord:
     if len(entries) != description.channel_count(record):
         return record
     labels = [entry.get("label") for entry in entries]
     colours = labels[:-1] if labels[-1] == _ALPHA else labels
     is_rgb = [(e.get("label"), e.get("color")) for e in entries[:3]] == list(_SAMPLES.items())
-    if (is_rgb and len(colours) == 3) or (len(colours) == 1 < len(labels)):
+    if not are_stains and ((is_rgb and len(colours) == 3) or (len(colours) == 1 < len(labels))):
         record = replace(record, axes=record.axes.replace("C", "S"))
         return record if colours == labels else without_alpha(record)
     return replace(record, channels=description.said_anything(list(map(_channel, entries))))

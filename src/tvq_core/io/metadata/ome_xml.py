@@ -3,6 +3,8 @@
 import json
 import math
 import re
+import uuid
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,25 @@ _MODES = {
     "transmitted": "BrightField",
     "other": "Other",
 }
+# The elements that are written, each with those of its attributes that are written or say nothing.
+_WRITTEN = {
+    "OME": "UUID Creator schemaLocation",
+    "Objective": "LensNA",
+    "ObjectiveSettings": "RefractiveIndex",
+    "Pixels": "DimensionOrder Type Interleaved BigEndian TimeIncrement TimeIncrementUnit "
+    + " ".join(f"Size{name} PhysicalSize{name} PhysicalSize{name}Unit" for name in "XYZCT"),
+    "Channel": "Name Color SamplesPerPixel AcquisitionMode EmissionWavelength "
+    "EmissionWavelengthUnit ExcitationWavelength ExcitationWavelengthUnit",
+    "TiffData": "IFD PlaneCount FirstZ FirstC FirstT",
+    "UUID": "FileName",
+    "CommentAnnotation": "Namespace",
+    "XMLAnnotation": "Namespace",
+    "Modulo": "namespace",
+    **{f"ModuloAlong{name}": "Type Start End" for name in "TZC"},
+    **dict.fromkeys(("Image", "Description", "Instrument", "InstrumentRef", "LightPath"), ""),
+    **dict.fromkeys(("StructuredAnnotations", "AnnotationRef", "Value"), ""),
+}
+_ILLEGAL_IN_XML = re.compile("[\0-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def read(path: Path, xml: str, series: int, record: ImageRecord) -> ImageRecord:
@@ -55,8 +76,8 @@ def read(path: Path, xml: str, series: int, record: ImageRecord) -> ImageRecord:
     return description.applied(note and json.loads(note), record)
 
 
-def surplus(xml: str) -> str | None:
-    """Name what the XML holds that no record does."""
+def surplus(xml: str, was_read: bool) -> str | None:
+    """Name what the XML holds that no record does: to the last attribute, if it `was_read`."""
     root = ElementTree.fromstring(xml)
     if root.find("{*}ROI") is not None:
         return "regions of interest"
@@ -72,7 +93,22 @@ def surplus(xml: str) -> str | None:
         return "a description"
     spaces = {entry.get("Namespace", "") for entry in root.iterfind("{*}StructuredAnnotations/*")}
     is_foreign = any(space != description.KEY and "modulo" not in space for space in spaces)
-    return "annotations" if is_foreign else None
+    if is_foreign:
+        return "annotations"
+    lost = dict.fromkeys(_unread(root)) if was_read else {}
+    return f"OME's {', '.join(lost)}" if lost else None
+
+
+def _unread(root: Element) -> Iterator[str]:
+    for element in root.iter():
+        tag = element.tag.rpartition("}")[2]
+        if tag not in _WRITTEN:
+            yield tag
+            continue
+        for name, value in element.items():
+            is_usual = (tag, name) == ("Image", "Name") and re.fullmatch(r"(Image ?0)?", value)
+            if not (is_usual or name.rpartition("}")[2] in ["ID", *_WRITTEN[tag].split()]):
+                yield f"{tag} {name}"
 
 
 def _time_step(pixels: Element) -> float | None:
@@ -122,7 +158,7 @@ def options(record: ImageRecord) -> dict[str, Any]:
     """Return the keywords of ``tifffile.imwrite``. Raise `ValueError` if OME has no such axes."""
     import tifffile
 
-    xml = tifffile.OmeXml()
+    xml = tifffile.OmeXml(UUID=str(uuid.uuid4()))  # Its own would hold this machine's address.
     xml.addimage(record.data.dtype, record.data.shape, _pages(record), **_attributes(record))
     root = ElementTree.fromstring(xml.tostring())
     for element in root.iter():
@@ -163,7 +199,8 @@ def _attributes(record: ImageRecord) -> dict[str, Any]:
 def _channel_attributes(channel: Channel) -> dict[str, Any]:
     color = channel._table[0] if channel._table and channel._is_inverted else channel.color
     attributes = {
-        "Name": channel.name,
+        # Our own note keeps a name that XML cannot.
+        "Name": None if _ILLEGAL_IN_XML.search(channel.name or "") else channel.name,
         "Color": color and int.from_bytes([*color, 255], "big", signed=True),
         "AcquisitionMode": _MODES.get(channel.modality or ""),
         "EmissionWavelength": channel.emission,

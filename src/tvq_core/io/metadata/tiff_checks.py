@@ -1,6 +1,7 @@
 """Refuse a TIFF file that tifffile would read in part, or fill with zeros."""
 
 import contextlib
+import errno
 import logging
 import math
 import re
@@ -15,6 +16,11 @@ from ..files import check_holds
 # The most that a byte can unpack to: stored plainly, with PackBits, with deflate, and with LZW.
 _MOST_COMPRESSION = {1: 1, 32773: 64, 8: 1032, 32946: 1032, 5: 2731}
 _ANY_COMPRESSION = 2**16  # Zstandard reaches half of that, on zeros.
+# A complaint about a vendor's own tags or settings leaves the samples whole.
+_ABOUT_SAMPLES = re.compile(
+    r"corrupt|invalid (page )?offset(?! for tag)|missing|failed to reshape|failed to read \d+ bytes"
+    r"|series failed to read"
+)
 
 
 @contextlib.contextmanager
@@ -26,7 +32,7 @@ def complaints_raised() -> Iterator[None]:
         if entry.thread != thread:
             return True
         message = re.sub(r"^<.*?> ", "", entry.getMessage())
-        if re.search("corrupt|invalid (page )?offset|missing|failed to re", message):
+        if _ABOUT_SAMPLES.search(message):
             complaints.append(message)
         return False
 
@@ -34,8 +40,14 @@ def complaints_raised() -> Iterator[None]:
     logger.addFilter(collect)
     try:
         yield
+    except ValueError:
+        if not complaints:
+            raise
     finally:
         logger.removeFilter(collect)
+    for complaint in complaints:
+        if absent := re.search(r"series failed to read '(.*?)'", complaint):
+            raise FileNotFoundError(errno.ENOENT, f"its part {absent[1]} is absent or unreadable")
     if complaints:
         raise ValueError(complaints[0])
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ..channels import Channel
 from ..record import ImageRecord, without_alpha
+from . import no_data
 from .imagej import look_of
 from .upright import turned_upright
 
@@ -27,8 +28,10 @@ _JPEG = (6, 7, 33007, 34892)  # Their decoder gives RGB for YCbCr.
 _ICC_PROFILE = 34675
 _KEPT_TAGS = {
     "tiff colour tags": (301, 318, 319),  # The transfer function, white point and primaries.
-    "tiff map tags": (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113),  # GeoTIFF's.
+    "tiff map tags": (33550, 33922, 34264, 34735, 34736, 34737, 42112),  # GeoTIFF's.
 }
+_NO_DATA = 42113
+WRITTEN_AGAIN = {_ICC_PROFILE, _NO_DATA, *(code for codes in _KEPT_TAGS.values() for code in codes)}
 # The micrometres in each unit of resolution: inch, centimetre, millimetre and micrometre.
 _RESOLUTION_UNITS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 # Programs write these for a screen or a printer, whatever the picture shows.
@@ -75,6 +78,15 @@ def upright(page: Any, record: ImageRecord) -> ImageRecord:
     return turned_upright(record, int(page.tags.valueof("Orientation", 1)))
 
 
+def with_missing(page: Any, record: ImageRecord) -> ImageRecord:
+    """Return the record with NaN where GDAL's tag says that there is no data."""
+    declared = page.tags.valueof(_NO_DATA)
+    if declared is None or page.photometric == _PALETTE:
+        return record
+    extras = {**record._extras, "tiff no data": declared}
+    return no_data.as_missing(replace(record, _extras=extras), declared.replace(",", "."))
+
+
 def resolution_of(page: Any) -> dict[str, Any]:
     """Return the keywords that write a page's resolution again."""
     if "XResolution" in page.tags and all(0 < each < math.inf for each in page.resolution):
@@ -117,6 +129,8 @@ def options(record: ImageRecord) -> dict[str, Any]:
     tags = list(record._extras.get("tiff colour tags", ()))
     if not record._extras.get("resized"):
         tags += record._extras.get("tiff map tags", ())
+    if declared := record._extras.get("tiff no data"):
+        tags.append((_NO_DATA, "s", 0, declared, True))
     if profile := record._extras.get("icc_profile"):
         keywords["iccprofile"] = profile
     return keywords | {"extratags": tags}

@@ -1,0 +1,54 @@
+"""The value by which a file marks samples as missing. A record has NaN there."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..record import ImageRecord
+
+KEY = "no data"  # The extra that holds a `Marker`.
+_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # Those of netCDF, and of GDAL.
+
+
+class Marker(NamedTuple):
+    """The `value` that stands for a missing sample, in a file of a type."""
+
+    value: float
+    dtype: np.dtype[Any]
+
+
+def among(attributes: Mapping[str, Any]) -> Any:
+    """Return the value that an array's attributes declare, or ``None``."""
+    return next((attributes[name] for name in _ATTRIBUTES if name in attributes), None)
+
+
+def as_missing(record: ImageRecord, declared: Any) -> ImageRecord:
+    """Return the record with NaN in the place of a declared value, if its type can hold that."""
+    dtype = record.data.dtype
+    try:
+        value = float(np.squeeze(declared))
+    except (TypeError, ValueError):
+        return record
+    with np.errstate(all="ignore"):
+        stored = np.float64(value).astype(dtype)
+    if (
+        dtype.kind not in "iuf"
+        or not np.isfinite(stored)
+        or (dtype.kind != "f" and stored != value)
+    ):
+        return record
+    floats = record.data.astype(np.promote_types(dtype, np.float32))
+    data = np.where(record.data == stored, floats.dtype.type(np.nan), floats)
+    return replace(record, data=data, _extras={**record._extras, KEY: Marker(float(stored), dtype)})
+
+
+def marked(samples: NDArray[Any], is_missing: NDArray[Any], value: float) -> NDArray[Any]:
+    """Return samples that have the value where they are missing, and nowhere else."""
+    marker = samples.dtype.type(value)
+    if samples.dtype.kind in "iu":  # Rounding may have brought a measured sample onto it.
+        step = -1 if value == np.iinfo(samples.dtype).max else 1
+        samples = np.where(samples == marker, samples.dtype.type(value + step), samples)
+    return np.where(is_missing, marker, samples)

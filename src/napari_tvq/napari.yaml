@@ -157,7 +157,11 @@ contributions:
       filename_patterns: ["*.exr"]
     - command: napari-tvq.get_image_reader
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.rec"]
+        [
+          "*.tif", "*.tiff", "*.btf", "*.zarr", "*.nd2", "*.czi", "*.lif", "*.lsm", "*.stk", "*.dv",
+          "*.r3d", "*.ims", "*.h5", "*.hdf5", "*.mrc", "*.mrcs", "*.rec", "*.map", "*.st", "*.ali",
+          "*.ccp4", "*.map.gz", "*.mrc.gz",
+        ]
       accepts_directories: true
     - command: napari-tvq.get_nifti_reader
       filename_patterns: ["*.nii", "*.nii.gz", "*.hdr", "*.img", "*.hdr.gz", "*.img.gz", "*.mif", "*.mif.gz", "*.mih", "*.nrrd", "*.nhdr"]
@@ -168,30 +172,33 @@ contributions:
         ["*.cfl", "*.hdr", "*.h5", "*.hdf5", "*.mrd", "*.mat", "*.npy", "*.npz", "*.dat"]
     - command: napari-tvq.get_mesh_reader
       filename_patterns: ["*.ply", "*.obj", "*.stl"]
+  # A layer that is saved without naming a plugin has to go to the writer that it would without us.
+  # napari prefers the longest suffix, so .ome.tif is not listed. It then prefers the writer of the
+  # fewest types of layer, so a second, rare one is listed.
   writers:
     - command: napari-tvq.write_image
       display_name: With voxel size and channels
-      layer_types: [image+]
-      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .ome.zarr]
+      layer_types: [image+, "tracks?"]
+      filename_extensions: [.tif, .tiff, .ome.zarr]
     - command: napari-tvq.write
       display_name: With geometry and complex values
-      layer_types: [image]
+      layer_types: [image, "tracks?"]
       filename_extensions: [.nii.gz, .nii, .cfl, .npy]
     - command: napari-tvq.write_standard
       display_name: Tensors (NIfTI standard, or NRRD)
-      layer_types: [image]
+      layer_types: [image, "tracks?"]
       filename_extensions: [.nii.gz, .nii, .nrrd]
     - command: napari-tvq.write_fsl
       display_name: Tensors (FSL)
-      layer_types: [image]
+      layer_types: [image, "tracks?"]
       filename_extensions: [.nii.gz, .nii]
     - command: napari-tvq.write_mrtrix
       display_name: Tensors (MRtrix)
-      layer_types: [image]
+      layer_types: [image, "tracks?"]
       filename_extensions: [.nii.gz, .nii, .mif]
     - command: napari-tvq.write_crystals
       display_name: EBSD map
-      layer_types: [image]
+      layer_types: [image, "tracks?"]
       filename_extensions: [.ang, .ctf]
     - command: napari-tvq.write_vectors
       display_name: Whole field

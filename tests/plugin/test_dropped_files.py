@@ -11,7 +11,6 @@ from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
 
 import tvq_core as tvq
-from napari_tvq.files import saving
 from napari_tvq.layers.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from napari_tvq.widgets.zoom import ZoomWidget
@@ -100,6 +99,8 @@ def test_the_file_speaks_for_another_readers_layers(viewer, widget, run, copied,
     assert widget.sources.summary.native.width() > 200
     restored = np.stack([layer.data for layer in results], 1) if options else results[0].data
     np.testing.assert_allclose(restored, tvq.denoise(STACK, **RECORD.layout).image, atol=0.05)
+    if options:  # The channels are in the file's order, though the last one is selected.
+        np.testing.assert_array_equal(np.moveaxis(copied().image, -1, 1), restored)
     assert copied().image.size == STACK.size
     json.dumps(results[0].metadata)
 
@@ -260,10 +261,6 @@ def test_the_panel_follows_its_layer(viewer, widget, stack):
     assert widget.sources.axes.boxes[1].native.currentText() == "channel (a guess)"
 
 
-def test_saving_spares_an_open_file_and_names_a_guess(viewer, drop, stack, notices):
-    before = stack.read_bytes()
-    with pytest.raises(tvq.InputError, match="was read from it"):
-        saving.write(str(stack), [drop(stack, "napari-tvq")[0].as_layer_data_tuple()])
-    assert stack.read_bytes() == before
+def test_saving_names_a_guess(viewer, stack, notices):
     viewer.add_image(STACK[:5, 0]).save(str(stack.with_name("five.tif")), plugin="napari-tvq")
     assert "saved as channel, which is a guess" in notices[-1][1]

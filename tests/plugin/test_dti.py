@@ -48,7 +48,7 @@ def test_a_tilted_scan_is_fitted_drawn_and_saved(viewer, widget, run, copied, tm
     commanded = nibabel.load(tmp_path / "maps/v1.nii.gz").get_fdata()
     np.testing.assert_allclose(abs(commanded[saved.get_fdata() > 0] @ along), 1, atol=1e-5)
 
-    nifti_files.write_fsl(str(tmp_path / "dt.nii"), *fa.as_layer_data_tuple()[:2])
+    nifti_files.write_fsl(str(tmp_path / "dt.nii"), [fa.as_layer_data_tuple()])
     (widget.layer.value,) = viewer.open(tmp_path / "dt.nii", plugin="napari-tvq")
     np.testing.assert_allclose(run()[2].data, colours.data, atol=1e-3)
 

@@ -59,7 +59,16 @@ def test_each_file_and_series_gets_the_settings_and_a_bad_one_stops_nothing(
         np.testing.assert_array_equal(saved.data, expected.image)
         assert (saved.layout, saved.channels) == (source.layout, source.channels)
     run_folder()
-    assert "0 done.\n3 skipped" in widget.status.text()
+    assert "0 done.\n3 skipped:\na.tif: its result a.tif is there already" in widget.status.text()
+
+
+def test_each_file_that_is_passed_over_is_named(widget, raw, run_folder, notices):
+    tifffile.imwrite(raw / "a.tif", STACK[0, 0])
+    for number in range(7):
+        (raw / f"{number}.oib").touch()
+    run_folder()
+    assert "1 done.\n7 skipped:\n0.oib: its format" in widget.status.text()
+    assert notices[-1][1].count(".oib: its format is not one") == 7
 
 
 def test_the_roles_that_the_user_gave_hold_for_files_like_that(viewer, widget, raw, run_folder):

@@ -14,7 +14,7 @@ from tvq_core.io import ImageRecord, folders, outputs, streaming
 from tvq_core.io.images import read_to_suit
 from tvq_core.io.kspace.inference import is_kspace
 from tvq_core.io.metadata.description import how_made
-from tvq_core.io.writing import check_output, claimed, write_record
+from tvq_core.io.writing import check_output, claimed, is_whole, write_record
 from tvq_core.result import Callback
 
 from ..layers.axes import Role, Roles
@@ -23,7 +23,7 @@ from .script import plain
 
 # Gives a task's keywords for a file's record, and its axes of space.
 Keywords = Callable[[ImageRecord, tuple[int, ...]], dict[str, Any]]
-_MOST_LISTED = 5  # Of the files that failed, in the summary.
+_MOST_LISTED = 5  # Of the files that were skipped or failed, in the summary.
 _PLANE_UNSAID = str.maketrans("YX", "QQ")
 
 
@@ -49,27 +49,29 @@ class Settings:
 
 @dataclass
 class Outcome:
-    """How many images were `done` and `skipped`, and why each of the others `failed`."""
+    """How many images were `done`, and why each other file was `passed_over` or `failed`."""
 
     done: int = 0
-    skipped: int = 0
+    passed_over: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
 
     @property
     def summary(self) -> str:
         """A few lines for the user."""
         lines = [f"{self.done} done."]
-        if self.skipped:
-            lines.append(f"{self.skipped} skipped, as their results were there already.")
-        if self.failed:
-            lines += [f"{len(self.failed)} failed:", *self.failed[:_MOST_LISTED]]
+        for fate, files in (("skipped", self.passed_over), ("failed", self.failed)):
+            if files:
+                lines += [f"{len(files)} {fate}:", *files[:_MOST_LISTED]]
+            if len(files) > _MOST_LISTED:
+                lines.append("napari's notifications list them all.")
         return "\n".join(lines)
 
 
 def run_folder(settings: Settings, source: Path, target: Path, callback: Callback) -> Outcome:
     """Restore each image in `source` into `target`. None replaces a file, or stops the rest."""
-    pairings = folders.paired(folders.files_in(source), target, folders.usual_suffix, True)
-    outcome = Outcome()
+    sources, others = folders.files_in(source, results=target)
+    pairings = folders.paired(sources, target, folders.usual_suffix, True)
+    outcome = Outcome(passed_over=[f"{path.name}: {why}." for path, why in others.items()])
     with outputs.folder(target):
         for number, pairing in enumerate(pairings):
 
@@ -80,8 +82,9 @@ def run_folder(settings: Settings, source: Path, target: Path, callback: Callbac
                 break
             notes: list[str] = []
             try:
-                if pairing.output.exists():
-                    outcome.skipped += 1
+                if is_whole(pairing.output):
+                    reason = f"its result {pairing.output.name} is there already"
+                    outcome.passed_over.append(f"{pairing.source.name}: {reason}.")
                     continue
                 with collecting_warnings(notes), claimed(pairing.output):
                     _restore(settings, pairing, report)

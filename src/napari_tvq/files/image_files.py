@@ -10,20 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from tvq_core.errors import collecting_warnings
+from tvq_core.errors import InputError, collecting_warnings, warn
 from tvq_core.io import Channel, ImageRecord, read_image, units
 from tvq_core.io.channels import COLORS
-from tvq_core.io.formats import suffix_of
+from tvq_core.io.formats import RAW_SCANS, suffix_of
+from tvq_core.io.formats.hdf5 import holds_images
 from tvq_core.io.images import read_to_suit, series_of
 from tvq_core.io.record import OTHER
 from tvq_core.io.zarr_stores import is_store
 
+from ..layers import open_files
 from ..layers.descriptions import Description
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX
 
 _MOST_APART = 12  # More images than this, as of a plate, are stacked behind a slider.
-_AXIS_LABELS = {"Z": "z", "Y": "y", "X": "x", "T": "t", "C": "c", OTHER: "position"}
+_AXIS_LABELS = {"Z": "z", "Y": "y", "X": "x", "T": "t", "C": "c", OTHER: "position", "M": "tile"}
 
 Named = tuple[str, ImageRecord]
 
@@ -31,6 +33,8 @@ Named = tuple[str, ImageRecord]
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
     """Offer to read files of images, and Zarr folders."""
     first = Path(path if isinstance(path, str) else path[0])
+    if first.suffix.lower() in RAW_SCANS and not holds_images(first):
+        return None
     return None if first.is_dir() and not is_store(first) else _read
 
 
@@ -38,30 +42,43 @@ def _read(paths: str | list[str]) -> list[LayerData]:
     """Read a file, or several as one stack."""
     from ..runner import notify
 
-    warnings: list[str] = []
+    open_files.watch()
+    paths, warnings = [paths] if isinstance(paths, str) else paths, list[str]()
     with collecting_warnings(warnings):
-        if isinstance(paths, str) or len(paths) == 1:
-            images = _images(Path(paths if isinstance(paths, str) else paths[0]))
+        if len(paths) == 1:
+            images = _images(Path(paths[0]))
         else:
             images = _stacked([image for path in paths for image in _images(Path(path), True)], "Q")
     for message in dict.fromkeys(warnings):
         notify(message, False)
     if len(images) > 1:
         notify(f"There are {len(images)} images, each as layers. Only the first is shown.", None)
-    return [
+    layers: list[LayerData] = [
         (data, options | {"visible": number == 0}, kind)
         for number, (name, record) in enumerate(images)
         for data, options, kind in as_layers(record, name)
     ]
+    for _, options, _ in layers if len(paths) > 1 else ():
+        options["metadata"][open_files.STACKED] = list(map(str, paths))
+    return layers
 
 
 def _images(path: Path, lazy: bool = False) -> list[Named]:
     names, stem = series_of(path), path.name[: -len(suffix_of(path) or "") or None]
     if len(names) == 1:
         return [(stem, read_image(path, lazy=True) if lazy else read_to_suit(path))]
-    if len(names) > _MOST_APART:
-        return _stacked([(stem, read_image(path, series=n, lazy=True)) for n in names], OTHER)
-    return [(f"{stem} {name}", read_image(path, series=n, lazy=True)) for n, name in names.items()]
+    records, faults = [], []
+    for number, name in names.items():
+        try:
+            records.append((name, read_image(path, series=number, lazy=True)))
+        except InputError as error:
+            faults.append(error)
+            warn(f"Image {number}, {name}, is left out. {error}")
+    if not records:
+        raise faults[0]
+    if len(records) > _MOST_APART:
+        return _stacked([(stem, record) for _, record in records], OTHER)
+    return [(f"{stem} {name}", record) for name, record in records]
 
 
 def _stacked(images: Sequence[Named], letter: str) -> list[Named]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..layers.kspace import LayerData
+from .writers import writer
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
@@ -19,18 +20,19 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
     return read
 
 
-def write_crystals(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+@writer(".ang", ".ctf")
+def write_crystals(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save the map behind a layer of inverse-pole-figure colours."""
     from tvq_core import InputError, io
 
     from ..results.rotation_layers import CRYSTALS
 
+    ((_, attributes, _),) = layers
     if (record := attributes["metadata"].get(CRYSTALS)) is None:
         raise InputError(
             f"'{attributes['name']}' holds no EBSD map. Save a layer that ends in IPF."
         )
-    io.write_ebsd(path, record.data, like=record, overwrite=True)
-    return [path]
+    io.write_ebsd(path, record.data, like=record, overwrite=overwrite)
 
 
 def _crystals(path: Path) -> LayerData:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..layers.kspace import LayerData
+from .writers import writer
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
@@ -18,7 +19,8 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
     return read
 
 
-def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+@writer(".ply", ".obj", ".stl")
+def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save a Surface layer where it lies in the viewer, with any colours of its vertices."""
     from napari.layers import Surface
 
@@ -26,6 +28,7 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
     from ..layers.surfaces import in_world
 
+    ((data, attributes, _),) = layers
     placing = {
         name: attributes[name] for name in ("scale", "translate", "rotate", "shear", "affine")
     }
@@ -34,8 +37,7 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
         vertices = in_world(Surface((vertices, faces), **placing), vertices)
     colours = attributes["vertex_colors"]
     colours = None if colours is None else np.asarray(colours)[:, :3]
-    io.write_mesh(path, vertices, faces, colours=colours, overwrite=True)
-    return [path]
+    io.write_mesh(path, vertices, faces, colours=colours, overwrite=overwrite)
 
 
 def _surface(path: Path) -> LayerData:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..layers.kspace import LayerData
 from ..layers.volumes import Placement, as_layer
+from .writers import writer
 
 if TYPE_CHECKING:
     from tvq_core.io.diffusion.tensors import Convention
@@ -56,19 +57,20 @@ def _read(path: Path) -> list[LayerData]:
     return [as_layer(volume, name)]
 
 
-def _write(convention: Convention, path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+def _write(convention: Convention, path: Path, layers: list[LayerData], overwrite: bool) -> None:
     from tvq_core import InputError, io
 
     from ..results.tensor_layers import TENSORS
 
+    ((_, attributes, _),) = layers
     if (record := attributes["metadata"].get(TENSORS)) is None:
         raise InputError(
             f"'{attributes['name']}' holds no tensors. Save a result of the DTI widget."
         )
-    io.write_tensors(path, record.data, convention, like=record, overwrite=True)
-    return [path]
+    io.write_tensors(path, record.data, convention, like=record, overwrite=overwrite)
 
 
 write_standard, write_fsl, write_mrtrix = (
-    functools.partial(_write, name) for name in ("nifti", "fsl", "mrtrix")
+    writer(".nii.gz", ".nii", ".nrrd", ".mif", ".mif.gz")(functools.partial(_write, name))
+    for name in ("nifti", "fsl", "mrtrix")
 )

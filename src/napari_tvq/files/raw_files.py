@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..layers.kspace import LayerData, as_layer
+from .writers import writer
 
 SINOGRAM = "tvq_sinogram"  # The metadata that holds a sinogram's record.
 
@@ -28,6 +29,11 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
         from tvq_core.io.formats.nifti import is_pair
 
         if is_pair(Path(first)):
+            return None
+    if first.lower().endswith((".h5", ".hdf5")):
+        from tvq_core.io.formats.hdf5 import holds_images
+
+        if holds_images(Path(first)):
             return None
     if first.lower().endswith(".npy"):
         try:
@@ -99,7 +105,8 @@ def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     return [as_layer(record, " ".join([path.stem, *filter(None, choices.values())]))]
 
 
-def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+@writer(".nii.gz", ".nii", ".cfl", ".npy")
+def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save a layer: with its phase, if it shows a complex image, and with a scanner's geometry."""
     from tvq_core.io import write_image
 
@@ -108,12 +115,11 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     from ..results.overlays import ORIGIN
     from .saving import layer_behind, record_of
 
+    ((data, attributes, _),) = layers
     metadata = attributes["metadata"]
     magnitude, values = metadata.get(COMPLEX, (None, None))
     like = metadata.get(ORIGIN) if magnitude is data else None
-    record = (
-        record_of([layer_behind(data, attributes)]) if ".nii" in Path(path).name.lower() else None
-    )
+    record = record_of([layer_behind(data, attributes)]) if ".nii" in path.name.lower() else None
     data = data[0] if attributes.get("multiscale") else values if magnitude is data else data
     if placement := metadata.get(PLACEMENT):
         voxels_first = data if attributes.get("rgb") else np.moveaxis(data, (-3, -2, -1), (0, 1, 2))
@@ -121,12 +127,11 @@ def write(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
             data, like = placement.stored(voxels_first), placement.volume
     if like is None and record is not None and record.voxel_size:
         data, like = record.data, record
-    # napari's dialog has already asked about replacing the file.
-    write_image(path, data, like=like, overwrite=True)
-    return [path]
+    write_image(path, data, like=like, overwrite=overwrite)
 
 
-def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
+@writer(".nii.gz", ".nii", ".npy")
+def write_vectors(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save the whole field behind a thinned layer. A scan's directions follow its voxel axes."""
     from tvq_core import InputError
     from tvq_core.io import write_image
@@ -135,6 +140,7 @@ def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
     from ..layers.volumes import PLACEMENT
     from ..vectors import whole_field
 
+    ((data, attributes, _),) = layers
     field, like = whole_field(attributes["metadata"], data), None
     if field is None:
         raise InputError(
@@ -144,5 +150,4 @@ def write_vectors(path: str, data: Any, attributes: dict[str, Any]) -> list[str]
         back = placement.along_axes(np.eye(3, dtype=field.dtype)).T
         like = placement.volume
         field = placement.stored(directions_for("nifti", field @ back, like))
-    write_image(path, field, like=like, overwrite=True)
-    return [path]
+    write_image(path, field, like=like, overwrite=overwrite)

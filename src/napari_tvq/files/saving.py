@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvq_core import InputError
-from tvq_core.errors import collecting_warnings, warn
+from tvq_core.errors import warn
 from tvq_core.io import Channel, ImageRecord, units, write_image
 from tvq_core.io.metadata.imagej import look_of
 from tvq_core.io.record import OTHER, without_alpha
@@ -19,40 +19,17 @@ from ..layers.axes import Role, roles_of, step_lengths, steps_of, unit_of, voxel
 from ..layers.descriptions import description_of
 from ..layers.kspace import LayerData
 from ..layers.sources import can_be_channels, complex_values
+from .writers import writer
 
 _PLACING = "name", "metadata", "scale", "translate", "rotate", "shear", "affine", "units"
 _SHOWING = "axis_labels", "rgb", "colormap", "contrast_limits"
 
 
-def write(path: str, layers: list[LayerData]) -> list[str]:
+@writer(".ome.tif", ".tif", ".tiff", ".btf", ".zarr")
+def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save one layer, or several as the channels of one image."""
-    from napari import current_viewer
-
-    from ..runner import notify
-
-    warnings: list[str] = []
-    try:
-        with collecting_warnings(warnings):
-            check_not_open(Path(path), getattr(current_viewer(), "layers", ()))
-            record = record_of([layer_behind(data, attributes) for data, attributes, _ in layers])
-            # napari's dialog has already asked about replacing the file.
-            write_image(path, record.data, like=record, overwrite=True)
-    except InputError as error:
-        notify(str(error), True)  # From a script, napari would hide it behind one of its own.
-        raise
-    for message in warnings:
-        notify(message, False)
-    return [path]
-
-
-def check_not_open(path: Path, layers: Sequence[Any]) -> None:
-    """Refuse to replace a file that layers were read from, as a lazy one still depends on it."""
-    for layer in layers:
-        if layer.source.path and Path(layer.source.path).resolve().is_relative_to(path.resolve()):
-            raise InputError(
-                f"{path} is not replaced, because '{layer.name}' was read from it. Choose another "
-                "name."
-            )
+    record = record_of([layer_behind(data, attributes) for data, attributes, _ in layers])
+    write_image(path, record.data, like=record, overwrite=overwrite)
 
 
 def layer_behind(data: Any, attributes: dict[str, Any]) -> Any:
@@ -115,7 +92,7 @@ def _placed(record: ImageRecord, layer: Any) -> ImageRecord:
         sizes = {}
     if not np.allclose(steps, np.diag(abs(steps.diagonal())), atol=1e-9 * abs(steps).max()):
         warn(f"'{layer.name}' is saved on its own pixels, without its rotation, flip or shear.")
-    shifts = origin / step_lengths(layer)
+    shifts = np.linalg.solve(steps.T, origin)  # Along the layer's own axes, wherever they point.
     offset = {roles.letters[axis]: float(shifts[axis]) for axis in roles.space}
     return replace(record, voxel_size=sizes, unit=voxel.unit if sizes else None, _offset=offset)
 

@@ -23,7 +23,7 @@ _LABELS = {
     "X": ("x", "col", "column", "angle"),
     "T": ("t", "time", "frame", "frames"),
     "C": ("c", "ch", "channel", "channels"),
-    OTHER: ("p", "position", "scene", "series", "volume"),
+    OTHER: ("p", "position", "scene", "series", "volume", "tile"),
 }
 _chosen: WeakKeyDictionary[Any, Roles] = WeakKeyDictionary()  # By the user, for each layer.
 

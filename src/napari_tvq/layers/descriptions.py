@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
@@ -125,12 +126,13 @@ def _records(path: Path) -> tuple[ImageRecord, ...]:
 @functools.lru_cache(maxsize=32)
 def _read_headers(path: Path, *state: int) -> tuple[ImageRecord, ...]:
     """Return a file's images, without reading a pixel. Its `state` keeps the cache fresh."""
-    try:
-        with collecting_warnings([]):
-            numbers = itertools.islice(series_of(path), _MOST_SERIES)
-            return tuple(filter(None, (describe_image(path, number) for number in numbers)))
-    except InputError:  # The other reader knows a format that we do not.
-        return ()
+    records = []
+    # The other reader may know a format, or a kind of series, that we do not.
+    with collecting_warnings([]), contextlib.suppress(InputError):
+        for number in itertools.islice(series_of(path), _MOST_SERIES):
+            with contextlib.suppress(InputError):
+                records.append(describe_image(path, number))
+    return tuple(filter(None, records))
 
 
 def _matched(records: Sequence[ImageRecord], layer: Any) -> Description | None:

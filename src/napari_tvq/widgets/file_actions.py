@@ -9,7 +9,7 @@ from typing import Any
 
 from magicgui import widgets
 from napari.layers import Image
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from tvq_core import Progress
 from tvq_core.io.writing import write_record
@@ -17,9 +17,12 @@ from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 
 from ..calls.folder_runs import Outcome, Settings, run_folder
-from ..files.saving import check_not_open, record_of
+from ..files.saving import record_of
+from ..files.writers import with_suffix
 from ..layers.descriptions import family_of
 from .panel import Panel
+
+_KINDS = {"OME-Zarr (*.ome.zarr)": ".ome.zarr", "TIFF (*.tif)": ".tif"}
 
 
 class LazySaver:
@@ -37,32 +40,35 @@ class LazySaver:
         """Show the button if there is something to save."""
         self.button.visible = bool(self._lazy_results())
 
-    def save(self, path: str) -> None:
+    def save(self, path: str, overwrite: bool = False) -> None:
         """Save the selected lazy result, or else the last, with its other channels."""
         results, selection = self._lazy_results(), self._panel.viewer.layers.selection
         chosen = next((layer for layer in results if layer in selection), results[-1])
         family = family_of(chosen)
         channels = [layer for layer in results if family and family_of(layer) == family]
-        check_not_open(Path(path), self._panel.viewer.layers)
         record = record_of(channels or [chosen])
 
         def work(callback: Callback) -> None:
             def watch(fraction: float) -> bool | None:
                 return callback(Progress._at(fraction))
 
-            # The dialog has asked about replacing the file.
-            write_record(Path(path), record.data, record, None, True, None, watch)
+            write_record(Path(path), record.data, record, None, overwrite, None, watch)
 
         self._panel.start([], work, lambda _: self._panel.say(f"Saved {path}."))
         self._panel.say(f"Saving {path}.")
 
     def _ask(self) -> None:
-        kinds = "OME-Zarr (*.ome.zarr);;TIFF (*.tif)"
-        path, kind = QFileDialog.getSaveFileName(self._panel, "Save the lazy result", "", kinds)
-        if path:
-            is_named = path.lower().endswith((".zarr", ".tif", ".tiff"))
-            named = path if is_named else path + kind.split("*")[-1][:-1]
-            self._panel.guarded(lambda: self.save(named))
+        title = "Save the lazy result"
+        name, kind = QFileDialog.getSaveFileName(self._panel, title, "", ";;".join(_KINDS))
+        if not name:
+            return
+        path = with_suffix(Path(name), (_KINDS.get(kind, ".ome.zarr"), ".zarr", ".tif", ".tiff"))
+        # The dialog has asked only about a file of the very name that it gave.
+        if path.exists() and (path != Path(name) or path.is_dir()):
+            answer = QMessageBox.question(self._panel, title, f"{path} exists. Replace it?")
+            if answer != QMessageBox.StandardButton.Yes:
+                return
+        self._panel.guarded(lambda: self.save(str(path), overwrite=path.exists()))
 
     def _lazy_results(self) -> list[Any]:
         images = (layer for layer in self._panel.viewer.layers if isinstance(layer, Image))
@@ -95,6 +101,8 @@ class FolderRunner:
             self._panel.guarded(lambda: self.run(Path(source), Path(target)))
 
     def _report(self, target: Path, outcome: Outcome) -> None:
+        if outcome.passed_over:
+            self._panel.complain("\n".join(outcome.passed_over), False)
         for failure in outcome.failed:
             self._panel.complain(failure, True)
         self._panel.say(f"The results are in {target}.\n{outcome.summary}")

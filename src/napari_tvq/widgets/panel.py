@@ -22,6 +22,7 @@ from tvq_core import InputError, Result
 from tvq_core.result import Callback
 
 from ..calls.warming import warm_up
+from ..layers import open_files
 from ..results.landing import Comparison
 from ..runner import Runner, notify
 from .eliding import breakable, elide_lists, wrap
@@ -41,6 +42,7 @@ class Panel(QScrollArea):
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self.viewer = viewer
+        open_files.watch(viewer)
         self.runner = Runner(self._show_progress, self.complain)
         self.run_button = widgets.PushButton(text="Run", tooltip="Add the result as a new layer.")
         self.copy_button = widgets.PushButton(

@@ -93,7 +93,9 @@ class SourceControls:
             raise InputError(
                 f"'{self.layer.value.name}' is k-space. Use Reconstruct MRI, or choose an image."
             )
-        layers, roles = [self.layer.value, *self.channels.value], roles_of(self.layer.value)
+        # The order of the list is that of the file's channels, whichever of them was chosen.
+        layers = sorted([self.layer.value, *self.channels.value], key=self._viewer.layers.index)
+        roles = roles_of(self.layer.value)
         roles = roles if self._takes_channels else roles.without_channels()
         return Source.of(layers, self._viewer.dims, self.scope.value, self.level.value or 0, roles)
 

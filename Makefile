@@ -5,9 +5,9 @@ WINDOW := sh scripts/with-display.sh
 PYTEST = -m pytest --numprocesses=2 --dist=loadfile $(TESTS)
 
 # Checks run side by side, and BLAS's idle threads would spin on each other's cores.
-test test-oldest check-gpu check-arm check-windows: export OPENBLAS_NUM_THREADS = 1
+test test-oldest test-newest check-gpu check-arm check-windows: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test test-oldest lint bench docs
+.PHONY: demo test test-oldest test-newest lint bench docs
 .PHONY: check-gpu check-cuda-extras check-wheels check-arm check-windows
 .PHONY: site
 
@@ -20,12 +20,15 @@ test: .venv/test.done  ## Run every test, real napari windows included
 test-oldest: .venv-oldest/done  ## The same on the lower bounds of the dependencies, with Python 3.11
 	$(WINDOW) .venv-oldest/bin/python $(PYTEST)
 
+test-newest: .venv-newest/done  ## The tests of files, on the newest Python and the newest libraries
+	.venv-newest/bin/python -m pytest $(or $(TESTS),tests/io tests/cli/test_info.py)
+
 # CuPy gets an environment of its own: without a GPU, it would count as a broken install.
 # Zarr's plugin for pytest would import it before the null device is in place.
 check-gpu: .venv-gpu/done check-cuda-extras  ## Check the GPU path without a GPU; it needs a C++ compiler
 	.venv-gpu/bin/python -m pytest -p no:zarr -rP tests/gpu
 
-check-cuda-extras: $(TOOLS)/done  ## Resolve, import and compile with both extras, on the newest Python
+check-cuda-extras: $(TOOLS)/newest-python  ## Resolve, import and compile with both extras, on the newest Python
 	$(TOOLS)/bin/python scripts/check_cuda_extras.py
 
 check-wheels: $(TOOLS)/done  ## Check that no platform needs a compiler to install the package
@@ -81,6 +84,15 @@ site: .venv-site/done  ## Build the manual as build/site/index.html; a broken li
 $(TOOLS)/done:
 	$(PYTHON) -m venv --clear $(TOOLS)
 	$(TOOLS)/bin/pip install --quiet packaging uv
+	touch $@
+
+# The checks that share the newest Python would otherwise fetch it at the same time.
+$(TOOLS)/newest-python: $(TOOLS)/done pyproject.toml
+	$(TOOLS)/bin/python scripts/resolving.py > $@.partial && mv $@.partial $@
+
+.venv-newest/done: $(TOOLS)/newest-python
+	$(TOOLS)/bin/uv venv --quiet --clear --python "$$(cat $<)" .venv-newest
+	$(TOOLS)/bin/uv pip install --quiet --python .venv-newest --editable ".[check-files]"
 	touch $@
 
 .venv-oldest/done: pyproject.toml

@@ -7,25 +7,13 @@ import time
 from pathlib import Path
 
 import resolving
-from resolving import LINUX, LINUX_ARM, ROOT, WINDOWS, uv
+from resolving import LINUX, LINUX_ARM, ROOT, WINDOWS, WORK, uv
 
-WORK = ROOT / ".venv-platforms"
 PYTHON = resolving.PYTHONS[-1]
 # The rest of the package's own requirements are readers, which the check does not import.
 CORE = ("numpy==", "packaging==", "psutil==", "scipy==")
 # These are gigabytes, and CuPy loads them only when it calls them on a GPU.
 UNUSED = ("nvidia-cublas", "nvidia-curand", "nvidia-cusolver", "nvidia-cusparse")
-
-
-def newest_python() -> str:
-    """Return the path of one that is installed, or else of one from conda-forge."""
-    try:
-        return uv("python", "find", "--system", "--no-project", PYTHON).strip()
-    except subprocess.CalledProcessError:
-        folder = WORK / "newest-python"
-        script = ROOT / "scripts/conda-python.sh"
-        subprocess.run(["sh", script, folder, f"python={PYTHON}"], check=True)
-        return str(folder / "bin/python")
 
 
 def resolved(extra: str, platform: resolving.Platform, *more: str) -> list[str]:
@@ -48,7 +36,7 @@ def install(extra: str, pins: list[str], python: str) -> Path:
 
 
 def main() -> None:
-    started, python = time.perf_counter(), newest_python()
+    started, python = time.perf_counter(), resolving.newest_python()
     # Asking for it by its version makes an extra fail that would hold NumPy back.
     (numpy,) = resolving.resolve(["numpy"], LINUX, PYTHON)
     for extra in ("cuda12", "cuda13"):

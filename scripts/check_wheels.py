@@ -15,8 +15,9 @@ PLATFORMS = {
         for machine in ("arm64", "x86_64")
     },
 }
-# Numba, PyWavelets and PyYAML have no wheel for it.
+# Numba, PyWavelets and PyYAML have no wheel for the first, and Numba none for the others.
 UNSUPPORTED = {("Windows on ARM", "3.11")}
+UNSUPPORTED |= {(name, "3.14") for name in PLATFORMS if name.endswith("on x86_64")}
 SHOWN = ("finufft==", "numba==", "zarr==")  # Those that differ between the platforms.
 
 

@@ -14,4 +14,6 @@ readme = (ROOT / "README.md").read_text("utf-8").replace("](docs/", "](")
 for name in TEXT_FILES:
     shutil.copy(ROOT / name, FOLDER / f"{name}.txt")
     readme = readme.replace(f"]({name})", f"]({name}.txt)")
+changelog = (ROOT / "CHANGELOG.md").read_text("utf-8").replace("](docs/", "](")
+(FOLDER / "CHANGELOG.md").write_text(changelog, "utf-8")
 (FOLDER / "index.md").write_text(readme, "utf-8")

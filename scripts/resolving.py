@@ -10,6 +10,7 @@ from typing import NamedTuple
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
+WORK = ROOT / ".venv-platforms"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 PYTHONS = [each.split()[-1] for each in PROJECT["classifiers"] if "Python :: 3." in each]
 
@@ -63,6 +64,17 @@ def uv(*arguments: str | Path, given: list[str] | None = None, **settings: str) 
     return outcome.stdout
 
 
+def newest_python() -> str:
+    """Return the path of one that is installed, or else of one from conda-forge."""
+    try:
+        return uv("python", "find", "--system", "--no-project", PYTHONS[-1]).strip()
+    except subprocess.CalledProcessError:
+        folder = WORK / "newest-python"
+        script = ROOT / "scripts/conda-python.sh"
+        subprocess.run(["sh", script, folder, f"python={PYTHONS[-1]}"], check=True)
+        return str(folder / "bin/python")
+
+
 def resolve(wanted: list[str], platform: Platform, python: str, *options: str) -> list[str]:
     """Return each package of the install, as ``name==version``."""
     place = "--python-platform", platform.target, "--python-version", python
@@ -78,3 +90,7 @@ def resolve_to_wheels(wanted: list[str], platform: Platform, python: str) -> lis
     """
     chosen = resolve(wanted, platform, python)
     return resolve(chosen, platform, python, "--no-deps", "--only-binary", ":all:")
+
+
+if __name__ == "__main__":
+    print(newest_python())

@@ -53,7 +53,7 @@ def test_the_demo(tmp_path):
     assert (tmp_path / "out/before_and_after.png").exists()
 
 
-MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MANUAL = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIALS = sorted(ROOT.glob("docs/tutorial-*.md"))
 PAGES = [
     page for page in MANUAL if "```python" in page.read_text("utf-8") and page not in TUTORIALS
@@ -134,7 +134,9 @@ def test_the_readme_and_the_site_list_every_page():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert sorted(re.findall(r"(?m)^\| \[[^]]*\]\(docs/([^)]*)\)", readme)) == pages
     navigation = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
-    assert sorted(re.findall(r"[\w-]+\.md", str(navigation))) == sorted([*pages, "index.md"])
+    assert sorted(re.findall(r"[\w-]+\.md", str(navigation))) == sorted(
+        [*pages, "index.md", "CHANGELOG.md"]
+    )
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)

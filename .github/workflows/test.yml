@@ -14,7 +14,7 @@ jobs:
       fail-fast: false
       matrix:
         os: [ubuntu-latest, macos-latest, windows-latest]
-        python: ["3.11", "3.13"]
+        python: ["3.11", "3.14"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
     steps:
@@ -33,15 +33,15 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, site, check-gpu, test-oldest]
+        target: [lint, site, check-gpu, test-oldest, test-newest]
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          # The last is the default. check-gpu tries the CUDA extras on the first.
+          # The last is the default. check-gpu and test-newest use the first.
           python-version: |
-            3.13
+            3.14
             3.11
       - run: make ${{ matrix.target }}

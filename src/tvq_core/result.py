@@ -34,7 +34,8 @@ class Result:
     iterations
         How many iterations the solver ran.
     converged
-        Whether the tolerance was reached. False after a cancelled solve.
+        Whether the tolerance was reached. False after a cancelled solve. A ``tol`` of 0, or one
+        below the rounding error of the result's type, never is: the solver runs to ``max_iter``.
     energy
         Fidelity plus weighted prior at `image`, in the data's own units.
     gap

@@ -22,7 +22,7 @@ def jobs():
 
 @pytest.fixture
 def endless(viewer, widget, qtbot):
-    """Start a solve that would take hours, and wait until it has made progress."""
+    """Start a solve that would take hours, as no tolerance of 0 is ever met, and let it begin."""
     viewer.add_image(PLANE)
     widget.model.prior.kind.value = tvq.TGV
     widget.model.numbers["tol"].value, widget.model.numbers["max_iter"].value = "0", "1e9"

@@ -14,7 +14,7 @@ from ..priors import TV, Prior
 from ..priors.neighbourhood import Neighbourhood
 from ..solvers import PrimalDual
 from ..solvers.local_wiener import first_pass
-from ..solvers.problem import DataTerm, Domain, Problem, Stopping
+from ..solvers.problem import DataTerm, Domain, Problem, TrialStopping
 from ..tuning.fields import typical_sigma
 from ..tuning.recipe import finest_pixel
 from ..tuning.tensors import Tissue, keeps_anisotropy, read_tissue
@@ -26,7 +26,7 @@ _FIRST_WEIGHT = 0.53  # That of the first estimate.
 _WEIGHT = 0.9  # That of the result.
 _EDGE = 1.7  # The step in the first estimate at which the result's weight is halved.
 _WEIGHT_OF_FINE = 0.4  # In the place of `_WEIGHT`, unless the tissue is flat. Set by trial.
-_FIRST_STOPPING = Stopping(1e-3, 200)
+_FIRST_STOPPING = TrialStopping(1e-3, 200)
 _S0_UNIT = 2e-3  # The diffusivity that a change of one in log S0 counts as, in mm²/s.
 _PLAIN_LOSS = 0.35  # In the log signal: a dropout that is worth a warning.
 _DIPY_FLOOR = 1e-4

@@ -17,7 +17,7 @@ from ..priors import TGV, TV, Hessian, Prior
 from ..priors.neighbourhood import Neighbourhood
 from ..result import Result
 from ..solvers import PrimalDual
-from ..solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
+from ..solvers.problem import DataTerm, Domain, Problem, Solution, TrialStopping
 from ..tuning.fields import (
     completed,
     guessed_weight,
@@ -34,7 +34,7 @@ _SHARE_OF_VARIANCE = 0.6  # A file does not say which of its tensors are the noi
 _SHARE_FOR_MIXED = (
     0.5  # Of the weight for a flat field, where only a part of the field is coherent.
 )
-_TRIAL_STOPPING = Stopping(4e-3, 100)
+_TRIAL_STOPPING = TrialStopping(4e-3, 100)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -163,7 +163,7 @@ def check_filter(prior: Prior, fidelity: Fidelity, operator: Operator | None, so
 
 
 def check_stopping(tol: Any, max_iter: Any) -> Stopping:
-    """Return the rule for stopping. A `tol` of zero runs on until nothing at all changes."""
+    """Return the rule for stopping. A `tol` of zero becomes one that can never be met."""
     return Stopping(
         None if tol is None else max(checks.number("tol", tol, 0), 1e-100),
         None if max_iter is None else checks.count("max_iter", max_iter),

@@ -19,6 +19,7 @@ import numpy as np
 from ..kernels.linear_program import step_multiplier, step_variable
 from ..kernels.pixels import run_loops
 from ..memory import to_host
+from ..solvers.problem import can_be_met
 from .product import NO_FACE
 from .program import Program, Vector
 
@@ -64,7 +65,7 @@ class Relaxation:
             count = min(_FIRST_ROUND + self.iterations // 2, _LONGEST_ROUND)
             self._run_round(min(count, most - self.iterations))
             breathe()
-            if self._is_within(tol):
+            if can_be_met(tol, self.x.dtype) and self._is_within(tol):
                 return True
         return False
 

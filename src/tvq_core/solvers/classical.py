@@ -1,6 +1,5 @@
 """Two early methods for the ROF model, as yardsticks. The defaults never choose them."""
 
-import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import cast
@@ -71,9 +70,9 @@ class GradientDescent(_Classical):
             steps = FixedSteps(_FORGETTING * stiffness, _LONGEST / (stiffness * saddle.norm**2))
             with run.working_on(model._replace(potential=rounded)):
                 while run.advance(steps, 10 + run.iterations // 20):
-                    if (gap := run.gap()) <= tol:
+                    if (excess := run.excess(gap := run.gap(), tol)) <= 1:
                         return True
-                    run.report(tol / gap)
+                    run.report(1 / excess)
                     smoothed = run.measure()
                     if knee > _LEAST_KNEE and smoothed.data_gap < gap * smoothed.energy / 3:
                         break
@@ -99,7 +98,7 @@ class ArrowHurwicz(_Classical):
         tol = tol or 1e-4
         steps = FixedSteps(_STABLE / (_TIME_STEP * run.saddle.norm**2), _TIME_STEP)
         while run.advance(steps, 10 + run.iterations // 20):
-            if (gap := run.gap()) <= tol:
+            if (excess := run.excess(run.gap(), tol)) <= 1:
                 return True
-            run.report(math.sqrt(tol / gap))
+            run.report(excess**-0.5)
         return False

@@ -20,7 +20,8 @@ class Continuation(Solver):
     """A step removes no more aliasing than its threshold, so the first thresholds are large.
 
     The weight starts at `first` times its own, and falls over `easing` iterations. `tol` is the
-    default tolerance. A nonconvex prior has also converged once its iterates circle.
+    default tolerance. Unless the caller gives another, a nonconvex prior has also converged once
+    its iterates circle.
     """
 
     first: float
@@ -32,7 +33,7 @@ class Continuation(Solver):
         easing = min(self.easing, 2 * most // 3)
         least = max(easing + _SETTLING, _LEAST_ITERATIONS)
         iterates = self._eased(split, easing)
-        if not problem.prior._convex:
+        if stopping.tol is None and not problem.prior._convex:
             iterates = _until_circling(iterates, least)
         return split.drive(iterates, least, most, stopping.tol or self.tol, watcher)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..memory import Array
 from .engine.norms import Norms, drive_planes, smoothable
+from .engine.smoothing import Smoothing
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
@@ -28,17 +29,16 @@ class HalfQuadratic(Solver):
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         split = Splitting(smoothable(problem, "HalfQuadratic"))
-        norms, tol = Norms(split), max(stopping.tol or 1e-4, 1e-7)
-        iterates = _iterates(norms, norms.planes(split.start), tol, problem.is_convex)
+        norms, smoothing = Norms(split), Smoothing(_FIRST, _FALL, stopping.tol, problem.is_convex)
+        iterates = _iterates(norms, norms.planes(split.start), smoothing)
         return drive_planes(split, norms, iterates, stopping, watcher)
 
 
-def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
-    smoothing = _FIRST
-    while smoothing > tol * (0.02 if is_convex else 1e-4):
+def _iterates(norms: Norms, planes: Array, smoothing: Smoothing) -> Iterator[Array]:
+    while not smoothing.is_done:
         vectors = [norm.of(planes) for norm in norms.all]
         stiffnesses = [
-            norm.stiffness((norm.lengths(each) ** 2 + smoothing**2) ** 0.5)
+            norm.stiffness((norm.lengths(each) ** 2 + smoothing.width**2) ** 0.5)
             for norm, each in zip(norms.all, vectors, strict=True)
         ]
         gradient = norms.gradient(
@@ -48,8 +48,5 @@ def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Itera
             gradient, stiffnesses, [stiffness.__mul__ for stiffness in stiffnesses], _MOST_INNER
         )
         planes = planes + 1.5 * step  # Any step short of two lowers the parabolas.
-        if -float((gradient * step).sum()) <= max(tol / 10, smoothing / 10) * norms.value(
-            planes, 0
-        ):
-            smoothing *= _FALL
+        smoothing.note_step(-float((gradient * step).sum()), norms.value(planes, 0))
         yield planes

@@ -18,7 +18,7 @@ from .engine.cliques import Lattice
 from .engine.fits import Measured
 from .engine.message_passing import MessagePassing
 from .engine.run import Cancelled
-from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .problem import Problem, Solution, Solver, Stopping, Watcher, can_be_met
 
 _MOST_ITERATIONS = 1000
 _MOST_WORK = 10**12  # Entries of the tables that an iteration reads. That many take minutes.
@@ -126,6 +126,9 @@ class _Search:
                 self._report()
             earlier, self._bound = self._bound, max(self._bound, passing.lower_bound())
             self._consider(passing.rounded())
+            if not can_be_met(tol, self._costs.dtype):
+                self._fraction = self._iterations / most
+                continue
             left = min(self._energy - self._bound, 3 * (self._bound - earlier))
             self.has_converged = left <= tol * self._energy
             self._fraction = 1.0 if self.has_converged else (tol * self._energy / left) ** 0.5

@@ -9,7 +9,7 @@ import numpy as np
 from ..kernels.flows import Network, sideways_step, upward_step
 from ..kernels.grid import Grid
 from ..memory import Array, module_of
-from .problem import Solution, Stopping, Watcher
+from .problem import Solution, Stopping, Watcher, can_be_met
 
 _SOURCE = 2.5  # One over the penalty, in typical capacities.
 
@@ -130,11 +130,11 @@ def cut(
         if (energy := flows.energy(above := levels > 0.499)) < best.energy:
             best = best._replace(image=above.sum(axis=0, dtype=np.int32), energy=energy)
         upper = best.energy if is_exact else min(best.energy, flows.energy(levels))
-        excess = (upper - bound) / (tol * upper or 1.0)
+        excess = (upper - bound) / (tol * upper or 1.0) if can_be_met(tol, np.float32) else math.inf
         is_level = energies[-2] - best.energy < level * best.energy
         energies.append(best.energy)
         gap = max(best.energy - bound, 0)
         best = best._replace(iterations=done, converged=excess <= 1 or is_level, gap=gap)
-        if watcher and watcher(max(excess, 1) ** -0.4, best):
+        if watcher and watcher(max(max(excess, 1) ** -0.4, done / most), best):
             break
     return best

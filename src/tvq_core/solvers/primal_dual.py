@@ -75,8 +75,8 @@ class PrimalDual(Solver):
 
         def iterate(run: Run) -> bool:
             if problem.prior._convex:
-                return _close_gap(run, stopping.tol, self.accelerated)
-            return _settle(run, stopping.tol or 1e-3)
+                return _close_gap(run, stopping, self.accelerated)
+            return _settle(run, stopping)
 
         return solve_by(iterate, problem, stopping.max_iter or _MOST_ITERATIONS, watcher)
 
@@ -92,18 +92,18 @@ def fits(problem: Problem) -> bool:
     )
 
 
-def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
+def _close_gap(run: Run, stopping: Stopping, accelerated: bool) -> bool:
     """Iterate on a convex problem until its relative duality gap is within the tolerance.
 
     Two kinds of problem have only an estimate of the gap, which closes very slowly: a field on a
     curved manifold, and exact data with auxiliary unknowns. Without a `tol` of the caller's, these
     also end when the energy has levelled off.
     """
-    saddle, problem, is_default = run.saddle, run.problem, tol is None
+    saddle, problem, is_default = run.saddle, run.problem, stopping.tol is None
     is_easy = saddle.model.term.convexity > 0 and not saddle.has_auxiliary
     is_curved = problem.domain.constraint is not None and not problem.domain.constraint.is_cone
     is_creeping = problem.data_term.exact and saddle.has_auxiliary
-    tol = tol or (1e-4 if is_easy else 1e-3) * (5 if is_easy and saddle.model.joint else 1)
+    tol = stopping.tol or (1e-4 if is_easy else 1e-3) * (5 if is_easy and saddle.model.joint else 1)
     spare = min(_SPARE_UPDATES // saddle.model.dual.size, _SPARE_ITERATIONS) if is_default else 0
 
     steps, growth = _first_steps(saddle, is_easy, accelerated)
@@ -124,8 +124,9 @@ def _close_gap(run: Run, tol: float | None, accelerated: bool) -> bool:
             next_flattening = 3 * run.iterations // 2
         # The inside of a large hole converges slowly and is never shown, so a default lets it be.
         measures = run.measure(holes=is_shown or run.iterations < _PATIENCE)
-        gap = max(measures.prior_gap + primal_gap(measures) - saddle.rounding, 0.0)
-        excess = gap / max(tol * measures.energy, 1e-300)
+        allowance = run.allowance(measures.energy, stopping.is_strict)
+        gap = max(measures.prior_gap + primal_gap(measures) - allowance, 0.0)
+        excess = run.excess(gap / max(measures.energy, 1e-300), tol)
         if excess <= (_TIGHTENING if run.iterations < spare and run.left else 1):
             return True
         needed = max(run.iterations * min(excess, 1e9) ** (1 / 3), spare)  # The gap goes as n**-3.
@@ -181,9 +182,9 @@ def _rung(iterations: float) -> int:
     return int(2 ** (math.ceil(12 * math.log2(iterations + 1)) / 12)) + 1
 
 
-def _settle(run: Run, tol: float) -> bool:
+def _settle(run: Run, stopping: Stopping) -> bool:
     """Iterate on a nonconvex problem until a step is `tol` of what has been removed."""
-    saddle, problem = run.saddle, run.problem
+    saddle, problem, tol = run.saddle, run.problem, stopping.tol or 1e-3
     curvature = problem.data_term.fidelity._curvature(float(saddle.planes().mean()))
     if curvature and not saddle.has_holes:
         steps = Steps(saddle.norm, 1 / curvature, _GAMMA * curvature)
@@ -195,14 +196,14 @@ def _settle(run: Run, tol: float) -> bool:
         steps.gamma = curvature * _GAMMA or 0.2 / steps.tau
 
     while run.advance(steps, 20 + run.iterations // 10):
-        change = run.relative_change()
-        if change <= tol:
+        excess = run.excess(run.relative_change(stopping.is_strict), tol)
+        if excess <= 1:
             if problem.prior._flattens:
                 q = problem.prior._degree
                 least_jump = (2 * (1 - q) * saddle.typical_weight / steps.sigma) ** (1 / (2 - q))
                 _flatten(run, [0.03 * least_jump, 0.3 * least_jump])
             return True
-        run.report(tol / change)
+        run.report(1 / excess)
     return False
 
 

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..fidelities import L2, Fidelity
 from ..kernels.model import Constraint
 from ..memory import Array, move
@@ -174,6 +176,28 @@ class Stopping(NamedTuple):
 
     tol: float | None = None
     max_iter: int | None = None
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether `tol` has to be met as it stands, with no allowance for rounding."""
+        return self.tol is not None
+
+
+class TrialStopping(Stopping):
+    """When to stop a solve that only serves to choose a model, and so promises nothing."""
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether `tol` has to be met as it stands, which it never has."""
+        return False
+
+
+def can_be_met(tol: float, dtype: Any) -> bool:
+    """Return whether numbers of a type can show that a relative tolerance has been met.
+
+    Below their rounding error, a gap or a change that reads as zero shows only a stall.
+    """
+    return tol >= float(np.finfo(dtype).eps) / 2
 
 
 class Solution(NamedTuple):

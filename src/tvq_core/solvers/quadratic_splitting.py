@@ -13,6 +13,7 @@ from .problem import Problem, Solution, Solver, Stopping, Watcher
 
 _FIRST = 0.3  # The threshold at first, in the scale of the image. By trial.
 _GROWTH = 1.05  # That of the penalty in each iteration, with a nonconvex prior. By trial.
+_LEAST = 1e-6  # The threshold falls no further, so no tolerance below it is met.
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,22 @@ class QuadraticSplitting(Solver):
                 "QuadraticSplitting takes neither TGV, MeanCurvature nor exact=True. Use ADMM()."
             )
         split, is_convex = Splitting(problem), problem.is_convex
-        last = min(stopping.tol or 1e-4, 1e-3) / (10 if is_convex else 1)
+        tol = stopping.tol or 1e-4
+        # The iterates end one step above `last`, which has to be within a stated tolerance.
+        margin = 10 if is_convex else _GROWTH if stopping.is_strict else 1
+        last = max(min(tol, 1e-3) / margin, _LEAST / _GROWTH)
 
         def iterates() -> Iterator[Array]:
             state, image, pace = Alternation(split), split.start, 0
             for done in itertools.count(1):
                 threshold = _FIRST * (done**-1.25 if is_convex else _GROWTH**-done)
-                if threshold < max(last, 1e-6):
+                if threshold < last and tol >= _LEAST:
                     return
                 for term in split.terms:
                     term.forget()
                 if isinstance(split.fit, Measured):
                     split.fit.forget(state.here.image)
-                state.aim(threshold)
+                state.aim(max(threshold, last))
                 ahead, previous, image = state.here.image, image, state.advance()
                 step = image - previous
                 is_downhill = is_convex and float(((ahead - image).conj() * step).real.sum()) <= 0

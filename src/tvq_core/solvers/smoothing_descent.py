@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ..memory import Array, module_of
 from .engine.norms import Norm, Norms, drive_planes, smoothable
+from .engine.smoothing import Smoothing
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
@@ -29,8 +30,8 @@ class SmoothingDescent(Solver):
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         split = Splitting(smoothable(problem, "SmoothingDescent"))
-        norms, tol = Norms(split), max(stopping.tol or 1e-4, 1e-7)
-        iterates = _iterates(norms, norms.planes(split.start), tol, problem.is_convex)
+        norms, smoothing = Norms(split), Smoothing(_FIRST, _FALL, stopping.tol, problem.is_convex)
+        iterates = _iterates(norms, norms.planes(split.start), smoothing)
         return drive_planes(split, norms, iterates, stopping, watcher)
 
 
@@ -53,10 +54,10 @@ class _Linearized:
         return self.stiffness * (move - (self._dual * along + self._normal * across) / 2)
 
 
-def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Iterator[Array]:
-    knee, duals = _FIRST, [0 * norm.of(planes) for norm in norms.all]
-    while knee > tol * (0.02 if is_convex else 1e-4):
-        pairs = zip(norms.all, duals, strict=True)
+def _iterates(norms: Norms, planes: Array, smoothing: Smoothing) -> Iterator[Array]:
+    duals = [0 * norm.of(planes) for norm in norms.all]
+    while not smoothing.is_done:
+        knee, pairs = smoothing.width, zip(norms.all, duals, strict=True)
         parts = [_Linearized(norm, norm.of(planes), dual, knee) for norm, dual in pairs]
         gradient = norms.gradient(planes, [part.force for part in parts])
         respond = [part.respond for part in parts]
@@ -72,6 +73,5 @@ def _iterates(norms: Norms, planes: Array, tol: float, is_convex: bool) -> Itera
             part.force + part.respond(size * norm.forward(step))
             for part, norm in zip(parts, norms.all, strict=True)
         ]
-        if -size * slope <= max(tol / 10, knee / 10) * energy:
-            knee *= _FALL
+        smoothing.note_step(-size * slope, energy)
         yield planes

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import working_dtype
 from ..errors import out_of_range
 from ..fidelities import Poisson
 from ..kernels.fusion import fused
@@ -22,7 +23,7 @@ from .engine.fits import Measured
 from .engine.splitting import Splitting
 from .engine.terms import DifferenceTerm
 from .engine.total_light import with_recorded_light
-from .problem import UNBOUNDED, Problem, Solution, Solver, Stopping, Watcher
+from .problem import UNBOUNDED, Problem, Solution, Solver, Stopping, Watcher, can_be_met
 
 _RELAXATION = 1.7
 # The steps were chosen by trial, on the stacks of `benchmarks/stacks.py` that it marks as fitted.
@@ -46,15 +47,16 @@ class StackADMM(Solver):
         state, most = _State(problem), stopping.max_iter or 20_000
         # One step is far shorter than the way that is left, but cannot fall below rounding.
         tol = _CHANGE if stopping.tol is None else min(stopping.tol, max(stopping.tol / 8, 1e-6))
+        may_end = can_be_met(tol, working_dtype(problem.data.dtype))
         for count in range(1, most + 1):
             change = state.advance()
             if math.isnan(change):
                 raise out_of_range()
-            if change <= tol and (count >= min(_LEAST_ITERATIONS, most) or not change):
+            if may_end and change <= tol and (count >= min(_LEAST_ITERATIONS, most) or not change):
                 return state.finished(count, True)
             if watcher and count % _REPORT_EVERY == 1:
                 # The change falls about as one over the count.
-                fraction = max(min(tol / change, count / _LEAST_ITERATIONS), count / most)
+                fraction = max(min(tol / (change or 1.0), count / _LEAST_ITERATIONS), count / most)
                 if watcher(fraction, solution := state.solution(count, False)):
                     return solution
                 del solution

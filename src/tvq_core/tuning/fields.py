@@ -19,13 +19,13 @@ from ..priors import Prior
 from ..solvers.choice import fastest
 from ..solvers.engine.saddle import typical_precision
 from ..solvers.engine.scaling import fill_holes
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import Problem, TrialStopping
 from .recipe import finest_pixel
 from .risk import best_factor
 from .sampling import seeded_generator
 
 _SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
-_STOPPING = Stopping(tol=4e-3, max_iter=400)
+_STOPPING = TrialStopping(tol=4e-3, max_iter=400)
 _DENSE = 0.6  # With a smaller share of its pixels known, a field counts as sparse.
 _HELD_BACK = 0.2  # The share of them that is held back to judge a weight by.
 _SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.

@@ -16,7 +16,7 @@ from ..arrays import mixed_channels
 from ..memory import Array, module_of
 from ..operators.fourier import transformed
 from ..solvers.choice import fastest
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import Problem, TrialStopping
 from .exponents import exponents_of
 from .noise import NoiseCurve
 from .sampling import Tiles, local_level, seeded_generator
@@ -25,7 +25,7 @@ _PROBE = 0.25  # Of the noise's size.
 PROBE_NOISE = math.hypot(1, _PROBE)  # The noise with the probe, over that without.
 _RATIO = 1.4  # Between the weights that are tried.
 _REACH = 6  # The most steps of that ratio.
-_STOPPING = Stopping(tol=1e-3, max_iter=400)
+_STOPPING = TrialStopping(tol=1e-3, max_iter=400)
 
 
 def best_factor(

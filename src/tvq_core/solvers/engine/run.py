@@ -12,7 +12,7 @@ from ...errors import out_of_range
 from ...kernels.gap import Measures
 from ...kernels.grid import Grid
 from ...kernels.model import Model
-from ..problem import Problem, Solution, Watcher
+from ..problem import Problem, Solution, Watcher, can_be_met
 from .saddle import Saddle
 from .step_sizes import FixedSteps, Steps
 
@@ -95,11 +95,29 @@ class Run:
             return self._launcher.measure(holes)
         return self._exact_measures(fresh)
 
-    def relative_change(self) -> float:
-        """Return the length of the last step over that of the residual, rounding aside."""
+    def excess(self, error: float, tol: float) -> float:
+        """Return a relative error over its tolerance. At one or less, that has been met."""
+        return error / tol if can_be_met(tol, self.saddle.grid.dtype) else math.inf
+
+    def relative_change(self, is_strict: bool) -> float:
+        """Return the length of the last step over that of the residual.
+
+        Rounding is taken off the step, unless the measure `is_strict` and there is a residual.
+        """
         change, residual = self._launcher.change()
         rounding = self.problem.data.size * float(np.finfo(self.saddle.grid.dtype).eps) ** 2
-        return math.sqrt(max(change - rounding, 0.0) / max(residual, rounding))
+        allowance = 0.0 if is_strict and residual > rounding else rounding
+        return math.sqrt(max(change - allowance, 0.0) / max(residual, rounding))
+
+    def allowance(self, energy: float, is_strict: bool) -> float:
+        """Return the part of the gap that is put down to rounding.
+
+        If the measure `is_strict` there is none, unless the energy is itself nothing but rounding.
+        No energy is below zero, so that is the minimum, and a relative gap would be 0 / 0.
+        """
+        saddle = self.saddle
+        is_zero = energy * max(saddle.typical_weight, 1.0) <= saddle.rounding
+        return saddle.rounding if is_zero or not is_strict else 0.0
 
     def gap(self) -> float:
         """Return the duality gap of the problem itself, as a share of its energy."""

@@ -9,7 +9,7 @@ from ...errors import InputError, out_of_range
 from ...forks import cached_property
 from ...memory import Array, module_of, squared_norm
 from ...priors.base import DirectPrior, Form
-from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher
+from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher, can_be_met
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
 from .terms import BoundsTerm, DifferenceTerm, DirectTerm, PriorTerm
@@ -73,7 +73,7 @@ class Splitting:
         Iterates that end have converged. `prior` gives its value, in the place of the terms.
         """
         every = 1 if self.start.size > _LARGE or prior else _CHECK_EVERY
-        image, first = self.start, None
+        image, first, may_end = self.start, None, can_be_met(tol, self.start.dtype)
         for count in range(1, most + 1):
             previous, image = image, next(iterates, None)
             if image is None:
@@ -84,10 +84,10 @@ class Splitting:
             del previous
             if math.isnan(change):  # A kernel overflows without a word.
                 raise out_of_range()
-            if change <= tol and (count >= min(least, most) or not change):
+            if may_end and change <= tol and (count >= min(least, most) or not change):
                 return self.solution(image, count, True, prior)
             first, closed = first or change, 0.0
-            if tol > 0:
+            if may_end:
                 closed = math.log(first / max(change, tol), first / tol) if first > tol else 1
             fraction = min(closed**2, count / max(least, 1)) if tol > 0 else min(count / least, 1)
             state = watcher and self.solution(image, count, False, prior)

@@ -10,6 +10,8 @@ import numpy as np
 from .errors import InputError
 from .memory import Array, is_lazy, module_of, on_gpu
 
+_EXACT_IN_FLOAT32, _EXACT_IN_FLOAT64 = 2**24, 2**53  # Every integer up to this size.
+
 
 def as_numbers(name: str, value: Any, lazy: bool = False) -> Array:
     """Return `value` as an array of numbers, with NaN where it was masked. Views are not copied.
@@ -40,12 +42,41 @@ def as_numbers(name: str, value: Any, lazy: bool = False) -> Array:
     if on_gpu(array):
         return array
     if np.ma.is_masked(array):
-        return np.asarray(np.ma.filled(array.astype(working_dtype(array.dtype)), np.nan))
+        values = _widened(name, np.ma.filled(array, 0))
+        return np.where(np.ma.getmask(array), np.nan, values.astype(working_dtype(values.dtype)))
     return np.asarray(array)
 
 
+def as_samples(name: str, value: Any, lazy: bool = False) -> Array:
+    """Return `as_numbers` of data that is to be computed with, in a type that will not round it.
+
+    Integers that single precision cannot hold become float64, and so does their `working_dtype`.
+    A lazy array is not read, so each part of it has to be passed here again.
+    """
+    array = as_numbers(name, value, lazy)
+    return array if is_lazy(array) else _widened(name, array)
+
+
+def may_need_float64(dtype: np.dtype[Any]) -> bool:
+    """Return whether a type has integers that single precision cannot hold."""
+    return dtype.kind in "iu" and dtype.itemsize > 2
+
+
+def _widened(name: str, array: Array) -> Array:
+    if not may_need_float64(array.dtype):
+        return array
+    largest = max(-int(array.min()), int(array.max()))
+    if largest > _EXACT_IN_FLOAT64:
+        raise InputError(
+            f"{name} has integers as large as {largest}, but float64 holds them only up to 2**53. "
+            "Subtract their offset, mask any that stand for no data, or convert it to float64 if "
+            "rounding does no harm."
+        )
+    return array.astype(np.float64) if largest > _EXACT_IN_FLOAT32 else array
+
+
 def working_dtype(dtype: np.dtype[Any]) -> np.dtype[Any]:
-    """Return the type of a result: single precision, unless the data has more."""
+    """Return the type of a result: single precision, unless the data has more. See `as_samples`."""
     if dtype.kind == "c":
         return np.dtype(np.complex128 if dtype.itemsize > 8 else np.complex64)
     return np.dtype(np.float64 if dtype.kind == "f" and dtype.itemsize > 4 else np.float32)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
-from .arrays import Axes, as_numbers
+from .arrays import Axes, as_samples
 from .memory import module_of, move
 from .pipeline import arguments
 from .pipeline.batch import Reporter, solve_batch
@@ -53,7 +53,7 @@ def denoise_tv_chambolle(
     >>> denoise_tv_chambolle(np.array([0, 255], np.uint8), weight=0.1).round(2)
     array([0.1, 0.9])
     """
-    data = as_numbers("image", image)
+    data = as_samples("image", image)
     dtype = np.dtype(image.dtype) if hasattr(image, "dtype") else np.asarray(image).dtype
     axes = Axes(data.shape, channel_axis, ())
     white = float(np.iinfo(dtype).max) if dtype.kind in "iu" else 1.0

@@ -52,12 +52,14 @@ class cached_property(functools.cached_property[_Value]):
 
 def _locks() -> list[Any]:
     """Return our own locks, and then those of the libraries that have been imported."""
-    of_libraries = (
-        functools.reduce(lambda owner, name: getattr(owner, name, None), way, sys.modules[module])
-        for module, way in _LIBRARY_LOCKS.items()
-        if module in sys.modules
-    )
-    return [*_own_locks, *filter(None, of_libraries)]
+    locks: list[Any] = list(_own_locks)
+    for module, names in _LIBRARY_LOCKS.items():
+        found: Any = sys.modules.get(module)
+        for name in names:
+            found = getattr(found, name, None)
+        if found is not None:
+            locks.append(found)
+    return locks
 
 
 def _is_another_thread_importing() -> bool:

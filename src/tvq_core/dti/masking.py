@@ -15,9 +15,11 @@ def automatic_mask(dwi: Array, design: Design) -> Array:
     is_low = design.bvals <= design.bvals.min() + 0.1 * np.ptp(design.bvals)
     plain, weighted = (_mean(dwi, design.volumes[which]) for which in (is_low, ~is_low))
     lit = plain > 0
-    some, faded = (
-        to_host(volume.ravel()[:: 1 + volume.size // 100_003]) for volume in (plain, weighted)
-    )
+    known = module_of(dwi).isfinite(plain)
+    if not known.any():
+        return lit
+    counted = plain[known], module_of(dwi).nan_to_num(weighted[known])
+    some, faded = (to_host(values[:: 1 + values.size // 100_003]) for values in counted)
     # The root, and the cap, keep bright fluid from passing for all of the foreground.
     roots = np.sqrt(
         np.minimum(some / (some.max() or 1), np.quantile(some, 0.98) / (some.max() or 1))
@@ -43,13 +45,14 @@ def automatic_mask(dwi: Array, design: Design) -> Array:
 
 
 def _mean(dwi: Array, volumes: Array) -> Array:
+    """Return the mean of some volumes, and NaN for a voxel that is missing in them all."""
     xp = module_of(dwi)
     sums, counts = (xp.zeros(dwi.shape[:-1], np.float32) for _ in range(2))
     for volume in volumes[:: 1 + len(volumes) // 13].tolist():
         known = xp.isfinite(dwi[..., volume])
         sums += xp.where(known, dwi[..., volume], 0)
         counts += known
-    return xp.maximum(sums, 0) / xp.maximum(counts, 1)
+    return xp.maximum(sums, 0) / xp.where(counts > 0, counts, np.float32(np.nan))
 
 
 def _solid(mask: Array, axes: list[int]) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import as_numbers, working_dtype
+from ..arrays import as_samples, working_dtype
 from ..errors import InputError
 from ..memory import Array, eigh, module_of
 
@@ -97,7 +97,7 @@ class Spectrum:
 
 def check_tensors(tensors: Any) -> Array:
     """Return real 3 x 3 matrices as floats."""
-    given = as_numbers("tensors", tensors)
+    given = as_samples("tensors", tensors)
     if given.shape[-2:] != (3, 3) or given.dtype.kind == "c":
         raise InputError(
             f"tensors must be real, with shape (..., 3, 3), not {given.dtype} with shape "

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers
+from ..arrays import Axes, as_samples
 from ..errors import InputError, warn
 from ..memory import Array, module_of, move
 from ..pipeline import arguments, manifold_checks
@@ -136,7 +136,7 @@ class _TensorTask(Task[_PosedBrain, TensorFit]):
     """The steps of `fit`, given its arguments by name."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.data = scan = as_numbers("dwi", given["dwi"])
+        self.data = scan = as_samples("dwi", given["dwi"])
         if scan.ndim < 2 or scan.dtype.kind == "c":
             raise InputError(
                 f"dwi must be real, with the voxels' axes and then one of volumes, not "

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, working_dtype
 from ..errors import InputError
 from ..memory import module_of, move, to_host
 from ..pipeline.arguments import check_spacing
@@ -64,7 +64,7 @@ def orientation(
     """
     from skimage.feature import structure_tensor
 
-    given = as_numbers("image", image)
+    given = as_samples("image", image)
     if given.ndim not in (2, 3) or given.dtype.kind == "c" or min(given.shape) < 5:
         raise InputError(
             f"image must be real, grey, 2D or 3D, and at least 5 pixels along each axis, not "

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..arrays import as_numbers
+from ..arrays import as_numbers, as_samples
 from ..errors import InputError
 from ..fidelities import Fidelity
 from ..manifolds import SO, Manifold
@@ -95,7 +95,7 @@ def regularize(
     array([180., 180., 180., 180.], dtype=float32)
     """
     keywords = {name: value for name, value in locals().items() if name != "field"}
-    values = as_numbers("field", field, lazy=True)
+    values = as_samples("field", field, lazy=True)
     arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
     if isinstance(manifold, SO) and manifold.symmetry:
         return regularize_crystals(values, None, {1: manifold.symmetry}, keywords)

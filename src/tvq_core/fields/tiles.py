@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes, as_numbers, placeholder, working_dtype
+from ..arrays import Axes, as_numbers, as_samples, placeholder
 from ..errors import InputError, collecting_warnings
 from ..memory import Array, module_of
 from ..pipeline import arguments, tiling
@@ -46,7 +46,7 @@ def regularized(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldRes
             name: pixel_map.reshape(pixel_map.shape[: pixel_map.ndim - value_axes])
             for name, pixel_map in maps.items()
         }
-        return FieldTask(field, settings | on_the_grid)
+        return FieldTask(as_samples("field", field), settings | on_the_grid)
 
     some = tiling.sample(arrays, grid.batch, grid.spatial)
     with collecting_warnings([]):
@@ -58,7 +58,7 @@ def regularized(values: Array, grid: Axes, keywords: dict[str, Any]) -> FieldRes
         model["weight"] = keywords["weight"] * keywords["strength"]
     else:
         shared |= {"weight": model["weight"], "strength": 1.0}
-    dtype = working_dtype(values.dtype)
+    dtype = spread.result_dtype(as_samples("field", some["field"]))
 
     def solve_tile(field: Array, **maps: Array) -> Result:
         try:

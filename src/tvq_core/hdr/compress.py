@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, bounding_box, working_dtype
 from ..errors import InputError
 from ..memory import Array, module_of, ndimage_of
 from ..pipeline import arguments
@@ -16,6 +16,7 @@ from ..pipeline.devices import Device
 from ..pipeline.driver import Controls, run
 from ..result import Callback
 from ..solvers.engine.scaling import fill_holes
+from ..tuning.sampling import some_known
 from .poisson import CosineTask, PoissonResult, solve_poisson
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
@@ -76,7 +77,7 @@ def compress(
     >>> float(shown.min()) >= 0 and float(shown.max()) <= 1
     True
     """
-    data = as_numbers("image", image)
+    data = as_samples("image", image)
     xp, axes = module_of(data), Axes(data.shape, channel_axis, ())
     if data.dtype.kind == "c" or len(axes.spatial) > 3:
         raise InputError("image must be real, with at most 3 axes besides the channel_axis.")
@@ -85,10 +86,11 @@ def compress(
     power = _ATTENUATION * checks.number("strength", strength, 0, 4)
     steps = arguments.check_spacing(spacing, axes)
     vividness, planes = checks.number("saturation", saturation, 0, 4), axes.arrange(data)
-    colours, brightness = _split(planes.astype(working_dtype(data.dtype)))
+    known = ~xp.isnan(planes).all(axis=0)
+    colours, brightness = _split(planes.astype(working_dtype(data.dtype)), known)
     relative = [step / min(steps) for step in steps]
     logarithm = xp.log(brightness)
-    shares, rhs = _attenuation(logarithm, relative, power), xp.zeros(logarithm.shape, float)
+    shares, rhs = _attenuation(logarithm, known, relative, power), xp.zeros(known.shape, float)
     for axis, step in enumerate(relative):
         line, share, sums = (array.swapaxes(0, axis) for array in (logarithm, shares, rhs))
         flow = (line[1:] - line[:-1]) * xp.sqrt(share[1:] * share[:-1]) / step**2
@@ -108,7 +110,7 @@ def compress(
             callback=callback,
         )
     found = solved.image.astype(colours.dtype)
-    some = found.ravel()[:: 1 + found.size // 200_003]
+    some = some_known(found, known)
     dark, white = (float(xp.quantile(some, quantile)) for quantile in (0.003, 0.998))
     black = min(0.8 * math.exp((dark - white) / _GAMMA), 0.5)
     shown = xp.minimum(xp.exp(found - white) * colours**vividness, 1) ** (1 / _GAMMA)
@@ -117,21 +119,21 @@ def compress(
     return replace(solved, image=xp.ascontiguousarray(axes.restore(shown)))
 
 
-def _split(planes: Array) -> tuple[Array, Array]:
+def _split(planes: Array, known: Array) -> tuple[Array, Array]:
     """Return each channel over the brightness, and the brightness, whose peak is one."""
-    xp, known = module_of(planes), module_of(planes).isfinite(planes)
-    peak = max(float(xp.where(known, planes, 0).max()), 0.0) or 1.0
+    xp = module_of(planes)
+    peak = max(float(xp.where(xp.isfinite(planes), planes, 0).max()), 0.0) or 1.0
     planes = xp.clip(planes / peak, 0, 1)
     fill_holes(planes, ~xp.isnan(planes))
     shares = _LUMINANCE if len(planes) == 3 else [1 / len(planes)] * len(planes)
     brightness: Array = sum(share * plane for share, plane in zip(shares, planes, strict=True))
-    some = brightness.ravel()[:: 1 + brightness.size // 200_003]
+    some = some_known(brightness, known)
     # What is darker than nearly all else is noise, whose logarithm would be all large gradients.
     floor = max(float(xp.quantile(some[some > 0], 0.01)) if some.any() else 1.0, _DARKEST)
     return (planes + floor) / (brightness + floor), brightness + floor
 
 
-def _attenuation(logarithm: Array, spacing: list[float], power: float) -> Array:
+def _attenuation(logarithm: Array, known: Array, spacing: list[float], power: float) -> Array:
     """Return the product, over a pyramid, of the factors for each level's gradients."""
     xp, ndimage, pixel = module_of(logarithm), ndimage_of(logarithm), min(spacing)
     squares = xp.zeros_like(logarithm)
@@ -139,19 +141,19 @@ def _attenuation(logarithm: Array, spacing: list[float], power: float) -> Array:
         taps = xp.asarray(np.array([-0.5, 0, 0.5]) * pixel / step)
         squares += ndimage.correlate1d(logarithm, taps, axis, mode="nearest") ** 2
     lengths = xp.sqrt(squares)
-    faint = 0.3 * float(lengths.mean()) or 1.0
+    faint = 0.3 * float((lengths[known] if known.any() else lengths).mean()) or 1.0
     shares = (xp.maximum(lengths, faint / 2) / faint) ** -power
     factors = [
         1 + (n >= 4 and step < 1.5 * pixel)
         for n, step in zip(logarithm.shape, spacing, strict=True)
     ]
-    if max(logarithm.shape) < 2 * _COARSEST or max(factors) == 1:
+    extent = max(side.stop - side.start for side in bounding_box(known)) if known.any() else 0
+    if extent < 2 * _COARSEST or max(factors) == 1:
         return shares
     smooth = ndimage.gaussian_filter(logarithm, [factor - 1 for factor in factors], mode="nearest")
-    coarse = smooth[tuple(slice(None, None, factor) for factor in factors)]
-    above = _attenuation(
-        coarse, [step * factor for step, factor in zip(spacing, factors, strict=True)], power
-    )
+    coarse = tuple(slice(None, None, factor) for factor in factors)
+    steps = [step * factor for step, factor in zip(spacing, factors, strict=True)]
+    above = _attenuation(smooth[coarse], known[coarse], steps, power)
     for axis in (axis for axis, factor in enumerate(factors) if factor > 1):
         doubled = xp.repeat(above, 2, axis).swapaxes(0, axis)
         doubled[1:-1:2] = (doubled[1:-1:2] + doubled[2::2]) / 2

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, working_dtype
 from ..errors import InputError, warn
 from ..memory import Array, move, squared_norm
 from ..pipeline import arguments
@@ -17,7 +17,7 @@ from ..pipeline.driver import Controls, Task, run
 from ..result import Callback, Result
 from ..solvers.cosine import inverse_laplacian, laplacian
 from ..solvers.multigrid import cycles
-from ..solvers.problem import Solution
+from ..solvers.problem import Solution, can_be_met
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,7 +88,7 @@ class _MultigridTask(Task[_Cycling, PoissonResult]):
     """The steps of `solve_poisson`, given its arguments by name."""
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self.data = rhs = as_numbers("rhs", given["rhs"])
+        self.data = rhs = as_samples("rhs", given["rhs"])
         if not 0 < rhs.ndim < 4 or rhs.dtype.kind == "c" or not self.home.isfinite(rhs).all():
             raise InputError(
                 f"rhs must be real and finite, with 1 to 3 axes. Its shape is {rhs.shape}."
@@ -120,7 +120,8 @@ class _MultigridTask(Task[_Cycling, PoissonResult]):
         for volume, norm in cycles(posed.rhs, relative, self._is_free):
             norms.append(norm if norm > 1e-13 or norms else 0.0)
             share = norm / norms[0] if norms[0] else 0.0
-            state = Solution(volume, len(norms) - 1, share <= goal, math.nan, None)
+            is_met = not norms[0] or (share <= goal and can_be_met(goal, float))
+            state = Solution(volume, len(norms) - 1, is_met, math.nan, None)
             fraction = math.log(max(share, goal)) / math.log(min(goal, 0.5))
             if reporter(fraction, state) or state.converged or state.iterations >= most:
                 break

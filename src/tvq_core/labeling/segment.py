@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, working_dtype
 from ..errors import InputError
 from ..fidelities import L1, L2
 from ..memory import Array, module_of, move, to_host
@@ -76,7 +76,7 @@ def segment(
     >>> segment([10, 12, 9, 50, 52, 49]).image
     array([0, 0, 0, 1, 1, 1], dtype=int32)
     """
-    data = as_numbers("image", image)
+    data = as_samples("image", image)
     xp, axes = module_of(data), Axes(data.shape, None, batch_axes)
     if data.dtype.kind == "c" or not xp.isfinite(data).any():
         raise InputError("image must have real, finite samples. Pass its magnitude.")
@@ -91,7 +91,7 @@ def segment(
     )
     is_robust = _has_impulses(tiles) if robust is None else checks.switch("robust", robust)
     pilot = denoise(
-        tiles.astype(np.float32),
+        tiles.astype(working_dtype(data.dtype)),
         TV(),
         fidelity=L1() if is_robust else L2(),
         batch_axes=0,
@@ -99,7 +99,7 @@ def segment(
         tol=0.01,
     ).image
     if np.ndim(levels):
-        centres = to_host(as_numbers("levels", levels)).real.astype(float)
+        centres = to_host(as_samples("levels", levels)).real.astype(float)
         if centres.ndim != 1 or len(np.unique(centres[np.isfinite(centres)])) < count:
             raise InputError(
                 f"levels must be distinct, finite intensities, or their number, not {levels!r}."

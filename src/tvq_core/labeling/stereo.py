@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers
+from ..arrays import Axes, as_samples
 from ..errors import InputError
 from ..memory import Array, module_of, move, ndimage_of
 from ..pipeline import arguments
@@ -68,7 +68,7 @@ def stereo(
     >>> int(np.median(stereo(scene[:, :-3], scene[:, 3:], 6).image))
     3
     """
-    first, second = as_numbers("left", left), as_numbers("right", right)
+    first, second = as_samples("left", left), as_samples("right", right)
     xp, count = module_of(first), checks.count("max_disparity", max_disparity) + 1
     if (
         first.shape != second.shape

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_numbers, as_samples, working_dtype
 from ..errors import InputError
 from ..memory import Array, module_of, move, to_host
 from ..pipeline import arguments
@@ -166,7 +166,7 @@ def check_room(shape: Sequence[int]) -> None:
 def _table(values: Any, count: int) -> NDArray[Any]:
     if values is None:
         return np.arange(count, dtype=np.int32)
-    table = to_host(as_numbers("values", values))
+    table = to_host(as_samples("values", values))
     if table.shape != (count,) or table.dtype.kind == "c" or not np.isfinite(table).all():
         raise InputError(
             f"values must be {count} finite numbers: one for each entry of cost's first axis."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..arrays import as_numbers, working_dtype
+from ..arrays import as_numbers, as_samples, working_dtype
 from ..errors import InputError, warn
 from ..memory import Array, module_of, move, to_host
 from ..operators.fourier import central_block
@@ -43,7 +43,7 @@ class Acquisition:
         units: Any,
         shape: Any,
     ) -> None:
-        data = as_numbers("kspace", kspace)
+        data = as_samples("kspace", kspace)
         if data.dtype.kind != "c":
             warn(
                 "kspace is real, which measured k-space never is. If it is an image, use denoise; "

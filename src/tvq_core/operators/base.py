@@ -65,6 +65,10 @@ class Operator(ABC):
         image = self.adjoint(samples)
         return image * (squared_norm(image) / (squared_norm(self.forward(image)) or 1.0))
 
+    def without_offset(self, samples: Array, known: Array) -> tuple[Array, Array]:
+        """Return a constant image that would drown the rest, if any, and the samples without it."""
+        return 0.0, samples
+
     def basis(self, like: Array) -> Basis:
         """Return the waves in which `curvature` is a good bound."""
         return Basis(like.shape, range(1, like.ndim), like.dtype.kind != "c")

@@ -8,6 +8,8 @@ from ..memory import Array, module_of, move, on_gpu, squared_norm, to_host
 from .base import Operator, scaled_to_bound
 from .fourier import Basis
 
+_DROWNED = 1e-4  # With less than this share of the samples' norm, detail is lost beside an offset.
+
 
 class Matrix(Operator):
     """A dense or sparse matrix, or a ``LinearOperator``, on images that are flattened by rows.
@@ -40,6 +42,18 @@ class Matrix(Operator):
                 profile = np.where(basis.radii > 0, 1, max(flat / (4 * rough or 1.0), 1))
             self._bounds[key] = scaled_to_bound(self, profile, basis, like)
         return self._bounds[key]
+
+    def without_offset(self, samples: Array, known: Array) -> tuple[Array, Array]:
+        """Fit a constant to each channel. Only double precision holds detail that is so faint."""
+        if samples.real.dtype != np.float64:
+            return 0.0, samples
+        xp, measured = module_of(samples), module_of(samples).where(known, samples, 0)
+        response = known * self.forward(xp.ones((1, *self.shape), samples.dtype))
+        gains = (abs(response) ** 2).sum(axis=1, keepdims=True)
+        offsets = (response.conj() * measured).sum(axis=1, keepdims=True) / (gains + (gains == 0))
+        if squared_norm(measured - offsets * response) >= _DROWNED**2 * squared_norm(measured):
+            return 0.0, samples
+        return offsets.reshape(-1, *[1] * len(self.shape)), samples - offsets * response
 
     def _times(self, rows: Array, adjoint: bool) -> Array:
         xp, dtype = module_of(rows), rows.dtype

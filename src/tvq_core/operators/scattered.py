@@ -98,7 +98,7 @@ class Scattered(Encoding):
         self.fourier_axes = tuple(range(1 + len(shape) - encoded, 1 + len(shape)))
 
     @cached_property
-    def gain(self) -> float:  # type: ignore[override]
+    def gain(self) -> float:
         return self.coils.gain * max(sampling.gain for sampling in self._samplings)
 
     def zero_filled(self, kspace: Array) -> Array:

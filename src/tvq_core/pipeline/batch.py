@@ -186,12 +186,13 @@ def gather(image: Array, parts: list[Solution], energy: Callable[..., float]) ->
 
 
 def _mark_missing(image: Array, problem: Problem) -> None:
-    if (
-        problem.domain.constraint
-        or problem.data_term.operator
-        or problem.data_term.start is not None
-    ):  # Those fill in.
-        return
+    """Put NaN where the data has none, unless the problem is one that fills it in."""
     data = problem.data
-    if data.dtype.kind in "fc" and not (known := module_of(data).isfinite(data)).all():
+    if problem.domain.constraint or problem.data_term.start is not None:
+        return
+    if data.dtype.kind not in "fc" or (known := module_of(data).isfinite(data)).all():
+        return
+    if problem.data_term.operator:  # It fills gaps, but cannot fill a channel without any sample.
+        image[~known.reshape(len(known), -1).any(axis=1)] = np.nan
+    else:
         image[~known] = np.nan

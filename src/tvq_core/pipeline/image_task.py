@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .. import checks
-from ..arrays import Axes, as_numbers
+from ..arrays import Axes, as_samples
 from ..errors import InputError
 from ..fidelities import L2, Fidelity
 from ..fidelities.within import Within
@@ -110,7 +110,7 @@ class ImageTask(Task[Problem, Result]):
     @classmethod
     def of_image(cls, image: Any, keywords: Keywords, chooser: Chooser = choose_recipe) -> Self:
         """Return the task of an image that is measured directly."""
-        data = as_numbers("image", image)
+        data = as_samples("image", image)
         axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
         return cls(axes.arrange(data), axes, keywords, chooser=chooser)
 
@@ -231,7 +231,7 @@ def _check_room(problem: Problem, controls: Controls) -> None:
 
 def image_and_axes(image: Any, keywords: Keywords) -> tuple[Array, Axes]:
     """Return the checked image, which may be lazy, and the roles of its axes."""
-    data = as_numbers("image", image, lazy=True)
+    data = as_samples("image", image, lazy=True)
     axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
     if keywords.weight is None and keywords.spacing is None:
         arguments.check_colours_named(axes)

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Axes, placeholder, working_dtype
+from ..arrays import Axes, as_samples, placeholder
 from ..errors import collecting_warnings
 from ..memory import Array, module_of, to_host
 from ..priors.base import Filter
@@ -79,7 +79,7 @@ def run_task(
     sources = [
         axis if reach is not None else batch.get(axis) for axis in range(len(first.axes.shape) - 1)
     ]
-    like = placeholder(first.axes.shape[1:], working_dtype(first.problem.data.dtype))
+    like = placeholder(first.axes.shape[1:], spread.result_dtype(first.problem.data))
     weight = _weight(first, recipe, spread, tiles, posed)
     return Result(
         prior=prior if "exponent" not in some else prior._with_exponent(keywords.prior._exponent),
@@ -103,7 +103,7 @@ def _posed(pose: Pose, keywords: Keywords, arrays: dict[str, Array]) -> ImageTas
     keywords = replace(keywords, weight=maps.pop("weight", keywords.weight))
     if "exponent" in maps:
         keywords = replace(keywords, prior=keywords.prior._with_exponent(maps.pop("exponent")))
-    return pose(maps.pop("data"), keywords, **maps)
+    return pose(as_samples("image", maps.pop("data")), keywords, **maps)
 
 
 def _overlaps(

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import checks
-from ..arrays import Axes, working_dtype
+from ..arrays import Axes, may_need_float64, working_dtype
 from ..errors import InputError, warn
 from ..memory import Array, is_lazy, on_gpu
 from ..priors import TV, Prior
@@ -90,6 +90,17 @@ class Spread:
             warn(f"{full}, so the image is solved in overlapping tiles.")
         return min(samples // 2, MOST_SAMPLES)
 
+    def result_dtype(self, sample: Array) -> np.dtype[Any]:
+        """Return the type of the result, given the sample that the model was chosen from.
+
+        It has to be named before lazy data is read, so it must hold whatever the sample left out.
+        Each tile is still solved in single precision if that holds its values.
+        """
+        dtype, is_unseen = working_dtype(sample.dtype), self.data.size > MOST_SAMPLES
+        if is_lazy(self.data) and is_unseen and may_need_float64(self.data.dtype):
+            return np.promote_types(dtype, np.float64)
+        return dtype
+
     def shared(self, keywords: Mapping[str, Any]) -> dict[str, Any]:
         """Return the keywords that are the same for each tile. None has a callback of its own."""
         uncut = {name: value for name, value in keywords.items() if name not in self.arrays}
@@ -129,9 +140,11 @@ class Spread:
             solve, self.axes.batch, tuple(self.tiled), tiling, like.dtype, self.data.size
         )
         if is_lazy(self.data):
-            image = tiling.lazily(
-                lambda **tiles: fitted(**tiles).image, self.arrays, like, sources, self.cost
-            )
+
+            def image_of(**tiles: Array) -> Array:
+                return fitted(**tiles).image.astype(like.dtype, copy=False)
+
+            image = tiling.lazily(image_of, self.arrays, like, sources, self.cost)
             return dict.fromkeys(Solution._fields) | {"image": image}
         return fitted.in_turn(self.arrays, callback)._asdict()
 

@@ -1,6 +1,7 @@
 """A series whose frames are, in each small block, mixtures of a few pictures."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
@@ -16,6 +17,7 @@ from .base import DirectPrior, Proximal
 from .thresholding import Threshold
 
 _SAMPLES_AT_ONCE = 500_000  # Bounds the memory of the small matrices.
+_LARGE_OFFSET = 1e3  # Times the range of the image.
 
 
 @dataclass(frozen=True, repr=False)
@@ -90,13 +92,17 @@ class LowRank(AlongAxes, DirectPrior):
         if not isinstance(weight, float):
             raise InputError("LowRank takes one number as its weight, not a map.")
         scaled, offset = weight * unit ** (self.q - 2), origin / unit
+        is_faint = float(abs(module_of(offset).asarray(offset)).max()) > _LARGE_OFFSET
+        remove = _removed_by_svd if is_faint else _removed_from_singular_values
         return Proximal(
-            lambda image, step: self._removed(image + offset, scaled * step),
+            lambda image, step: self._removed(image + offset, scaled * step, remove),
             lambda image: scaled * self._value(image + offset),
             scaled / math.pow(self.block, 2 - self.q),
         )
 
-    def _removed(self, image: Array, weight: float) -> Array:
+    def _removed(
+        self, image: Array, weight: float, remove: Callable[[Array, Threshold], Array]
+    ) -> Array:
         """Return what the prox takes off an image whose values are of about one."""
         threshold = Threshold(self.q, weight, image.real)
 
@@ -106,7 +112,7 @@ class LowRank(AlongAxes, DirectPrior):
             count = max(_SAMPLES_AT_ONCE // matrices[0].size, 1)
             for start in range(0, len(matrices), count):
                 some = matrices[start : start + count]
-                some[...] = _removed_from_singular_values(some, threshold)
+                some[...] = remove(some, threshold)
             return blocks.joined(matrices)
 
         shifts = 0, self.block // 2
@@ -161,6 +167,12 @@ class Blocks:
         """Undo `cut`."""
         split = matrices.reshape([self._split[axis] for axis in self._order])
         return split.transpose(np.argsort(self._order).tolist()).reshape(self._padded)[self._inside]
+
+
+def _removed_by_svd(matrices: Array, threshold: Threshold) -> Array:
+    """Keep the small singular values that a Gram matrix would round away beside a large one."""
+    left, values, right = module_of(matrices).linalg.svd(matrices, full_matrices=False)
+    return (left * threshold.removed(values[None, None])[0, 0][:, None]) @ right
 
 
 def _removed_from_singular_values(matrices: Array, threshold: Threshold) -> Array:

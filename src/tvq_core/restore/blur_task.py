@@ -22,6 +22,7 @@ from ..tuning.inverse import choose_for_operator
 from ..tuning.noise import NoiseCurve, fit_curves
 from ..tuning.recipe import Recipe
 from . import camera, hot_pixels
+from .margins import empty_margin
 
 _SHARPEST = 1.2  # The width at half maximum, in pixels, below which a point looks like a hot pixel.
 
@@ -86,6 +87,7 @@ class BlurTask(ImageTask):
         self._curves: tuple[NoiseCurve, ...] = ()
         self._found: dict[str, Any] = {}
         self._border: Array = None
+        self._margin = empty_margin(samples, spatial)
         if blurring.is_automatic:
             samples = self._mended(samples, spatial)
         super().__init__(
@@ -110,11 +112,13 @@ class BlurTask(ImageTask):
         return super().choose(posed, reporter).with_domain(floors=self._floors)
 
     def result(self, posed: Problem, solution: Solution) -> Result:
-        """Return the image, with a border of zeros as it came, and with what was mended."""
+        """Return the image, with a border of zeros or NaN as it came, and with what was mended."""
         result = super().result(self._marked(posed), solution)
         if self._border is not None:
             zero = float(np.clip(0, *self.problem.domain.bounds))
             self.axes.arrange(result.image)[move(self._border, self.home)] = zero
+        if self._margin is not None:
+            self.axes.arrange(result.image)[self._margin] = math.nan
         floors = tuple(floor if math.isfinite(floor) else None for floor in self._floors)
         return Deconvolved(**vars(result), **self._found, floors=floors or None)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_numbers, as_samples, working_dtype
 from ..errors import InputError, collecting_warnings, warn
 from ..fidelities import Fidelity
 from ..memory import Array, is_lazy, module_of
@@ -64,7 +64,8 @@ def deconvolve(
     ----------
     image
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
-        samples are filled in. A Dask or Zarr array gives a Dask array, which is solved in tiles.
+        samples are filled in, but a margin of them comes back as NaN. A Dask or Zarr array gives a
+        Dask array, which is solved in tiles.
     psf
         The image of a point, with one axis for each spatial axis, any size and any sum. Its centre
         is at index ``N // 2``. Or a list with one for each channel. It is used as it is given:
@@ -137,7 +138,7 @@ def for_crops(
     def solve(crop: Array, strength: float, callback: Callback | None) -> Array:
         chosen = replace(keywords, prior=recipe.model.prior, strength=strength, callback=callback)
         with collecting_warnings([]):
-            task = _pose(blurring, as_numbers("image", crop), chosen, **limits)
+            task = _pose(blurring, as_samples("image", crop), chosen, **limits)
         task.follow(recipe, None)
         return run(task).image
 
@@ -166,7 +167,7 @@ def _blurring(data: Array, axes: Axes, psf: Any, periodic: Any, keywords: Keywor
     psfs, count = _checked(psf, axes), len(axes.spatial)
     wrapping = [periodic is not None and checks.switch("periodic", periodic)] * count
     if periodic is None and not (is_lazy(data) and data.size > MOST_SAMPLES):
-        samples = axes.arrange(as_numbers("image", data))
+        samples = axes.arrange(as_samples("image", data))
         wrapping = [wraps(samples, psfs, axis) for axis in range(-count, 0)]
     prior, fidelity = keywords.prior, keywords.fidelity
     is_open = prior is None and keywords.weight is None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, axis_number, plane_of
+from ..arrays import Axes, as_samples, axis_number, plane_of
 from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array
@@ -150,7 +150,7 @@ class DenoisingTask(ImageTask):
     def __init__(
         self, image: Any, keywords: Keywords, plane: tuple[int, int] | None, fills: bool
     ) -> None:
-        data = as_numbers("image", image)
+        data = as_samples("image", image)
         axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
         samples, spatial = axes.arrange(data), len(axes.spatial)
         self._plane, self._fills = plane, fills
@@ -263,10 +263,10 @@ def choose_model(
     recipe, axes = task.recipe(), task.axes
 
     def weight(crop: Array) -> float | Array:
-        return task.public(recipe.weight(axes.arrange(as_numbers("image", crop))))
+        return task.public(recipe.weight(axes.arrange(as_samples("image", crop))))
 
     def filled(crop: Array) -> Array:
-        arranged = axes.arrange(as_numbers("image", crop))
+        arranged = axes.arrange(as_samples("image", crop))
         return axes.restore(task.without_hot_pixels(arranged, len(axes.spatial))[0])
 
     return Choice(recipe.model.prior, weight, filled)

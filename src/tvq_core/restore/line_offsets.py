@@ -65,7 +65,7 @@ def _by_vote(means: Table, distance: int) -> _Comparison:
     flatness, tolerance = known * noise / variances, _AGREEMENT * math.sqrt(noise)
     apart = (differences[:, :, None] - differences[:, None, :]) / tolerance
     votes = (flatness[:, None, :] * _agreement(apart)).sum(axis=2) - flatness
-    usual = float(np.median(abs(differences))) + tolerance
+    usual = float(np.median(abs(differences[known] if known.any() else differences))) + tolerance
     support = np.sqrt(votes.clip(0)) * _agreement(differences / (2 * usual)) * known
     agreed = np.take_along_axis(differences, support.argmax(axis=1)[:, None], 1)
     for _ in range(4):

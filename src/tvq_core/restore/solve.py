@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, working_dtype
 from ..errors import InputError
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, squared_norm
@@ -81,7 +81,7 @@ def solve(
     """
     keywords = Keywords.among(locals())
     pose = functools.partial(_pose, _checked(operator), checks.shape("shape", shape))
-    return run_task(pose, as_numbers("data", data, lazy=True), keywords)
+    return run_task(pose, as_samples("data", data, lazy=True), keywords)
 
 
 def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keywords) -> ImageTask:
@@ -113,7 +113,7 @@ def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keyword
 def _checked(operator: Any) -> Any:
     """Return a dense matrix of floats, or a ``LinearOperator`` whose adjoint is right."""
     if not (hasattr(operator, "matvec") or hasattr(operator, "tocsr")):
-        matrix = as_numbers("operator", operator)
+        matrix = as_samples("operator", operator)
         if matrix.ndim != 2 or not module_of(matrix).isfinite(matrix).all():
             raise InputError(
                 f"operator must be a finite matrix or a LinearOperator, but its shape is "

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import axis_number, working_dtype
+from ..arrays import as_samples, axis_number, bounding_box, may_need_float64, working_dtype
 from ..errors import InputError
 from ..memory import Array, is_lazy, module_of, to_host
 from .line_offsets import Table, line_offsets
@@ -37,12 +37,14 @@ def without_stripes(image: Array, along: Any, across_candidates: tuple[int, ...]
         )
     if image.dtype.kind == "c":
         raise InputError("stripes needs real data. Leave it out, or pass abs(image).")
-    plane, dtype = (others[-1], along), working_dtype(image.dtype)
+    plane = others[-1], along
     if not is_lazy(image):
         return _each_plane(image, plane)
     chunks = {axis: -1 if axis in plane else "auto" for axis in range(image.ndim)}
+    dtype = np.dtype(float) if may_need_float64(image.dtype) else working_dtype(image.dtype)
     return image.rechunk(chunks).map_blocks(
-        _each_plane, plane, meta=np.empty((0,) * image.ndim, dtype)
+        lambda block: _each_plane(as_samples("image", block).astype(dtype, copy=False), plane),
+        meta=np.empty((0,) * image.ndim, dtype),
     )
 
 
@@ -50,8 +52,17 @@ def _each_plane(image: Array, plane: tuple[int, int]) -> Array:
     result = image.astype(working_dtype(image.dtype))
     planes = module_of(image).moveaxis(result, plane, (-2, -1))
     for index in np.ndindex(planes.shape[:-2]):
-        _remove_from(planes[index])
+        _remove_from(_without_margin(planes[index]))
     return result
+
+
+def _without_margin(lines: Array) -> Array:
+    """Return a view without the outer rows and columns that hold no data, if enough is left."""
+    known = module_of(lines).isfinite(lines)
+    if known.all() or not known.any():
+        return lines
+    inner = lines[bounding_box(known)]
+    return inner if min(inner.shape) >= _SHORTEST else lines
 
 
 def _remove_from(lines: Array) -> None:

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, working_dtype
+from ..arrays import Axes, nearest_resized, working_dtype
 from ..errors import InputError
 from ..fidelities import Fidelity
-from ..memory import Array
+from ..memory import Array, module_of, move, to_host
 from ..operators.shrinking import BlockMean, LowPass
 from ..pipeline import arguments
 from ..pipeline.batch import Reporter, solve_batch
@@ -24,9 +24,11 @@ from ..pipeline.resources import room
 from ..priors import TGV, Prior
 from ..result import Callback, Result
 from ..solvers.early_stop import EarlyStop
+from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem, Solution, Solver, Stopping
 from ..tuning.recipe import Recipe, choose_recipe
 from ..tuning.rehearsal import rehearsed_prior, suits_early_stop
+from .margins import empty_margin
 
 Kernel = Literal["box", "dct"]
 
@@ -59,8 +61,8 @@ def zoom(
     ----------
     image
         Real or complex numbers, with any number of axes, in any units. NaN, infinite and masked
-        samples are filled in. A Dask or Zarr array gives a Dask array, and each item of its batch
-        has to fit in memory.
+        samples are filled in, but a margin of them comes back as NaN. A Dask or Zarr array gives a
+        Dask array, and each item of its batch has to fit in memory.
     factor
         At least 1: for all spatial axes, or for each.
     prior
@@ -98,11 +100,19 @@ class _ZoomTask(ImageTask):
     """If the prior `is_open`, and nothing is said of how to solve, a rehearsal chooses both."""
 
     is_open = False
+    margin: Array = None  # Where the small image has no data to enlarge.
 
     def solve(self, posed: Problem, reporter: Reporter, xp: Any) -> Solution:
         if not (posed.prior._was_chosen and self._is_left_to_us and suits_early_stop(posed)):
             return super().solve(posed, reporter, xp)
         return solve_batch(posed, self.axes, EarlyStop(), Stopping(), reporter, xp)
+
+    def result(self, posed: Problem, solution: Solution) -> Result:
+        result = super().result(posed, solution)
+        if self.margin is not None:
+            image = self.axes.arrange(result.image)
+            image[move(nearest_resized(to_host(self.margin), image.shape), self.home)] = math.nan
+        return result
 
     @property
     def _is_left_to_us(self) -> bool:
@@ -157,10 +167,23 @@ def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> Image
             is_local=False,
         )
 
-    task = _ZoomTask(axes.arrange(data), large, keywords, operator, choose)
-    task.is_open = prior is None
+    samples = axes.arrange(data)
+    margin = empty_margin(samples, len(small))
+    if margin is not None and keywords.exact:
+        samples = _continued(samples, margin, small)
+    task = _ZoomTask(samples, large, keywords, operator, choose)
+    task.is_open, task.margin = prior is None, margin
     task.check_feasible()
     return task
+
+
+def _continued(samples: Array, margin: Array, shape: tuple[int, ...]) -> Array:
+    """Copy the nearest samples into the margin, where an exact solve would drift without end."""
+    xp, planes = module_of(samples), samples.reshape(-1, *shape).copy()
+    has_value = fill_holes(planes, xp.isfinite(planes))
+    return xp.where(
+        margin & has_value.reshape(samples.shape), planes.reshape(samples.shape), samples
+    )
 
 
 def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:

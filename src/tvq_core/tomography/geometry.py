@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import as_numbers, working_dtype
+from ..arrays import as_numbers, as_samples, working_dtype
 from ..errors import InputError, warn
 from ..memory import to_host
 from ..operators.parallel_radon import ParallelRadon
@@ -86,7 +86,7 @@ def project(
 
 def check_real(name: str, value: Any, layout: str, lazy: bool = False) -> Any:
     """Return real numbers with at least two axes."""
-    array = as_numbers(name, value, lazy)
+    array = as_samples(name, value, lazy)
     if array.ndim < 2 or array.dtype.kind == "c":
         raise InputError(
             f"{name} must be real, and laid out as {layout}, but it is {array.dtype} with shape "

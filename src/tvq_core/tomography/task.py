@@ -9,7 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Axes, as_numbers, working_dtype
+from ..arrays import Axes, as_samples, working_dtype
 from ..errors import InputError, collecting_warnings, warn
 from ..fidelities import Fidelity
 from ..memory import Array, module_of, move, to_host
@@ -160,9 +160,10 @@ def line_integrals(counts: Array, fidelity: Any, flat: Array = None, dark: Array
         raise InputError("dark is no use alone. Give the flat too, or leave it out.")
     if getattr(fidelity, "_floor", None) is not None:
         raise InputError("Poisson is for emitted counts, not for those with a flat. Use L2().")
-    xp, counts = module_of(counts), counts.astype(working_dtype(counts.dtype))
-    black = 0 if dark is None else move(dark, xp)
-    light, white = counts - black, move(flat, xp) - black
+    xp, counts = module_of(counts), as_samples("sinogram", counts)
+    dtype = working_dtype(counts.dtype)
+    counts, black = counts.astype(dtype), 0 if dark is None else move(dark, xp).astype(dtype)
+    light, white = counts - black, move(flat, xp).astype(dtype) - black
     is_lit = (light > 0) & (white > 0)
     if not is_lit.any():
         raise InputError("No count, or no flat, lies above dark. Check that they are not swapped.")
@@ -174,12 +175,12 @@ def line_integrals(counts: Array, fidelity: Any, flat: Array = None, dark: Array
 
 
 def _field(name: str, value: Any, counts: Array) -> Array:
-    given, dtype = as_numbers(name, value), working_dtype(counts.dtype)
+    given = as_samples(name, value)
     if given.ndim and given.shape[:-1] == counts.shape[:-1]:
-        return given.mean(axis=-1, keepdims=True).astype(dtype)
+        return given.mean(axis=-1, keepdims=True)
     if given.shape != counts.shape[counts.ndim - 1 - given.ndim : -1]:
         raise InputError(
             f"{name} has shape {given.shape}, but the sinogram's needs {counts.shape[:-1]}. Give "
             "it that, or that and a last axis of frames."
         )
-    return given[(*[None] * (counts.ndim - 1 - given.ndim), ..., None)].astype(dtype)
+    return given[(*[None] * (counts.ndim - 1 - given.ndim), ..., None)]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import Axes, as_numbers
+from ..arrays import Axes, as_samples
 from ..memory import Array, module_of, ndimage_of
 from ..solvers.engine.scaling import fill_holes, real_planes
+from .sampling import some_known
 
 _NARROW = 1.3  # In pixels: what is finer is noise.
 _WIDE = 4.0  # What is coarser is shading.
@@ -38,7 +39,7 @@ def exponent_map(
     >>> exponent_map(np.arange(40) > 20)[::10].round(2)
     array([2., 2., 1., 2.], dtype=float32)
     """
-    data = as_numbers("guide", guide)
+    data = as_samples("guide", guide)
     axes = Axes(data.shape, channel_axis, batch_axes)
     found = axes.restore(exponents_of(axes.arrange(data), len(axes.spatial)))
     exponents: NDArray[Any] = found.squeeze(axes.channel)
@@ -47,29 +48,33 @@ def exponent_map(
 
 def exponents_of(arranged: Array, spatial: int, level: float | None = None) -> Array:
     """Return the map, with one channel, for an array whose last `spatial` axes follow those."""
-    edges, unit = _all_edges(arranged, spatial)
-    edges /= _level(edges) if level is None else level / unit
+    edges, known, unit = _all_edges(arranged, spatial)
+    edges /= _level(edges, known) if level is None else level / unit
     return 2 - module_of(edges).clip((edges - 2) / 4, 0, 1)
 
 
 def edge_level(arranged: Array, spatial: int) -> float:
     """Return the `level` with which parts of an image get the exponents of the whole."""
-    edges, unit = _all_edges(arranged, spatial)
-    return _level(edges) * unit
+    edges, known, unit = _all_edges(arranged, spatial)
+    return _level(edges, known) * unit
 
 
-def _level(edges: Array) -> float:
-    xp, some = module_of(edges), edges.ravel()[:: 1 + edges.size // 200_003]
+def _level(edges: Array, known: Array) -> float:
+    xp, some = module_of(edges), some_known(edges, known)
     return max(float(xp.quantile(some, _QUIET)), _FAINTEST * float(xp.quantile(some, 0.999)), 1e-7)
 
 
-def _all_edges(arranged: Array, spatial: int) -> tuple[Array, float]:
+def _all_edges(arranged: Array, spatial: int) -> tuple[Array, Array, float]:
+    """Return the strength of the edges, where the image has samples, and the strength's unit."""
     xp, batch = module_of(arranged), arranged.shape[: -1 - spatial]
     edges = xp.empty((*batch, 1, *arranged.shape[-spatial:]), np.float32)
-    unit = float(abs(xp.where(xp.isfinite(arranged), arranged, 0)).max()) or 1.0
+    known = xp.isfinite(arranged)
+    # The unit is the largest departure from one of the samples, so an offset plays no part.
+    origin = float(arranged.ravel()[int(known.argmax())].real) if known.any() else 0.0
+    unit = float(abs(xp.where(known, arranged - origin, 0)).max()) or 1.0
     for index in np.ndindex(batch):
-        edges[index] = _edges(arranged[index] / unit)
-    return edges, unit
+        edges[index] = _edges((arranged[index] - origin) / unit)
+    return edges, known.any(axis=len(batch), keepdims=True), unit
 
 
 def _edges(image: Array) -> Array:

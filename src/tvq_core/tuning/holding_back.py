@@ -13,7 +13,7 @@ from ..arrays import working_dtype
 from ..memory import module_of, squared_norm
 from ..priors import TV, Prior
 from ..solvers import ADMM
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import Problem, TrialStopping
 from .inverse import column_norm
 from .recipe import Recipe
 from .sampling import seeded_generator
@@ -21,7 +21,7 @@ from .sampling import seeded_generator
 _SHARE = 0.1  # Of the samples, which are held back to judge a weight by.
 _FALL = 2.5  # The factor between the noise levels of two trials.
 _MOST_TRIALS = 10
-_STOPPING = Stopping(3e-4, 150)
+_STOPPING = TrialStopping(3e-4, 150)
 
 
 def choose_by_holding_back(
@@ -32,7 +32,8 @@ def choose_by_holding_back(
     assert operator is not None
     data = problem.data[(0,) * (problem.data.ndim - 2)].astype(working_dtype(problem.data.dtype))
     hidden = xp.asarray(seeded_generator().random(data.shape[-1]) < _SHARE) & xp.isfinite(data)
-    first, column = operator.first_guess(xp.nan_to_num(data)), column_norm(operator, data)
+    _, detail = operator.without_offset(data, xp.isfinite(data))
+    first, column = operator.first_guess(xp.nan_to_num(detail)), column_norm(operator, data)
     size = math.sqrt(squared_norm(first) / first.size) or 1.0
     pixel, prior = min(problem.domain.spacing), prior or TV()
     prior = prior._completed(0.05 * size / pixel, operator.shape)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Axes, as_numbers, plane_of
+from ..arrays import Axes, as_samples, plane_of
 from ..autocorrelation import as_tuples, power_spectrum
 from ..errors import InputError
 from ..memory import Array, module_of
@@ -110,7 +110,7 @@ def estimate_noise(
     >>> round(noise.sigma), noise.gain
     (5, 0.0)
     """
-    data = as_numbers("image", image)
+    data = as_samples("image", image)
     axes = Axes(data.shape, channel_axis, batch_axes)
     curves = fit_curves(axes.arrange(data), len(axes.spatial))
     return curves if axes.channel else curves[0]

@@ -18,6 +18,12 @@ def seeded_generator() -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(b"tvq_core"))
 
 
+def some_known(values: Array, known: Array) -> Array:
+    """Return enough evenly spread values for a quantile: those that are `known`, if any is."""
+    counted = values.ravel() if known.all() or not known.any() else values[known]
+    return counted[:: 1 + counted.size // 200_003]
+
+
 def cut_patches(data: Array, size: tuple[int, ...], step: tuple[int, ...], most: int) -> Array:
     """Return up to `most` evenly spread patches from the last axes, at multiples of `step`."""
     xp, absent = module_of(data), data.ndim - len(size)

@@ -164,6 +164,8 @@ class Measured(Fit):
         elif operator.keeps_constants:  # Then no offset affects a solve.
             self.origin = _means(samples, known)
             samples = samples - self.origin
+        else:
+            self.origin, samples = operator.without_offset(samples, known)
         samples = samples.astype(working_dtype(problem.data.dtype))
         fill_holes(samples, known)
         start = operator.first_guess(samples)

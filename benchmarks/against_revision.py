@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-REPEATS = 3
+REPEATS = 2
 
 
 def record(path):

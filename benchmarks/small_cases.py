@@ -67,6 +67,7 @@ def cases():
     yield "denoise colours", call(tvq.denoise, COLOUR, channel_axis=-1)
     yield "denoise a volume", call(tvq.denoise, COUNTS, spacing=(2, 1, 1))
     yield from with_operators()
+    yield from with_corrections()
     yield from on_manifolds()
     yield "segment", call(labeling.segment, GREY, 3)
     yield "stereo", call(labeling.stereo, GREY[:, :-2], GREY[:, 2:], 4)
@@ -94,6 +95,54 @@ def with_operators():
     yield "MRI, one coil", call(mri.reconstruct, ONE_COIL)
     yield "MRI, exact", call(mri.reconstruct, ONE_COIL, tvq.TV(q=0.5), exact=True)
     yield "MRI, radial", call(mri.reconstruct, RADIAL, trajectory=SPOKES, shape=(32, 32))
+
+
+def with_corrections():
+    from scipy import ndimage, signal
+    from skimage import data
+
+    random = np.random.default_rng(1)
+    photo = data.camera()[100:228, 150:278].astype(np.float32)
+    hot = random.poisson(photo).astype(np.uint16)
+    hot[[20, 70], [33, 90]] = 4000
+    yield "hot pixels", call(tvq.denoise, hot)
+    yield "hot pixels lazily", call(tvq.denoise, da.from_array(hot, 64))
+    yield "stripes", call(tvq.denoise, hot + random.normal(0, 9, (128, 1)), stripes=1)
+    yield "time", call(tvq.denoise, COUNTS, time_axis=0)
+    yield "patches", call(tvq.denoise, GREY, tvq.Patches())
+    yield "weight map", call(tvq.denoise, GREY, weight=0.02 + 0.05 * PHANTOM, strength=2)
+    yield "along an axis", call(tvq.denoise, COUNTS, tvq.TV(axes=0) + tvq.TV(axes=(1, 2)))
+    blurred = random.poisson(ndimage.gaussian_filter(photo, 1.0)).clip(0, 200).astype(np.uint16)
+    blurred[:, :9] = 0
+    yield "deconvolve a camera", call(tvq.deconvolve, blurred, PSF)
+    yield "deconvolve, saturated", call(tvq.deconvolve, blurred, PSF, ignore_saturated=True)
+    yield "deconvolve, patches", call(tvq.deconvolve, GREY, PSF, tvq.Patches(), max_iter=9)
+    spots, psf = 9000.0 * (random.random((16, 40, 40)) < 0.002), tvq.psf.gaussian((2, 1.3, 1.3))
+    stack = random.poisson(signal.fftconvolve(spots, psf, "same").clip(0) + 20).astype(np.uint16)
+    yield "a stack", call(tvq.deconvolve, stack, psf)
+    yield "a stack of counts", call(tvq.deconvolve, stack, psf, fidelity=tvq.Poisson(5))
+    yield "a stack lazily", call(tvq.deconvolve, da.from_array(stack), psf)
+    yield "a stack, named prior", call(tvq.deconvolve, stack, psf, tvq.TV())
+    yield "zoom a photograph", call(tvq.zoom, photo[:64, :64], 2)
+    yield "zoom and denoise", call(tvq.zoom, GREY, 2, strength=1.5, max_iter=40)
+    half = COILS * (np.arange(45) > 13)[:, None]
+    yield "MRI, partial Fourier", call(mri.reconstruct, half, coil_axis=0)
+    cine = np.stack([mri.simulate(np.roll(PHANTOM, n), coils=4, noise=0.01) for n in range(6)])
+    cine *= ((np.arange(45) + np.arange(6)[:, None]) % 3 == 0)[:, None, :, None]
+    yield "MRI, a series", call(mri.reconstruct, cine, coil_axis=1, fft_axes=(2, 3))
+    folds = mri.simulate(PHANTOM, coils=4, noise=0.01)
+    folds *= ((np.arange(45) % 2 == 0) | (abs(np.arange(45) - 22) < 6))[:, None]
+    yield "MRI, folds", call(mri.reconstruct, folds, coil_axis=0)
+    yield "MRI, a weight", call(mri.reconstruct, COILS, coil_axis=0, weight=0.01)
+    fine = ndimage.gaussian_filter(random.normal(size=(20, 20, 8, 3)), (1, 1, 1, 0))
+    tensors = 1e-3 * (fine[..., None] * fine[..., None, :] * 30 + 0.4 * np.eye(3))
+    signals = np.exp(-SCAN.bvals * np.einsum("ni,...ij,nj->...n", SCAN.bvecs, tensors, SCAN.bvecs))
+    signals = abs(signals + random.normal(0, 0.03, signals.shape))
+    yield "fine tissue", call(dti.fit, signals, SCAN.bvals, SCAN.bvecs)
+    yield "tensors, TGV", call(dti.fit, SCAN.dwi, SCAN.bvals, SCAN.bvecs, tvq.TGV(), robust=True)
+    plain = dti.fit(signals, SCAN.bvals, SCAN.bvecs, weight=0).image
+    yield "a field of tensors", call(fields.regularize, plain, fields.SPD())
+    yield "crystals", call(fields.regularize, TURNS, fields.SO("m-3m"))
 
 
 def on_manifolds():

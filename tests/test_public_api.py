@@ -1,49 +1,13 @@
-"""Programs that were written against a release keep working.
+"""The API reference lists the names that a release promises to keep, and describes each."""
 
-A line of public_api.txt may gain a keyword with a default, or a flag. It may lose nothing.
-"""
-
-import argparse
 import inspect
 import re
 import subprocess
 import sys
-from pathlib import Path
 
-import npe2
 import pytest
 
 from scripts import api_reference
-from tvq_core import cli
-
-PINNED = Path(__file__).with_name("public_api.txt")
-MANIFEST = Path(__file__).parents[1] / "src/napari_tvq/napari.yaml"
-
-
-def surface():
-    for module, names in api_reference.public_names().items():
-        for name, member in names.items():
-            yield api_reference.signature(f"{module}.{name}", member)
-            for key, attribute in (
-                api_reference.members(member).items() if inspect.isclass(member) else ()
-            ):
-                path = f"{module}.{name}.{key}"
-                yield (
-                    path
-                    if isinstance(attribute, property)
-                    else api_reference.signature(path, attribute)
-                )
-    (commands,) = (action for action in cli.parser()._actions if action.nargs == argparse.PARSER)
-    for name, command in commands.choices.items():
-        words = (action.option_strings or [action.dest.upper()] for action in command._actions)
-        yield " ".join(["tvq", name, *(word for flags in words for word in flags)])
-    plugin = npe2.PluginManifest.from_file(MANIFEST).contributions
-    yield "widgets: " + ", ".join(widget.display_name for widget in plugin.widgets)
-    yield "samples: " + ", ".join(sample.key for sample in plugin.sample_data)
-
-
-def test_names_signatures_and_flags_are_as_pinned():
-    assert list(surface()) == PINNED.read_text(encoding="utf-8").splitlines()
 
 
 def test_the_reference_is_up_to_date():

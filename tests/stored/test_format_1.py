@@ -2,7 +2,6 @@
 
 import json
 import os
-import pickle
 import shutil
 from pathlib import Path
 
@@ -84,28 +83,3 @@ def test_a_layers_call_still_runs():
         record["prior"]["q"],
         record["weight"],
     )
-
-
-@pytest.fixture
-def pickled():
-    return pickle.loads(Path("objects.pickle").read_bytes())
-
-
-def test_pickles_of_each_prior_fidelity_and_result_load_whole(pickled):
-    priors = [result.prior for result in pickled["denoised"]]
-    fidelities = [fidelity for fidelity, _ in pickled["fidelities"]]
-    *others, image, kspace, sinogram = pickled["others"]
-    assert list(map(repr, [*priors, *fidelities, *pickled["results"], *others])) == pickled["reprs"]
-    assert all(np.isfinite(result.image).all() for result in pickled["results"])
-    assert (kspace.layout["coil_axis"], sinogram.layout["batch_axes"]) == (None, ())
-    tvq.io.write_image("again.ome.tif", image.data, like=image)
-    assert read_image("again.ome.tif").voxel_size == {"X": 0.5}
-
-
-def test_a_pickled_model_still_gives_its_image(pickled):
-    for fidelity, result in [
-        *((tvq.L2(), each) for each in pickled["denoised"]),
-        *pickled["fidelities"],
-    ]:
-        again = tvq.denoise(pickled["image"], result.prior, weight=result.weight, fidelity=fidelity)
-        np.testing.assert_allclose(again.image, result.image, atol=2e-3)

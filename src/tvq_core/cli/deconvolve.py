@@ -17,7 +17,6 @@ from ..restore.deconvolve import deconvolve
 from . import image_runs
 from . import options as shared
 
-_KINDS = "psf", "gaussian", "disc", "widefield", "confocal"
 _MENDS = Mends(
     blur="Pass --psf with a recording of beads, or --widefield, --confocal, --gaussian or --disc.",
     aperture="Pass --aperture. It is written on the objective, as in 63x/1.4.",
@@ -71,9 +70,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> str:
     """Read, deconvolve and write."""
-    is_from_file = all(getattr(options, name) is None for name in _KINDS)
-    if options.pinhole is None and not is_from_file:
-        options.pinhole = 1.0  # It is part of every job that was stored in format 1.
     switches = {name: getattr(options, name) for name in ("periodic", "ignore_saturated")}
 
     def keywords(record: ImageRecord, layout: dict[str, Any]) -> dict[str, Any]:

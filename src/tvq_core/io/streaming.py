@@ -23,6 +23,7 @@ from . import files, outputs
 from .locks import short_name
 
 _FORMAT = 1  # Of job.json.
+_FOLLOWING = {"tiles", "type", "choices", "pinhole"}  # What may differ between versions.
 _LONGEST_NAME = 255  # In bytes, on the usual file systems.
 # Is told the fraction done. Returning true stops the writing.
 Watcher = Callable[[float], bool | None]
@@ -117,7 +118,7 @@ def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:
     with files.reading(folder / "job.json", "job"):
         found = dict(json.loads((folder / "job.json").read_text(encoding="utf-8")))
     other = {key for key in {*found, *wanted} if found.get(key) != wanted.get(key)}
-    if "version" in other and not (other := other - {"version", "choices"}) - {"tiles", "type"}:
+    if "version" in other and not (other := other - {"version"}) - _FOLLOWING:
         return bool(other) or "weight" not in wanted
     if other:
         raise InputError(

@@ -17,7 +17,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tvq_core as tvq
 from tvq_core.errors import collecting_warnings
-from tvq_core.restore.denoise import choose_model
+from tvq_core.tasks.restore.denoise import choose_model
 
 WEIGHT = 0.1
 

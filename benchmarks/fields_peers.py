@@ -18,7 +18,7 @@ from dipy.reconst.dti import TensorModel
 import tvq_core as tvq
 from tests import rotations
 from tvq_core import dti, fields
-from tvq_core.dti.phantom import curved_bundles, with_rician_noise
+from tvq_core.tasks.dti.phantom import curved_bundles, with_rician_noise
 
 
 def with_dipy(dwi, bvals, bvecs, mask):

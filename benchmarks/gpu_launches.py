@@ -11,7 +11,7 @@ import numpy as np
 
 import tvq_core as tvq
 from tests.gpu.null_device import cupy
-from tvq_core.kernels.cuda import CudaLauncher
+from tvq_core.backend.kernels.cuda import CudaLauncher
 from tvq_core.solvers.engine.saddle import Saddle
 from tvq_core.solvers.problem import DataTerm, Domain, Problem
 

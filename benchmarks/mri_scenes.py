@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import tvq_core as tvq
 from tvq_core import mri
-from tvq_core.operators.fourier import central_block, centred_fft
+from tvq_core.model.operators.fourier import central_block, centred_fft
 
 FRAMES = 16
 FILES = {

@@ -11,8 +11,8 @@ from common import header, headline, needs_data, peak_memory, row
 from mri_peers import score
 
 from tvq_core import mri
-from tvq_core.mri import models
-from tvq_core.operators.nufft import Nufft
+from tvq_core.model.operators.nufft import Nufft
+from tvq_core.tasks.mri import models
 
 OVER_TIME = {"-R T:1024:0:{:g}": 0.01, "-b8 -R L:7:7:{:g}": 0.004}
 OVER_SPOKES = {"-R T:1024:0:{:g}": 0.0025, "-b8 -R L:7:7:{:g}": 0.001}

@@ -15,7 +15,7 @@ from common import header, noisy, psnr, row
 from scipy.ndimage import gaussian_filter
 
 import tvq_core as tvq
-from tvq_core.dti.phantom import curved_bundles
+from tvq_core.tasks.dti.phantom import curved_bundles
 
 STEPS = 1.3, 1.1  # The factors by which each constant is tried, up and down.
 

@@ -11,7 +11,7 @@ from common import DATA, header, noisy, psnr, row
 import tvq_core as tvq
 from tests.cells import cells, recorded
 from tests.pairs import real_pairs
-from tvq_core.filters import similar_pixels, stages
+from tvq_core.denoisers.patches import similar_pixels, stages
 
 SHARED = "_UNLIKE", "_FADING"  # Of non-local means. They are fitted for each kind, to be compared.
 NUDGE = 0.02  # Of a setting, for its derivative.

@@ -11,16 +11,16 @@ import numpy as np
 from common import camera, header, headline, noisy, race, row
 
 import tvq_core as tvq
-from tvq_core.kernels.flows import sideways_step, upward_step
-from tvq_core.kernels.primal_dual import dual_step, primal_step
-from tvq_core.kernels.threads import num_threads, run_together
-from tvq_core.kernels.unrolling import trace
-from tvq_core.operators.wavelet import WaveletTransform, filters_of
+from tvq_core.backend.kernels.flows import sideways_step, upward_step
+from tvq_core.backend.kernels.primal_dual import dual_step, primal_step
+from tvq_core.backend.kernels.threads import num_threads, run_together
+from tvq_core.backend.kernels.unrolling import trace
+from tvq_core.model.operators.wavelet import WaveletTransform, filters_of
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import _Level
 from tvq_core.solvers.problem import DataTerm, Domain, Problem
-from tvq_core.tomography.geometry import radon_of
+from tvq_core.tasks.tomography.geometry import radon_of
 
 
 def operations(model, *kernels):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from common import DATA, HEADLINES, header, row
 
-from tvq_core.kernels.threads import num_threads
+from tvq_core.backend.kernels.threads import num_threads
 
 SCRIPTS = (
     "roofline",

@@ -14,16 +14,16 @@ from scipy.spatial.transform import Rotation
 
 import tvq_core as tvq
 from tests import meshes
-from tvq_core.shapes import energy
-from tvq_core.shapes.decimation import decimated
-from tvq_core.shapes.levels import levels_of
-from tvq_core.shapes.mending import mended
-from tvq_core.shapes.mesh import Mesh, face_areas, geodesic_distances
-from tvq_core.shapes.phantom import CELL, Rod
-from tvq_core.shapes.product import product_triangles
-from tvq_core.shapes.program import program_of
-from tvq_core.shapes.relaxation import Relaxation
-from tvq_core.shapes.smoothing import nearest_rotations
+from tvq_core.tasks.shapes import energy
+from tvq_core.tasks.shapes.decimation import decimated
+from tvq_core.tasks.shapes.levels import levels_of
+from tvq_core.tasks.shapes.mending import mended
+from tvq_core.tasks.shapes.mesh import Mesh, face_areas, geodesic_distances
+from tvq_core.tasks.shapes.phantom import CELL, Rod
+from tvq_core.tasks.shapes.product import product_triangles
+from tvq_core.tasks.shapes.program import program_of
+from tvq_core.tasks.shapes.relaxation import Relaxation
+from tvq_core.tasks.shapes.smoothing import nearest_rotations
 
 FACES = 2000
 # It is its own mirror image, and only the lean of its legs tells its head from its tail.

@@ -9,10 +9,10 @@ from cuda.pathfinder import load_nvidia_dynamic_lib
 from cupy.cuda import nvrtc
 
 import tvq_core as tvq
-from tvq_core.kernels import cuda
-from tvq_core.kernels.cuda_source import source_of, traced_code
-from tvq_core.kernels.iteration import kernels_of
-from tvq_core.operators import nufft
+from tvq_core.backend.kernels import cuda
+from tvq_core.backend.kernels.cuda_source import source_of, traced_code
+from tvq_core.backend.kernels.iteration import kernels_of
+from tvq_core.model.operators import nufft
 from tvq_core.solvers.engine.saddle import Saddle
 from tvq_core.solvers.problem import DataTerm, Domain, Problem
 

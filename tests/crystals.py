@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tvq_core.manifolds.symmetry import nearest_settings, rotations_of
+from tvq_core.model.manifolds.symmetry import nearest_settings, rotations_of
 
 
 def grains(shape=(48, 56), group="m-3m", noise=0.4, count=6, seed=0):

@@ -4,7 +4,7 @@ import nibabel
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from tvq_core.dti.phantom import curved_bundles
+from tvq_core.tasks.dti.phantom import curved_bundles
 
 TENSOR = 1e-4 * np.array([[12, 3, -2], [3, 7, 1], [-2, 1, 5]])
 TILT = Rotation.from_euler("xyz", [20, -15, 25], degrees=True).as_matrix()

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 from scipy.spatial.transform import Rotation
 
-from tvq_core.shapes.mesh import Mesh, geodesic_distances
-from tvq_core.shapes.phantom import bent, meshed
+from tvq_core.tasks.shapes.mesh import Mesh, geodesic_distances
+from tvq_core.tasks.shapes.phantom import bent, meshed
 
 
 def directions(count, seed, jitter=0.5):
@@ -72,7 +72,7 @@ def sphere_pair(before, after, faces, seed=0, jitter=0.5):
 
 def geodesic_error(second, found, truth):
     """Return the mean distance along the surface from the true match, over the longest there is."""
-    from tvq_core.shapes.mending import mended
+    from tvq_core.tasks.shapes.mending import mended
 
     distances = geodesic_distances(mended("second", second).surface)
     return distances[found, truth].mean() / distances.max()

@@ -43,7 +43,7 @@ assert np.isfinite(work()).all()
 """
 CASES = {
     "our compiler": """
-from tvq_core.kernels import jit
+from tvq_core.backend.kernels import jit
 start(hold, jit._lock)
 """,
     "numba": """
@@ -69,7 +69,7 @@ def work(fetch=list):
 start(work, linger)
 """,
     "the pool of threads": """
-from tvq_core.kernels.threads import run_together
+from tvq_core.backend.kernels.threads import run_together
 def work():
     return run_together(abs, [(1,), (2,)])
 work()
@@ -85,7 +85,7 @@ for _ in range(2):
     start(hold, turn(0))
 """,
     "the threads of FINUFFT": """
-from tvq_core.operators.nufft import Nufft
+from tvq_core.model.operators.nufft import Nufft
 tvq.set_num_threads(2)
 def work():
     transform = Nufft(image[:, :2] / 1000, (512, 512), np.complex64)

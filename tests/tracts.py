@@ -4,8 +4,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from tvq_core import dti
-from tvq_core.dti.phantom import with_rician_noise
-from tvq_core.manifolds.tensors import pack
+from tvq_core.model.manifolds.tensors import pack
+from tvq_core.tasks.dti.phantom import with_rician_noise
 
 
 def thin_tracts(directions, snr, shape=(32, 32, 10), width=1.0, seed=0):

@@ -123,7 +123,7 @@ def diffusion() -> Sample:
     from scipy.spatial.transform import Rotation
 
     from tvq_core import io
-    from tvq_core.dti.phantom import curved_bundles
+    from tvq_core.tasks.dti.phantom import curved_bundles
 
     from .layers.volumes import as_layer
 
@@ -145,7 +145,7 @@ def bending_cell() -> list[tuple[Any, dict[str, Any], str]]:
     """Return the surface of a simulated cell with four arms, and again once it has bent them."""
     from scipy.spatial.transform import Rotation
 
-    from tvq_core.shapes.phantom import CELL, bent, meshed
+    from tvq_core.tasks.shapes.phantom import CELL, bent, meshed
 
     before, after = (meshed(CELL, 1500, seed) for seed in (1, 2))
     moved = Rotation.from_euler("z", 30, degrees=True).apply(bent(CELL, after.vertices, 0))

@@ -5,10 +5,12 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from . import compat, psf, solvers
+from .auto.exponents import exponent_map
+from .auto.noise import NoiseCurve, estimate_noise
+from .backend.kernels.threads import set_num_threads
 from .errors import ConvergenceWarning, DeviceError, InputError
-from .fidelities import L1, L2, Lp, Poisson
-from .kernels.threads import set_num_threads
-from .priors import (
+from .model.fidelities import L1, L2, Lp, Poisson
+from .model.priors import (
     TGV,
     TV,
     Hessian,
@@ -21,16 +23,14 @@ from .priors import (
     VariableTV,
     Wavelet,
 )
-from .restore.blur_task import Deconvolved
-from .restore.deconvolve import deconvolve
-from .restore.denoise import Denoised, denoise
-from .restore.dequantize import dequantize
-from .restore.inpaint import inpaint
-from .restore.solve import solve
-from .restore.zoom import zoom
 from .result import Progress, Result
-from .tuning.exponents import exponent_map
-from .tuning.noise import NoiseCurve, estimate_noise
+from .tasks.restore.blur_task import Deconvolved
+from .tasks.restore.deconvolve import deconvolve
+from .tasks.restore.denoise import Denoised, denoise
+from .tasks.restore.dequantize import dequantize
+from .tasks.restore.inpaint import inpaint
+from .tasks.restore.solve import solve
+from .tasks.restore.zoom import zoom
 
 if TYPE_CHECKING:
     from . import dti, fields, hdr, io, labeling, mri, shapes, tomography

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import checks
-from .arrays import Axes, as_samples
-from .memory import module_of, move
+from .backend.arrays import Axes, as_samples
+from .backend.memory import module_of, move
+from .model.priors import TV
 from .pipeline import arguments
 from .pipeline.batch import Reporter, solve_batch
 from .pipeline.devices import run_on
-from .priors import TV
 from .solvers import PrimalDual
 from .solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
 

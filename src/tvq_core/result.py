@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from .forks import cached_property
+from .backend.forks import cached_property
 
 if TYPE_CHECKING:
-    from .priors import Prior
+    from .model.priors import Prior
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,23 +9,23 @@ from tests import crystals, meshes, rotations, stacks
 from tests.scenes import noisy, scene
 from tests.tracts import thin_tracts
 from tvq_core import dti, fields, hdr, labeling, mri, shapes, tomography
+from tvq_core.backend.memory import move, to_host
 from tvq_core.cli.check_cases import outcome_of
-from tvq_core.dti.phantom import curved_bundles
-from tvq_core.fidelities.within import Within
-from tvq_core.memory import move, to_host
-from tvq_core.operators.base import Operator
-from tvq_core.operators.fourier import Basis, centred_fft
-from tvq_core.operators.nufft import Nufft
-from tvq_core.shapes.mending import mended
-from tvq_core.shapes.product import product_triangles
-from tvq_core.shapes.program import program_of
-from tvq_core.shapes.relaxation import iterate
+from tvq_core.model.fidelities.within import Within
+from tvq_core.model.operators.base import Operator
+from tvq_core.model.operators.fourier import Basis, centred_fft
+from tvq_core.model.operators.nufft import Nufft
 from tvq_core.solvers.engine.fits import Measured, Point
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
 from tvq_core.solvers.problem import DataTerm, Domain, Problem, Stopping
-from tvq_core.tomography.geometry import radon_of
+from tvq_core.tasks.dti.phantom import curved_bundles
+from tvq_core.tasks.shapes.mending import mended
+from tvq_core.tasks.shapes.product import product_triangles
+from tvq_core.tasks.shapes.program import program_of
+from tvq_core.tasks.shapes.relaxation import iterate
+from tvq_core.tasks.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
 

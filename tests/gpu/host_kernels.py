@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tvq_core.kernels.printing import TYPES
+from tvq_core.backend.kernels.printing import TYPES
 
 BEFORE = """
 #include <math.h>

@@ -10,10 +10,10 @@ import pytest
 import tvq_core
 from tests.gpu import cases
 from tests.gpu.host_kernels import HostKernel
-from tvq_core.kernels import cuda as launcher
-from tvq_core.kernels.correlation import correlate_pixel
-from tvq_core.kernels.marking import MARKED
-from tvq_core.kernels.pixels import run_loops
+from tvq_core.backend.kernels import cuda as launcher
+from tvq_core.backend.kernels.correlation import correlate_pixel
+from tvq_core.backend.kernels.marking import MARKED
+from tvq_core.backend.kernels.pixels import run_loops
 
 
 @pytest.mark.parametrize("name", cases.MODELS)
@@ -51,4 +51,6 @@ def test_the_list_reaches_all_kernel_code(cupy, monkeypatch):
         sys.setprofile(None)
     reached |= {pixel.__code__ for pixel, _ in launcher._codes}  # Those with loops are not traced.
     missed = [each for each in MARKED if each.__code__ not in reached]
-    assert {each.__module__ for each in missed} == {"tvq_core.kernels.wavefront"}  # CPU loops.
+    assert {each.__module__ for each in missed} == {
+        "tvq_core.backend.kernels.wavefront"
+    }  # CPU loops.

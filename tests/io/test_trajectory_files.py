@@ -7,11 +7,11 @@ import scipy.io
 import tvq_core as tvq
 from tests.io.scanners import misfit, signal, spiral
 from tests.io.test_kspace import BRAIN, SQUARE, header, write_mrd
-from tests.mri.test_trajectories import koosh
+from tests.tasks.mri.test_trajectories import koosh
 from tvq_core import mri
 from tvq_core.cli import main
 from tvq_core.io import read_kspace, write_image
-from tvq_core.mri.trajectories import normalized
+from tvq_core.tasks.mri.trajectories import normalized
 
 SIZE = 32
 SPOKES = mri.radial_trajectory(50, SIZE, golden=True)

@@ -8,8 +8,8 @@ from unittest import mock
 import numpy as np
 
 from tests.gpu import cases
+from tvq_core.backend.kernels import cpu
 from tvq_core.cli import check_cases
-from tvq_core.kernels import cpu
 
 SIDE = 64  # The least that tvq check takes.
 

@@ -47,7 +47,7 @@ def test_emissions_are_typed_in_the_order_of_the_layers(viewer, widget):
     widget.sources.layer.value, widget.sources.channels.value = red, [blue]
     widefield(widget)
     widget.psf.fields["wavelength"].value = "450 650"
-    of_red, of_blue = widget.call().keywords["psf"].read()
+    of_blue, of_red = widget.call().keywords["psf"].read()
     assert of_blue.max() > 2 * of_red.max()
 
 

@@ -8,8 +8,8 @@ from napari_tvq.files.raw_files import get_reader
 from napari_tvq.layers.sources import complex_values
 from napari_tvq.widgets.denoise import DenoiseWidget
 from napari_tvq.widgets.mri import MriWidget
-from tests.mri.scans import MAPS, PHANTOM, along
 from tests.scenes import psnr
+from tests.tasks.mri.scans import MAPS, PHANTOM, along
 from tvq_core import mri
 
 WIDGET = MriWidget

@@ -5,7 +5,7 @@ import pytest
 
 import tvq_core as tvq
 from napari_tvq.calls import warming
-from tvq_core.kernels import jit
+from tvq_core.backend.kernels import jit
 
 
 @pytest.mark.parametrize("task", warming._CALLS)

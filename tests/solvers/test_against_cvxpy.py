@@ -76,7 +76,7 @@ def test_unrolled_kernels_agree_with_those_that_read_tables(case, monkeypatch):
     shape, channels, prior, keywords = CASES[case]
     data, keywords = image(shape, channels).astype(np.float32), {"weight": 0.1, **keywords}
     expected = tvq.denoise(data, prior, channel_axis=-1, tol=1e-3, **keywords)
-    monkeypatch.setattr("tvq_core.kernels.cpu._UNROLLED_PIXELS", 0)
+    monkeypatch.setattr("tvq_core.backend.kernels.cpu._UNROLLED_PIXELS", 0)
     result = tvq.denoise(data, prior, channel_axis=-1, tol=1e-3, **keywords)
     np.testing.assert_allclose(result.image, expected.image, atol=1e-5)
     assert result.energy == pytest.approx(expected.energy, rel=1e-5)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvq_core.kernels.threads import num_threads
+from tvq_core.backend.kernels.threads import num_threads
 
 _TRIAL = (32, 128, 128)
 # The time of a run, in Fourier transforms of as many samples, with the margin of a usual PSF.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from tvq_core import InputError, fields
-from tvq_core.fields import recognition
-from tvq_core.manifolds import Manifold
+from tvq_core.model.manifolds import Manifold
+from tvq_core.tasks.fields import recognition
 
 from ..layers.axes import is_space, spacing_of
 from ..layers.kspace import LayerData

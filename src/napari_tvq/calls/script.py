@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tvq_core
-from tvq_core.arrays import as_numbers
-from tvq_core.memory import is_lazy
+from tvq_core.backend.arrays import as_numbers
+from tvq_core.backend.memory import is_lazy
 from tvq_core.result import Callback
 
 from ..layers.kspace import LayerData

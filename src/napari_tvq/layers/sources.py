@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import InputError
-from tvq_core.filters.stacks import HOP
+from tvq_core.backend.memory import is_lazy
+from tvq_core.denoisers.patches.stacks import HOP
 from tvq_core.io import Channel
-from tvq_core.memory import is_lazy
 from tvq_core.pipeline.tiling import MOST_SAMPLES
 
 from .axes import Role, Roles, Voxel, roles_of, voxel_of

@@ -19,8 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
-from tvq_core.arrays import placeholder
-from tvq_core.memory import is_lazy
+from tvq_core.backend.arrays import placeholder
+from tvq_core.backend.memory import is_lazy
 from tvq_core.pipeline.resources import free_memory
 
 from ..layers.kspace import LayerData

@@ -26,7 +26,7 @@ def match_layers(
     """Return the morph, the displacement, both shapes coloured alike, and the strain over those."""
     from scipy.spatial import KDTree
 
-    from tvq_core.shapes.mesh import at_vertices
+    from tvq_core.tasks.shapes.mesh import at_vertices
 
     colours = _colours_by_place(first.vertices) if first.colours is None else first.colours
     # A point that lies between the first mesh's vertices takes the colours of the nearest.

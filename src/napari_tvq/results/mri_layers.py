@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tvq_core import Progress
 from tvq_core.io import KSpaceRecord
-from tvq_core.operators.fourier import central_block
+from tvq_core.model.operators.fourier import central_block
 
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX

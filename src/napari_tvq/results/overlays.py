@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvq_core.arrays import nearest_resized
-from tvq_core.memory import is_lazy
+from tvq_core.backend.arrays import nearest_resized
+from tvq_core.backend.memory import is_lazy
 
 from ..layers.axes import step_lengths, steps_of
 from ..layers.descriptions import Description, description_of

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import fields
-from tvq_core.fields.pictures import turn_colors
+from tvq_core.tasks.fields.pictures import turn_colors
 
 from ..layers.kspace import LayerData
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tvq_core.dti.measures import Spectrum
+from tvq_core.tasks.dti.measures import Spectrum
 
 from ..layers.kspace import LayerData
 from ..layers.volumes import PLACEMENT, Placement

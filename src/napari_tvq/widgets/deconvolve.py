@@ -14,12 +14,12 @@ from napari.layers import Image
 from qtpy.QtWidgets import QLabel
 
 from tvq_core import Deconvolved, InputError, Result
+from tvq_core.backend.memory import is_lazy
 from tvq_core.errors import collecting_warnings, warn
 from tvq_core.io import Channel, ImageRecord
 from tvq_core.io.psfs.blurs import Blurs, Grid
-from tvq_core.memory import is_lazy
-from tvq_core.restore.deconvolve import for_crops
 from tvq_core.result import Callback
+from tvq_core.tasks.restore.deconvolve import for_crops
 
 from ..calls import durations
 from ..calls.folder_runs import Keywords

@@ -10,9 +10,9 @@ import numpy as np
 from magicgui import widgets
 
 import tvq_core
-from tvq_core.memory import is_lazy
-from tvq_core.restore.denoise import Choice, Denoised, choose_model
+from tvq_core.backend.memory import is_lazy
 from tvq_core.result import Callback, Result
+from tvq_core.tasks.restore.denoise import Choice, Denoised, choose_model
 
 from ..calls import folder_runs
 from ..layers.sources import Source, complex_values

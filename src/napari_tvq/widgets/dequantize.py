@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from tvq_core.restore.dequantize import usual_step
+from tvq_core.tasks.restore.dequantize import usual_step
 
 from ..calls.folder_runs import Keywords
 from ..calls.script import Call, Found

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from napari.layers import Image, Labels, Vectors
 
 from tvq_core import InputError, fields
-from tvq_core.manifolds import MANIFOLDS
+from tvq_core.model.manifolds import MANIFOLDS
 
 from ..calls import field_calls
 from ..calls.script import Call, data_of

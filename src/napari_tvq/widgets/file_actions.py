@@ -12,8 +12,8 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from tvq_core import Progress
+from tvq_core.backend.memory import is_lazy
 from tvq_core.io.writing import write_record
-from tvq_core.memory import is_lazy
 from tvq_core.result import Callback
 
 from ..calls.folder_runs import Outcome, Settings, run_folder

@@ -6,11 +6,11 @@ from typing import Any
 from magicgui import widgets
 
 from tvq_core import L2, TV, InputError
-from tvq_core.fidelities import FIDELITIES
-from tvq_core.parameters import Parameter, parameters_of, summary
+from tvq_core.model.fidelities import FIDELITIES
+from tvq_core.model.parameters import Parameter, parameters_of, summary
+from tvq_core.model.priors import PRIORS
 from tvq_core.pipeline.devices import DEVICES
 from tvq_core.pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
-from tvq_core.priors import PRIORS
 from tvq_core.solvers import SOLVERS
 
 _AUTOMATIC = "Automatic"

@@ -10,8 +10,8 @@ import numpy as np
 from napari.layers import Image
 
 from tvq_core import InputError, Result, exponent_map
+from tvq_core.backend.memory import is_lazy
 from tvq_core.io import ImageRecord
-from tvq_core.memory import is_lazy
 
 from ..calls import folder_runs, script
 from ..calls.script import Argument, Call

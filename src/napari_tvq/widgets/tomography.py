@@ -9,7 +9,7 @@ import numpy as np
 from magicgui import widgets
 
 from tvq_core import InputError, Result, exponent_map, tomography
-from tvq_core.tomography.screening import in_degrees
+from tvq_core.tasks.tomography.screening import in_degrees
 
 from ..calls import script
 from ..calls.script import Argument, Call, data_of, name_of

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import dti, fields, hdr, labeling, mri, psf, shapes, tomography
-from ..dti.phantom import curved_bundles
-from ..restore.deconvolve import deconvolve
-from ..restore.denoise import denoise
-from ..restore.dequantize import dequantize
-from ..restore.inpaint import inpaint
-from ..restore.solve import solve
-from ..restore.zoom import zoom
-from ..shapes.phantom import CELL, meshed
+from ..tasks.dti.phantom import curved_bundles
+from ..tasks.restore.deconvolve import deconvolve
+from ..tasks.restore.denoise import denoise
+from ..tasks.restore.dequantize import dequantize
+from ..tasks.restore.inpaint import inpaint
+from ..tasks.restore.solve import solve
+from ..tasks.restore.zoom import zoom
+from ..tasks.shapes.phantom import CELL, meshed
 
 Call = Callable[..., Any]  # It takes the device, and returns a result.
 

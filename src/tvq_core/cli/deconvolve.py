@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .. import psf
-from ..arrays import Axes
+from ..backend.arrays import Axes
 from ..io import Channel, ImageRecord
 from ..io.psfs import measured
 from ..io.psfs.blurs import Blurs, Grid, Kernel
 from ..io.psfs.optics import Mends, Optics, modelled
 from ..pipeline.arguments import check_spacing
-from ..restore.deconvolve import deconvolve
+from ..tasks.restore.deconvolve import deconvolve
 from . import image_runs
 from . import options as shared
 

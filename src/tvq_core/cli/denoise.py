@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..restore.denoise import denoise
+from ..tasks.restore.denoise import denoise
 from . import image_runs
 from . import options as shared
 

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from ..io import ImageRecord
-from ..restore.dequantize import dequantize, usual_step
+from ..tasks.restore.dequantize import dequantize, usual_step
 from . import image_runs
 from . import options as shared
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..dti import fit
-from ..dti.measures import Spectrum
 from ..errors import InputError, warn
 from ..io import files, outputs, read_dwi, write_tensors
 from ..io.diffusion.space import read_volume, write_volume
 from ..io.diffusion.tensors import CONVENTIONS, convention_for, directions_for
 from ..io.inputs import is_same, sparing
 from ..io.writing import claimed
+from ..tasks.dti.measures import Spectrum
 from . import batches
 from . import options as shared
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes
+from ..backend.arrays import Axes
+from ..backend.memory import is_lazy
 from ..errors import InputError
-from ..fields import SPD, Circle, Sphere, recognition, regularize
+from ..fields import SPD, Circle, Sphere, regularize
 from ..io import ImageRecord, outputs, read_image, write_tensors
 from ..io.diffusion import tensors
 from ..io.diffusion.space import (
@@ -21,8 +22,8 @@ from ..io.diffusion.space import (
     write_volume,
 )
 from ..io.writing import check_output
-from ..manifolds import MANIFOLDS, Manifold
-from ..memory import is_lazy
+from ..model.manifolds import MANIFOLDS, Manifold
+from ..tasks.fields import recognition
 from . import field_maps, lazy_runs
 from . import options as shared
 

@@ -19,7 +19,7 @@ from ..io import (
     write_piv,
 )
 from ..io.maps import ebsd, piv
-from ..manifolds import Manifold
+from ..model.manifolds import Manifold
 from . import options as shared
 
 SUFFIXES = ebsd.SUFFIXES + piv.SUFFIXES

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes
+from ..backend.arrays import Axes
 from ..errors import InputError, warn
 from ..io import ImageRecord
 from ..io.kspace.inference import is_kspace

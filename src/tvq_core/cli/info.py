@@ -8,9 +8,9 @@ from importlib import metadata
 from pathlib import Path
 
 from .. import __version__
+from ..backend.kernels.threads import num_threads
 from ..errors import InputError
 from ..io import files
-from ..kernels.threads import num_threads
 from ..pipeline.devices import check_gpu
 from .summaries import summary
 

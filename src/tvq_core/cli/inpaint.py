@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import ImageRecord, read_image
-from ..restore.inpaint import inpaint
+from ..tasks.restore.inpaint import inpaint
 from . import image_runs
 from . import options as shared
 

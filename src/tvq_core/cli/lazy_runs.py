@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..backend.memory import is_lazy
 from ..errors import InputError
 from ..io import ImageRecord, read_image
 from ..io.images import read_to_suit
 from ..io.metadata.description import how_made
 from ..io.writing import write_record
-from ..memory import is_lazy
 from ..pipeline.resources import take_gpu
 from ..result import Progress
 from .options import named_files

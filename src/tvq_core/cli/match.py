@@ -81,7 +81,7 @@ def _features(options: argparse.Namespace, *records: meshes.MeshRecord) -> Any:
 
 
 def _write(path: Path, first: meshes.MeshRecord, result: "Match", overwrite: bool) -> None:
-    from ..shapes.mesh import at_vertices
+    from ..tasks.shapes.mesh import at_vertices
 
     suffix, count = path.suffix.lower(), len(first.vertices)
     if suffix in meshes.SUFFIXES:

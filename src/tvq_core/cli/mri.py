@@ -11,7 +11,7 @@ from ..io import read_image, read_kspace
 from ..io.kspace.bart import aligned
 from ..io.writing import check_output
 from ..mri import reconstruct, zero_filled
-from ..mri.trajectories import UNITS
+from ..tasks.mri.trajectories import UNITS
 from . import lazy_runs
 from . import options as shared
 

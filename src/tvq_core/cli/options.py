@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from ..auto.exponents import exponent_map
+from ..backend.kernels.threads import set_num_threads
 from ..errors import InputError
-from ..fidelities import FIDELITIES
 from ..io import ImageRecord, files, read_image
 from ..io.formats import cfl
-from ..kernels.threads import set_num_threads
-from ..parameters import by_name, parameters_of
+from ..model.fidelities import FIDELITIES
+from ..model.parameters import by_name, parameters_of
+from ..model.priors import PRIORS, VariableTV
 from ..pipeline.devices import DEVICES
 from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
-from ..priors import PRIORS, VariableTV
-from ..restore.blur_task import Deconvolved
-from ..restore.denoise import Denoised
 from ..result import Callback, Progress, Result
 from ..solvers import SOLVERS
-from ..tuning.exponents import exponent_map
+from ..tasks.restore.blur_task import Deconvolved
+from ..tasks.restore.denoise import Denoised
 
 _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 _LARGEST = 1e30  # Single precision ends soon after.

@@ -11,7 +11,7 @@ from ..io import ImageRecord, files, read_image
 from ..io.record import guess_axes
 from ..io.text_tables import read_table
 from ..io.writing import check_output
-from ..restore.solve import solve
+from ..tasks.restore.solve import solve
 from . import lazy_runs
 from . import options as shared
 

@@ -12,8 +12,8 @@ from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram
 from ..io.sinograms import with_flat
 from ..io.text_tables import read_table
 from ..io.writing import check_output
+from ..tasks.tomography.screening import AngleUnit, in_degrees
 from ..tomography import FanBeam, reconstruct
-from ..tomography.screening import AngleUnit, in_degrees
 from . import lazy_runs
 from . import options as shared
 

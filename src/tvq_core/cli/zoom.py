@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..restore.zoom import zoom
+from ..tasks.restore.zoom import zoom
 from . import image_runs
 from . import options as shared
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backend.memory import is_lazy
 from ..errors import InputError, warn
-from ..memory import is_lazy
 from .metadata import no_data
 from .record import ImageRecord
 

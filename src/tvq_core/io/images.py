@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from ..arrays import as_numbers
+from ..backend.arrays import as_numbers
 from ..errors import InputError
 from ..pipeline.resources import free_memory
 from . import files, formats

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..arrays import as_numbers
+from ..backend.arrays import as_numbers
+from ..backend.memory import to_host
 from ..errors import InputError
-from ..memory import to_host
 from . import files, outputs
 from .text import decoded
 

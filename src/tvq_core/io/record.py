@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Axes, nearest_resized, placeholder
+from ..backend.arrays import Axes, nearest_resized, placeholder
 from .channels import Channel
 
 OTHER = "O"  # The letter of an axis that is neither space, time nor channels.

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import as_numbers
+from ..backend.arrays import as_numbers
 from ..errors import InputError, warn
-from ..tomography.screening import open_beam
+from ..tasks.tomography.screening import open_beam
 from . import files
 from .images import read_image
 from .kspace.variables import read_dataset

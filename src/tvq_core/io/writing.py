@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ..arrays import as_numbers
+from ..backend.arrays import as_numbers
+from ..backend.memory import is_lazy, to_host
 from ..errors import InputError, collecting_warnings, warn
-from ..memory import is_lazy, to_host
 from . import files, formats, inputs, outputs, streaming
 from .conversion import Conversion, OutOfRange
 from .diffusion.space import Volume

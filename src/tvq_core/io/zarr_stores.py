@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import working_dtype
+from ..backend.arrays import working_dtype
 from ..errors import InputError
 from .stored import as_array
 

@@ -7,12 +7,12 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from .. import checks
-from ..arrays import Axes, as_numbers, with_axes, working_dtype
+from ..backend.arrays import Axes, as_numbers, with_axes, working_dtype
+from ..backend.memory import Array, is_lazy, module_of, on_gpu
 from ..errors import InputError, warn
-from ..fidelities import L2, Fidelity
-from ..memory import Array, is_lazy, module_of, on_gpu
-from ..operators.base import Operator
-from ..priors import Prior
+from ..model.fidelities import L2, Fidelity
+from ..model.operators.base import Operator
+from ..model.priors import Prior
 from ..solvers.problem import Bounds, Solver, Stopping
 
 _Kind = TypeVar("_Kind")

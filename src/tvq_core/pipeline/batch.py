@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Axes, broadcast, working_dtype
+from ..backend.arrays import Axes, broadcast, working_dtype
+from ..backend.memory import Array, module_of, move
 from ..errors import ConvergenceWarning, warn
-from ..memory import Array, module_of, move
 from ..result import Callback, Progress
 from ..solvers.choice import fastest
 from ..solvers.engine.scaling import fill_holes

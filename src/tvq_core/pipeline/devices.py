@@ -13,9 +13,9 @@ from typing import Any, Literal, NamedTuple, TypeVar, get_args
 
 import numpy as np
 
+from ..backend.memory import Array, on_gpu, to_host
 from ..errors import DeviceError, InputError, out_of_range, warn
-from ..memory import Array, on_gpu, to_host
-from ..priors import TV
+from ..model.priors import TV
 from ..solvers import PrimalDual
 from ..solvers.problem import DataTerm, Domain, Problem, Stopping
 from .batch import CallbackFailed

@@ -11,7 +11,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..memory import Array, module_of
+from ..backend.memory import Array, module_of
 from ..result import Callback
 from ..solvers.problem import Solution, Solver, Stopping
 from . import arguments

@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .. import checks
-from ..arrays import Axes, as_samples
+from ..auto.exponents import exponents_of
+from ..auto.inverse import choose_for_operator, completed_exactly
+from ..auto.recipe import Recipe, choose_recipe, complete_prior
+from ..backend.arrays import Axes, as_samples
+from ..backend.memory import Array, module_of, move, to_host
 from ..errors import InputError
-from ..fidelities import L2, Fidelity
-from ..fidelities.within import Within
-from ..memory import Array, module_of, move, to_host
-from ..operators.base import Operator
-from ..priors import TV, Prior
+from ..model.fidelities import L2, Fidelity
+from ..model.fidelities.within import Within
+from ..model.operators.base import Operator
+from ..model.priors import TV, Prior
 from ..result import Result
 from ..solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
-from ..tuning.exponents import exponents_of
-from ..tuning.inverse import choose_for_operator, completed_exactly
-from ..tuning.recipe import Recipe, choose_recipe, complete_prior
 from . import arguments
 from .batch import Reporter, first_image, solve_batch
 from .driver import Controls, Task

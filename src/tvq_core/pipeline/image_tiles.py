@@ -7,14 +7,14 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays import Axes, as_samples, placeholder
+from ..auto.exponents import edge_level
+from ..auto.noise import fit_curves
+from ..auto.recipe import Recipe, finest_pixel
+from ..backend.arrays import Axes, as_samples, placeholder
+from ..backend.memory import Array, module_of, to_host
 from ..errors import collecting_warnings
-from ..memory import Array, module_of, to_host
-from ..priors.base import Filter
+from ..model.priors.base import Filter
 from ..result import Result
-from ..tuning.exponents import edge_level
-from ..tuning.noise import fit_curves
-from ..tuning.recipe import Recipe, finest_pixel
 from . import arguments, tiling
 from .driver import run
 from .image_task import ImageTask, Keywords

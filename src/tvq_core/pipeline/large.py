@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import checks
-from ..arrays import Axes, may_need_float64, working_dtype
+from ..backend.arrays import Axes, may_need_float64, working_dtype
+from ..backend.memory import Array, is_lazy, on_gpu
 from ..errors import InputError, warn
-from ..memory import Array, is_lazy, on_gpu
-from ..priors import TV, Prior
+from ..model.priors import TV, Prior
 from ..result import Callback, Result
 from ..solvers.problem import Solution
 from .devices import LEAST_ITEM, GpuFull, as_part_of

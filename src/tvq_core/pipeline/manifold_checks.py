@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..arrays import Axes, as_numbers
+from ..backend.arrays import Axes, as_numbers
+from ..backend.memory import Array, module_of
 from ..errors import InputError
-from ..fidelities import L1, L2
-from ..memory import Array, module_of
-from ..priors import PRIORS, TV, Prior
+from ..model.fidelities import L1, L2
+from ..model.priors import PRIORS, TV, Prior
 from . import arguments
 
 FIELD_PRIORS = tuple(kind for kind in PRIORS if kind._suits_manifolds)

@@ -8,8 +8,8 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..forks import in_each_child
-from ..kernels.threads import num_threads
+from ..backend.forks import in_each_child
+from ..backend.kernels.threads import num_threads
 from .devices import check_gpu, has_cupy
 
 _NEGLIGIBLE = 2**27  # Bytes that are not worth asking about.

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..kernels.threads import run_together
-from ..memory import Array
+from ..backend.kernels.threads import run_together
+from ..backend.memory import Array
 from .resources import free_memory
 
 if TYPE_CHECKING:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..backend.memory import Array, module_of, move
 from ..errors import collecting_warnings, warn
-from ..memory import Array, module_of, move
 from ..result import Callback, Progress, Result
 from ..solvers.problem import Solution
 from .batch import gather

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import as_numbers
-from ..memory import Array, is_lazy, module_of
+from ..backend.arrays import as_numbers
+from ..backend.memory import Array, is_lazy, module_of
 from .resources import turn
 from .shared_chunks import SharedChunks, is_worth_sharing
 

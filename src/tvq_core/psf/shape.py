@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import as_numbers
+from ..backend.arrays import as_numbers
+from ..backend.memory import to_host
 from ..errors import InputError
-from ..memory import to_host
 
 _MOST_SAMPLES = 2**27
 

@@ -1,15 +1,15 @@
 """Algorithms that minimize a fidelity plus a weighted prior."""
 
 from .admm import ADMM
-from .classical import ArrowHurwicz, GradientDescent
-from .half_quadratic import HalfQuadratic
-from .lifting import Lifting
 from .primal_dual import PrimalDual
 from .problem import Solver
 from .proximal_gradient import ProximalGradient
-from .quadratic_splitting import QuadraticSplitting
-from .reweighted_l1 import ReweightedL1
-from .smoothing_descent import SmoothingDescent
+from .reference.classical import ArrowHurwicz, GradientDescent
+from .reference.half_quadratic import HalfQuadratic
+from .reference.lifting import Lifting
+from .reference.quadratic_splitting import QuadraticSplitting
+from .reference.reweighted_l1 import ReweightedL1
+from .reference.smoothing_descent import SmoothingDescent
 
 # The command line and the widgets offer these.
 SOLVERS: tuple[type[Solver], ...] = (

@@ -1,6 +1,6 @@
 """The solver that a problem gets when none is named."""
 
-from ..priors.base import Form
+from ..model.priors.base import Form
 from .admm import ADMM
 from .local_wiener import LocalWiener
 from .primal_dual import PrimalDual, fits

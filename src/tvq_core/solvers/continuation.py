@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ..memory import Array, squared_norm
+from ..backend.memory import Array, squared_norm
 from .engine.splitting import Splitting
 from .engine.terms import DirectTerm
 from .problem import Problem, Solution, Solver, Stopping, Watcher

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..memory import Array, module_of
-from ..operators.fourier import transformed
+from ..backend.memory import Array, module_of
+from ..model.operators.fourier import transformed
 
 
 def inverse_laplacian(rhs: Array, spacing: Sequence[float]) -> Array:

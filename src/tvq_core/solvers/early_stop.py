@@ -7,9 +7,9 @@ the truth, and a point on the way there is nearer to it.
 
 from dataclasses import dataclass
 
-from ..arrays import working_dtype
-from ..memory import Array
-from ..operators.base import Operator
+from ..backend.arrays import working_dtype
+from ..backend.memory import Array
+from ..model.operators.base import Operator
 from .engine.run import Run
 from .engine.step_sizes import Steps
 from .problem import DataTerm, Problem, Solution, Solver, Stopping, Watcher

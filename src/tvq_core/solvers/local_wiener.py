@@ -13,10 +13,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import cast
 
+from ..backend.memory import Array, module_of
 from ..errors import InputError
-from ..manifolds.tensors import pack, positive, unpack
-from ..memory import Array, module_of
-from ..priors.neighbourhood import Neighbourhood
+from ..model.manifolds.tensors import pack, positive, unpack
+from ..model.priors.neighbourhood import Neighbourhood
 from .engine.neighbours import Neighbours
 from .engine.run import Cancelled
 from .engine.scaling import fill_holes

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.flows import Network, sideways_step, upward_step
-from ..kernels.grid import Grid
-from ..memory import Array, module_of
+from ..backend.kernels.flows import Network, sideways_step, upward_step
+from ..backend.kernels.grid import Grid
+from ..backend.memory import Array, module_of
 from .problem import Solution, Stopping, Watcher, can_be_met
 
 _SOURCE = 2.5  # One over the penalty, in typical capacities.
@@ -65,11 +65,11 @@ class Flows:
         """Run some iterations."""
         grid = self._grid
         if grid.xp is np:
-            from ..kernels.cpu import sweep_flows
+            from ..backend.kernels.cpu import sweep_flows
 
             sweep_flows(self._model, grid, count)
             return
-        from ..kernels.cuda import Launch
+        from ..backend.kernels.cuda import Launch
 
         steps = sideways_step, upward_step
         launches = [Launch(step, self._model, grid.xp, grid.rows, grid.pitch) for step in steps]

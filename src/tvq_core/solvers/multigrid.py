@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..forks import cached_property
-from ..kernels.laplace import relax_point, residual_point, transfer_point
-from ..kernels.pixels import run_loops
-from ..memory import Array, module_of
+from ..backend.forks import cached_property
+from ..backend.kernels.laplace import relax_point, residual_point, transfer_point
+from ..backend.kernels.pixels import run_loops
+from ..backend.memory import Array, module_of
 
 _RELAXATION = 1.15  # Smooths better than one, in 3D most of all.
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError, out_of_range
-from ..priors.base import Form
-from ..priors.potentials import RoundedNorm
+from ..model.priors.base import Form
+from ..model.priors.potentials import RoundedNorm
 from .engine.alternation import alternate
 from .engine.flattening import flatten_patches
 from .engine.run import Run, solve_by

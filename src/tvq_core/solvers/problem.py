@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..fidelities import L2, Fidelity
-from ..kernels.model import Constraint
-from ..memory import Array, move
-from ..operators.base import Operator
-from ..operators.encoding import Encoding
-from ..priors import Prior
+from ..backend.kernels.model import Constraint
+from ..backend.memory import Array, move
+from ..model.fidelities import L2, Fidelity
+from ..model.operators.base import Operator
+from ..model.operators.encoding import Encoding
+from ..model.priors import Prior
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ..backend.kernels.fusion import fused
+from ..backend.memory import Array, squared_norm
 from ..errors import InputError
-from ..fidelities import L2
-from ..kernels.fusion import fused
-from ..memory import Array, squared_norm
+from ..model.fidelities import L2
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 

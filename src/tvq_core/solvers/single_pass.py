@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import cast
 
-from ..arrays import working_dtype
-from ..fidelities import L2
-from ..memory import module_of, squared_norm
-from ..priors.base import Filter
+from ..backend.arrays import working_dtype
+from ..backend.memory import module_of, squared_norm
+from ..model.fidelities import L2
+from ..model.priors.base import Filter
 from .engine.run import Cancelled
 from .engine.scaling import fill_holes
 from .problem import UNBOUNDED, Problem, Solution, Solver, Stopping, Watcher

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import working_dtype
+from ..backend.arrays import working_dtype
+from ..backend.kernels.fusion import fused
+from ..backend.kernels.threads import in_pieces
+from ..backend.memory import Array, module_of, to_host
 from ..errors import out_of_range
-from ..fidelities import Poisson
-from ..kernels.fusion import fused
-from ..kernels.threads import in_pieces
-from ..memory import Array, module_of, to_host
-from ..priors.sums import Joined
+from ..model.fidelities import Poisson
+from ..model.priors.sums import Joined
 from .engine.fits import Measured
 from .engine.splitting import Splitting
 from .engine.terms import DifferenceTerm

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...dti.gradients import UNWEIGHTED, check_table
 from ...errors import InputError
+from ...tasks.dti.gradients import UNWEIGHTED, check_table
 from .. import inputs, outputs
 from ..files import as_path
 from ..formats import nifti

@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...arrays import working_dtype
-from ...dti.measures import check_tensors
+from ...backend.arrays import working_dtype
+from ...backend.memory import to_host
 from ...errors import InputError, warn
-from ...memory import to_host
+from ...tasks.dti.measures import check_tensors
 from .. import files, inputs, outputs
 from ..formats import nifti
 from . import mif

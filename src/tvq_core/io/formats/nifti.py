@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import placeholder
+from ...backend.arrays import placeholder
 from ...errors import InputError, warn
 from .. import files, units
 from ..metadata import description

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ...errors import InputError
-from ...mri.trajectories import Units, likely_units
+from ...tasks.mri.trajectories import Units, likely_units
 from .. import files
 from ..formats import cfl, npy
 from . import bart, fastmri, mrd, twix, variables

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mri.trajectories import coordinates
+from ...tasks.mri.trajectories import coordinates
 from ..formats import cfl
 from ..record import ImageRecord
 from .inference import NO_KZ

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ... import checks
 from ...errors import InputError
-from ...mri.layout import KSpaceLayout
+from ...tasks.mri.layout import KSpaceLayout
 
 
 class Binning(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...operators.fourier import centred_fft
+from ...model.operators.fourier import centred_fft
 from .readouts import Readout
 
 _FEWEST_LINES = 4  # In each direction, for an image to count as EPI.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import axis_number
+from ...backend.arrays import axis_number
 from ...errors import InputError
-from ...mri.trajectories import coordinates
+from ...tasks.mri.trajectories import coordinates
 from .record import KSpaceRecord
 from .stacks import with_partitions
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mri.trajectories import Units
+from ...tasks.mri.trajectories import Units
 from . import mrd_paths
 from .assembly import assemble
 from .ghosts import without_ghost

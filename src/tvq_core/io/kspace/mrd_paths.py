@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mri import trajectories
-from ...mri.trajectories import OVERSHOOT, Units
+from ...tasks.mri import trajectories
+from ...tasks.mri.trajectories import OVERSHOOT, Units
 from .centring import recentred
 from .readouts import Readout, commonest_paths
 from .spaces import Space

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mri.trajectories import fov_shape, resolved_fov
+from ...tasks.mri.trajectories import fov_shape, resolved_fov
 from . import loops
 from .assembly import assemble
 from .ghosts import without_ghost

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mri.acquisition import fitted_mask
-from ...mri.layout import KSpaceLayout
-from ...mri.trajectories import Units
+from ...tasks.mri.acquisition import fitted_mask
+from ...tasks.mri.layout import KSpaceLayout
+from ...tasks.mri.trajectories import Units
 from ..formats.cfl import SLICE, TIME
 from ..record import ImageRecord
 from .binning import full_trajectory, plan_frames

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...mri.trajectories import Units, partition_step
+from ...tasks.mri.trajectories import Units, partition_step
 from .record import KSpaceRecord
 
 _FEWEST_PARTITIONS = 4

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...mri import trajectories
-from ...mri.trajectories import NEAR_EDGE, OVERSHOOT, Units
+from ...tasks.mri import trajectories
+from ...tasks.mri.trajectories import NEAR_EDGE, OVERSHOOT, Units
 from .record import KSpaceRecord
 from .stacks import on_partitions
 

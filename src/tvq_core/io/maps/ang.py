@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ...manifolds.symmetry import laue_group
+from ...model.manifolds.symmetry import laue_group
 from ..text_tables import Table
 from .crystal_points import Crystal, Points, monoclinic_group, phase_numbers, unit_cell
 from .lattice import Lattice

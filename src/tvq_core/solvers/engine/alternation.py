@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.fusion import fused
-from ...memory import Array, module_of, squared_norm
-from ...operators.fourier import Basis
+from ...backend.kernels.fusion import fused
+from ...backend.memory import Array, module_of, squared_norm
+from ...model.operators.fourier import Basis
 from ..problem import Problem, Solution, Stopping, Watcher
 from .fits import Point
 from .splitting import Splitting

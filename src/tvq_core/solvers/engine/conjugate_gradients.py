@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ...memory import Array, module_of
+from ...backend.memory import Array, module_of
 
 
 def conjugate_gradients(

@@ -10,11 +10,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ...backend.memory import Array, module_of
 from ...errors import InputError
-from ...memory import Array, module_of
-from ...operators.differences import Component, Differences, Tap, gain_bound
-from ...operators.fourier import Basis
-from ...priors import TV
+from ...model.operators.differences import Component, Differences, Tap, gain_bound
+from ...model.operators.fourier import Basis
+from ...model.priors import TV
 from ..problem import Problem
 from .terms import DifferenceTerm, PriorTerm
 

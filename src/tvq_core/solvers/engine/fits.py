@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import working_dtype
-from ...fidelities import L2
-from ...kernels.fusion import fused
-from ...kernels.misfit import Misfit, misfit_cost, misfit_step
-from ...kernels.model import Map, with_precision
-from ...kernels.pixels import run_pixels
-from ...memory import Array, module_of
-from ...operators.base import Operator
-from ...operators.fourier import Basis
-from ...operators.identity import Identity
+from ...backend.arrays import working_dtype
+from ...backend.kernels.fusion import fused
+from ...backend.kernels.misfit import Misfit, misfit_cost, misfit_step
+from ...backend.kernels.model import Map, with_precision
+from ...backend.kernels.pixels import run_pixels
+from ...backend.memory import Array, module_of
+from ...model.fidelities import L2
+from ...model.operators.base import Operator
+from ...model.operators.fourier import Basis
+from ...model.operators.identity import Identity
 from ..problem import Problem
 from .scaling import fill_holes
 

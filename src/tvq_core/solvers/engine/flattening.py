@@ -4,7 +4,7 @@ Iterations only approach a constant, and for a small q the last rounding error c
 much as an edge. For the Potts model, the energy means nothing until this has been done.
 """
 
-from ...memory import Array, module_of, ndimage_of
+from ...backend.memory import Array, module_of, ndimage_of
 
 
 def flatten_patches(planes: Array, threshold: float, axes: tuple[int, ...]) -> None:

@@ -10,11 +10,11 @@ from typing import cast
 
 import numpy as np
 
+from ...backend.memory import Array, module_of
 from ...errors import InputError
-from ...fidelities import L2, Poisson
-from ...memory import Array, module_of
-from ...operators.differences import Differences
-from ...priors.base import DifferencePrior, Form, Geometry
+from ...model.fidelities import L2, Poisson
+from ...model.operators.differences import Differences
+from ...model.priors.base import DifferencePrior, Form, Geometry
 from ..problem import Problem, Solution, Stopping, Watcher
 from .conjugate_gradients import conjugate_gradients
 from .fits import Measured

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...backend.kernels.gap import Measures
+from ...backend.kernels.grid import Grid
+from ...backend.kernels.model import Model
 from ...errors import out_of_range
-from ...kernels.gap import Measures
-from ...kernels.grid import Grid
-from ...kernels.model import Model
 from ..problem import Problem, Solution, Watcher, can_be_met
 from .saddle import Saddle
 from .step_sizes import FixedSteps, Steps
 
 if TYPE_CHECKING:
-    from ...kernels.cpu import CpuLauncher
-    from ...kernels.cuda import CudaLauncher
+    from ...backend.kernels.cpu import CpuLauncher
+    from ...backend.kernels.cuda import CudaLauncher
 
 _UPDATES_PER_REPORT = 300_000_000  # About a tenth of a second.
 
@@ -30,10 +30,10 @@ class Cancelled(Exception):
 def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
     """Return the launcher of the grid's device. That of the CPU imports Numba."""
     if grid.xp is np:
-        from ...kernels.cpu import CpuLauncher
+        from ...backend.kernels.cpu import CpuLauncher
 
         return CpuLauncher(model, grid)
-    from ...kernels.cuda import CudaLauncher
+    from ...backend.kernels.cuda import CudaLauncher
 
     return CudaLauncher(model, grid)
 

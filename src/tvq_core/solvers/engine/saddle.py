@@ -5,16 +5,16 @@ from typing import Any, cast
 
 import numpy as np
 
-from ...arrays import broadcast, working_dtype
-from ...kernels.grid import Grid
-from ...kernels.marking import HUGE
-from ...kernels.model import GridLayout, Groups, Joint, Map, Model, with_precision
-from ...kernels.rotations import rotation_order
-from ...kernels.stencil import column_masks, mask_links, row_borders, stencils
-from ...memory import Array, module_of
-from ...operators.differences import Component, operator_norm
-from ...priors.base import DifferencePrior, Geometry, Group
-from ...priors.potentials import lq_potential
+from ...backend.arrays import broadcast, working_dtype
+from ...backend.kernels.grid import Grid
+from ...backend.kernels.marking import HUGE
+from ...backend.kernels.model import GridLayout, Groups, Joint, Map, Model, with_precision
+from ...backend.kernels.rotations import rotation_order
+from ...backend.kernels.stencil import column_masks, mask_links, row_borders, stencils
+from ...backend.memory import Array, module_of
+from ...model.operators.differences import Component, operator_norm
+from ...model.priors.base import DifferencePrior, Geometry, Group
+from ...model.priors.potentials import lq_potential
 from ..problem import Problem
 from .scaling import ScaledData
 

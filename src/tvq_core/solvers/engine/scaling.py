@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...arrays import working_dtype
-from ...kernels.grid import Grid
-from ...memory import Array, module_of, to_host
+from ...backend.arrays import working_dtype
+from ...backend.kernels.grid import Grid
+from ...backend.memory import Array, module_of, to_host
 from ..problem import Problem
 
 

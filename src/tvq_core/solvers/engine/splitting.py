@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable, Iterator
 from typing import cast
 
+from ...backend.forks import cached_property
+from ...backend.memory import Array, module_of, squared_norm
 from ...errors import InputError, out_of_range
-from ...forks import cached_property
-from ...memory import Array, module_of, squared_norm
-from ...priors.base import DirectPrior, Form
+from ...model.priors.base import DirectPrior, Form
 from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher, can_be_met
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed

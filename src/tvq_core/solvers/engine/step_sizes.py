@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.gap import Measures
+from ...backend.kernels.gap import Measures
 
 
 class Steps:

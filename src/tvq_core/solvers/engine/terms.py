@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.fusion import fused
-from ...kernels.marking import HUGE
-from ...memory import Array, module_of
-from ...operators.differences import gain_bound
-from ...operators.fourier import Basis
+from ...backend.kernels.fusion import fused
+from ...backend.kernels.marking import HUGE
+from ...backend.memory import Array, module_of
+from ...model.operators.differences import gain_bound
+from ...model.operators.fourier import Basis
 from ..problem import Problem
 from .run import launcher_for
 from .saddle import Saddle

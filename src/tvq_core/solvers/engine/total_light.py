@@ -7,7 +7,7 @@ does the opposite, and dims the objects.
 
 import math
 
-from ...memory import Array, module_of, squared_norm
+from ...backend.memory import Array, module_of, squared_norm
 from .fits import Measured
 
 _MOST_CORRECTED = 0.3  # As a share of the light.

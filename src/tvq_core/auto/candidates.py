@@ -1,0 +1,118 @@
+"""Try a prior on some probed tiles. Its risk is the squared error over the noise's variance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backend.arrays import mixed_channels, working_dtype
+from ..backend.memory import Array, module_of
+from ..model.priors import Patches, Prior
+from ..solvers.engine.scaling import fill_holes
+from ..solvers.problem import Problem
+from .noise import NoiseCurve, fit_curves
+from .recipe import Recipe, completed_prior, usual_recipe
+from .sampling import cut_patches
+from .sure import PROBE_NOISE, Probed, Trial
+
+_COLOUR_SIDE = 64  # Of the patches in which the noise of mixed channels is measured.
+_COLOUR_PATCHES = 48
+_QUIETEST_COLOUR = 0.05  # Of the channels' noise. No mixed channel is taken to have less.
+
+
+class Candidate(NamedTuple):
+    """A prior as it was given, and its complete model with a weight."""
+
+    prior: Prior
+    recipe: Recipe
+    risk: float
+
+
+class Differences:
+    """A prior of differences on trial, at first with a multiple of its usual weight."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        probed: Probed,
+        curves: tuple[NoiseCurve, ...],
+        prior: Prior,
+        multiple: float = 1.0,
+    ) -> None:
+        self._prior, self._probed, self._curves = prior, probed, curves
+        self._model = replace(problem, prior=completed_prior(prior, problem, curves))
+        self._factors = np.zeros(len(curves))
+        self._trials: list[tuple[slice, Trial]] = []
+        for channels, part_prior in self._model.prior._split(len(curves)):
+            if any(curve.sigma for curve in curves[channels]):
+                part, some = replace(problem, prior=part_prior), probed.of_channels(channels)
+                usual = usual_recipe(part, curves[channels])
+                self._factors[channels] = multiple * np.array(usual.factors)
+                trial = Trial(part, some, usual.weight(some.data, multiple))
+                self._trials.append((channels, trial))
+
+    @property
+    def first(self) -> Candidate:
+        """The prior at the first weight."""
+        return self._candidate(self._factors, sum(trial.error(1.0) for _, trial in self._trials))
+
+    def at_best(self) -> Candidate:
+        """Search for the best weight."""
+        factors = self._factors.copy()
+        for channels, trial in self._trials:
+            factors[channels] *= trial.best_factor(lambda _: True)
+        return self._candidate(factors, sum(trial.least_error for _, trial in self._trials))
+
+    def _candidate(self, factors: Array, error: float) -> Candidate:
+        recipe = Recipe(self._model, self._curves, tuple(factors.tolist()))
+        return Candidate(self._prior, recipe, self._probed.risk(error))
+
+
+class TunedPatches(NamedTuple):
+    """`Patches` at its best softness, the share of the noise that it keeps, and what it made."""
+
+    prior: Patches
+    risk: float
+    kept: float
+    tiles: Array
+
+
+def tuned_patches(
+    problem: Problem, probed: Probed, curves: tuple[NoiseCurve, ...], prior: Patches
+) -> TunedPatches:
+    """Try `Patches` on planes."""
+    prior = prior._for_noise([curve._lags for curve in curves])
+    weight = usual_recipe(replace(problem, prior=prior), curves).weight(probed.data, PROBE_NOISE)
+    xp, items = module_of(probed.data), probed.raised_and_lowered()
+    if not isinstance(weight, float) and len(weight) > 1:
+        weight = xp.concatenate([weight, weight])
+    if not (known := xp.isfinite(items)).all():
+        for item, is_known in zip(items, known, strict=True):
+            fill_holes(item, is_known)
+
+    # Results are nearly linear in the softness, so the error is a parabola.
+    crisp, soft = (
+        replace(prior, softness=softness)._filtered(items, weight, lambda _: None)
+        for softness in (0, 1)
+    )
+    errors = [probed.error(images) for images in (crisp, (crisp + soft) / 2, soft)]
+    square, linear, constant = np.polyfit([0, 0.5, 1], errors, 2)
+    softness = float(np.clip(-linear / (2 * square), 0, 1)) if square > 0 else 0.5
+    risk = probed.risk(constant + softness * (linear + softness * square))
+    return TunedPatches(replace(prior, softness=softness), risk, probed.kept(soft), crisp)
+
+
+def patches_in_colour(mix: Array, planes: Array, curves: Sequence[NoiseCurve]) -> Patches:
+    """Return the prior for brightness and chroma, each scaled to the channels' mean noise.
+
+    Their noise is measured anew, because a colour camera's is correlated between the channels.
+    """
+    directions = mix / np.linalg.norm(mix, axis=1, keepdims=True)
+    size = len(curves), *(min(length, _COLOUR_SIDE) for length in planes.shape[-2:])
+    some = cut_patches(planes, size, size, _COLOUR_PATCHES).astype(working_dtype(planes.dtype))
+    mixed_curves = fit_curves(mixed_channels(directions, some), 2)
+    usual = np.mean([curve.sigma for curve in curves])
+    sigmas = np.maximum([curve.sigma for curve in mixed_curves], _QUIETEST_COLOUR * usual)
+    scaled = directions * (usual / sigmas)[:, None]
+    return Patches(mix=tuple(scaled))._for_noise([curve._lags for curve in mixed_curves])

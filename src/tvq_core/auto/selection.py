@@ -1,0 +1,194 @@
+"""Choose the prior for denoising, by the squared error that each is estimated to leave.
+
+`Patches` suits nearly every real image. A prior of differences takes its place on flat artwork and
+on images with next to no detail, and is tried only where the result of patches looks like those.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..backend.arrays import plane_of
+from ..backend.memory import Array, module_of, ndimage_of, squared_norm
+from ..model.autocorrelation import as_tuples
+from ..model.fidelities import L2
+from ..model.priors import TV, Hessian, Patches, Prior
+from ..solvers.problem import Problem
+from .candidates import Candidate, Differences, TunedPatches, patches_in_colour, tuned_patches
+from .noise import NoiseCurve, fit_curves
+from .recipe import Recipe, choose_recipe, default_prior, usual_recipe
+from .sampling import cut_tiles
+from .sure import Probed
+
+_SAMPLES = 66_000  # In the tiles that the priors are compared on.
+_TILE = 128, 128  # Patches need this much room.
+_GLANCE = slice(64), slice(64)
+_SMALLEST_PLANE = 16  # In pixels along each axis, for patches.
+_FLAT_Q = 0.5
+_SPOT_SIDE = 7  # In pixels. What is bright and shorter than this both ways counts as a spot.
+# The rest were chosen by trial on the pictures of `benchmarks/denoise_quality.py`.
+_MARGIN = 0.001  # A smaller lead in risk may be chance.
+_FEATURELESS = 0.03  # Where patches keep a smaller share of the noise, an image has little detail.
+_FEATURELESS_WEIGHT = 3.0  # The multiple of the usual weight that then suits a convex prior.
+_CRISP = 0.5  # With patches of a greater softness, an image has no edges as sharp as artwork's.
+_SLOPE_RUN = 16  # In pixels.
+_SLOPE_RISE = 0.06  # Over that, in standard deviations of the noise. Chance gives about 0.015.
+# These two are differences in risk, over the share of the noise that patches keep.
+_WITHIN_REACH = 0.3  # The most by which the best weight beats the usual one.
+_CLEAR_LEAD = 0.25  # Flat regions are a strong claim, and where it is wrong they show as stairs.
+
+KeepGoing = Callable[[float], bool]
+Curves = tuple[NoiseCurve, ...]
+
+
+def select_model(
+    problem: Problem, keep_going: KeepGoing, curves: Curves = (), frame: Sequence[int] = ()
+) -> Recipe:
+    """Choose the prior and its weight, for the problem of a whole batch.
+
+    `frame` has the plane's axes if the others include time, across which only patches are safe.
+    """
+    curves = curves or fit_curves(problem.data, problem.ndim)
+    if _is_grey(problem):
+        return _for_each_channel(problem, keep_going, curves, frame)
+    first_order, fidelity = default_prior(problem, curves), problem.data_term.fidelity
+    has_noise = any(curve.sigma for curve in curves)
+    if fidelity._resists_outliers or not has_noise or not keep_going(0):
+        return choose_recipe(problem, first_order, keep_going, curves)
+
+    shape = problem.data.shape[-problem.ndim :]
+    plane = tuple(frame) or plane_of(shape)
+    has_planes = len(plane) == 2 and min(shape[axis] for axis in plane) >= _SMALLEST_PLANE
+    if not has_planes or problem.data.dtype.kind == "c" or fidelity != L2():
+        probed = _probed(problem, curves, first_order, ())
+        first, second = (
+            Differences(problem, probed, curves, prior).at_best() for prior in _convex(first_order)
+        )
+        return (second if second.risk < first.risk - _MARGIN else first).recipe
+
+    planes, plane_curves = _as_planes(problem, curves, plane)
+    probed = _probed(planes, plane_curves, first_order, _TILE)
+    prior = Patches()
+    if first_order._blends_channels:
+        prior = patches_in_colour(np.array(first_order.mix), planes.data, plane_curves)
+        probed = probed.with_colours(np.linalg.inv(np.array(prior.mix)))
+    patches = tuned_patches(planes, probed, plane_curves, prior)
+    if not frame and keep_going(0.7):
+        rival = _better_than(patches, planes, probed, plane_curves, first_order)
+        if rival and math.prod(shape) == math.prod(planes.data.shape[-2:]):
+            model = replace(problem, prior=rival.recipe.model.prior)
+            return replace(rival.recipe, model=model, curves=curves)
+        if rival:
+            return choose_recipe(problem, rival.prior, keep_going, curves)
+    prior = patches.prior
+    if others := [axis for axis in range(problem.ndim) if axis not in plane]:
+        # The noise of mixed colours was measured in the planes alone.
+        lags = [np.expand_dims(each, others) for each in prior.autocorrelations or ()]
+        lags = lags if prior.mix else [curve._lags for curve in curves]
+        prior = replace(prior, plane=(plane[0], plane[1]), autocorrelations=tuple(lags))
+    return usual_recipe(replace(problem, prior=prior), curves)
+
+
+def _convex(first_order: Prior) -> list[Prior]:
+    return [first_order, Hessian(first_order.coupling, first_order.mix)]
+
+
+def _probed(problem: Problem, curves: Curves, first_order: Prior, sides: Sequence[int]) -> Probed:
+    tiles = cut_tiles(problem.data, problem.ndim, _SAMPLES, sides)
+    return Probed(tiles, curves, unrelated=not first_order._blends_channels)
+
+
+def _as_planes(problem: Problem, curves: Curves, plane: Sequence[int]) -> tuple[Problem, Curves]:
+    """Return the problem with its planes as a batch, and their noise."""
+    channel = problem.data.ndim - problem.ndim - 1
+    moved = [channel, *(channel + 1 + axis for axis in plane)]
+    data = module_of(problem.data).moveaxis(problem.data, moved, [-3, -2, -1])
+    within = tuple(slice(None) if axis in plane else 0 for axis in range(problem.ndim))
+    plane_curves = tuple(
+        replace(
+            curve,
+            correlation=tuple(curve.correlation[axis] for axis in plane),
+            autocorrelation=as_tuples(curve._lags[within]),
+        )
+        for curve in curves
+    )
+    spacing = tuple(problem.domain.spacing[axis] for axis in plane)
+    return problem.with_data_term(data=data).with_domain(spacing=spacing), plane_curves
+
+
+def _better_than(
+    patches: TunedPatches, problem: Problem, probed: Probed, curves: Curves, first_order: Prior
+) -> Candidate | None:
+    """Return a prior of differences that beats patches, if there is one."""
+    images = [
+        patches.tiles[:, channel] / curve.sigma
+        for channel, curve in enumerate(curves)
+        if curve.sigma
+    ]
+    is_featureless = patches.kept < _FEATURELESS
+    # On an even background, the others would win by flattening it, and take the spots' light.
+    if not (is_featureless or patches.prior.softness < _CRISP) or any(map(_shows_spots, images)):
+        return None
+
+    # Most pictures are no artwork, which a part of each tile is enough to show.
+    flat, part = TV(_FLAT_Q, first_order.coupling, mix=first_order.mix), probed.cropped(_GLANCE)
+    to_reach = part.risk(part.error(patches.tiles[(..., *_GLANCE)])) + _WITHIN_REACH * patches.kept
+    may_be_flat = Differences(problem, part, curves, flat).first.risk < to_reach
+    is_flat = may_be_flat and not any(map(_is_shaded, images))
+    flattest = Differences(problem, probed, curves, flat).at_best() if is_flat else None
+    if is_featureless:
+        first, second = (
+            Differences(problem, probed, curves, prior, _FEATURELESS_WEIGHT)
+            for prior in _convex(first_order)
+        )
+        # A greater weight would make second order slow.
+        trials = [first.at_best(), second.first, *([flattest] if flattest else [])]
+        best = min(trials, key=lambda candidate: candidate.risk)
+    elif may_be_flat:
+        best = Differences(problem, probed, curves, first_order).at_best()
+        if flattest and flattest.risk < min(best.risk, patches.risk) - _CLEAR_LEAD * patches.kept:
+            best = flattest
+    else:
+        return None
+    return best if best.risk < patches.risk - _MARGIN else None
+
+
+def _is_shaded(tiles: Array) -> bool:
+    """Return whether any tile slopes, in units of the noise. A slope would become stairs."""
+    xp = module_of(tiles)
+    for lines in (tiles, tiles.swapaxes(1, 2)):
+        rises = lines[:, _SLOPE_RUN:] - lines[:, :-_SLOPE_RUN]
+        if rises.size and abs(xp.median(rises.reshape(len(tiles), -1), axis=1)).max() > _SLOPE_RISE:
+            return True
+    return False
+
+
+def _shows_spots(tiles: Array) -> bool:
+    """Return whether small bright things outweigh larger ones' edges, in units of the noise."""
+    xp, lines = module_of(tiles), [(1, 1, _SPOT_SIDE), (1, _SPOT_SIDE, 1)]
+    without = xp.maximum(*(ndimage_of(tiles).grey_opening(tiles, line) for line in lines))
+    spots = squared_norm(xp.maximum(tiles - without - 1, 0))
+    return spots > sum(squared_norm(xp.diff(without, axis=axis)) for axis in (1, 2))
+
+
+def _is_grey(problem: Problem) -> bool:
+    """Return whether there are several channels, which are all the same."""
+    xp = module_of(problem.data)
+    first, *others = xp.moveaxis(problem.data, -1 - problem.ndim, 0)
+    return bool(others) and all(
+        bool(((other == first) | (xp.isnan(other) & xp.isnan(first))).all()) for other in others
+    )
+
+
+def _for_each_channel(
+    problem: Problem, keep_going: KeepGoing, curves: Curves, frame: Sequence[int]
+) -> Recipe:
+    """Return the recipe of the first channel, for each of them by itself."""
+    first = problem.data[(..., slice(1), *[slice(None)] * problem.ndim)]
+    grey = select_model(problem.with_data_term(data=first), keep_going, curves[:1], frame)
+    prior, count = grey.model.prior, len(curves)
+    if prior.coupling != "separate":
+        prior = replace(prior, coupling="separate")
+    return Recipe(replace(problem, prior=prior), grey.curves * count, grey.factors * count)

@@ -1,0 +1,67 @@
+"""Choose how to zoom by a rehearsal: shrink the image, and see which model brings it back best."""
+
+from dataclasses import replace
+
+from ..backend.arrays import working_dtype
+from ..backend.memory import Array, module_of, squared_norm
+from ..model.operators.shrinking import LowPass
+from ..model.priors import TGV, Prior
+from ..solvers.early_stop import EarlyStop
+from ..solvers.problem import Problem, Stopping
+
+_SOFT_RATIO = 0.6  # With this, TGV all but ignores jumps, which suits what a lens has blurred.
+_LEAST_SIDE = 32  # With fewer pixels along an axis, a rehearsal says too little.
+_EVEN = 0.02  # The typical fourth difference over the mean slope. Photographs have 0.3 or more.
+_MOST_PIXELS = 2**18
+_PATIENCE = 3  # How many times the usual rounds stand for solving to the end.
+_WORTH_THE_WAIT = 0.977  # What is then left of the error, at most: a gain of 0.1 dB.
+
+
+def rehearsed_prior(problem: Problem) -> Prior:
+    """Return the problem's own prior if it is best solved to the end, as it is for a drawing.
+
+    Otherwise return it, or a softer one, marked as chosen: that is one for `EarlyStop`.
+    """
+    operator, data = problem.data_term.operator, problem.data
+    assert isinstance(operator, LowPass)
+    item = data[tuple(length // 2 for length in data.shape[: -1 - problem.ndim])]
+    steps = [
+        1 + (large > small) for large, small in zip(operator.shape, item.shape[1:], strict=True)
+    ]
+    halved = [length for length, step in zip(item.shape[1:], steps, strict=True) if step > 1]
+    if min(halved, default=0) < _LEAST_SIDE or not suits_early_stop(problem):
+        return problem.prior
+    side = max(round(_MOST_PIXELS ** (1 / problem.ndim)), 2)
+    small = tuple(min(n, side) // step for n, step in zip(item.shape[1:], steps, strict=True))
+    shape = tuple(length * step for length, step in zip(small, steps, strict=True))
+    middle = (slice((n - m) // 2, (n + m) // 2) for n, m in zip(item.shape[1:], shape, strict=True))
+    truth = item[(slice(None), *middle)].astype(working_dtype(data.dtype))
+    if _is_drawn(truth):  # Shrinking a small drawing once more would leave too little of it.
+        return problem.prior
+    shrinking = type(operator)(small, shape)
+    trial = problem.with_data_term(data=shrinking.forward(truth), operator=shrinking)
+
+    def error(prior: Prior, rounds: int) -> float:
+        found = EarlyStop(rounds)._solve(replace(trial, prior=prior), Stopping(), None)
+        return squared_norm(found.image - truth)
+
+    sharp, soft, rounds = problem.prior, TGV(ratio=_SOFT_RATIO), EarlyStop().rounds
+    errors = {prior: error(prior, rounds) for prior in (sharp, soft)}
+    best = min(errors, key=errors.__getitem__)
+    if error(sharp, _PATIENCE * rounds) <= _WORTH_THE_WAIT * errors[best]:
+        return sharp
+    return best._with(_was_chosen=True)
+
+
+def _is_drawn(image: Array) -> bool:
+    """Return whether most of an image has neither texture nor noise."""
+    xp, axis = module_of(image), 1 + max(range(image.ndim - 1), key=image.shape[1:].__getitem__)
+    slope, ripple = (abs(xp.diff(image, order, axis)) for order in (1, 4))
+    return float(xp.median(ripple)) <= _EVEN * float(slope.mean())
+
+
+def suits_early_stop(problem: Problem) -> bool:
+    """Return whether the data is exact, real and without a gap."""
+    data = problem.data
+    is_whole = data.dtype.kind != "c" and bool(module_of(data).isfinite(data).all())
+    return problem.data_term.exact and is_whole

@@ -1,0 +1,1 @@
+"""Arrays, memory, threads, and the kernels that run on either device."""

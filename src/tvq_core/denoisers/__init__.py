@@ -1,0 +1,1 @@
+"""What removes noise without minimizing an energy."""

@@ -1,0 +1,51 @@
+"""The fidelity of ``exact=True``: a constraint."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...backend.kernels.arithmetic import where
+from ...backend.kernels.marking import ZERO, Real, kernel
+from ...backend.kernels.model import FidelityTerm
+from ...backend.memory import Array, module_of
+from .base import Fidelity
+
+
+class Interval(NamedTuple):
+    """Nothing within `slack` of the data, and infinite beyond, where no iterate goes."""
+
+    slack: Real
+    convexity: float = 0.0
+
+    @kernel
+    def cost(self, estimate: Real, data: Real, across: Real) -> Real:
+        return ZERO * estimate
+
+    @kernel
+    def prox(self, estimate: Real, data: Real, across: Real, step: Real) -> Real:
+        held = min(max(estimate, data - self.slack), data + self.slack)
+        return where(step > ZERO * estimate, held, estimate)
+
+    @kernel
+    def tilted_minimizer(self, slope: Real, data: Real) -> Real:
+        return where(slope > ZERO, data - self.slack, data + self.slack)
+
+
+@dataclass(frozen=True)
+class Within(Fidelity):
+    """No sample may be further than `slack` from the data."""
+
+    slack: float = 0.0
+    _splits_complex = True
+
+    @property
+    def _degree(self) -> float:
+        return 1.0
+
+    def _term(self, unit: float) -> FidelityTerm:
+        return Interval(self.slack / unit)
+
+    def _scale(self, unit: float) -> float:
+        return unit
+
+    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
+        return module_of(noise).ones_like(noise)

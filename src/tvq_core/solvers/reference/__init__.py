@@ -1,0 +1,1 @@
+"""The papers' own algorithms, which serve as yardsticks."""

@@ -1,0 +1,1 @@
+"""What each task measures, checks and returns."""

@@ -1,0 +1,1 @@
+"""Fit diffusion tensors with a spatial prior, and measure them."""

@@ -1,0 +1,1 @@
+"""Regularize fields of angles, directions, rotations, rigid motions, tensors and frames."""

@@ -1,0 +1,1 @@
+"""Give each pixel one of some ordered labels, at the least cost plus total variation."""

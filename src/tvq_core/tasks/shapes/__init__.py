@@ -1,0 +1,1 @@
+"""Find which point of one closed surface went where on another."""

@@ -1,0 +1,1 @@
+"""Reconstruct slices from their projections."""

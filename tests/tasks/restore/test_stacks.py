@@ -1,0 +1,112 @@
+"""Deconvolving stacks with all defaults, and with what cameras and later steps do to them."""
+
+import itertools
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import tvq_core as tvq
+from tests import stacks
+from tvq_core.corrections import camera
+
+VOXEL, SHAPE = (0.25, 0.1, 0.1), (20, 72, 72)
+PSF = tvq.psf.widefield(1.2, 0.52, VOXEL, shape=(21, 41, 41))
+IMAGE, TRUTH = stacks.recorded(stacks.fibres, SHAPE, PSF, seed=1)
+
+
+def error(image, truth=TRUTH):
+    return float(np.sqrt(np.mean((image - truth) ** 2)))
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return tvq.deconvolve(IMAGE, PSF, spacing=VOXEL)
+
+
+def test_it_beats_richardson_lucy_at_its_best(plain):
+    iterates = itertools.islice(stacks.richardson_lucy(IMAGE, PSF), 9, 200, 10)
+    assert error(plain.image) < 0.9 * min(map(error, iterates))
+    assert plain.converged
+    assert (plain.hot_pixels, plain.saturated, plain.border) == (0, 0, 0)
+
+
+def test_a_result_says_enough_to_repeat_it(plain):
+    again = tvq.deconvolve(IMAGE, PSF, plain.prior, weight=plain.weight, spacing=VOXEL)
+    assert error(again.image, plain.image) < 0.01 * error(plain.image)
+
+
+@pytest.mark.parametrize("fidelity", [tvq.L2(), tvq.Poisson()])
+@pytest.mark.parametrize("background", [0, 0.05])
+def test_an_object_keeps_its_light(fidelity, background):
+    def alone(shape, seed):
+        return np.pad(stacks.fibres((12, 40, 40), 4, seed), [(14, 14), (36, 36), (36, 36)])
+
+    image, truth = stacks.recorded(alone, SHAPE, PSF, background=background)
+    found = tvq.deconvolve(image, PSF, spacing=VOXEL, fidelity=fidelity).image
+    level = 500 * background
+    assert (found - level).sum() == pytest.approx((truth - level).sum(), rel=0.05)
+
+
+def test_a_camera_offset_changes_little(plain):
+    found = tvq.deconvolve(IMAGE + 1000, PSF, spacing=VOXEL, bounds=(0, None))
+    assert error(found.image - 1000) < 1.1 * error(plain.image)
+
+
+def test_hot_pixels_do_not_become_spots(plain):
+    image = IMAGE.copy()
+    image[:, 20, 50] += 3000
+    image[7, 40, 9] += 5000
+    found = tvq.deconvolve(image, PSF, spacing=VOXEL)
+    assert found.hot_pixels >= 21
+    assert error(found.image) < 1.03 * error(plain.image)
+
+
+def test_saturated_pixels_are_left_out(monkeypatch):
+    found = tvq.deconvolve(IMAGE.clip(0, 350), PSF, spacing=VOXEL)
+    assert found.saturated >= np.count_nonzero(IMAGE > 350)
+    monkeypatch.setattr(camera, "saturated", lambda *_: None)
+    believed = tvq.deconvolve(IMAGE.clip(0, 350), PSF, spacing=VOXEL)
+    assert error(found.image) < 0.8 * error(believed.image)
+
+
+def test_the_zeros_beside_a_deskewed_stack_do_not_ring(monkeypatch):
+    z, _, x = np.indices(SHAPE)
+    inside = (x >= z) & (x < 52 + z)
+    found = tvq.deconvolve((IMAGE + 100) * inside, PSF, spacing=VOXEL)
+    assert found.border == np.count_nonzero(~inside)
+    assert not found.image[~inside].any()
+    monkeypatch.setattr(camera, "zero_border", lambda *_: None)
+    believed = tvq.deconvolve((IMAGE + 100) * inside, PSF, spacing=VOXEL)
+    left_out, kept = (error(each.image[inside] - 100, TRUTH[inside]) for each in (found, believed))
+    assert left_out < 0.35 * kept
+
+
+@pytest.mark.parametrize("channel_axis", [0, -1])
+def test_each_channel_has_its_own_psf(channel_axis):
+    psfs, truth = [tvq.psf.gaussian(1), tvq.psf.gaussian(2)], TRUTH.max(axis=0)
+    planes = [ndimage.convolve(truth, psf) for psf in psfs]
+    model = {"prior": tvq.TV(coupling="separate"), "weight": 1.0, "tol": 1e-5}
+    image = np.stack(planes, channel_axis)
+    both = tvq.deconvolve(image, psfs, channel_axis=channel_axis, **model).image
+    for found, plane, psf in zip(np.moveaxis(both, channel_axis, 0), planes, psfs, strict=True):
+        assert error(found, tvq.deconvolve(plane, psf, **model).image) < 0.02 * truth.std()
+    with pytest.raises(tvq.InputError, match="3 PSFs"):
+        tvq.deconvolve(image, [*psfs, psfs[0]], channel_axis=channel_axis)
+
+
+def test_a_raw_psf_is_used_with_a_warning():
+    with pytest.warns(UserWarning, match="background.*from_beads"):
+        tvq.deconvolve(IMAGE[9], np.pad(tvq.psf.gaussian(1), 9) + 0.01, weight=1.0)
+
+
+def test_tiles_leave_no_seam():
+    image, truth = stacks.recorded(stacks.fibres, (12, 64, 600), PSF)
+    whole = tvq.deconvolve(image, PSF, spacing=VOXEL).image
+    lazy = tvq.deconvolve(da.from_array(image, (12, 64, 200)), PSF, spacing=VOXEL).image
+    assert lazy.numblocks[-1] > 1
+    tiled, seam = lazy.compute(), lazy.chunks[-1][0]
+    assert error(tiled, truth) < 1.03 * error(whole, truth)
+    near = np.s_[..., seam - 4 : seam + 4]
+    assert error(tiled[near], truth[near]) < 1.1 * error(whole[near], truth[near])

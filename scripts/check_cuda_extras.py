@@ -11,7 +11,7 @@ from resolving import LINUX, LINUX_ARM, ROOT, WINDOWS, WORK, uv
 
 PYTHON = resolving.PYTHONS[-1]
 # The rest of the package's own requirements are readers, which the check does not import.
-CORE = ("numpy==", "packaging==", "psutil==", "scipy==")
+CORE = ("numpy==", "packaging==", "platformdirs==", "psutil==", "scipy==")
 # These are gigabytes, and CuPy loads them only when it calls them on a GPU.
 UNUSED = ("nvidia-cublas", "nvidia-curand", "nvidia-cusolver", "nvidia-cusparse")
 

@@ -49,21 +49,12 @@ def code_in(folder):
     return sorted(folder.rglob("*.nbc"))
 
 
-@pytest.mark.parametrize(
-    ("system", "variable", "expected"),
-    [
-        ("linux", None, "home/.cache/napari-tvq"),
-        ("linux", "XDG_CACHE_HOME", "set/napari-tvq"),
-        ("darwin", None, "home/Library/Caches/napari-tvq"),
-        ("win32", None, "home/AppData/Local/napari-tvq/Cache"),
-        ("win32", "LOCALAPPDATA", "set/napari-tvq/Cache"),
-    ],
-)
-def test_each_systems_usual_folder(system, variable, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr(sys, "platform", system)
-    monkeypatch.setattr(Path, "home", lambda: tmp_path / "home")
-    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
-        monkeypatch.setenv(name, str(tmp_path / "set") if name == variable else "")
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have folders of their own")
+@pytest.mark.parametrize("variable", ["", "set"])
+def test_the_users_usual_folder(variable, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("XDG_CACHE_HOME", variable and str(tmp_path / variable))
+    expected = f"{variable or 'home/.cache'}/napari-tvq"
     assert cache_folder.cache_folder("") == tmp_path / expected
 
 

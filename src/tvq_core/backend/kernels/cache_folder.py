@@ -6,8 +6,9 @@ one compilation. So processes need no lock, and the files that were used longest
 
 import contextlib
 import os
-import sys
 from pathlib import Path
+
+from platformdirs import user_cache_path
 
 _NAME = "napari-tvq"
 _MOST_BYTES = 200_000_000
@@ -16,18 +17,7 @@ _FILES = "*.nb[ic]*"  # Numba's indices and code, and any that a killed process 
 
 def cache_folder(chosen: str) -> Path:
     """Return our folder: in the one `chosen` for all of Numba's code, or else in the user's."""
-    if chosen:
-        return Path(chosen, _NAME).absolute()
-    if sys.platform == "win32":
-        return _named_by("LOCALAPPDATA", "AppData/Local") / _NAME / "Cache"
-    if sys.platform == "darwin":
-        return Path.home() / "Library/Caches" / _NAME
-    return _named_by("XDG_CACHE_HOME", ".cache") / _NAME
-
-
-def _named_by(variable: str, in_home: str) -> Path:
-    folder = Path(os.environ.get(variable, ""))
-    return folder if folder.is_absolute() else Path.home() / in_home
+    return Path(chosen, _NAME).absolute() if chosen else user_cache_path(_NAME, appauthor=False)
 
 
 def mark_used(folder: Path, stem: str) -> None:

@@ -1,0 +1,1 @@
+"""Read, run and write: once, for the command, the widgets and folders."""

@@ -9,7 +9,7 @@ from qtpy.QtCore import QTimer
 
 from tvq_core import DeviceError, InputError, Progress
 from tvq_core.errors import collecting_warnings
-from tvq_core.result import Callback
+from tvq_core.frontend import Callback
 
 _POLL_MS = 10
 

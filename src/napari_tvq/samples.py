@@ -122,12 +122,11 @@ def diffusion() -> Sample:
     """Return a simulated scan of curved bundles, with 12 directions and a tilt."""
     from scipy.spatial.transform import Rotation
 
-    from tvq_core import io
-    from tvq_core.tasks.dti.phantom import curved_bundles
+    from tvq_core import dti, io
 
     from .layers.volumes import as_layer
 
-    scan, affine = curved_bundles(), np.diag([2.0, 2, 2, 1])
+    scan, affine = dti.curved_bundles(), np.diag([2.0, 2, 2, 1])
     turn = Rotation.from_euler("x", 10, degrees=True).as_matrix()
     affine[:3, :3] = 2 * turn
     return [as_layer(io.DwiRecord(scan.dwi, affine, scan.bvals, scan.bvecs @ turn.T), "bundles")]
@@ -145,7 +144,7 @@ def bending_cell() -> list[tuple[Any, dict[str, Any], str]]:
     """Return the surface of a simulated cell with four arms, and again once it has bent them."""
     from scipy.spatial.transform import Rotation
 
-    from tvq_core.tasks.shapes.phantom import CELL, bent, meshed
+    from tvq_core.frontend import CELL, bent, meshed
 
     before, after = (meshed(CELL, 1500, seed) for seed in (1, 2))
     moved = Rotation.from_euler("z", 30, degrees=True).apply(bent(CELL, after.vertices, 0))

@@ -13,7 +13,7 @@ MOVIE[:, 20, 30] += 9
 def test_it_says_what_it_chose_and_what_it_filled(viewer, widget, run):
     viewer.add_image(MOVIE[0])
     run()
-    assert "Model: patches" in widget.status.text()
+    assert "Method: Patches" in widget.status.text()
     assert "Hot or dead pixels filled: 1." in widget.status.text()
     assert viewer.layers[-1].data[20, 30] < 2
     assert not widget.defects.borrow.native.isVisibleTo(widget)

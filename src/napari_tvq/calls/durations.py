@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tvq_core.backend.kernels.threads import num_threads
+from tvq_core.frontend import num_threads
 
 _TRIAL = (32, 128, 128)
 # The time of a run, in Fourier transforms of as many samples, with the margin of a usual PSF.
@@ -18,17 +18,13 @@ _FEWEST_SAMPLES = 2**21  # Any fewer take some seconds at most.
 _SHORTEST_TOLD = 10.0  # In seconds.
 
 
-def expected_seconds(space: Sequence[int], images: int, is_automatic: bool) -> float:
+def expected_seconds(space: Sequence[int], images: int) -> float:
     """Return the time for some images of a shape, to within a factor of about two."""
     samples = images * math.prod(length + _MARGIN for length in space)
     if samples < _FEWEST_SAMPLES:
         return 0.0
-    is_lean = is_automatic and len(space) == 3
-    return (
-        samples
-        * _seconds_per_sample()
-        * (_TRANSFORMS_OF_STACK if is_lean else _TRANSFORMS_OTHERWISE)
-    )
+    transforms = _TRANSFORMS_OF_STACK if len(space) == 3 else _TRANSFORMS_OTHERWISE
+    return samples * transforms * _seconds_per_sample()
 
 
 def in_words(seconds: float) -> str:

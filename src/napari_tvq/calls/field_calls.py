@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from tvq_core import InputError, fields
-from tvq_core.model.manifolds import Manifold
-from tvq_core.tasks.fields import recognition
+from tvq_core.frontend import Manifold, recognition, value_ndim
 
 from ..layers.axes import is_space, spacing_of
 from ..layers.kspace import LayerData
@@ -141,7 +140,7 @@ def evident(layer: Any) -> dict[type, dict[str, Any]]:
 
 def of_image(layer: Any, manifold: Manifold) -> Call:
     """Return the call for an image that has a value's axes, if any, at its shorter end."""
-    given, count = data_of(layer, lazy=True), manifold._axes
+    given, count = data_of(layer, lazy=True), value_ndim(manifold)
     shape = (*layer.level_shapes[0], *[layer.data.shape[-1]] * layer.rgb)
     if isinstance(manifold, fields.Circle) and (values := complex_values(layer)) is not None:
         code = f"np.angle({name_of(layer)}.metadata[{COMPLEX!r}][1])"

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import tvq_core
-from tvq_core.backend.arrays import as_numbers
-from tvq_core.backend.memory import is_lazy
-from tvq_core.result import Callback
+from tvq_core.frontend import Callback, as_numbers, is_lazy
 
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX, Source, complex_values
@@ -26,27 +24,11 @@ class Argument(NamedTuple):
     code: str
 
 
-class Found:
-    """A number that is found from the data when it is first read, and is written down as it is."""
+class Deferred:
+    """A value or an `Argument` that is found from the data, once, when it is first needed."""
 
-    def __init__(self, find: Callable[[], float]) -> None:
-        self.read = functools.cache(find)
-
-
-class Derived:
-    """An `Argument` whose code, too, is known only once some data has been read."""
-
-    def __init__(self, derive: Callable[[], Argument]) -> None:
-        self._derive = functools.cache(derive)
-
-    def read(self) -> Any:
-        """Return the value."""
-        return self._derive().read()
-
-    @property
-    def code(self) -> str:
-        """What gives the value in napari's console."""
-        return self._derive().code
+    def __init__(self, find: Callable[[], Any]) -> None:
+        self.find = functools.cache(find)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -69,8 +51,8 @@ class Call:
         Further keywords, which a record gives as a whole.
     coarser
         The calls for the further levels of a multiscale result.
-    remark
-        What the user should know of how it was set up.
+    remarks
+        Each is given the result, and returns what the user should know of it, or nothing.
     watcher
         Is called when a run starts, and returns what follows its progress in the background.
     """
@@ -85,16 +67,28 @@ class Call:
     overlays: bool = True
     layout: Argument | None = None
     coarser: Sequence["Call"] = ()
-    remark: str = ""
+    remarks: Sequence[Callable[[Any], str]] = ()
     watcher: Callable[[], Callable[[tvq_core.Progress], None]] | None = None
 
     @property
     def code(self) -> str:
         """Python for napari's console that leaves the same result in ``result``."""
         arguments = [self.first.code, *([f"**{self.layout.code}"] if self.layout else [])]
-        arguments += [f"{name}={_literal(value)}" for name, value in self.keywords.items()]
+        arguments += [f"{name}={_literal(value)}" for name, value in self.found_keywords.items()]
         call = f"result = tvq.{self.task}({', '.join(arguments)})"
         return "\n".join(["import tvq_core as tvq", *self.statements, call, ""])
+
+    @property
+    def found_keywords(self) -> dict[str, Any]:
+        """The keywords, with the values of those that were `Deferred`."""
+        return {
+            name: value.find() if isinstance(value, Deferred) else value
+            for name, value in self.keywords.items()
+        }
+
+    def with_remark(self, remark: Callable[[Any], str]) -> "Call":
+        """Return the call with a further remark on its result, which is shown first."""
+        return dataclasses.replace(self, remarks=[remark, *self.remarks])
 
     def with_keywords(self, **keywords: Any) -> "Call":
         """Return the call with further arguments, which its code gives first."""
@@ -103,11 +97,11 @@ class Call:
     def __call__(self, callback: Callback | None) -> Any:
         """Read the arguments, and return the task's result."""
         keywords = {
-            name: argument.read() if isinstance(argument, Argument | Derived | Found) else argument
-            for name, argument in self.keywords.items()
+            name: argument.read() if isinstance(argument, Argument) else argument
+            for name, argument in self.found_keywords.items()
         }
         keywords |= self.layout.read() if self.layout else {}
-        return _found(self.task)(self.first.read(), **keywords, callback=callback)
+        return _in_core(self.task)(self.first.read(), **keywords, callback=callback)
 
 
 def name_of(layer: Any) -> str:
@@ -149,7 +143,7 @@ def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
         "version": tvq_core.__version__,
         "task": call.task,
         "sources": [layer.name for layer in call.inputs],
-        "keywords": {name: plain(value) for name, value in call.keywords.items()},
+        "keywords": {name: plain(value) for name, value in call.found_keywords.items()},
         "prior": plain(getattr(result, "prior", None)),
         "weight": plain(getattr(result, "weight", None)),
         "iterations": result.iterations,
@@ -172,28 +166,24 @@ def code_of(source: Source, layer: Any) -> str:
 
 
 def _literal(value: Any) -> str:
-    if isinstance(value, Found):
-        return repr(value.read())
-    if isinstance(value, Argument | Derived):
+    if isinstance(value, Argument):
         return value.code
     if not dataclasses.is_dataclass(value):
         return repr(value)
     fields = ((field, getattr(value, field.name)) for field in dataclasses.fields(value))
     given = [f"{field.name}={setting!r}" for field, setting in fields if setting != field.default]
     name = type(value).__name__
-    home = next(home for home in _HOMES if hasattr(_found(home), name))
+    home = next(home for home in _HOMES if hasattr(_in_core(home), name))
     return f"{'.'.join(['tvq', *home.split(), name])}({', '.join(given)})"
 
 
-def _found(name: str) -> Any:
+def _in_core(name: str) -> Any:
     return functools.reduce(getattr, name.split(".") if name else [], tvq_core)
 
 
 def plain(value: Any) -> Any:
     """Return an argument in the types that JSON can hold. A map is given by its range."""
-    if isinstance(value, Found):
-        return value.read()
-    if isinstance(value, Argument | Derived):
+    if isinstance(value, Argument):
         return value.code
     if dataclasses.is_dataclass(value):
         return {"kind": type(value).__name__, **{k: plain(v) for k, v in vars(value).items()}}

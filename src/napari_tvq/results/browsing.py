@@ -12,27 +12,24 @@ import sys
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import dask.array as da
 import numpy as np
+from napari.components import ViewerModel
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
-from tvq_core.backend.arrays import placeholder
-from tvq_core.backend.memory import is_lazy
-from tvq_core.pipeline.resources import free_memory
+from tvq_core.frontend import free_memory, is_lazy
 
 from ..layers.kspace import LayerData
 from ..runner import explain, notify
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _POLL_MS = 50
 _SHARE_OF_MEMORY = 0.25  # That the tiles of one result may take.
 _browsers: set[Browser] = set()  # A layer may be browsed long after its widget is closed.
 
+_Make = Callable[[Any], list[LayerData]]  # Turns a result into layers.
 _Key = tuple[int, tuple[int, ...]]  # The number of an image, and the index of one of its tiles.
 
 
@@ -74,7 +71,7 @@ class Browser:
         self._has_news, self._error = False, list[Exception]()
         self._is_stopped = False
 
-    def layers(self, make: Callable[[Any], list[LayerData]], result: Any) -> list[LayerData]:
+    def layers(self, make: _Make, result: Any) -> list[LayerData]:
         """Return the layers that `make` gives for a result: with stand-ins, if it is lazy."""
         layers = make(result)
         if not is_lazy(getattr(result, "image", None)):  # A match of shapes has none.
@@ -85,6 +82,17 @@ class Browser:
             if is_lazy(data)
             else (data, options, kind)
             for (data, options, kind), (shown, _, _) in zip(layers, stand_ins, strict=True)
+        ]
+
+    def pyramids(self, levels: Sequence[tuple[_Make, Any]], ndim: int) -> list[LayerData]:
+        """Return multiscale layers, given what `layers` takes for each level, the finest first."""
+        found = [self.layers(make, result) for make, result in levels]
+        if ndim == 2:  # napari reads all of such a pyramid's top at once, and keeps it.
+            make, top = levels[-1]
+            found[-1] = make(replace(top, image=top.image.persist()))
+        return [
+            ([data for data, _, _ in same], same[0][1] | {"multiscale": True}, "image")
+            for same in zip(*found, strict=True)
         ]
 
     def follow(
@@ -109,7 +117,7 @@ class Browser:
                 self._wanted[number, block_id] = None
                 ready = self._ready.get((number, block_id))
             shape = [sides[index] for sides, index in zip(image.chunks, block_id, strict=True)]
-            return placeholder(shape, image.dtype) if ready is None else ready
+            return np.broadcast_to(np.zeros((), image.dtype), shape) if ready is None else ready
 
         name = f"shown-{id(self)}-{image.name}"
         return da.map_blocks(tile, name=name, chunks=image.chunks, meta=image._meta)

@@ -1,15 +1,13 @@
 """Put results among the layers that they came from, and swap them for a comparison."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakSet
 
-from ..layers.kspace import LayerData
+from napari.components import ViewerModel
+from napari.layers import Layer
 
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from ..layers.kspace import LayerData
 
 _LANDING = "tvq_landing"  # The metadata of a layer in the making. It is taken off when that lands.
 _results: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()  # Of each source.
@@ -62,8 +60,6 @@ def land(
     viewer: ViewerModel, layers: Sequence[LayerData], metadata: dict[str, Any]
 ) -> tuple[list[Any], Comparison]:
     """Add layers, with further `metadata`. Those that name no source go on top."""
-    from napari.layers import Layer
-
     landings = [options.get("metadata", {}).get(_LANDING) for _, options, _ in layers]
     in_view = {at.source for at in landings if at and _is_in_view(at.source, viewer)}
     added, comparison = [], Comparison()

@@ -4,6 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from tvq_core.frontend import at_vertices
 
 from ..layers.kspace import LayerData
 
@@ -24,10 +27,6 @@ def match_layers(
     result: Any, first: Shown, second: Shown, units: tuple[Any, ...]
 ) -> list[LayerData]:
     """Return the morph, the displacement, both shapes coloured alike, and the strain over those."""
-    from scipy.spatial import KDTree
-
-    from tvq_core.tasks.shapes.mesh import at_vertices
-
     colours = _colours_by_place(first.vertices) if first.colours is None else first.colours
     # A point that lies between the first mesh's vertices takes the colours of the nearest.
     distances, nearest = KDTree(result.positions).query(second.vertices, k=3)

@@ -1,26 +1,22 @@
 """Turn a reconstruction, finished or not, into layers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
 from numpy.typing import NDArray
 
 from tvq_core import Progress
+from tvq_core.frontend import central_block
 from tvq_core.io import KSpaceRecord
-from tvq_core.model.operators.fourier import central_block
 
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX
 from .overlays import ORIGIN
 from .preview import PREVIEW
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
-    from napari.layers import Image
 
 
 class Outputs:

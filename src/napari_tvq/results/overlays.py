@@ -1,17 +1,15 @@
 """Turn a task's results into layers that lie exactly over their source."""
 
-from __future__ import annotations
-
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from napari.layers import Image
 from numpy.typing import NDArray
 
-from tvq_core.backend.arrays import nearest_resized
-from tvq_core.backend.memory import is_lazy
+from tvq_core.frontend import is_lazy, nearest_resized
 
 from ..layers.axes import step_lengths, steps_of
 from ..layers.descriptions import Description, description_of
@@ -19,9 +17,6 @@ from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX, Source
 from ..layers.volumes import PLACEMENT, placement_of
 from .landing import above
-
-if TYPE_CHECKING:
-    from napari.layers import Image
 
 ORIGIN = "tvq_origin"  # The metadata that holds the record which a layer is saved like.
 _COVER = "translucent_no_depth"

@@ -1,22 +1,18 @@
 """Keep a layer showing what the current settings would do to the visible region."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
+from napari.components import ViewerModel
+from napari.layers import Image
 from qtpy.QtCore import QTimer
 
 from tvq_core import InputError
-from tvq_core.result import Callback
+from tvq_core.frontend import Callback
 
 from ..layers.sources import Source
 from ..runner import Runner
 from .overlays import Picture, appearance
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
-    from napari.layers import Image
 
 PREVIEW = "tvq_preview"  # The metadata that marks a layer as passing.
 _POLL_MS = 50  # Looking at the view costs less than following every event that can change it.

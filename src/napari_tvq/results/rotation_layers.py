@@ -1,19 +1,15 @@
 """Turn fields of rotations, and maps of crystals, into layers that a person can read."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import fields
-from tvq_core.tasks.fields.pictures import turn_colors
+from tvq_core.frontend import turn_colors
+from tvq_core.io import EbsdRecord
 
 from ..layers.kspace import LayerData
-
-if TYPE_CHECKING:
-    from tvq_core.io import EbsdRecord
 
 CRYSTALS = "tvq_crystals"  # The metadata that holds the record of the map behind a layer.
 

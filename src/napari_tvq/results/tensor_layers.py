@@ -1,20 +1,16 @@
 """Turn a volume of tensors into layers."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from tvq_core.tasks.dti.measures import Spectrum
+from tvq_core.dti import TensorFit
+from tvq_core.frontend import Spectrum
+from tvq_core.io import TensorRecord
 
 from ..layers.kspace import LayerData
 from ..layers.volumes import PLACEMENT, Placement
 from ..vectors import as_vectors
-
-if TYPE_CHECKING:
-    from tvq_core.dti import TensorFit
-    from tvq_core.io import TensorRecord
 
 TENSORS = "tvq_tensors"  # The metadata that holds the record of the tensors behind a layer.
 MAPS = ("MD", "FA", "colour FA", "directions")

@@ -1,29 +1,27 @@
 """The Deconvolve widget."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QLabel
 
-from tvq_core import Deconvolved, InputError, Result
-from tvq_core.backend.memory import is_lazy
+from tvq_core import InputError, Result
 from tvq_core.errors import collecting_warnings, warn
+from tvq_core.frontend import Callback, is_lazy
 from tvq_core.io import Channel, ImageRecord
 from tvq_core.io.psfs.blurs import Blurs, Grid
-from tvq_core.result import Callback
 from tvq_core.tasks.restore.deconvolve import for_crops
 
 from ..calls import durations
 from ..calls.folder_runs import Keywords
-from ..calls.script import Argument, Call, Derived
+from ..calls.script import Argument, Call, Deferred
 from ..layers.kspace import LayerData
 from ..layers.sources import Source
 from ..results import overlays
@@ -33,9 +31,6 @@ from .eliding import wrap
 from .preview_panel import PreviewPanel
 from .psf_controls import PsfControls
 from .psf_view import PsfView
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 
 class DeconvolveWidget(PreviewPanel):
@@ -63,7 +58,6 @@ class DeconvolveWidget(PreviewPanel):
             tooltip="Leave out those at the image's least or greatest value.",
         )
         self._seen: set[int] = set()
-        self._blurs: Callable[[], Blurs] | None = None  # Those of the latest run.
         self.view = PsfView()
         self._viewed: Any = None  # What the view was made for.
         self.duration = wrap(QLabel())
@@ -76,7 +70,6 @@ class DeconvolveWidget(PreviewPanel):
         self.view.button.changed.connect(lambda: self.guarded(self._show_psf))
         for control in (*self.sources.main, self.sources.channels, *self.psf.main, *self.psf.more):
             control.changed.connect(self._describe)
-        self.model.prior.kind.changed.connect(self._describe)
 
     def refresh(self) -> None:
         """Take a new layer that is named like a PSF for the PSF, and another for the image."""
@@ -91,32 +84,21 @@ class DeconvolveWidget(PreviewPanel):
             image.value = others[-1]
         self._describe()
 
-    def run(self) -> None:
-        """Make the call, and keep its PSFs for what is said of them."""
-        self._blurs = None
-        super().run()
-
-    def say_done(self, result: Result, seconds: float) -> None:
-        """Say how a run ended, which PSF it had, and what was mended."""
-        super().say_done(result, seconds)
-        lines = [self.status.text(), *(self._blurs().notes if self._blurs else ())]
-        if isinstance(result, Deconvolved):
-            lines.append(result._in_words)
-        self.say(" ".join(lines).strip())
-
     def amended(self, call: Call, source: Source) -> Call:
         """Add the PSF and the switches."""
         blurs = self._blurs_of(source)
-        self._blurs = self._blurs or blurs
 
         def layers(result: Result) -> list[LayerData]:
             return [
                 (data, _unclipped(data, look), kind) for data, look, kind in call.layers(result)
             ]
 
-        psf = Derived(lambda: Argument(lambda: blurs().psf, blurs().code))
+        psf = Deferred(lambda: Argument(lambda: blurs().psf, blurs().code))
         switches = self._switches(_is_real(source))
-        return replace(call, layers=layers).with_keywords(psf=psf, **switches)
+        amended = replace(call, layers=layers).with_keywords(psf=psf, **switches)
+        return amended.with_remark(
+            lambda result: " ".join([*blurs().notes, result._in_words]).strip()
+        )
 
     def keywords_for_files(self) -> Keywords:
         """Give each file the PSFs of its own voxels, and of its own optics where none are typed."""
@@ -213,9 +195,7 @@ class DeconvolveWidget(PreviewPanel):
         samples = math.prod(source.shape)
         if source.channel_axis is None:
             samples *= _count_channels(source)
-        seconds = durations.expected_seconds(
-            space, samples // math.prod(space), self.model.prior.is_automatic
-        )
+        seconds = durations.expected_seconds(space, samples // math.prod(space))
         self.duration.setText("" if source.is_lazy else durations.in_words(seconds))
         self.duration.setVisible(bool(self.duration.text()))
 

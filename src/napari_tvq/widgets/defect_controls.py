@@ -1,18 +1,14 @@
 """The controls of the Denoise widget for time-lapses, hot pixels and stripes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from magicgui import widgets
+from napari.layers import Image
 
 from ..calls import folder_runs
 from ..layers.axes import Role, roles_of
 from ..layers.sources import Scope, Source
-
-if TYPE_CHECKING:
-    from napari.layers import Image
 
 _HOT_PIXELS = {"Automatic": None, "Fill": True, "Keep": False}
 _STRIPES = {"Keep": None, "Remove horizontal ones": -1, "Remove vertical ones": -2}

@@ -1,29 +1,25 @@
 """The Denoise widget."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 
 import tvq_core
-from tvq_core.backend.memory import is_lazy
-from tvq_core.result import Callback, Result
+from tvq_core.frontend import Callback
 from tvq_core.tasks.restore.denoise import Choice, Denoised, choose_model
 
 from ..calls import folder_runs
+from ..calls.script import Call
 from ..layers.sources import Source, complex_values
 from ..results import overlays
 from ..results.overlays import Picture
 from ..results.preview import Request
 from .defect_controls import DefectControls
 from .preview_panel import PreviewPanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _CHOICE_DEPENDS_ON = (
     "prior",
@@ -50,7 +46,6 @@ class DenoiseWidget(PreviewPanel):
             "strength.",
         )
         self.phase = widgets.CheckBox(text="Show the phase", tooltip="Add the phase as a layer.")
-        self._is_automatic = True  # Whether the latest run chose its own prior.
         self.defects = DefectControls()
         self.arrange(
             before=[self.defects.borrow],
@@ -77,20 +72,9 @@ class DenoiseWidget(PreviewPanel):
         """Return what gives the keywords of the defects for a file."""
         return self.defects.for_files()
 
-    def say_done(self, result: Result, seconds: float) -> None:
-        """Say how a run ended, what was chosen, and what was mended."""
-        super().say_done(result, seconds)
-        lines = [self.status.text()]
-        if self._is_automatic and (is_lazy(result.weight) or np.any(result.weight)):
-            lines.append(f"Model: {result.prior._in_words}.")
-        if isinstance(result, Denoised) and result.hot_pixels:
-            lines.append(f"Hot or dead pixels filled: {result.hot_pixels}.")
-        self.say(" ".join(lines))
-
-    def run(self) -> None:
-        """Note whether the prior is left open, and run."""
-        self._is_automatic = self.model.prior.is_automatic
-        super().run()
+    def amended(self, call: Call, source: Source) -> Call:
+        """Add a remark on what was chosen and corrected."""
+        return call.with_remark(_method)
 
     def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
         """Return what makes the phase and the residual, if they are wanted."""
@@ -134,3 +118,12 @@ class DenoiseWidget(PreviewPanel):
         """Return the automatic model, which is kept while only the strength or the view moves."""
         relevant = {name: keywords[name] for name in _CHOICE_DEPENDS_ON if name in keywords}
         return self.kept((sample, data, relevant), lambda: choose_model(sample.read(), **relevant))
+
+
+def _method(result: Denoised) -> str:
+    """Return the prior and the weight of a run, and how many pixels it filled."""
+    terms = getattr(result.prior, "terms", [(1, result.prior)])
+    names = " + ".join(dict.fromkeys(type(prior).__name__ for _, prior in terms))
+    weight = f", weight {result.weight:.3g}" if np.ndim(result.weight) == 0 else ""
+    filled = f" Hot or dead pixels filled: {result.hot_pixels}." if result.hot_pixels else ""
+    return f"Method: {names}{weight}.{filled}"

@@ -1,19 +1,14 @@
 """The Dequantize widget."""
 
-from __future__ import annotations
+from napari.components import ViewerModel
 
-from typing import TYPE_CHECKING
-
-from tvq_core.tasks.restore.dequantize import usual_step
+from tvq_core.frontend import usual_step
 
 from ..calls.folder_runs import Keywords
-from ..calls.script import Call, Found
+from ..calls.script import Call, Deferred
 from ..layers.sources import Source
 from .model_controls import number_field, read
 from .restore_panel import RestorePanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 
 class DequantizeWidget(RestorePanel):
@@ -30,7 +25,7 @@ class DequantizeWidget(RestorePanel):
         """Add the step. One slice shows it well enough."""
         if (step := read(self.step)) is None:
             visible = self.sources.source().visible(self.viewer.dims, 2**20)
-            step = Found(lambda: usual_step(visible.read()))
+            step = Deferred(lambda: usual_step(visible.read()))
         return call.with_keywords(step=step)
 
     def keywords_for_files(self) -> Keywords:

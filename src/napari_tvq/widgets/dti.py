@@ -1,12 +1,11 @@
 """The Diffusion Tensors widget."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from tvq_core import InputError, Result, fields, io
@@ -17,14 +16,11 @@ from ..layers.kspace import LayerData
 from ..layers.volumes import DWI, PLACEMENT, Placement
 from ..results.overlays import placed_like
 from ..results.tensor_layers import MAPS, TENSORS, fit_layers, tensor_layers
-from .call_panel import CallPanel, chosen
 from .model_controls import ModelControls, given, number_field
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 
-class DtiWidget(CallPanel):
+class DtiWidget(Panel):
     """Pick a diffusion scan, or tensors, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
@@ -134,15 +130,9 @@ class DtiWidget(CallPanel):
             inputs,
             layers,
             [f"record = {name_of(layer)}.metadata[{key!r}]"],
+            remarks=[_dropped_slices],
         )
         return call
-
-    def say_done(self, result: Result, seconds: float) -> None:
-        """Say how a run ended, and which slices were left out."""
-        super().say_done(result, seconds)
-        if dropped := getattr(result, "dropped", ()):
-            listed = ", ".join(f"slice {place} of volume {volume}" for volume, place in dropped[:8])
-            self.say(f"{self.status.text()} Dark slices left out: {len(dropped)}. {listed}.")
 
     def _table_keywords(self) -> dict[str, Any]:
         keywords = given(max_b=self.max_b) | ({"robust": True} if self.robust.value else {})
@@ -155,6 +145,12 @@ class DtiWidget(CallPanel):
                 )
             keywords["exclude"] = tuple(map(int, words))
         return keywords
+
+
+def _dropped_slices(result: Result) -> str:
+    dropped = getattr(result, "dropped", ())
+    listed = ", ".join(f"slice {place} of volume {volume}" for volume, place in dropped[:8])
+    return f"Dark slices left out: {len(dropped)}. {listed}." if dropped else ""
 
 
 def _attribute(record: Any, name: str) -> Argument:

@@ -1,23 +1,19 @@
 """The Regularize Field widget."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Vectors
 
 from tvq_core import InputError, fields
-from tvq_core.model.manifolds import MANIFOLDS
+from tvq_core.frontend import MANIFOLDS
 
 from ..calls import field_calls
 from ..calls.script import Call, data_of
 from ..results.rotation_layers import CRYSTALS
-from .call_panel import CallPanel, chosen
 from .model_controls import KindControls, ModelControls, number_field, read
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 _STRUCTURES = "Find orientations"
 _FOUND = {
@@ -27,7 +23,7 @@ _FOUND = {
 }
 
 
-class FieldWidget(CallPanel):
+class FieldWidget(Panel):
     """Pick a layer, say what its values are, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:

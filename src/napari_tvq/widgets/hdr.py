@@ -1,23 +1,17 @@
 """The Compress HDR widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..calls.script import Argument, Call, data_of
 from ..layers.axes import spacing_of
 from ..results import overlays
 from ..results.landing import above
-from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, slider
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 
-class HdrWidget(CallPanel):
+class HdrWidget(Panel):
     """Pick a layer of linear light, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:

@@ -1,10 +1,7 @@
 """The Inpaint widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Labels, Shapes
 
 from tvq_core import InputError
@@ -13,9 +10,6 @@ from ..calls.script import Call
 from ..layers.sources import Source
 from ..masks import with_marks
 from .restore_panel import RestorePanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 
 class InpaintWidget(RestorePanel):

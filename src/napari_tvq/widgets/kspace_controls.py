@@ -1,15 +1,14 @@
 """The controls that say which k-space is reconstructed, and which of its samples."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from dataclasses import replace
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from tvq_core import InputError, mri
@@ -18,9 +17,6 @@ from tvq_core.io import KSpaceRecord
 from ..layers.kspace import KSPACE, describe, record_of, shown_order
 from ..results.preview import is_preview
 from .model_controls import number_field, read, whole_numbers
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _NONE = "None"
 _PATTERNS = {"Random points": "variable_density_mask", "Random lines": "line_mask"}

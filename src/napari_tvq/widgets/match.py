@@ -1,11 +1,10 @@
 """The Match Shapes widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Surface
 
 from tvq_core import InputError
@@ -15,11 +14,8 @@ from ..calls.script import Argument, Call
 from ..calls.shape_calls import Shape
 from ..layers.kspace import LayerData
 from ..results.match_layers import Shown, match_layers
-from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, read, slider
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 _LARGEST_NUMBER = 2**31 - 1
 
@@ -27,7 +23,7 @@ _LARGEST_NUMBER = 2**31 - 1
 class _ShapeControls:
     """The layer of one shape, with any label, time point and stain."""
 
-    def __init__(self, panel: CallPanel, name: str) -> None:
+    def __init__(self, panel: Panel, name: str) -> None:
         self._variable = name.lower()
         self.layer = panel.chooser(name, "A closed surface, or labels in 3D.", _holds_shape)
         self.label = widgets.SpinBox(
@@ -72,7 +68,7 @@ class _ShapeControls:
         return shape_calls.values_of(stain)
 
 
-class MatchWidget(CallPanel):
+class MatchWidget(Panel):
     """Pick two surfaces or two labels, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
@@ -152,17 +148,12 @@ class MatchWidget(CallPanel):
             [*imports, *first.statements, *second.statements],
             hidden=sources,
             overlays=False,
-            remark="Like colours mark matched points.",
+            remarks=[_strain],
         )
 
-    def say_done(self, result: Any, seconds: float) -> None:
-        """Say how a run ended, and turn to 3D, as a surface shows nothing in a slice."""
-        self.viewer.dims.ndisplay = 3
-        self.viewer.reset_view()
-        ending = "Done" if result.converged else "Stopped early"
-        self.say(
-            f"{ending} in {seconds:.1f} s. The median strain is {np.median(result.strain):.0%}."
-        )
+
+def _strain(result: Any) -> str:
+    return f"The median strain is {np.median(result.strain):.0%}. Like colours mark matched points."
 
 
 def _holds_shape(layer: Any, volumes: type = Labels) -> bool:

@@ -5,12 +5,17 @@ from typing import Any
 
 from magicgui import widgets
 
-from tvq_core import L2, TV, InputError
-from tvq_core.model.fidelities import FIDELITIES
-from tvq_core.model.parameters import Parameter, parameters_of, summary
-from tvq_core.model.priors import PRIORS
-from tvq_core.pipeline.devices import DEVICES
-from tvq_core.pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
+from tvq_core import L2, TV, InputError, VariableTV
+from tvq_core.frontend import (
+    DEVICES,
+    FIDELITIES,
+    FIELD_FIDELITIES,
+    FIELD_PRIORS,
+    PRIORS,
+    Parameter,
+    parameters_of,
+    summary,
+)
 from tvq_core.solvers import SOLVERS
 
 _AUTOMATIC = "Automatic"
@@ -135,7 +140,7 @@ class ModelControls:
     @property
     def takes_guide(self) -> bool:
         """Whether the chosen prior can take its exponents from another image."""
-        return not self.prior.is_automatic and bool(self.prior.kind.value._takes_exponents)
+        return self.prior.kind.value is VariableTV
 
     def keywords(self, coupling: str | None = None) -> dict[str, Any]:
         """Return the keywords that are not at their defaults. `coupling` is the automatic one."""

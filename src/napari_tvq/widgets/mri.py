@@ -1,24 +1,19 @@
 """The Reconstruct MRI widget."""
 
-from __future__ import annotations
-
 import functools
-from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 
 from tvq_core import mri
 
 from ..calls.script import Argument, Call
 from ..layers.kspace import LayerData
 from ..results.mri_layers import Converging, Outputs
-from .call_panel import CallPanel
 from .kspace_controls import KSpaceControls
 from .model_controls import ModelControls, given, number_field
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel
 
 _EXTRAS = {
     "zero_filled": ("Add the zero-filled image", "What a plain Fourier transform gives."),
@@ -27,7 +22,7 @@ _EXTRAS = {
 }
 
 
-class MriWidget(CallPanel):
+class MriWidget(Panel):
     """Pick k-space and press Run."""
 
     task = "mri.reconstruct"

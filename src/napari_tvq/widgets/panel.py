@@ -1,11 +1,13 @@
-"""What every task's widget has: folded options, Run and Cancel, progress, and a tidy end."""
+"""What every task's widget has: lists of layers, folded options, Run and Cancel, and progress."""
 
-from __future__ import annotations
-
+import contextlib
+import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 from magicgui import widgets
+from napari.components import ViewerModel
+from napari.layers import Layer, Surface
 from qtpy.QtCore import QEvent, QObject
 from qtpy.QtWidgets import (
     QApplication,
@@ -18,24 +20,26 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from tvq_core import InputError, Result
-from tvq_core.result import Callback
+from tvq_core import InputError
+from tvq_core.frontend import Callback
 
+from ..calls.script import Call, provenance
 from ..calls.warming import warm_up
 from ..layers import open_files
-from ..results.landing import Comparison
+from ..layers.kspace import LayerData
+from ..results.browsing import Browser
+from ..results.landing import Comparison, land
+from ..results.preview import is_preview
 from ..runner import Runner, notify
 from .eliding import breakable, elide_lists, wrap
 
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
-    from napari.layers import Layer
-
+_BROWSABLE = "Ready. It is computed as you browse."
 _LABEL_GAP = 6  # In pixels.
+_Group = TypeVar("_Group")
 
 
 class Panel(QScrollArea):
-    """A dock widget that runs one task. Subclasses call `lay_out`, and fill in the last methods."""
+    """A dock widget that runs one task. Subclasses call `lay_out`, and fill in `call`."""
 
     task: ClassVar[str] = ""  # Its function in `tvq_core`.
 
@@ -59,11 +63,36 @@ class Panel(QScrollArea):
         self.compare_button.toggled.connect(self._compare)
         self._comparison = Comparison()
         self.run_button.changed.connect(self._run_or_cancel)
-        self.copy_button.changed.connect(self._copy)
+        self.copy_button.changed.connect(lambda: self.guarded(self._copy))
         self._inputs: Sequence[Layer] = ()
         self._actions: Sequence[Any] = ()
+        self._choosers: list[widgets.ComboBox] = []
+        self._groups: list[Any] = []
         for name in ("inserted", "removed", "moved", "renamed"):
             getattr(viewer.layers.events, name).connect(self._layers_changed)
+
+    def kept_fresh(self, group: _Group) -> _Group:
+        """Return a group of controls, which `refresh` will refresh from now on."""
+        self._groups.append(group)
+        return group
+
+    def chooser(
+        self, label: str, tooltip: str, accepts: Callable[[Any], bool], none: str | None = None
+    ) -> widgets.ComboBox:
+        """Return a list of the layers that it `accepts`, after any `none` for no layer."""
+
+        def choices(_: Any) -> list[tuple[Any, Any]]:
+            layers = (
+                layer for layer in self.viewer.layers if accepts(layer) and not is_preview(layer)
+            )
+            named = [(layer.name, layer) for layer in layers]
+            return named if none is None else [(none, ""), *named]
+
+        box = widgets.ComboBox(label=label, choices=choices, tooltip=tooltip)
+        if none is None and self.viewer.layers.selection.active in box.choices:
+            box.value = self.viewer.layers.selection.active
+        self._choosers.append(box)
+        return box
 
     def lay_out(
         self, main: Sequence[Any], more: Sequence[Any], actions: Sequence[Any] = ()
@@ -92,13 +121,57 @@ class Panel(QScrollArea):
         self.setMinimumWidth(340)
         self._show_progress(None)
         self._unfold(False)
-        self.offer_comparison(Comparison())
+        self._offer_comparison(Comparison())
         self.refresh()
 
     def add_under_controls(self, *parts: QWidget) -> None:
         """Put what needs the whole width between the main controls and Run."""
         for part in parts:
             self._column.insertWidget(self._column.indexOf(self.run_button.native), part)
+
+    def refresh(self) -> None:
+        """Offer the layers that are in the viewer now."""
+        for box in self._choosers:
+            with box.changed.blocked():
+                box.reset_choices()
+        for group in self._groups:
+            group.refresh()
+
+    def call(self) -> Call:
+        """Read the controls."""
+        raise NotImplementedError
+
+    def python_call(self) -> str:
+        """Return code that does what `run` would."""
+        return self.call().code
+
+    def run(self) -> None:
+        """Make the call in the background, and add its layers."""
+        call, started, browser = self.call(), time.perf_counter(), Browser()
+        watch = call.watcher() if call.watcher else lambda progress: None
+
+        def work(callback: Callback) -> tuple[Any, list[LayerData]]:
+            result = call(lambda progress: watch(progress) or callback(progress))
+            if not call.coarser:
+                return result, browser.layers(call.layers, result)
+            coarser = [(level.layers, level(None)) for level in call.coarser]
+            return result, browser.pyramids([(call.layers, result), *coarser], call.inputs[0].ndim)
+
+        def done(outcome: tuple[Any, list[LayerData]]) -> None:
+            result, layers = outcome
+            added, comparison = land(self.viewer, layers, provenance(call, result))
+            for layer in call.hidden:
+                layer.visible = False
+            if any(isinstance(layer, Surface) for layer in added):
+                self.viewer.dims.ndisplay = 3  # A surface shows nothing in a slice.
+            if not call.overlays:
+                self.viewer.reset_view()
+            self._offer_comparison(comparison)
+            ending = _ending(result.converged, time.perf_counter() - started)
+            self.say(" ".join(filter(None, [ending, *(each(result) for each in call.remarks)])))
+            browser.follow(self.viewer, added, self._say_browsing)
+
+        self.start(call.inputs, work, done)
 
     def start(
         self, inputs: Sequence[Layer], work: Callable[[Callback], Any], done: Callable[[Any], None]
@@ -112,22 +185,14 @@ class Panel(QScrollArea):
         """Show a line under the buttons."""
         self.status.setText(breakable(text))
 
-    def say_done(self, result: Result, seconds: float) -> None:
-        """Say how a run ended."""
-        self.status.setToolTip(f"The prior was {result.prior._label}." if result.prior else "")
-        if result.converged is None:
-            self.say_browsing(0)
-        else:
-            self.say(f"{'Done' if result.converged else 'Stopped early'} in {seconds:.1f} s.")
-
-    def say_browsing(self, missing: int) -> None:
+    def _say_browsing(self, missing: int) -> None:
         """Say how many pieces of a lazy result are on the screen, but not yet computed."""
-        if missing:
-            self.say(f"Computing what is on the screen. Pieces to go: {missing}.")
-        else:
-            self.say("Ready. It is computed as you browse.")
+        waiting = f"Computing what is on the screen. Pieces to go: {missing}."
+        with contextlib.suppress(RuntimeError):  # Qt has deleted the widget.
+            if not self.runner.busy:
+                self.say(waiting if missing else _BROWSABLE)
 
-    def offer_comparison(self, comparison: Comparison) -> None:
+    def _offer_comparison(self, comparison: Comparison) -> None:
         """Let the button swap the results of the latest run for their sources."""
         self._comparison = comparison
         self.compare_button.setChecked(False)
@@ -185,12 +250,9 @@ class Panel(QScrollArea):
             self.guarded(self.run)
 
     def _copy(self) -> None:
-        def copy() -> None:
-            if clipboard := QApplication.clipboard():
-                clipboard.setText(self.python_call())
-                self.say("Copied. Paste it into napari's console, or a script that has a viewer.")
-
-        self.guarded(copy)
+        if clipboard := QApplication.clipboard():
+            clipboard.setText(self.python_call())
+            self.say("Copied. Paste it into napari's console, or a script that has a viewer.")
 
     def guarded(self, action: Callable[[], None]) -> None:
         """Do what a button asks for, and show any fault in the input."""
@@ -220,15 +282,20 @@ class Panel(QScrollArea):
         self.refresh()
         self._align_labels()
 
-    def refresh(self) -> None:
-        """Bring the controls in line with the viewer's layers."""
-
     def progressed(self, fraction: float | None) -> None:
         """Follow a run, which is over when `fraction` is ``None``."""
 
-    def run(self) -> None:
-        """Read the controls, and call `start`."""
 
-    def python_call(self) -> str:
-        """Return code that does what `run` would."""
-        return ""
+def _ending(converged: bool | None, seconds: float) -> str:
+    """Return how a run ended. A lazy result has not been solved yet."""
+    if converged is None:
+        return _BROWSABLE
+    return f"{'Done' if converged else 'Stopped early'} in {seconds:.1f} s."
+
+
+def chosen(box: widgets.ComboBox, sample: str = "") -> Any:
+    """Return the layer of a chooser that may not be left empty."""
+    if not isinstance(box.value, Layer):
+        advice = f", or try File > Open Sample > TVq > {sample}" if sample else ""
+        raise InputError(f"There is no layer for '{box.label}'. Open or add one{advice}.")
+    return box.value

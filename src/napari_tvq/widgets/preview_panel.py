@@ -1,19 +1,15 @@
 """What the widgets share that show their effect on the visible region."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from magicgui import widgets
+from napari.components import ViewerModel
 
 from ..layers.sources import Source
 from ..results.preview import Preview, Request
 from .restore_panel import RestorePanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _Choice = TypeVar("_Choice")
 _PIXELS_IN_VOLUME = 192**2  # The slices above and below are solved with them.

@@ -9,8 +9,8 @@ from tvq_core import InputError
 from tvq_core.io import Channel
 
 from ..calls.psf_choices import FROM_FILE, PsfChoice
-from .call_panel import chosen
 from .model_controls import number_field, read
+from .panel import chosen
 
 _LENS = ["aperture", "wavelength", "voxel", "index", "sample_index", "depth"]
 _SHOWN = {

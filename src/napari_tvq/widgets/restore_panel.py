@@ -1,16 +1,15 @@
 """What the widgets share that turn an image layer into a better one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image
 
-from tvq_core import InputError, Result, exponent_map
-from tvq_core.backend.memory import is_lazy
+from tvq_core import InputError, Result, VariableTV, exponent_map
+from tvq_core.frontend import is_lazy
 from tvq_core.io import ImageRecord
 
 from ..calls import folder_runs, script
@@ -21,16 +20,13 @@ from ..layers.sources import Scope, Source
 from ..results import overlays
 from ..results.overlays import Picture
 from .axis_controls import guesses
-from .call_panel import CallPanel
 from .file_actions import FolderRunner, LazySaver
 from .model_controls import ModelControls
+from .panel import Panel
 from .source_controls import SourceControls
 
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
-
-class RestorePanel(CallPanel):
+class RestorePanel(Panel):
     """Subclasses name their `task` and its result's `suffix`, and call `arrange`."""
 
     suffix: ClassVar[str]
@@ -76,28 +72,33 @@ class RestorePanel(CallPanel):
         coupling = _coupling(source.layers[0].rgb, source.has_stains)
         return source, self.model.keywords(coupling) | source.layout
 
-    def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
-        """Return the prior with the guide's exponents, if there is a guide."""
-        prior, layer = keywords.get("prior"), self.guide.value
-        if not (layer and prior and prior._takes_exponents):
-            return None
+    def guide_over(self, source: Source) -> tuple[Argument, dict[str, Any]]:
+        """Return the part of the guide that lies over a source, and the roles of its axes."""
+        layer = self.guide.value
         if not np.array_equal(layer.level_shapes, source.layers[0].level_shapes):
             raise InputError(
                 f"The guide '{layer.name}' must have the image's shape. Choose another."
             )
         guide = replace(source, layers=(layer,))
         roles = {name: value for name, value in guide.layout.items() if name != "spacing"}
-        image = script.code_of(guide, layer)
+        return Argument(guide.read, script.code_of(guide, layer)), roles
+
+    def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
+        """Return the prior with the guide's exponents, if there is a guide."""
+        prior = keywords.get("prior")
+        if not (self.guide.value and isinstance(prior, VariableTV)):
+            return None
+        guide, roles = self.guide_over(source)
         options = "".join(f", {name}={value}" for name, value in roles.items())
         return Argument(
-            lambda: prior._with_exponent(exponent_map(guide.read(), **roles)),
-            f"tvq.VariableTV(tvq.exponent_map({image}{options}), {prior.scale})",
+            lambda: replace(prior, exponent=exponent_map(guide.read(), **roles)),
+            f"tvq.VariableTV(tvq.exponent_map({guide.code}{options}), {prior.scale})",
         )
 
     def call(self) -> Call:
         """Read the controls."""
         source = self.sources.source()
-        call = replace(self._call_of(source), remark=guesses(source.layers[0]))
+        call = self._call_of(source)
         if not (source.is_lazy and call.overlays):
             return call
         return replace(call, coarser=[self._call_of(level) for level in source.coarser()])
@@ -134,18 +135,16 @@ class RestorePanel(CallPanel):
         def as_layers(result: Result) -> list[LayerData]:
             pictures = overlays.restored(source, result.image, self.suffix)
             pictures += extras(image.read(), result.image)
-            if isinstance(exponent := result.prior._exponent, np.ndarray):
+            if isinstance(exponent := getattr(result.prior, "exponent", None), np.ndarray):
                 pictures.insert(0, overlays.exponents(source, exponent.copy()))
             return overlays.as_layers(source, pictures, neighbours)
 
-        call = Call(self.task, image, keywords, source.layers, as_layers, statements)
+        guessed = guesses(source.layers[0])
+        remarks = _if_unsmoothed, lambda _: guessed
+        call = Call(
+            self.task, image, keywords, source.layers, as_layers, statements, remarks=remarks
+        )
         return self.amended(call, source)
-
-    def say_done(self, result: Result, seconds: float) -> None:
-        """Say how a run ended."""
-        super().say_done(result, seconds)
-        if not (is_lazy(result.weight) or np.any(result.weight)):
-            self.say("Nothing was smoothed: no noise was found, or the strength is 0.")
 
     def amended(self, call: Call, source: Source) -> Call:
         """Return the call with the task's own arguments."""
@@ -158,6 +157,11 @@ class RestorePanel(CallPanel):
     def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
         """Return what makes further pictures of the image and the result, in the background."""
         return lambda image, result: []
+
+
+def _if_unsmoothed(result: Result) -> str:
+    is_smoothed = is_lazy(result.weight) or np.any(result.weight)
+    return "" if is_smoothed else "Nothing was smoothed: no noise was found, or the strength is 0."
 
 
 def _coupling(is_rgb: bool, has_stains: bool) -> str | None:

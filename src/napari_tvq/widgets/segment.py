@@ -1,10 +1,9 @@
 """The Segment widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Labels
 
 from tvq_core import InputError
@@ -15,17 +14,14 @@ from ..layers.kspace import LayerData
 from ..masks import with_marks
 from ..results import overlays
 from .axis_controls import guesses
-from .call_panel import CallPanel
 from .model_controls import device_choice, given, number_field, read, slider
+from .panel import Panel
 from .source_controls import SourceControls
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _PLACING = "name", "scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"
 
 
-class SegmentWidget(CallPanel):
+class SegmentWidget(Panel):
     """Pick a grey layer and a number of classes, and press Run."""
 
     task = "labeling.segment"
@@ -80,7 +76,7 @@ class SegmentWidget(CallPanel):
             )
             return [(result.image, {name: look[name] for name in _PLACING}, "labels")]
 
-        image, statements = script.image_of(source)
+        (image, statements), guessed = script.image_of(source), guesses(source.layers[0])
         call = Call(
             "labeling.segment",
             image,
@@ -88,6 +84,6 @@ class SegmentWidget(CallPanel):
             source.layers,
             as_labels,
             statements,
-            remark=guesses(source.layers[0]),
+            remarks=[lambda _: guessed],
         )
         return with_marks(call, "seeds", self.seeds.value, source) if self.seeds.value else call

@@ -1,21 +1,15 @@
 """The Linear Measurements widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..calls.script import Argument, Call, data_of
 from ..results.overlays import placed_like
-from .call_panel import CallPanel, chosen
 from .model_controls import ModelControls
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 
-class SolveWidget(CallPanel):
+class SolveWidget(Panel):
     """Pick the patterns and what was measured through each, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:

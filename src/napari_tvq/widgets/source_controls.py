@@ -1,12 +1,11 @@
 """The controls that say which layers a task works on, and how much of them."""
 
-from __future__ import annotations
-
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakSet
 
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from tvq_core import InputError
@@ -18,9 +17,6 @@ from ..layers.sources import Scope, Source, belong_together
 from ..results.preview import is_preview
 from .axis_controls import AxisControls
 from .eliding import breakable, wrap
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 _MOST_NAMED = 4  # Of the channels, in the summary.
 _LAYER_EVENTS = "data", "scale", "affine", "units", "axis_labels"

@@ -1,24 +1,18 @@
 """The Stereo Disparity widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from magicgui import widgets
+from napari.components import ViewerModel
 from napari.layers import Image
 
 from tvq_core import InputError
 
 from ..calls.script import Call, data_of
 from ..results import overlays
-from .call_panel import CallPanel, chosen
 from .model_controls import device_choice, given, slider
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
+from .panel import Panel, chosen
 
 
-class StereoWidget(CallPanel):
+class StereoWidget(Panel):
     """Pick the two pictures of a rectified pair, and press Run."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:

@@ -1,15 +1,14 @@
 """The Tomography widget."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from magicgui import widgets
+from napari.components import ViewerModel
 
-from tvq_core import InputError, Result, exponent_map, tomography
-from tvq_core.tasks.tomography.screening import in_degrees
+from tvq_core import InputError, Result, tomography
+from tvq_core.frontend import in_degrees
 
 from ..calls import script
 from ..calls.script import Argument, Call, data_of, name_of
@@ -18,9 +17,6 @@ from ..layers.kspace import LayerData
 from ..layers.sources import Source
 from .model_controls import number_field, read
 from .restore_panel import RestorePanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 
 class TomographyWidget(RestorePanel):
@@ -54,16 +50,9 @@ class TomographyWidget(RestorePanel):
         )
         self.arrange([self.arc, self.centre], more=[self.angle_unit, *self.fan])
 
-    def guided(self, source: Source, keywords: dict[str, Any]) -> Argument | None:
+    def guide_over(self, source: Source) -> tuple[Argument, dict[str, Any]]:
         """Take the guide whole: it has the result's pixels, not the sinogram's."""
-        prior = keywords.get("prior")
-        if not (self.guide.value and prior and prior._takes_exponents):
-            return None
-        guide = data_of(self.guide.value)
-        return Argument(
-            lambda: prior._with_exponent(exponent_map(guide.read())),
-            f"tvq.VariableTV(tvq.exponent_map({guide.code}), {prior.scale})",
-        )
+        return data_of(self.guide.value), {}
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add the geometry, and lay the slices out on pixels of their own."""
@@ -106,7 +95,7 @@ class TomographyWidget(RestorePanel):
             statements=statements,
             hidden=[layer],
             overlays=False,
-        )
+        ).with_remark(lambda result: f"The centre is {result.center:g}.")
 
     def _angles(self, source: Source) -> Argument:
         """Return the degrees of the arc that was typed, or else of the file."""
@@ -122,11 +111,6 @@ class TomographyWidget(RestorePanel):
         degrees = in_degrees(given.read(), unit, mend)
         code = f"np.degrees({given.code})" if unit == "radians" else given.code
         return Argument(lambda: degrees, code)
-
-    def say_done(self, result: Any, seconds: float) -> None:
-        """Say which centre was used, too."""
-        super().say_done(result, seconds)
-        self.say(f"{self.status.text()} The centre is {result.center:g}.")
 
 
 def _recorded(source: Source, name: str) -> Argument:

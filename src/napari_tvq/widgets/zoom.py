@@ -1,18 +1,14 @@
 """The Zoom widget."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from magicgui import widgets
+from napari.components import ViewerModel
 
 from ..calls.folder_runs import Keywords
 from ..calls.script import Call
 from ..layers.sources import Source
 from .restore_panel import RestorePanel
-
-if TYPE_CHECKING:
-    from napari.components import ViewerModel
 
 
 class ZoomWidget(RestorePanel):

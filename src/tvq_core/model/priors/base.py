@@ -129,11 +129,6 @@ class Prior(ABC):
         """The name of each kind of prior in it, for a line of status."""
         return " + ".join(dict.fromkeys(type(prior).__name__ for prior in self._priors))
 
-    @property
-    def _in_words(self) -> str:
-        """What it takes an image for, as told to one who has never heard of a prior."""
-        return self._label
-
     def _size(self, step: float, pixel: float) -> float:
         """Return the order of the term at a step in intensity between two pixels."""
         return math.pow(step / pixel, self._degree)

@@ -40,10 +40,6 @@ class Hessian(AlongAxes, DifferencePrior):
         self._set(**check_channels(self.coupling, self.mix))
 
     @property
-    def _in_words(self) -> str:
-        return "second order: smooth shading"
-
-    @property
     def _is_rounded_norm(self) -> bool:
         return True
 

@@ -39,10 +39,6 @@ class Huber(AlongAxes, DifferencePrior):
         self._set(**check_channels(self.coupling, self.mix))
 
     @property
-    def _in_words(self) -> str:
-        return "first order: even regions, with edges between them"
-
-    @property
     def _is_rounded_norm(self) -> bool:
         return True
 

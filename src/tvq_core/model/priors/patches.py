@@ -74,11 +74,6 @@ class Patches(Filter):
             self._set(autocorrelations=_checked(self.autocorrelations))
 
     @property
-    def _in_words(self) -> str:
-        detail = "crisp detail" if self.softness < 0.5 else "detail that optics have softened"
-        return f"patches: {detail}, and texture"
-
-    @property
     def _complete(self) -> bool:
         return self.autocorrelations is not None
 

@@ -54,14 +54,6 @@ class TV(AlongAxes, DifferencePrior):
             )
 
     @property
-    def _in_words(self) -> str:
-        return (
-            "flat artwork: even regions with crisp edges"
-            if self.q < 1
-            else "first order: even regions, with edges between them"
-        )
-
-    @property
     def _degree(self) -> float:
         return self.q
 

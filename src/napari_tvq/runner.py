@@ -1,40 +1,66 @@
-"""Run a task in the background, and bring what comes of it back to the main thread."""
+"""Run a task in one of napari's workers, and bring what comes of it back to the main thread."""
 
+import contextlib
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from napari.utils import notifications
-from qtpy.QtCore import QTimer
+from napari.qt.threading import FunctionWorker, create_worker
+from napari.utils import notifications, progress
+from qtpy.QtCore import QObject, Signal  # type: ignore[attr-defined]
 
 from tvq_core import DeviceError, InputError, Progress
 from tvq_core.errors import collecting_warnings
 from tvq_core.frontend import Callback
 
-_POLL_MS = 10
 
+class _Job(QObject):
+    """The function of a `worker`. It returns the work's result or its error, and its warnings."""
 
-class _Job(threading.Thread):
-    """One call on a thread of its own, which never touches Qt and never delays the exit."""
+    advanced = Signal()
 
-    def __init__(self, work: Callable[[Callback], Any], done: Callable[[Any], None]) -> None:
-        super().__init__(name="tvq-job", daemon=True)
-        self._work, self.done = work, done
-        self.fraction, self.cancelled = 0.0, False
-        self.warnings: list[str] = []
-        self.result: Any = None
-        self.error: Exception | None = None
+    def __init__(self, work: Callable[[Callback], Any], title: str) -> None:
+        super().__init__()
+        # napari keeps its workers for good, so the work and its arrays are popped when it starts.
+        self._work, self._title = [work], title
+        self.fraction, self.is_shown = 0.0, True
+        self.worker = create_worker(self) if title else FunctionWorker(self)
 
-    def run(self) -> None:
-        try:
-            with collecting_warnings(self.warnings):
-                self.result = self._work(self._report)
-        except Exception as error:
-            self.error = error
+    def __str__(self) -> str:
+        return self._title  # napari names the job by it, on asking whether to close the window.
 
-    def _report(self, progress: Progress) -> bool:
-        self.fraction = progress.fraction
-        return self.cancelled
+    def start(self) -> None:
+        """Run the worker, and list it among napari's activities if it has a title."""
+        if self._title:
+            bar = progress(total=100, desc=self._title)
+            self.advanced.connect(partial(self._move, bar))
+            self.worker.finished.connect(bar.close)
+        # The worker's own `start` takes Qt's pool of threads, which napari waits for when it quits.
+        # Compiling cannot be interrupted, and would delay the exit.
+        threading.Thread(target=self._run, name="tvq-job", daemon=True).start()
+
+    def _move(self, bar: progress) -> None:
+        if step := round(100 * self.fraction) - bar.n:
+            bar.update(step)
+
+    def _run(self) -> None:
+        with contextlib.suppress(RuntimeError):  # napari has quit, and Qt has deleted the signals.
+            self.worker.run()
+
+    def __call__(self) -> tuple[Any, list[str]]:
+        with collecting_warnings(warnings := list[str]()):
+            try:
+                return self._work.pop()(self._report), warnings
+            except Exception as error:
+                return error, warnings
+
+    def _report(self, state: Progress) -> bool:
+        self.fraction = state.fraction
+        if self.is_shown:  # Iterations may come faster than the window can follow.
+            self.is_shown = False
+            self.advanced.emit()
+        return bool(self.worker.abort_requested)
 
 
 class Runner:
@@ -46,17 +72,18 @@ class Runner:
         Called with the fraction done while a job runs, and with ``None`` when it is over.
     complain
         Called with the text of each warning or error, and whether it was an error.
+    title
+        The name of its jobs in napari's list of activities. Jobs without one are not listed.
     """
 
     def __init__(
         self,
         changed: Callable[[float | None], None] = lambda _: None,
         complain: Callable[[str, bool], None] | None = None,
+        title: str = "",
     ) -> None:
-        self._changed, self._complain = changed, complain or notify
+        self._changed, self._complain, self._title = changed, complain or notify, title
         self._job: _Job | None = None
-        self._timer = QTimer()
-        self._timer.timeout.connect(self._poll)
 
     @property
     def busy(self) -> bool:
@@ -66,35 +93,36 @@ class Runner:
     def start(self, work: Callable[[Callback], Any], done: Callable[[Any], None]) -> None:
         """Call `work` in the background with a task's callback, then `done` with its result."""
         self.cancel()
-        self._job = _Job(work, done)
-        self._job.start()
-        self._timer.start(_POLL_MS)
+        self._job = job = _Job(work, self._title)
+        self._done = done
+        job.advanced.connect(partial(self._advance, job))
+        job.worker.returned.connect(partial(self._deliver, job))
         self._changed(0.0)
+        job.start()
 
     def cancel(self) -> None:
         """Stop the running job, if there is one."""
         if self._job is not None:
-            self._job.cancelled = True
-            self._finish()
+            self._job.worker.quit()
+            self._job = None
+            del self._done
+            self._changed(None)
 
-    def _finish(self) -> None:
-        self._job = None
-        self._timer.stop()
-        self._changed(None)
-
-    def _poll(self) -> None:
-        if (job := self._job) is None:
-            return
-        if job.is_alive():
+    def _advance(self, job: _Job) -> None:
+        if job is self._job:
+            job.is_shown = True
             self._changed(job.fraction)
-            return
-        self._finish()
-        for message in dict.fromkeys(job.warnings):
-            self._complain(message, False)
-        if job.error is None:
-            job.done(job.result)
-        else:
-            self._complain(explain(job.error), True)
+
+    def _deliver(self, job: _Job, outcome: tuple[Any, list[str]]) -> None:
+        if job is self._job:
+            (result, warnings), done = outcome, self._done
+            self.cancel()
+            for message in dict.fromkeys(warnings):
+                self._complain(message, False)
+            if isinstance(result, Exception):
+                self._complain(explain(result), True)
+            else:
+                done(result)
 
 
 def explain(error: Exception) -> str:

@@ -7,6 +7,7 @@ import traceback
 import dask.array as da
 import numpy as np
 import pytest
+from napari.settings import get_settings
 
 import tvq_core as tvq
 from napari_tvq.layers import sources
@@ -79,3 +80,19 @@ def test_browsing_never_waits_for_a_solve(
     unseen = (layer.data[0] if is_pyramid else layer.data)[0]
     assert abs(np.asarray(unseen) - scene(PLANE.shape)).mean() < 0.03  # The console gets no zeros.
     assert results & solves[-1]  # And it does wait, which shows that a wait is seen.
+
+
+@pytest.mark.parametrize("is_asynchronous", [False, True])
+def test_no_writer_gets_the_zeros_that_are_shown(
+    viewer, widget, run, qtbot, monkeypatch, tmp_path, is_asynchronous
+):
+    monkeypatch.setattr(sources, "MOST_SAMPLES", 0)
+    get_settings().experimental.async_ = is_asynchronous
+    frames = da.from_array(np.stack([PLANE[:40, :50] + 1] * 5), (1, -1, -1))
+    viewer.add_image(frames, axis_labels=list("tyx"), contrast_limits=(0, 2))
+    (layer,) = run()
+    layer.save(str(tmp_path / "napari.tif"))
+    layer.save(str(tmp_path / "ours.ome.tif"), plugin="napari-tvq")
+    for name in ("napari.tif", "ours.ome.tif"):
+        assert tvq.io.read_image(tmp_path / name).data.min() > 0.5
+    qtbot.waitUntil(lambda: bool(layer._data_view.min() > 0.5), timeout=120_000)

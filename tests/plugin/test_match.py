@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+import tvq_core as tvq
 from napari_tvq.widgets.match import MatchWidget
 from tests import meshes
 from tvq_core.io import read_mesh, write_mesh
@@ -67,12 +68,19 @@ def test_bad_input_is_explained(viewer, run, notices, second, cause):
     assert cause in notices[0][1]
 
 
-def test_cancel_stops_the_work_and_adds_nothing(viewer, widget, qtbot):
+def test_cancel_stops_the_work_and_adds_nothing(viewer, widget, qtbot, monkeypatch):
+    results, match = [], tvq.shapes.match
+
+    def watched(*arguments, **keywords):
+        results.append(match(*arguments, **keywords))
+        return results[-1]
+
+    monkeypatch.setattr(tvq.shapes, "match", watched)
     viewer.open_sample("napari-tvq", "shapes")
     widget.run_button.native.click()
-    job = widget.runner._job
     qtbot.waitUntil(lambda: widget.progress.value > 0, timeout=120_000)
     widget.run_button.native.click()
-    qtbot.waitUntil(lambda: not job.is_alive(), timeout=120_000)
-    assert not job.result[0].converged
+    qtbot.waitUntil(lambda: bool(results), timeout=120_000)
+    qtbot.wait(50)
+    assert not results[0].converged
     assert len(viewer.layers) == 2

@@ -3,9 +3,11 @@
 import subprocess
 import sys
 import threading
+import weakref
 
 import numpy as np
 import pytest
+from napari.utils import progress
 from qtpy.QtCore import QTimer
 
 import tvq_core as tvq
@@ -51,6 +53,44 @@ def test_a_long_solve_leaves_the_window_alive_and_can_be_ended(
     qtbot.wait(50)
     assert len(viewer.layers) == (ending != "delete the layer")
     assert not notices
+
+
+@pytest.mark.usefixtures("endless")
+def test_a_run_is_among_naparis_activities_until_it_ends(widget, qtbot):
+    (bar,) = [each for each in progress._all_instances if each.n >= 49]
+    assert bar.desc == "TVq"
+    widget.stop()
+    qtbot.waitUntil(lambda: bar not in progress._all_instances, **WAIT)
+
+
+def test_a_finished_job_holds_no_arrays(widget, qtbot):
+    image, results = PLANE.copy(), []
+    kept = weakref.ref(image)
+    widget.start([], lambda _, image=image: image, lambda _, image=image: results.append(True))
+    del image
+    qtbot.waitUntil(lambda: bool(results) and not jobs())
+    assert kept() is None
+
+
+def test_napari_quits_without_waiting_for_work_that_cannot_be_interrupted():
+    code = """
+import threading, napari
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
+from napari_tvq.runner import Runner
+viewer, runners = napari.Viewer(), [Runner(title="compiling"), Runner(title="solving")]
+def solve(callback):
+    import numpy as np, tvq_core as tvq
+    image = np.random.default_rng(0).random((99, 99), np.float32)
+    tvq.denoise(image, tvq.TGV(), weight=1, tol=0, max_iter=10**9, callback=callback)
+runners[0].start(lambda _: threading.Event().wait(), print)
+runners[1].start(solve, print)
+QTimer.singleShot(500, QApplication.instance().quit)
+napari.run()
+"""
+    outcome = subprocess.run([sys.executable, "-c", code], capture_output=True, timeout=300)
+    assert (outcome.returncode, outcome.stdout) == (0, b""), outcome.stderr
+    assert b"Traceback" not in outcome.stderr
 
 
 def test_two_solves_at_once(qtbot):

@@ -1,36 +1,56 @@
 """Show a lazy result without ever making the window wait for it.
 
-napari computes the part of a Dask layer that is on the screen in its own thread, which for us means
-solving a tile. So its slicing is given the tiles that are ready, and zeros for the others. Those
-are solved in the background, and the layer is redrawn as they come. Everybody else, the console and
-the writers included, gets the true values.
+napari computes the part of a Dask layer that is on the screen in the window's thread, which for us
+means solving a tile. Its asynchronous slicing is an experimental setting of the whole application.
+So while napari slices one of our layers, it is given the tiles that are ready, and zeros for the
+others. Those are solved in the background, and the layer is redrawn as they come. Everybody else,
+the console and the writers included, gets the true values.
 """
 
-from __future__ import annotations
-
-import sys
-import threading
-from collections.abc import Callable, Sequence
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from napari.components import ViewerModel
+from napari.layers import Layer
 from numpy.typing import NDArray
-from qtpy.QtCore import QTimer
 
 from tvq_core.frontend import free_memory, is_lazy
 
 from ..layers.kspace import LayerData
-from ..runner import explain, notify
+from ..runner import Runner, notify
 
-_POLL_MS = 50
-_SHARE_OF_MEMORY = 0.25  # That the tiles of one result may take.
-_browsers: set[Browser] = set()  # A layer may be browsed long after its widget is closed.
+_SHARE_OF_MEMORY = 0.25  # The share that the tiles of one result may take.
+_is_slicing = ContextVar("is_slicing", default=False)
 
 _Make = Callable[[Any], list[LayerData]]  # Turns a result into layers.
 _Key = tuple[int, tuple[int, ...]]  # The number of an image, and the index of one of its tiles.
+
+
+def create_layer(data: Any, options: dict[str, Any], kind: str) -> Layer:
+    """Return a layer, which shows the stand-in of its data if that has one."""
+    if not isinstance(data[0] if options.get("multiscale") else data, BrowsedArray):
+        return Layer.create(data, options, kind)
+    layer = Layer.create(data, options | {"visible": False}, kind)  # A visible one is sliced now.
+    # napari slices a layer inside this context manager. It offers no public way to set it. Should
+    # it stop using it, browsing would wait for the true values, and nobody would get zeros.
+    getattr(layer, "_slicing_state", layer).dask_optimized_slicing = _slicing
+    layer.visible = options.get("visible", True)
+    return layer
+
+
+@contextlib.contextmanager
+def _slicing() -> Iterator[None]:
+    token = _is_slicing.set(True)
+    try:
+        yield
+    finally:
+        _is_slicing.reset(token)
 
 
 class BrowsedArray(da.Array):  # type: ignore[misc]
@@ -39,10 +59,7 @@ class BrowsedArray(da.Array):  # type: ignore[misc]
     shown: Any
 
     def __getitem__(self, index: Any) -> Any:
-        caller = sys._getframe(1).f_globals.get("__name__", "")
-        if caller.startswith("napari.layers.") and caller.endswith("_slice"):
-            return _Shown(self.shown[index])
-        return super().__getitem__(index)
+        return _Shown(self.shown[index]) if _is_slicing.get() else super().__getitem__(index)
 
 
 class _Shown:
@@ -52,7 +69,7 @@ class _Shown:
         self._array = array
         self.shape, self.ndim, self.dtype = array.shape, array.ndim, array.dtype
 
-    def __getitem__(self, index: Any) -> _Shown:
+    def __getitem__(self, index: Any) -> "_Shown":
         return _Shown(self._array[index])
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
@@ -60,16 +77,14 @@ class _Shown:
 
 
 class Browser:
-    """Solves the tiles that are looked at, the latest first. Any thread may make one."""
+    """Solves the tiles that are looked at, the latest first. It lives as long as their layers."""
 
     def __init__(self) -> None:
         self._images: list[Any] = []
         self._ready: dict[_Key, NDArray[Any]] = {}
-        self._wanted: dict[_Key, None] = {}
-        self._lock = threading.Lock()
-        self._worker: threading.Thread | None = None
-        self._has_news, self._error = False, list[Exception]()
-        self._is_stopped = False
+        self._wanted: list[_Key] = []
+        self._runner = Runner(complain=self._complain)
+        self._said = 0
 
     def layers(self, make: _Make, result: Any) -> list[LayerData]:
         """Return the layers that `make` gives for a result: with stand-ins, if it is lazy."""
@@ -78,9 +93,7 @@ class Browser:
             return layers
         stand_ins = make(replace(result, image=self._stand_in(result.image)))
         return [
-            (_browsed(data, shown), options | {"cache": False}, kind)
-            if is_lazy(data)
-            else (data, options, kind)
+            (_browsed(data, shown) if is_lazy(data) else data, options, kind)
             for (data, options, kind), (shown, _, _) in zip(layers, stand_ins, strict=True)
         ]
 
@@ -99,80 +112,58 @@ class Browser:
         self, viewer: ViewerModel, layers: Sequence[Any], say: Callable[[int], None]
     ) -> None:
         """Redraw layers as their tiles come, and `say` how many are still to be solved."""
-        if not self._images:
-            return
-        self._viewer, self._layers, self._say, self._said = viewer, layers, say, 0
-        self._timer = QTimer()
-        self._timer.timeout.connect(self._poll)
-        self._timer.start(_POLL_MS)
-        _browsers.add(self)
+        if self._images:
+            self._viewer, self._layers, self._say = viewer, list(layers), say
+            for layer in layers:
+                layer.events.set_data.connect(self._solve_next)
+            self._solve_next()
 
     def _stand_in(self, image: Any) -> Any:
         number = len(self._images)
         self._images.append(image)
 
         def tile(block_id: tuple[int, ...]) -> NDArray[Any]:
-            with self._lock:
-                self._wanted.pop((number, block_id), None)
-                self._wanted[number, block_id] = None
-                ready = self._ready.get((number, block_id))
+            self._wanted.append((number, block_id))
             shape = [sides[index] for sides, index in zip(image.chunks, block_id, strict=True)]
-            return np.broadcast_to(np.zeros((), image.dtype), shape) if ready is None else ready
+            zeros = np.broadcast_to(np.zeros((), image.dtype), shape)
+            return self._ready.get((number, block_id), zeros)
 
-        name = f"shown-{id(self)}-{image.name}"
-        return da.map_blocks(tile, name=name, chunks=image.chunks, meta=image._meta)
+        name, meta = f"shown-{id(self)}-{image.name}", np.empty((0,) * image.ndim, image.dtype)
+        return da.map_blocks(tile, name=name, chunks=image.chunks, meta=meta)
 
-    def _missing(self) -> list[_Key]:
-        with self._lock:
-            return [key for key in self._wanted if key not in self._ready]
-
-    def _solve(self) -> None:
-        try:
-            while not self._is_stopped and (missing := self._missing()):
-                number, index = missing[-1]
-                tile = np.asarray(self._images[number].blocks[index])
-                with self._lock:
-                    self._ready[number, index], self._has_news = tile, True
-        except Exception as error:
-            self._error.append(error)
-
-    def _poll(self) -> None:
-        layers = [layer for layer in self._layers if layer in self._viewer.layers]
-        if self._error or not layers:
-            self._stop()
+    def _solve_next(self, _: Any = None) -> None:
+        if not any(layer in self._viewer.layers for layer in self._layers):
             return
-        if self._has_news:
-            self._redraw(layers)
-        missing = len(self._missing())
-        if missing and not (self._worker and self._worker.is_alive()):
-            self._worker = threading.Thread(target=self._solve, name="tvq-tiles", daemon=True)
-            self._worker.start()
-        if missing != self._said and not self._has_news:
-            self._said = missing
-            self._say(missing)
+        missing = [key for key in self._wanted if key not in self._ready]
+        if len(set(missing)) != self._said:
+            self._said = len(set(missing))
+            self._say(self._said)
+        if missing and not self._runner.busy:
+            number, index = key = missing[-1]
+            tile = self._images[number].blocks[index]
+            self._runner.start(lambda _: np.asarray(tile), partial(self._show, key))
 
-    def _redraw(self, layers: Sequence[Any]) -> None:
+    def _show(self, key: _Key, tile: NDArray[Any]) -> None:
         """Draw anew, which also tells which tiles are still looked at. Others may be dropped."""
-        with self._lock:
-            self._has_news, self._wanted = False, {}
-        for layer in layers:
-            layer.refresh()
-        with self._lock:
-            held = sum(tile.nbytes for tile in self._ready.values())
-            room = _SHARE_OF_MEMORY * (free_memory() + held)
-            for key in [key for key in self._ready if key not in self._wanted]:
-                if held > room:
-                    held -= self._ready.pop(key).nbytes
+        self._ready[key], self._wanted = tile, []
+        for layer in self._layers:
+            with layer.events.set_data.blocker(self._solve_next):
+                layer.refresh()
+        held = sum(each.nbytes for each in self._ready.values())
+        room = _SHARE_OF_MEMORY * (free_memory() + held)
+        for unseen in [each for each in self._ready if each not in (key, *self._wanted)]:
+            if held > room:
+                held -= self._ready.pop(unseen).nbytes
+        self._solve_next()
 
-    def _stop(self) -> None:
-        self._is_stopped = True
-        self._timer.stop()
-        _browsers.discard(self)
-        for error in self._error:
-            notify(f"The result cannot be shown further. {explain(error)}", True)
+    def _complain(self, message: str, is_error: bool) -> None:
+        if is_error:
+            self._layers = []
+            message = f"The result cannot be shown further. {message}"
+        notify(message, is_error)
 
 
 def _browsed(array: Any, shown: Any) -> BrowsedArray:
-    browsed = BrowsedArray(array.dask, array.name, array.chunks, meta=array._meta)
+    browsed = BrowsedArray(array.dask, array.name, array.chunks, array.dtype)
     browsed.shown = shown
     return browsed

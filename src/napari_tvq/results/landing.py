@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary, WeakSet
 
 from napari.components import ViewerModel
-from napari.layers import Layer
 
 from ..layers.kspace import LayerData
+from .browsing import create_layer
 
 _LANDING = "tvq_landing"  # The metadata of a layer in the making. It is taken off when that lands.
 _results: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()  # Of each source.
@@ -66,7 +66,7 @@ def land(
     for (data, options, kind), landing in zip(layers, landings, strict=True):
         whole = metadata | options.get("metadata", {})
         whole.pop(_LANDING, None)
-        layer = Layer.create(data, options | {"metadata": whole}, kind)
+        layer = create_layer(data, options | {"metadata": whole}, kind)
         added.append(layer)
         if landing is None:
             viewer.layers.append(layer)

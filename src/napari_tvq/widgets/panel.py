@@ -47,7 +47,7 @@ class Panel(QScrollArea):
         super().__init__()
         self.viewer = viewer
         open_files.watch(viewer)
-        self.runner = Runner(self._show_progress, self.complain)
+        self.runner = Runner(self._show_progress, self.complain, "TVq")
         self.run_button = widgets.PushButton(text="Run", tooltip="Add the result as a new layer.")
         self.copy_button = widgets.PushButton(
             text="Copy as Python",

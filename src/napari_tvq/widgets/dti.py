@@ -44,7 +44,7 @@ class DtiWidget(Panel):
         )
         self.max_b = number_field("Highest b", "all", "Leave out shells above this, in s/mm².")
         self.model = self.kept_fresh(ModelControls(fidelity=False, bounds=False, on_manifold=True))
-        self.exclude = number_field("Leave out", "no volume", "Volumes from 0, such as 3 7.", str)
+        self.exclude = number_field("Leave out", "no volume", "Volumes from 0, such as 3 7.", tuple)
         self.robust = widgets.CheckBox(
             text="Resist dropped slices",
             tooltip="Leave out the slices that motion has darkened, and samples far off the fit.",
@@ -135,15 +135,11 @@ class DtiWidget(Panel):
         return call
 
     def _table_keywords(self) -> dict[str, Any]:
-        keywords = given(max_b=self.max_b) | ({"robust": True} if self.robust.value else {})
+        keywords = given(max_b=self.max_b, exclude=self.exclude) | (
+            {"robust": True} if self.robust.value else {}
+        )
         if self.scale_b.value:
             keywords["scale_b"] = self.scale_b.value == "yes"
-        if words := self.exclude.value.replace(",", " ").split():
-            if not all(word.isdecimal() for word in words):
-                raise InputError(
-                    f"Leave out must be volumes such as 3 7, not '{self.exclude.value}'."
-                )
-            keywords["exclude"] = tuple(map(int, words))
         return keywords
 
 

@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 from magicgui import widgets
-from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from tvq_core import InputError, mri
 from tvq_core.io import KSpaceRecord
 
 from ..layers.kspace import KSPACE, describe, record_of, shown_order
-from ..results.preview import is_preview
-from .model_controls import number_field, read, whole_numbers
+from .model_controls import number_field, read
+from .panel import Panel
 
 _NONE = "None"
 _PATTERNS = {"Random points": "variable_density_mask", "Random lines": "line_mask"}
@@ -26,16 +25,17 @@ _PATTERNS |= {"Radial lines": "radial_mask"}
 class KSpaceControls:
     """A k-space layer, a mask layer, a pattern to undersample with, and the roles of the axes."""
 
-    def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer = viewer
-        self.layer = widgets.ComboBox(
-            label="K-space", choices=self._kspaces, tooltip="Drop a k-space file on the window."
+    def __init__(self, panel: Panel) -> None:
+        self._viewer = panel.viewer
+        self.layer = panel.chooser(
+            "K-space", "Drop a k-space file on the window.", lambda layer: KSPACE in layer.metadata
         )
         self.summary = widgets.Label()
-        self.mask = widgets.ComboBox(
-            label="Mask",
-            choices=self._masks,
-            tooltip="A layer over the k-space. Samples where it is zero are left out.",
+        self.mask = panel.chooser(
+            "Mask",
+            "A layer over the k-space. Samples where it is zero are left out.",
+            self._can_be_mask,
+            none=_NONE,
         )
         self.pattern = widgets.ComboBox(
             label="Undersample",
@@ -49,21 +49,20 @@ class KSpaceControls:
             "Spokes per frame", "all in one", "Bin a golden-angle scan into a movie: try 13.", int
         )
         self.coil_axis = number_field("Coil axis", "as read", "Counted from 0, in the file.", int)
-        self.batch_axes = widgets.LineEdit(
-            label="Batch axes", tooltip="Axes of slices that are solved one by one, such as: 0 1"
+        self.batch_axes = number_field(
+            "Batch axes",
+            "as read",
+            "Axes of slices that are solved one by one, such as: 0 1",
+            tuple,
         )
-        self.batch_axes.native.setPlaceholderText("as read")
         self.main = [self.layer, self.summary, self.mask, self.pattern, self.acceleration]
         self.main += [self.spokes]
         self.more = [self.coil_axis, self.batch_axes]
         for control in (self.layer, self.pattern):
-            control.changed.connect(self.refresh)
+            control.changed.connect(panel.refresh)
 
-    def refresh(self, *_: Any) -> None:
-        """Offer what is in the viewer now."""
-        with self.layer.changed.blocked():
-            self.layer.reset_choices()
-        self.mask.reset_choices()
+    def refresh(self) -> None:
+        """Describe the chosen k-space, and show the controls that apply to it."""
         record = self.layer.value and record_of(self.layer.value)
         self.summary.value = (
             describe(record).replace(", ", ",\n") if record else "Open a file, or a sample."
@@ -111,7 +110,7 @@ class KSpaceControls:
                 f"record = replace(record, {', '.join(f'{k}={v}' for k, v in roles.items())})"
             )
         masks = [self._pattern(record)] if self.pattern.value != _NONE else []
-        if self.mask.value != _NONE:
+        if self.mask.value:
             lacking = tuple(range(len(order) - self.mask.value.ndim))
             text = f"np.expand_dims(viewer.layers[{self.mask.value.name!r}].data != 0, {lacking})"
             masks.append(f"{text}.transpose({np.argsort(order).tolist()})")
@@ -125,7 +124,7 @@ class KSpaceControls:
         return lines
 
     def _roles(self, record: KSpaceRecord) -> dict[str, Any]:
-        coil, typed = read(self.coil_axis), whole_numbers("Batch axes", self.batch_axes.value)
+        coil, typed = read(self.coil_axis), read(self.batch_axes) or ()
         if coil is None and not typed:
             return {}
         coil = record.coil_axis if coil is None else coil
@@ -150,16 +149,8 @@ class KSpaceControls:
         centre = min(24, int(widest * 2 / 3))
         return f"mri.{name}({plane}, {factor:g}, calibration={centre}).reshape({shape})"
 
-    def _kspaces(self, _: Any) -> list[tuple[str, Image]]:
-        return [(layer.name, layer) for layer in self._viewer.layers if record_of(layer)]
-
-    def _masks(self, _: Any) -> list[tuple[str, Any]]:
-        shape = () if self.layer.value is None else self.layer.value.data.shape
-
-        def fits(layer: Any) -> bool:
-            if not isinstance(layer, Labels | Image) or layer.multiscale or is_preview(layer):
-                return False
-            is_ours = "tvq" in layer.metadata or KSPACE in layer.metadata
-            return not is_ours and layer.data.shape == shape[-layer.ndim :]
-
-        return [(_NONE, _NONE), *((each.name, each) for each in self._viewer.layers if fits(each))]
+    def _can_be_mask(self, layer: Any) -> bool:
+        if self.layer.value is None or not isinstance(layer, Labels | Image) or layer.multiscale:
+            return False
+        is_ours = "tvq" in layer.metadata or KSPACE in layer.metadata
+        return not is_ours and layer.data.shape == self.layer.value.data.shape[-layer.ndim :]

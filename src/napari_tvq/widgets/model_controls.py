@@ -221,14 +221,6 @@ def number_field(label: str, hint: str, tooltip: str, kind: type = float) -> Fie
     return field
 
 
-def whole_numbers(label: str, text: str) -> tuple[int, ...]:
-    """Return the axes that were typed, with spaces or commas between them."""
-    words = text.replace(",", " ").split()
-    if not all(word.removeprefix("-").isdecimal() for word in words):
-        raise InputError(f"{label} must be whole numbers, such as: 0 1. Or leave it empty.")
-    return tuple(map(int, words))
-
-
 def read(control: Any) -> Any:
     """Return a control's value, or ``None`` if it is left empty or automatic."""
     value = control.value
@@ -237,7 +229,12 @@ def read(control: Any) -> Any:
     if control.kind is str or not value.strip():
         return value.strip() or None
     if control.kind is tuple:
-        return whole_numbers(control.label, value)
+        words = value.replace(",", " ").split()
+        if not all(word.removeprefix("-").isdecimal() for word in words):
+            raise InputError(
+                f"{control.label} must be whole numbers, such as: 0 1. Or leave it empty."
+            )
+        return tuple(map(int, words))
     try:
         number = float(value)
     except ValueError:

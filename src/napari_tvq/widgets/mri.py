@@ -29,7 +29,7 @@ class MriWidget(Panel):
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer)
-        self.sources = self.kept_fresh(KSpaceControls(napari_viewer))
+        self.sources = self.kept_fresh(KSpaceControls(self))
         self.model = self.kept_fresh(ModelControls(fidelity=False, bounds=False))
         self.live = widgets.CheckBox(
             text="Show it as it converges", value=True, tooltip="Follow the iterations."

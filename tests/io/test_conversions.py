@@ -19,6 +19,7 @@ from PIL import Image, ImageCms, ImageOps
 from tests.vendor_files import write_store
 from tvq_core import InputError
 from tvq_core.io import Channel, ImageRecord, read_dwi, read_image, write_image
+from tvq_core.io.file_metadata import Metadata
 
 pytestmark = pytest.mark.usefixtures("in_folder")
 NUMBERS = np.random.default_rng(0).integers(0, 255, (3, 4, 2, 9, 11), np.uint16)
@@ -46,19 +47,19 @@ def in_order(record, axes):
 @pytest.mark.parametrize("first", FORMATS)
 @pytest.mark.parametrize("second", FORMATS)
 def test_everything_goes_from_each_format_to_each(first, second):
-    write_image(f"a.{first}", NUMBERS, like=replace(WHOLE, _offset={"Y": 4.0, "X": -6.0}))
+    write_image(f"a.{first}", NUMBERS, like=replace(WHOLE, offset={"Y": 4.0, "X": -6.0}))
     record = converted(f"a.{first}", f"b.{second}")
     np.testing.assert_array_equal(in_order(record, "TZCYX"), NUMBERS)
     assert (record.voxel_size, record.unit, record.time_step) == (WHOLE.voxel_size, "µm", 30)
     assert record.channels == CHANNELS
-    assert (record._offset["Y"], record._offset["X"]) == (4, -6)
+    assert (record.offset["Y"], record.offset["X"]) == (4, -6)
 
 
 def test_other_programs_find_it_in_their_own_fields():
     import ome_types
 
     for name in ("a.tif", "a.ome.tif", "a.zarr", "a.nii"):
-        write_image(name, NUMBERS, like=replace(WHOLE, _extras={"microscope": True}))
+        write_image(name, NUMBERS, like=replace(WHOLE, metadata=Metadata(origin="microscope")))
     ome = ome_types.from_tiff("a.ome.tif")
     assert [channel.name for channel in ome.images[0].pixels.channels] == ["DAPI <&> µ", "GFP"]
     assert ome.images[0].pixels.channels[1].color.as_rgb_tuple() == (0, 255, 0)
@@ -353,7 +354,7 @@ def test_uneven_times_and_unknown_sizes_are_not_made_up():
     assert read_image("even.ome.tif").time_step == 2
     with pytest.warns(UserWarning, match="unevenly"):
         assert read_image("uneven.ome.tif").time_step is None
-    like = ImageRecord(frames, "ZYX", {"Z": 0.5}, "µm", _extras={"microscope": True})
+    like = ImageRecord(frames, "ZYX", {"Z": 0.5}, "µm", metadata=Metadata(origin="microscope"))
     write_image("a.zarr", frames, like=like)
     assert (read_image("a.zarr").voxel_size, read_image("a.zarr").unit) == ({"Z": 0.5}, "µm")
     with pytest.warns(UserWarning, match="voxel size along X, Y"):

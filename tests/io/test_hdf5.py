@@ -164,7 +164,7 @@ def test_imaris():
     record = read_both_ways("a.ims")
     np.testing.assert_array_equal(record.data, movie, strict=True)
     assert (record.axes, record.time_step, record.unit) == ("TCZYX", 1.5, "µm")
-    assert (record.layout["spacing"], record._offset) == (
+    assert (record.layout["spacing"], record.offset) == (
         (2, 0.25, 0.5),
         {"Z": -2, "Y": 0, "X": 20},
     )

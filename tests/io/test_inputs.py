@@ -3,7 +3,6 @@
 import json
 import os
 import uuid
-from dataclasses import replace
 from pathlib import Path
 
 import nibabel
@@ -19,6 +18,7 @@ from tests.vendor_files import write_store
 from tvq_core import InputError
 from tvq_core.cli import main
 from tvq_core.io import read_image, write_image
+from tvq_core.io.file_metadata import Metadata
 from tvq_core.io.metadata import privacy
 
 pytestmark = pytest.mark.usefixtures("in_folder")
@@ -171,7 +171,7 @@ def test_nor_are_imagejs_notes_to_a_type_that_its_files_lack(refusal):
     tifffile.imwrite("a.tif", IMAGE, imagej=True, metadata={"Info": "Location = /data/a.czi"})
     assert "ImageJ notes" in refusal("denoise a.tif a.tif --weight 1 --dtype float64")
     assert main(["denoise", "a.tif", "a.tif", "--weight", "1", "--overwrite"]) == 0
-    assert "Location = /data/a.czi" in read_image("a.tif")._extras["imagej"]["Info"]
+    assert "Location = /data/a.czi" in read_image("a.tif").metadata.imagej["Info"]
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.exr", "a.ome.tif", "a.tif"])
@@ -256,7 +256,7 @@ def test_an_output_names_files_without_their_folders(command):
 @pytest.mark.parametrize("folder", ["/home/o'brien/", "C:\\Users\\jane doe\\", "../jane/"])
 def test_so_does_a_widgets_code(folder):
     made = {"call": f"psf = tvq.io.read_image({folder + 'psf.tif'!r}).data"}
-    write_image("a.tif", IMAGE, like=replace(tvq.io.ImageRecord(IMAGE, "YX"), _made=made))
+    write_image("a.tif", IMAGE, like=tvq.io.ImageRecord(IMAGE, "YX", metadata=Metadata(note=made)))
     note = json.loads(tifffile.tiffcomment("a.tif"))["tvq"]
     assert note == {"call": "psf = tvq.io.read_image('psf.tif').data"}
 
@@ -284,8 +284,8 @@ def test_a_real_files_notes_do_and_keep_their_optics(data_folder):
     record = read_image(data_folder / "vendors/hyperstack.tif")
     write_image("a.tif", record.data, like=record)
     again = read_image("a.tif")
-    assert "xxxxxxx" in record._extras["imagej"]["Info"]  # That is the user's name.
-    assert "xxxxxxx" not in again._extras["imagej"]["Info"]
+    assert "xxxxxxx" in record.metadata.imagej["Info"]  # That is the user's name.
+    assert "xxxxxxx" not in again.metadata.imagej["Info"]
     assert again.channels == record.channels
 
 

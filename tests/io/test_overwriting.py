@@ -1,10 +1,12 @@
 """Nothing is lost: not to --overwrite, and not to a second writer."""
 
 import contextlib
+import errno
 import os
 import stat
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nibabel
@@ -18,6 +20,7 @@ from tests.vendor_files import write_plate, write_store
 from tvq_core import InputError
 from tvq_core.cli import main
 from tvq_core.io import read_image, write_image
+from tvq_core.io.writing import claimed
 
 pytestmark = pytest.mark.usefixtures("in_folder")
 IMAGE = np.random.default_rng(0).poisson(100, (21, 23)).astype(np.uint16)
@@ -205,6 +208,23 @@ def test_a_second_writer_is_refused_at_once_and_a_killed_one_blocks_nobody(held,
     assert list(Path().glob(".tvq-*.lock"))
     write_image(wanted, IMAGE)
     assert not list(Path().glob(".*"))
+
+
+def test_a_lock_is_held_twice_by_one_thread_but_by_no_other_and_then_removed():
+    with claimed(Path("a.tif")), ThreadPoolExecutor(1) as pool:
+        write_image("a.tif", IMAGE)
+        assert "being written" in str(pool.submit(write_image, "a.tif", IMAGE).exception())
+    assert [path.name for path in Path().iterdir()] == ["a.tif"]
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_share_without_locks_is_written(code, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    write_image("a.tif", IMAGE)
+    assert [path.name for path in Path().iterdir()] == ["a.tif"]
 
 
 def test_the_longest_name_can_be_written():

@@ -16,6 +16,7 @@ from tests.scenes import noisy, scene
 from tvq_core import InputError
 from tvq_core.cli import main
 from tvq_core.io import Channel, ImageRecord, files, read_image, write_image
+from tvq_core.io.file_metadata import Metadata
 from tvq_core.io.images import series_of
 
 pytestmark = pytest.mark.usefixtures("in_folder")
@@ -127,8 +128,8 @@ def a_record(axes):
         "µm",
         channels=tuple(Channel(name=f"stain {n}") for n in range(count)),
         time_step=2 if "T" in axes else None,
-        _offset={name: 4 * size for name, size in sizes.items()},
-        _extras={"microscope": True},
+        offset={name: 4 * size for name, size in sizes.items()},
+        metadata=Metadata(origin="microscope"),
     )
 
 
@@ -153,7 +154,7 @@ def test_sections_and_tiles_come_back_with_their_own_axes(axes, name):
     np.testing.assert_array_equal(np.transpose(again.data, order), record.data)
     assert (again.voxel_size, again.time_step) == (record.voxel_size, record.time_step)
     assert [channel.name for channel in again.channels] == [c.name for c in record.channels]
-    assert {name: shift for name, shift in again._offset.items() if shift} == record._offset
+    assert {name: shift for name, shift in again.offset.items() if shift} == record.offset
 
 
 def test_other_programs_see_a_section_as_pages_and_tiles_as_tiles():
@@ -191,7 +192,7 @@ def test_any_name_comes_back(tmp_path_factory, suffix, first, second):
         a_record("ZCYX"),
         data=STACK[:, :2, :5, :6, 0],
         channels=tuple(Channel(name=name) for name in channels),
-        _made={"input": first},
+        metadata=Metadata(origin="microscope", note={"input": first}),
     )
     write_image(path, record.data, like=record)
     assert tuple(channel.name for channel in read_image(path).channels) == channels

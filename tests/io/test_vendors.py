@@ -441,7 +441,7 @@ def test_mrcs_position_under_permuted_axes(origin, offset):
         header.nxstart, header.nystart, header.nzstart = 10, 20, 30
         header.origin = origin
     record = read_image("a.map")
-    assert (record.axes, record.layout["spacing"], record._offset) == ("XZY", (1, 4, 2), offset)
+    assert (record.axes, record.layout["spacing"], record.offset) == ("XZY", (1, 4, 2), offset)
 
 
 def test_newer_versions_and_skewed_grids_are_refused_by_name():

@@ -14,6 +14,7 @@ from tvq_core.io import ImageRecord, folders, outputs, streaming
 from tvq_core.io.images import read_to_suit
 from tvq_core.io.kspace.inference import is_kspace
 from tvq_core.io.metadata.description import how_made
+from tvq_core.io.record import resized, voxel_along, with_note
 from tvq_core.io.writing import check_output, claimed, is_whole, write_record
 from tvq_core.result import Callback
 
@@ -117,13 +118,17 @@ def _restore(settings: Settings, pairing: folders.Pairing, report: Callable[[flo
     channel = record._channel_axis
     batch = tuple(axis for axis in range(record.data.ndim) if axis not in (*spatial, channel))
     keywords = settings.keywords(record, spatial)
-    keywords |= {"channel_axis": channel, "batch_axes": batch, "spacing": record._voxel(spatial)}
+    keywords |= {
+        "channel_axis": channel,
+        "batch_axes": batch,
+        "spacing": voxel_along(record, spatial),
+    }
     task = getattr(tvq_core, settings.task)
     result = task(record.data, **keywords, callback=lambda progress: report(progress.fraction))
     if report(0 if result.converged is None else 1):  # What a cancelled solve gives is no result.
         raise streaming.Stopped
     parameters = {"command": settings.task} | {key: plain(value) for key, value in keywords.items()}
-    like = replace(record._resized(result.image), _made=how_made(pairing.source, parameters))
+    like = with_note(resized(record, result.image.shape), how_made(pairing.source, parameters))
     write_record(pairing.output, result.image, like, None, False, None, report)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from tvq_core.errors import InputError, collecting_warnings, warn
 from tvq_core.io import Channel, ImageRecord, read_image, units
 from tvq_core.io.channels import COLORS
+from tvq_core.io.file_metadata import Metadata
 from tvq_core.io.formats import RAW_SCANS, suffix_of
 from tvq_core.io.formats.hdf5 import holds_images
 from tvq_core.io.images import read_to_suit, series_of
@@ -91,20 +92,22 @@ def _stacked(images: Sequence[Named], letter: str) -> list[Named]:
     for (name, first), *others in groups.values():
         if others:
             data = np.stack([first.data, *(record.data for _, record in others)])
-            first = replace(first, data=data, axes=letter + first.axes, alpha=None, _extras={})
+            first = replace(first, data=data, axes=letter + first.axes, alpha=None)
+            first = replace(first, metadata=Metadata())
         stacks.append((name, first))
     return stacks
 
 
 def as_layers(record: ImageRecord, name: str) -> list[LayerData]:
     """Return a layer for each channel, or one for all if they have neither names nor colours."""
-    levels = [record.data, *record._extras.get("zarr", {}).get("levels", ())]
+    levels = [record.data, *record.metadata.coarser_levels]
     is_photograph = _is_photograph(record)
     axes = record.axes if is_photograph else _with_samples_as_channels(record.axes)
     if is_photograph:
         levels = [_as_rgb(level, record) for level in levels]
         axes = axes.replace("S", "")
-    is_composite = "zarr" in record._extras or any(c.name or c.color for c in record.channels)
+    is_zarr = record.metadata.origin == "zarr"
+    is_composite = is_zarr or any(c.name or c.color for c in record.channels)
     if "C" not in axes or not is_composite:
         look = {} if is_photograph or not record.channels else _look(record.channels[0])
         options = {"name": name, "rgb": is_photograph, **look}
@@ -151,7 +154,7 @@ def _layer(
     axes, sizes = description.axes, record.voxel_size
     finest, length = min(sizes.values(), default=1.0), units.LENGTHS.get(record.unit or "")
     scale = [sizes.get(name, finest if name in "ZYX" else 1.0) for name in axes]
-    offsets = [(record._offset or {}).get(name, 0) for name in axes]
+    offsets = [record.offset.get(name, 0) for name in axes]
     metadata = replace(description, time_step=record.time_step).as_metadata()
     levels = [level for level in levels if level.ndim == levels[0].ndim]
     if levels[0].dtype.kind == "c":
@@ -170,12 +173,12 @@ def _layer(
 
 def _look(channel: Channel) -> dict[str, Any]:
     look: dict[str, Any] = {"contrast_limits": channel.limits} if channel.limits else {}
-    if channel._table is None and channel.color in COLORS.values():
+    if channel.table is None and channel.color in COLORS.values():
         look["colormap"] = next(name for name, color in COLORS.items() if color == channel.color)
-    elif channel._table or channel.color:
-        table = np.array(channel._table or [(0, 0, 0), channel.color], np.uint8)
+    elif channel.table or channel.color:
+        table = np.array(channel.table or [(0, 0, 0), channel.color], np.uint8)
         name = f"#{bytes(table[-1]).hex()}"
         if len(table) > 2:
-            name += f" {hash(channel._table) % 1000}"
+            name += f" {hash(channel.table) % 1000}"
         look["colormap"] = {"name": name, "colors": table / 255}
     return look

@@ -13,7 +13,7 @@ from tvq_core import InputError
 from tvq_core.errors import warn
 from tvq_core.io import Channel, ImageRecord, units, write_image
 from tvq_core.io.metadata.imagej import look_of
-from tvq_core.io.record import OTHER, without_alpha
+from tvq_core.io.record import OTHER, from_microscope, with_note, without_alpha
 
 from ..layers.axes import Role, roles_of, step_lengths, steps_of, unit_of, voxel_of
 from ..layers.descriptions import description_of
@@ -65,14 +65,8 @@ def record_of(layers: Sequence[Any]) -> ImageRecord:
     data, axes = arrays[0], roles.letters + ("S" if first.rgb else "")
     if len(layers) > 1:
         data, axes = np.stack(arrays), "C" + axes.replace("C", OTHER)
-    record = ImageRecord(
-        data,
-        axes,
-        channels=_channels(layers),
-        time_step=_time_step(first),
-        _extras={"microscope": True},
-        _made=first.metadata.get("tvq"),
-    )
+    record = from_microscope(data, axes, {}, _channels(layers), _time_step(first))
+    record = with_note(record, first.metadata.get("tvq"))
     if first.rgb and data.shape[-1] == 4:
         record = without_alpha(record)
     return _placed(record, first)
@@ -94,7 +88,7 @@ def _placed(record: ImageRecord, layer: Any) -> ImageRecord:
         warn(f"'{layer.name}' is saved on its own pixels, without its rotation, flip or shear.")
     shifts = np.linalg.solve(steps.T, origin)  # Along the layer's own axes, wherever they point.
     offset = {roles.letters[axis]: float(shifts[axis]) for axis in roles.space}
-    return replace(record, voxel_size=sizes, unit=voxel.unit if sizes else None, _offset=offset)
+    return replace(record, voxel_size=sizes, unit=voxel.unit if sizes else None, offset=offset)
 
 
 def _time_step(layer: Any) -> float | None:
@@ -131,6 +125,6 @@ def _channel(layer: Any, layers: Sequence[Any]) -> Channel:
     channel = described[0] if len(described) == 1 else Channel()
     table = np.rint(255 * layer.colormap.map(np.linspace(0, 1, 256))[:, :3]).astype(int)
     name = channel.name or (layer.name if len(layers) > 1 else None)
-    look = {"_table": None} | look_of(table)
+    look = {"table": None} | look_of(table)
     low, high = map(float, layer.contrast_limits)
     return replace(channel, name=name, limits=(low, high), **look)

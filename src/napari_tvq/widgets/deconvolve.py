@@ -17,6 +17,7 @@ from tvq_core.errors import collecting_warnings, warn
 from tvq_core.frontend import Callback, is_lazy
 from tvq_core.io import Channel, ImageRecord
 from tvq_core.io.psfs.blurs import Blurs, Grid
+from tvq_core.io.record import voxel_along
 from tvq_core.tasks.restore.deconvolve import for_crops
 
 from ..calls import durations
@@ -108,7 +109,7 @@ class DeconvolveWidget(PreviewPanel):
         def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
             letters, shape = "".join(record.axes[axis] for axis in spatial), record.data.shape
             lengths = [shape[axis] for axis in spatial]
-            grid = Grid.of(letters, lengths, record._voxel(spatial), record.unit)
+            grid = Grid.of(letters, lengths, voxel_along(record, spatial), record.unit)
             count = 1 if record._channel_axis is None else shape[record._channel_axis]
             channels = record.channels if len(record.channels) == count else [Channel()] * count
             blurs = choice.blurs(grid, channels)

@@ -12,6 +12,7 @@ from ..io import Channel, ImageRecord
 from ..io.psfs import measured
 from ..io.psfs.blurs import Blurs, Grid, Kernel
 from ..io.psfs.optics import Mends, Optics, modelled
+from ..io.record import voxel_along
 from ..pipeline.arguments import check_spacing
 from ..tasks.restore.deconvolve import deconvolve
 from . import image_runs
@@ -118,4 +119,4 @@ def _grid(options: argparse.Namespace, record: ImageRecord, axes: Axes) -> Grid:
     if options.spacing:
         sides = check_spacing(np.squeeze(options.spacing).tolist(), axes)
         return Grid.of(letters, shape, sides, "µm")
-    return Grid.of(letters, shape, record._voxel(axes.spatial), record.unit)
+    return Grid.of(letters, shape, voxel_along(record, axes.spatial), record.unit)

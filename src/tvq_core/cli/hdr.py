@@ -8,6 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..hdr import compress
 from ..io import read_image
+from ..io.record import for_other_values
 from ..io.writing import check_output
 from . import lazy_runs
 from . import options as shared
@@ -32,7 +33,7 @@ def run(options: argparse.Namespace) -> str:
     if layout.pop("batch_axes"):
         raise InputError(f"{options.input} is a series. Save one image or volume of it alone.")
     is_picture = options.output.suffix.lower() in (".png", ".jpg", ".jpeg")
-    like, dtype = record._as_other_values(), np.uint8 if is_picture else np.float32
+    like, dtype = for_other_values(record), np.uint8 if is_picture else np.float32
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:
         result = compress(

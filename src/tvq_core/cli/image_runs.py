@@ -12,7 +12,7 @@ from ..backend.arrays import Axes
 from ..errors import InputError, warn
 from ..io import ImageRecord
 from ..io.kspace.inference import is_kspace
-from ..io.record import OTHER, SHORT_AXIS
+from ..io.record import OTHER, SHORT_AXIS, resized
 from ..io.writing import check_output
 from ..result import Result
 from . import lazy_runs
@@ -62,7 +62,7 @@ def run(
     with shared.running(options) as running:
         keywords = task_keywords(record, layout)
         result = task(record.data, **keywords, **model, **layout, **running)
-        like = _as_stated(record, layout)._resized(result.image)
+        like = resized(_as_stated(record, layout), result.image.shape)
         is_relabelled = like.axes != record.axes
         lazy_runs.write(
             options, result.image, like, running["callback"], options.dtype, is_relabelled

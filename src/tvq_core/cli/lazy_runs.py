@@ -5,7 +5,6 @@ import collections
 import contextlib
 import hashlib
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from ..errors import InputError
 from ..io import ImageRecord, read_image
 from ..io.images import read_to_suit
 from ..io.metadata.description import how_made
+from ..io.record import with_note
 from ..io.writing import write_record
 from ..pipeline.resources import take_gpu
 from ..result import Progress
@@ -83,7 +83,7 @@ def write(
     write_record(
         options.output,
         image,
-        replace(like, _made=how_made(options.input, plain)),
+        with_note(like, how_made(options.input, plain)),
         dtype,
         options.overwrite,
         job,

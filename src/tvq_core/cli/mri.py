@@ -16,6 +16,7 @@ from . import lazy_runs
 from . import options as shared
 
 _KEEP_PHASE = (".npy", ".cfl", ".hdr")
+_MAP_SETS = 4  # The dimension that BART keeps sets of coil maps along.
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -117,8 +118,9 @@ def _coils(options: argparse.Namespace) -> dict[str, Any]:
         keywords["noise"] = read_image(options.noise).data
     if options.maps:
         maps = read_image(options.maps)
-        sets = [
-            axis for axis, dimension in enumerate(maps._extras.get("bart", ())) if dimension == 4
-        ]
-        keywords["maps"] = np.moveaxis(maps.data, sets[0], 0) if sets else maps.data
+        dimensions = maps.metadata.bart_dimensions
+        has_sets = _MAP_SETS in dimensions
+        keywords["maps"] = (
+            np.moveaxis(maps.data, dimensions.index(_MAP_SETS), 0) if has_sets else maps.data
+        )
     return {name: value for name, value in keywords.items() if value is not None}

@@ -14,6 +14,7 @@ from ..backend.kernels.threads import set_num_threads
 from ..errors import InputError
 from ..io import ImageRecord, files, read_image
 from ..io.formats import cfl
+from ..io.record import layout_with
 from ..model.fidelities import FIDELITIES
 from ..model.parameters import by_name, parameters_of
 from ..model.priors import PRIORS, VariableTV
@@ -229,7 +230,7 @@ def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
         channel = options.channel_axis
         if options.batch_axes is None and channel is not None:
             batch = tuple(axis for axis in batch if axis != channel % ndim)
-    keywords = record._layout(channel, batch)
+    keywords = layout_with(record, channel, batch)
     if options.spacing:
         keywords["spacing"] = options.spacing if len(options.spacing) > 1 else options.spacing[0]
     return keywords

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import read_image
+from ..io.record import for_other_values
 from ..io.writing import check_output
 from ..labeling import segment
 from . import lazy_runs
@@ -47,7 +48,7 @@ def run(options: argparse.Namespace) -> str:
         "seeds": options.seeds and read_image(options.seeds).data,
         "robust": options.robust,
     }
-    like = record._as_other_values()
+    like = for_other_values(record)
     dtype = np.uint8 if classes <= 2**8 else np.uint16 if classes <= 2**16 else np.int32
     check_output(options.output, like, dtype, options.overwrite)
     with shared.running(options) as running:

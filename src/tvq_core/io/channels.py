@@ -40,17 +40,19 @@ class Channel:
     name
         Such as ``"DAPI"``.
     color
-        That of its brightest value, as red, green and blue from 0 to 255.
+        The colour of its brightest value, as red, green and blue from 0 to 255.
     limits
         The values that are shown as darkest and as brightest.
     modality
         ``"widefield"``, ``"confocal"``, ``"multiphoton"``, ``"transmitted"`` or ``"other"``.
     numerical_aperture, refractive_index
-        Those of the objective and of its immersion.
+        The objective's aperture, and the index of its immersion.
     emission, excitation
         The wavelengths, in nanometres.
     pinhole
         Its diameter, in Airy units.
+    table
+        The colours from darkest to brightest, if they are no plain ramp from black to `color`.
     """
 
     name: str | None = None
@@ -62,12 +64,11 @@ class Channel:
     emission: float | None = None
     excitation: float | None = None
     pinhole: float | None = None
-    # The colours from darkest to brightest, if they are no plain ramp from black to `color`.
-    _table: tuple[Color, ...] | None = field(default=None, repr=False)
+    table: tuple[Color, ...] | None = field(default=None, repr=False)
 
     @property
     def _is_inverted(self) -> bool:
-        return self._table is not None and not any(self._table[-1])
+        return self.table is not None and not any(self.table[-1])
 
     @property
     def _has_optics(self) -> bool:

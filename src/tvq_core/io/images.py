@@ -47,7 +47,7 @@ def read_image(
     with _opened(path) as (path, format):
         record = format.read(path, _chosen(path, format, series), lazy)
     as_numbers(str(path), record.data, lazy=True)
-    return replace(record, _source=path.resolve())
+    return replace(record, metadata=replace(record.metadata, source=path.resolve()))
 
 
 def read_to_suit(path: Path, series: int | None = None) -> ImageRecord:

@@ -1,6 +1,7 @@
 """Put an output in its place, so that half a file is never seen there."""
 
 import contextlib
+import hashlib
 import os
 import shutil
 import sys
@@ -11,7 +12,6 @@ from pathlib import Path
 from ..errors import InputError
 from . import inputs, windows
 from .files import as_path
-from .locks import locked
 
 
 def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> None:
@@ -34,6 +34,45 @@ def check_target(path: Path, overwrite: bool, may_be_folder: bool = False) -> No
         raise InputError(f"The folder {path.parent} may not be written. Choose another.")
     if sys.platform == "win32" and path.exists():
         windows.check_replaceable(path)
+
+
+def short_name(output: Path) -> str:
+    """Return what stands for an output in the names beside it, however long its own is."""
+    return hashlib.sha256(os.fsencode(output.name.casefold())).hexdigest()[:16]
+
+
+@contextlib.contextmanager
+def locked(output: Path) -> Iterator[None]:
+    """Hold an output, or refuse at once if somebody else does. A thread may hold it twice.
+
+    The lock is the system's own, on a hidden file beside the output. It ends with its process, so
+    the file that a killed process leaves behind blocks nobody.
+    """
+    import filelock
+
+    target = output.resolve()
+    path = target.parent / f".tvq-{short_name(target)}.lock"
+    lock = filelock.FileLock(
+        path, mode=0o666, blocking=False, is_singleton=True, fallback_to_soft=False
+    )
+    with contextlib.ExitStack() as stack:
+        try:
+            if target.parent.is_dir() and not lock.is_locked:  # filelock would make the folder.
+                stack.enter_context(lock)
+                stack.callback(_remove_lock, path)
+        except filelock.Timeout:
+            raise InputError(
+                f"{output} is being written by another command. Wait for that to end, or choose "
+                "another name."
+            ) from None
+        except OSError:  # The share has no locks, or `check_target` is about to refuse the folder.
+            _remove_lock(path)
+        yield
+
+
+def _remove_lock(path: Path) -> None:
+    with contextlib.suppress(OSError):  # Windows removes no open file, but filelock does so there.
+        path.unlink()
 
 
 @contextlib.contextmanager

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,10 @@ from numpy.typing import NDArray
 
 from ..backend.arrays import Axes, nearest_resized, placeholder
 from .channels import Channel
+from .file_metadata import Metadata
 
 OTHER = "O"  # The letter of an axis that is neither space, time nor channels.
 SHORT_AXIS = 8  # Fewer planes than this are as likely to be channels as depth.
-
-# Within each format's extras, what says how to show the values.
-_LOOKS = {"imagej": ("LUTs", "Ranges", "min", "max"), "tiff": ("photometric",), "zarr": ("omero",)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +35,10 @@ class ImageRecord:
         A `Channel` for each, or none if the file says nothing about them.
     time_step
         The seconds from one frame to the next, if the file gives them.
+    offset
+        Where the first pixel lies along each axis, in pixels, if the file says.
+    metadata
+        Whatever else `write_image` writes back. Its fields may change between releases.
     """
 
     data: NDArray[Any] = field(repr=False)
@@ -47,12 +48,8 @@ class ImageRecord:
     alpha: NDArray[Any] | None = field(default=None, repr=False)
     channels: tuple[Channel, ...] = ()
     time_step: float | None = None
-    # What else is worth writing back, under each format's name.
-    _extras: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    _made: Mapping[str, Any] | None = field(default=None, repr=False)  # How, to be written with it.
-    # Where the first pixel lies along each axis, in pixels.
-    _offset: Mapping[str, float] | None = field(default=None, repr=False)
-    _source: Path | None = field(default=None, repr=False)  # The file that was read.
+    offset: Mapping[str, float] = field(default_factory=dict)
+    metadata: Metadata = field(default_factory=Metadata, repr=False)
 
     @property
     def layout(self) -> dict[str, Any]:
@@ -61,7 +58,7 @@ class ImageRecord:
         batch = tuple(
             axis for axis, name in enumerate(self.axes) if name not in "QZYX" and axis != channel
         )
-        return self._layout(channel, batch)
+        return layout_with(self, channel, batch)
 
     @property
     def _channel_axis(self) -> int | None:
@@ -70,66 +67,8 @@ class ImageRecord:
     @property
     def _stored_type(self) -> np.dtype[Any]:
         """The file's own type, even if it became floats to hold missing samples."""
-        marker = self._extras.get("no data")
+        marker = self.metadata.marker
         return self.data.dtype if marker is None else np.dtype(marker.dtype)
-
-    def _layout(self, channel_axis: int | None, batch_axes: tuple[int, ...]) -> dict[str, Any]:
-        """Return the layout with these roles."""
-        spacing = self._voxel(Axes(self.data.shape, channel_axis, batch_axes).spatial)
-        if spacing and self._extras.get("spacing in pixels"):
-            finest = min(spacing)
-            spacing = tuple(size / finest for size in spacing) if max(spacing) > finest else None
-        return {"channel_axis": channel_axis, "batch_axes": batch_axes, "spacing": spacing}
-
-    def _voxel(self, axes: Sequence[int]) -> tuple[float, ...] | None:
-        """Return the voxel's sides along some axes. One of unknown size counts as the finest."""
-        if not self.voxel_size:
-            return None
-        finest = min(self.voxel_size.values())
-        return tuple(self.voxel_size.get(self.axes[axis], finest) for axis in axes)
-
-    def _resized(self, data: NDArray[Any]) -> "ImageRecord":
-        """Return the record of the same field of view, with other numbers of pixels."""
-        ratios = np.divide(self.data.shape, data.shape)
-        if (ratios == 1).all():
-            return self
-        shares = dict(zip(self.axes, map(float, ratios), strict=True))
-        extras, (x, y, z) = dict(self._extras), (shares.get(name, 1.0) for name in "XYZ")
-        if "affine" in extras:
-            steps = np.diag([x, y, z, 1])
-            steps[:3, 3] = (steps.diagonal()[:3] - 1) / 2
-            extras["affine"] = extras["affine"] @ steps
-        if resolution := extras.get("tiff", {}).get("resolution"):
-            extras["tiff"] = extras["tiff"] | {"resolution": (resolution[0] / x, resolution[1] / y)}
-        if "Z" in self.voxel_size and "imagej" in extras:
-            extras["imagej"] = extras["imagej"] | {
-                "spacing": extras["imagej"].get("spacing", 1) * z
-            }
-        extras["resized"] = True
-        offset = self._offset and {
-            name: (shift - 0.5) / shares.get(name, 1) + 0.5 for name, shift in self._offset.items()
-        }
-        shape = [n for n, name in zip(data.shape, self.axes, strict=True) if name != "S"]
-        return replace(
-            self,
-            data=placeholder(data.shape, self.data.dtype),  # Its type decides what is stored.
-            voxel_size={name: size * shares.get(name, 1) for name, size in self.voxel_size.items()},
-            alpha=None if self.alpha is None else nearest_resized(np.asarray(self.alpha), shape),
-            _extras=extras if self._extras else {},
-            _offset=offset,
-        )
-
-    def _as_other_values(self) -> "ImageRecord":
-        """Return the record for values of another kind, such as labels, on the same voxels."""
-        looks = {"icc_profile", "png chunks", "tiff colour tags", "exr primaries"}
-        looks |= {"no data", "tiff no data"}
-        extras = {key: value for key, value in self._extras.items() if key not in looks}
-        for name, keys in _LOOKS.items():
-            if name in extras:
-                extras[name] = {
-                    key: value for key, value in extras[name].items() if key not in keys
-                }
-        return replace(self, alpha=None, channels=(), _extras=extras, _source=None)
 
     def _sorted(self, letters: str) -> "ImageRecord":
         """Return the record with its axes in the order of `letters`, after any that are not there.
@@ -145,13 +84,72 @@ class ImageRecord:
 
         A bare array gives ``None``: nothing says that its axes should move.
         """
-        if not self._extras:
+        if self.metadata.origin is None:
             return None
         order = sorted(range(len(self.axes)), key=lambda axis: "XYZQT".find(self.axes[axis]) % 6)
         space = [axis for axis in order if self.axes[axis] in "XYZQ"][:3]
-        if "bart" in self._extras:
-            space.sort(key=self._extras["bart"].__getitem__)
+        if self.metadata.bart_dimensions:
+            space.sort(key=self.metadata.bart_dimensions.__getitem__)
         return space, [axis for axis in order if axis not in space]
+
+
+def from_microscope(
+    data: Any,
+    axes: str,
+    voxel: Mapping[str, float],
+    channels: Sequence[Channel] = (),
+    time_step: float | None = None,
+    unit: str | None = "µm",
+) -> ImageRecord:
+    """Return the record of a vendor's file, which names every axis."""
+    record = ImageRecord(data, axes, voxel, unit if voxel else None, None, tuple(channels))
+    return replace(record, time_step=time_step, metadata=Metadata(origin="microscope"))
+
+
+def layout_with(
+    record: ImageRecord, channel_axis: int | None, batch_axes: tuple[int, ...]
+) -> dict[str, Any]:
+    """Return a record's layout, with other axes for the channels and the batch."""
+    spacing = voxel_along(record, Axes(record.data.shape, channel_axis, batch_axes).spatial)
+    if spacing and record.metadata.is_spacing_in_pixels:
+        finest = min(spacing)
+        spacing = tuple(size / finest for size in spacing) if max(spacing) > finest else None
+    return {"channel_axis": channel_axis, "batch_axes": batch_axes, "spacing": spacing}
+
+
+def voxel_along(record: ImageRecord, axes: Sequence[int]) -> tuple[float, ...] | None:
+    """Return the voxel's sides along some axes. One of unknown size counts as the finest."""
+    if not record.voxel_size:
+        return None
+    finest = min(record.voxel_size.values())
+    return tuple(record.voxel_size.get(record.axes[axis], finest) for axis in axes)
+
+
+def resized(record: ImageRecord, shape: tuple[int, ...]) -> ImageRecord:
+    """Return the record of the same field of view, with other numbers of pixels."""
+    if shape == record.data.shape:
+        return record
+    shares = dict(zip(record.axes, np.divide(record.data.shape, shape).tolist(), strict=True))
+    depth = shares.get("Z", 1) if "Z" in record.voxel_size else 1
+    plane = [length for length, name in zip(shape, record.axes, strict=True) if name != "S"]
+    return replace(
+        record,
+        data=placeholder(shape, record.data.dtype),  # Its type decides what is stored.
+        voxel_size={name: size * shares.get(name, 1) for name, size in record.voxel_size.items()},
+        alpha=None if record.alpha is None else nearest_resized(np.asarray(record.alpha), plane),
+        offset={name: (at - 0.5) / shares.get(name, 1) + 0.5 for name, at in record.offset.items()},
+        metadata=record.metadata.resized(shares.get("X", 1), shares.get("Y", 1), depth),
+    )
+
+
+def for_other_values(record: ImageRecord) -> ImageRecord:
+    """Return the record for values of another kind, such as labels, on the same voxels."""
+    return replace(record, alpha=None, channels=(), metadata=record.metadata.without_looks())
+
+
+def with_note(record: ImageRecord, note: Mapping[str, Any] | None) -> ImageRecord:
+    """Return the record with a note on how its image was made."""
+    return replace(record, metadata=replace(record.metadata, note=note))
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:

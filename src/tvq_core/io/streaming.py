@@ -20,7 +20,6 @@ import numpy as np
 
 from ..errors import InputError, warn
 from . import files, outputs
-from .locks import short_name
 
 _FORMAT = 1  # Of job.json.
 _FOLLOWING = {"tiles", "type", "choices", "pinhole"}  # What may differ between versions.
@@ -76,7 +75,7 @@ def _begin(folder: Path, job: dict[str, Any]) -> None:
 def _folder_of(target: Path) -> Path:
     name = f"{target.name}.partial"
     if len(os.fsencode(name)) > _LONGEST_NAME:
-        name = f"{short_name(target)}.partial"
+        name = f"{outputs.short_name(target)}.partial"
     return target.with_name(name)
 
 

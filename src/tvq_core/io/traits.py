@@ -32,24 +32,24 @@ DESCRIBED = {Trait.CHANNELS, Trait.COLOURS, Trait.POSITION}  # By `metadata.desc
 
 
 def traits_of(record: ImageRecord) -> list[Trait]:
-    """Return those that a record has."""
-    extras, channels = record._extras, record.channels
-    affine = np.asarray(extras.get("affine", np.eye(4)))
+    """Return the traits that a record has."""
+    said, channels = record.metadata, record.channels
+    affine, imagej = np.eye(4) if said.affine is None else said.affine, set(said.imagej or ())
     turned = affine[:3, :3] - np.diag(abs(affine.diagonal()[:3]))
     is_present = {
         Trait.VOXEL_SIZE: any(size != 1 for size in record.voxel_size.values()),
         Trait.UNIT: bool(record.voxel_size) and record.unit not in (None, "pixel", "pixels"),
         Trait.TIME_STEP: record.time_step is not None,
-        Trait.POSITION: any((record._offset or {}).values()),
+        Trait.POSITION: any(record.offset.values()),
         Trait.ORIENTATION: turned.any() or affine[:3, 3].any(),
         Trait.CHANNELS: any(channel.name or channel._has_optics for channel in channels),
         Trait.COLOURS: any(
-            channel._table or channel.color not in (None, COLORS["gray"]) for channel in channels
+            channel.table or channel.color not in (None, COLORS["gray"]) for channel in channels
         ),
-        Trait.PROFILE: "icc_profile" in extras,
-        Trait.GAMMA: bool(extras.keys() & {"png chunks", "tiff colour tags", "exr primaries"}),
-        Trait.OVERLAYS: bool(extras.get("imagej", {}).keys() & {"Overlays", "ROI"}),
-        Trait.NOTES: bool(extras.get("imagej", {}).keys() & {"Info", "Labels", "Properties"}),
-        Trait.MAP: "tiff map tags" in extras,
+        Trait.PROFILE: said.icc_profile,
+        Trait.GAMMA: said.png_chunks or said.tiff_colour_tags or said.exr_primaries,
+        Trait.OVERLAYS: imagej & {"Overlays", "ROI"},
+        Trait.NOTES: imagej & {"Info", "Labels", "Properties"},
+        Trait.MAP: said.tiff_map_tags,
     }
     return [trait for trait in Trait if is_present[trait]]

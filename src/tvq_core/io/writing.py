@@ -18,10 +18,9 @@ from . import files, formats, inputs, outputs, streaming
 from .conversion import Conversion, OutOfRange
 from .diffusion.space import Volume
 from .kspace import KSpaceRecord
-from .locks import locked
 from .metadata import imagej, privacy
 from .protocol import StreamedFormat, WritableFormat
-from .record import ImageRecord, guess_axes
+from .record import ImageRecord, guess_axes, with_note
 from .traits import Trait, traits_of
 
 
@@ -118,7 +117,7 @@ def claimed(path: Path) -> Iterator[None]:
     """Keep other writers off all the files of an output, or off an output folder."""
     with contextlib.ExitStack() as stack:
         for part in parts_of(path):
-            stack.enter_context(locked(part))
+            stack.enter_context(outputs.locked(part))
         yield
 
 
@@ -161,19 +160,19 @@ def _would_lose(path: Path, what: str) -> InputError:
 
 
 def _is_in_place(path: Path, record: ImageRecord) -> bool:
-    return any(inputs.is_same(record._source, part) for part in parts_of(path))
+    return any(inputs.is_same(record.metadata.source, part) for part in parts_of(path))
 
 
 def _allowing_in_place(path: Path, record: ImageRecord) -> contextlib.AbstractContextManager[None]:
     """Let an output replace the image that it restores, but no other input."""
     if _is_in_place(path, record):
         return inputs.in_place(*parts_of(path))
-    return inputs.sparing(record._source)
+    return inputs.sparing(record.metadata.source)
 
 
 def _to_hand_on(path: Path, record: ImageRecord) -> ImageRecord:
     """Return the record without folders and people in its notes. In place, its own notes stay."""
-    record = replace(record, _made=privacy.without_folders(record._made))
+    record = with_note(record, privacy.without_folders(record.metadata.note))
     return record if _is_in_place(path, record) else imagej.anonymous(record)
 
 

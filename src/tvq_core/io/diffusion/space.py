@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, warn
 from .. import files, inputs, outputs, units
+from ..file_metadata import Metadata
 from ..formats import nifti
 from ..record import ImageRecord
 from . import mif, nrrd
@@ -54,9 +55,10 @@ class Volume:
         unit = nifti.unit_of(self._header)  # Most viewers would not overlay files in two units.
         affine = _in_unit(self.affine, "mm", unit)
         sides = (units.converted(side, "mm", unit) for side in self.spacing)
-        extras = {"affine": affine, "nifti": nifti.geometry_alone(self._header, affine)}
+        header = nifti.geometry_alone(self._header, affine)
+        metadata = Metadata(origin="nifti", affine=affine, nifti_header=header)
         sizes = dict(zip("XYZ", sides, strict=True))
-        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, _extras=extras)
+        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, metadata=metadata)
 
     def _aligned(self, path: Path) -> NDArray[Any]:
         """Read a map, such as a mask, and turn it to this volume's order of voxels."""
@@ -148,8 +150,11 @@ def read_volume(path: Path) -> Volume:
         with files.reading(path, "NIfTI"):
             record = nifti.read(path)
         data = record.data.reshape(record.data.shape + (1,) * (3 - record.data.ndim))
-        affine = _in_unit(record._extras["affine"], record.unit, "mm")
-        volume = Volume(data, affine, _header=record._extras["nifti"], _sources=(path.resolve(),))
+        assert record.metadata.affine is not None
+        affine = _in_unit(record.metadata.affine, record.unit, "mm")
+        volume = Volume(
+            data, affine, _header=record.metadata.nifti_header, _sources=(path.resolve(),)
+        )
     if not np.isfinite(affine).all() or np.linalg.matrix_rank(affine[:3, :3]) < 3:
         raise InputError(f"{path} has no valid orientation in its header. Export it again.")
     return volume

@@ -143,9 +143,9 @@ def write_tensors(
         write_volume(path, data, like, overwrite, Claims(convention=convention))
         return
     record = like._describe(data.reshape(*given.shape[:3], *layout.axes))
-    record._extras["nifti"]["descrip"] = _MARK + convention
+    record.metadata.nifti_header["descrip"] = _MARK + convention
     if layout.axes == (1, 6):
-        record._extras["nifti"].set_intent(_SYMMETRIC_MATRIX, (3,))
+        record.metadata.nifti_header.set_intent(_SYMMETRIC_MATRIX, (3,))
     with inputs.sparing(*like._sources), outputs.writing(path, overwrite) as partial:
         nifti.write(path, record, [partial])
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError
 from .. import files
+from ..file_metadata import Metadata
 from ..protocol import WritableFormat
 from ..record import ImageRecord
 from ..text import decoded
@@ -84,7 +85,7 @@ def read(path: Path) -> ImageRecord:
         data = np.fromfile(samples, "<c8").reshape([shape[each] for each in kept], order="F")
     space = "ZYX"[3 - sum(each < COIL for each in kept) :]
     axes = space + "".join("C" if each == COIL else "T" for each in kept[len(space) :])
-    return ImageRecord(data, axes, _extras={"bart": kept})
+    return ImageRecord(data, axes, metadata=Metadata(origin="bart", bart_dimensions=kept))
 
 
 def _dimensions(header: Path) -> list[int]:
@@ -100,11 +101,12 @@ def _dimensions(header: Path) -> list[int]:
 
 def _places(record: ImageRecord) -> list[int]:
     """Return BART's dimension for each axis."""
-    if "bart" in record._extras or not (roles := record._by_meaning()):
-        return list(record._extras.get("bart", range(record.data.ndim)))
+    dimensions, slices = record.metadata.bart_dimensions, record.metadata.slice_axis
+    if dimensions or not (roles := record._by_meaning()):
+        return list(dimensions or range(record.data.ndim))
     places, spare = {axis: n for n, axis in enumerate(roles[0])}, [TIME, 11, 5, 14, 15, 12]
-    if record._extras.get("slices") in places:
-        places[record._extras["slices"]] = SLICE
+    if slices is not None and slices in places:
+        places[slices] = SLICE
     if len(roles[1]) > len(spare):
         raise InputError(f"BART has no dimensions for the axes {record.axes}. Write a .npy file.")
     for axis in roles[1]:

@@ -22,7 +22,7 @@ from ...errors import InputError
 from .. import files
 from ..metadata import zeiss
 from ..protocol import ImageFormat, Series
-from ..record import OTHER, ImageRecord, without_alpha
+from ..record import OTHER, ImageRecord, from_microscope, without_alpha
 from ..stored import Planes
 
 _NEWEST = 1
@@ -90,14 +90,12 @@ class Czi(ImageFormat):
         if "T" in axes:
             frames = range(first["T"], first["T"] + lengths["T"])
             time_step = zeiss.time_step(metadata, _time_stamps(path), frames)
-        record = ImageRecord(
+        record = from_microscope(
             Planes(path, shape, dtype, len(leading), read).array(lazy),
             axes + "S" if samples > 1 else axes,
             voxel,
-            "µm" if voxel else None,
-            channels=tuple(channels) if fits else (),
-            time_step=time_step,
-            _extras={"microscope": True},
+            tuple(channels) if fits else (),
+            time_step,
         )
         if samples == 4:  # Zeiss's own programs take every pixel to be opaque.
             return replace(without_alpha(record), alpha=None)

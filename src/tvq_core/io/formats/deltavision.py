@@ -11,7 +11,7 @@ from .. import files
 from ..channels import IMMERSIONS, Channel, color_of_light, positive
 from ..metadata.frame_times import even_step
 from ..protocol import ImageFormat
-from ..record import OTHER, ImageRecord
+from ..record import OTHER, ImageRecord, from_microscope
 from ..stored import Stored
 
 _HEADER_BYTES = 1024
@@ -48,14 +48,12 @@ class DeltaVision(ImageFormat):
             axes = axes.replace("Z", OTHER)
         sides = {"Z": header.dz, "Y": header.dy, "X": header.dx}
         voxel = {n: float(f"{size:.7g}") for n, size in sides.items() if n in axes and size > 0}
-        return ImageRecord(
+        return from_microscope(
             stored.array(lazy),
             axes,
             voxel,
-            "µm" if voxel else None,
-            channels=tuple(_channel(header, index) for index in range(lengths["C"])),
-            time_step=_time_step(times, sizes),
-            _extras={"microscope": True},
+            tuple(_channel(header, index) for index in range(lengths["C"])),
+            _time_step(times, sizes),
         )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError, warn
 from .. import files
+from ..file_metadata import Metadata
 from ..protocol import Series, WritableFormat
 from ..record import ImageRecord
 from ..traits import Trait
@@ -59,7 +60,7 @@ class Exr(WritableFormat):
         return as_picture(path, record)
 
     def keeps(self, path: Path, record: ImageRecord) -> set[Trait]:
-        return {Trait.VOXEL_SIZE, Trait.GAMMA} if "exr" in record._extras else set()
+        return {Trait.VOXEL_SIZE, Trait.GAMMA} if record.metadata.origin == "exr" else set()
 
     def surplus(self, path: Path, was_read: bool) -> str | None:
         with contextlib.suppress(Exception):  # A broken file holds nothing.
@@ -79,10 +80,10 @@ class Exr(WritableFormat):
         samples = record.data.reshape(*record.data.shape[:2], -1)
         planes = np.moveaxis(samples, -1, 0).astype(np.float32, "C")
         channels = dict(zip("RGBA" if len(planes) > 2 else "YA", planes, strict=False))
-        header = {"compression": OpenEXR.ZIP_COMPRESSION, **record._extras.get("exr primaries", {})}
-        if not record._extras.get("resized"):
-            header |= record._extras.get("exr", {})
-        if "exr" in record._extras and record.voxel_size:
+        header = {"compression": OpenEXR.ZIP_COMPRESSION, **record.metadata.exr_primaries}
+        if not record.metadata.is_resized:
+            header |= record.metadata.exr_windows
+        if record.metadata.origin == "exr" and record.voxel_size:
             header["pixelAspectRatio"] = record.voxel_size["X"] / record.voxel_size["Y"]
         try:
             OpenEXR.File(header, channels).write(str(parts[0]))
@@ -112,9 +113,9 @@ def _samples(header: dict[str, Any]) -> int:
 
 
 def _described(header: dict[str, Any], record: ImageRecord) -> ImageRecord:
-    extras = {"exr": {name: header[name] for name in _WINDOWS}}
-    if primaries := {name: header[name] for name in _PRIMARIES if name in header}:
-        extras["exr primaries"] = primaries
+    windows = {name: header[name] for name in _WINDOWS}
+    primaries = {name: header[name] for name in _PRIMARIES if name in header}
+    metadata = Metadata(origin="exr", exr_windows=windows, exr_primaries=primaries)
     aspect = float(header.get("pixelAspectRatio", 1))
     sizes = {} if aspect == 1 else {"Y": 1.0, "X": aspect}
-    return ImageRecord(record.data, record.axes, sizes, alpha=record.alpha, _extras=extras)
+    return ImageRecord(record.data, record.axes, sizes, alpha=record.alpha, metadata=metadata)

@@ -4,6 +4,7 @@ import contextlib
 import datetime
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..metadata.description import said_anything
 from ..metadata.frame_times import even_step
 from ..metadata.hdf5_axes import without_single_steps
 from ..protocol import ImageFormat, Series
-from ..record import ImageRecord
+from ..record import ImageRecord, from_microscope
 
 # How the files of Imaris before 5.5 start: as TIFF, or with the number 5021964.
 _OLD_MARKS = (b"II*\0", b"MM\0*", b"\x00\x4c\xa1\x0c", b"\x0c\xa1\x4c\x00")
@@ -52,16 +53,9 @@ class Imaris(ImageFormat):
             low, high = (float(image.get(f"Ext{end}{number}") or 0) for end in ("Min", "Max"))
             if axis in axes and (side := positive(abs(high - low) / length)):
                 voxel[axis], offset[axis] = side, low / side
-        return ImageRecord(
-            data,
-            axes,
-            voxel,
-            units.symbol_of(image.get("Unit") or "µm") if voxel else None,
-            channels=said_anything([_channel(entry, image) for entry in entries]),
-            time_step=_time_step(clock, len(frames)),
-            _extras={"microscope": True},
-            _offset=offset,
-        )
+        described = said_anything([_channel(entry, image) for entry in entries])
+        step, unit = _time_step(clock, len(frames)), units.symbol_of(image.get("Unit") or "µm")
+        return replace(from_microscope(data, axes, voxel, described, step, unit), offset=offset)
 
 
 FORMAT = Imaris()

@@ -19,7 +19,7 @@ from .. import files
 from ..metadata import leica
 from ..metadata.description import said_anything
 from ..protocol import ImageFormat, Series
-from ..record import ImageRecord
+from ..record import ImageRecord, from_microscope
 from ..stored import Planes, Stored
 
 
@@ -52,14 +52,12 @@ class Lif(ImageFormat):
         files.check_holds(block.offset + end, path.stat().st_size)
         axes, store = _laid_out(path.resolve(), block.offset, dimensions, sources)
         voxel, channels = leica.voxel_size(dimensions), [source.channel for source in sources]
-        return ImageRecord(
+        return from_microscope(
             store.array(lazy),
             axes,
             voxel,
-            "µm" if voxel else None,
-            channels=said_anything(channels) if "C" in axes or "S" not in axes else (),
-            time_step=leica.time_step(element, dimensions),
-            _extras={"microscope": True},
+            said_anything(channels) if "C" in axes or "S" not in axes else (),
+            leica.time_step(element, dimensions),
         )
 
 

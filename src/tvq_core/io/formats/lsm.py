@@ -1,6 +1,5 @@
 """Zeiss's LSM files, a kind of TIFF, through the library tifffile."""
 
-import contextlib
 import functools
 import math
 import re
@@ -17,7 +16,7 @@ from ..metadata import tiff_checks
 from ..metadata.description import said_anything
 from ..metadata.frame_times import even_step
 from ..protocol import ImageFormat, Series
-from ..record import OTHER, ImageRecord
+from ..record import OTHER, ImageRecord, from_microscope
 from ..stored import Planes
 from . import tiff
 
@@ -32,14 +31,14 @@ class Lsm(ImageFormat):
     reads_lazily = True
 
     def series(self, path: Path) -> list[Series]:
-        with _opened(path) as file:
+        with tiff_checks.opened(path) as file:
             if file.is_lsm:
                 count = max(file.lsm_metadata.get("DimensionP", 1), 1)
                 return [Series(f"position {index}") for index in range(count)]
         return tiff.FORMAT.series(path)
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
-        with _opened(path) as file:
+        with tiff_checks.opened(path) as file:
             about = file.lsm_metadata
             if about is not None:
                 axes, planes = _planes(path, file.series[0], series)
@@ -47,26 +46,16 @@ class Lsm(ImageFormat):
             return tiff.FORMAT.read(path, series, lazy)
         metres = {name: positive(about[f"VoxelSize{name}"]) for name in "ZYX" if name in axes}
         voxel = {name: units.converted(size, "m", "µm") for name, size in metres.items() if size}
-        return ImageRecord(
+        return from_microscope(
             planes.array(lazy),
             axes,
             voxel,
-            "µm" if voxel else None,
-            channels=said_anything(_channels(about)),
-            time_step=_time_step(about) if "T" in axes else None,
-            _extras={"microscope": True},
+            said_anything(_channels(about)),
+            _time_step(about) if "T" in axes else None,
         )
 
 
 FORMAT = Lsm()
-
-
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import tifffile
-
-    with tiff_checks.complaints_raised(), tifffile.TiffFile(path) as file:
-        yield file
 
 
 def _planes(path: Path, images: Any, position: int) -> tuple[str, Planes]:
@@ -87,7 +76,7 @@ def _planes(path: Path, images: Any, position: int) -> tuple[str, Planes]:
 def _pages(
     path: Path, pages: NDArray[Any], indices: Sequence[tuple[int, ...]]
 ) -> Iterator[NDArray[Any]]:
-    with _opened(path) as file:
+    with tiff_checks.opened(path) as file:
         for index in indices:
             yield file.pages[2 * int(pages[index])].asarray()  # A thumbnail follows each.
 

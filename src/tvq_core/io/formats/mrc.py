@@ -4,6 +4,7 @@ import functools
 import gzip
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from .. import files
 from ..protocol import ImageFormat
-from ..record import OTHER, ImageRecord
+from ..record import OTHER, ImageRecord, from_microscope
 from ..stored import Planes, Stored
 
 _NEWEST = 2014
@@ -50,9 +51,7 @@ class Mrc(ImageFormat):
             n: float(header.cella[n.lower()]) / (count or np.inf) for n, count in counts.items()
         }
         voxel = {n: float(f"{size:.7g}") for n, size in sides.items() if n in axes and size > 0}
-        shifts = _shifts(header, voxel)
-        unit = "Å" if voxel else None
-        return ImageRecord(data, axes, voxel, unit, _offset=shifts, _extras={"microscope": True})
+        return replace(from_microscope(data, axes, voxel, unit="Å"), offset=_shifts(header, voxel))
 
 
 FORMAT = Mrc()

@@ -16,7 +16,7 @@ from .. import files
 from ..channels import Channel, modality_of, positive
 from ..metadata.frame_times import even_step
 from ..protocol import ImageFormat, Series
-from ..record import OTHER, ImageRecord
+from ..record import OTHER, ImageRecord, from_microscope
 from ..stored import Planes
 
 _NEWEST = 3
@@ -55,14 +55,12 @@ class Nd2(ImageFormat):
         read = functools.partial(_frames, path.resolve(), frames)
         planes = Planes(path, tuple(sizes.values()), dtype, frames.ndim, read)
         fits = len(entries) == sizes.get("C", 1) and ("S" not in sizes or "C" in sizes)
-        return ImageRecord(
+        return from_microscope(
             planes.array(lazy),
             "".join(name if name in "TZCYXS" else OTHER for name in sizes),
             voxel,
-            "µm" if voxel else None,
-            channels=tuple(map(_channel, entries)) if fits else (),
-            time_step=time_step,
-            _extras={"microscope": True},
+            tuple(map(_channel, entries)) if fits else (),
+            time_step,
         )
 
 

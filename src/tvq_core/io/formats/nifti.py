@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ...backend.arrays import placeholder
 from ...errors import InputError, warn
 from .. import files, units
+from ..file_metadata import Metadata
 from ..metadata import description
 from ..protocol import WritableFormat
 from ..record import ImageRecord
@@ -55,9 +56,9 @@ class Nifti(WritableFormat):
 
     def arranged(self, path: Path, record: ImageRecord) -> ImageRecord:
         """Put axes that a scanner or a microscope named in NIfTI's order."""
-        if "nifti" not in record._extras and (roles := record._by_meaning()):
+        if record.metadata.origin != "nifti" and (roles := record._by_meaning()):
             space, others = roles
-            absent = range(len(space), 3) if others or "affine" in record._extras else ()
+            absent = range(len(space), 3) if others or record.metadata.affine is not None else ()
             axes = "XYZ"[: len(space) + len(absent)] + "".join(record.axes[a] for a in others)
             data = np.expand_dims(record.data.transpose(space + others), tuple(absent))
             record = replace(record, data=data, axes=axes)
@@ -151,14 +152,14 @@ def write(path: Path, record: ImageRecord, parts: list[Path]) -> None:
     """Write an arranged record into the temporary `parts` of an output named `path`."""
     import nibabel
 
-    samples, header = record.data, record._extras.get("nifti")
+    samples, header = record.data, record.metadata.nifti_header
     if samples.dtype == np.float16:  # NIfTI has no such type.
         samples = samples.astype(np.float32)
     is_small = max(samples.shape) < 2**15
     kind: Any = nibabel.Nifti1Image if is_small else nibabel.Nifti2Image
     if len(parts) > 1:
         kind = nibabel.Nifti1Pair if is_small else nibabel.Nifti2Pair
-    affine = record._extras.get("affine")
+    affine = record.metadata.affine
     if affine is None:
         sizes = {
             n: units.converted(size, record.unit, "mm") for n, size in record.voxel_size.items()
@@ -209,7 +210,7 @@ def _described(file: Any, data: NDArray[Any]) -> ImageRecord:
         sizes,
         unit_of(header),
         time_step=units.in_seconds(zooms[3], time_unit) if data.shape[3:4] > (1,) else None,
-        _extras={"affine": file.affine, "nifti": header},
+        metadata=Metadata(origin="nifti", affine=file.affine, nifti_header=header),
     )
     comments = (each.get_content() for each in header.extensions if each.get_code() == _COMMENT)
     note = description.from_text(b"\n".join(comments).decode(errors="replace"))

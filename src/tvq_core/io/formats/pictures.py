@@ -14,6 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from .. import files
+from ..file_metadata import Metadata
 from ..metadata.upright import turned_upright
 from ..protocol import WritableFormat
 from ..record import ImageRecord, without_alpha
@@ -40,16 +41,16 @@ class Pictures(WritableFormat):
         from PIL import Image
 
         with Image.open(path, formats=["PNG", "JPEG"]) as file:
-            extras: dict[str, Any] = {"picture": {"dpi": file.info.get("dpi")}}
-            if file.mode != "CMYK" and (profile := file.info.get("icc_profile")):
-                extras["icc_profile"] = profile
+            profile = None if file.mode == "CMYK" else file.info.get("icc_profile") or None
+            metadata = Metadata(origin="picture", dpi=file.info.get("dpi"), icc_profile=profile)
             if file.format == "PNG":
-                data = _decoded_png(path, file, extras)
+                data, colour_chunks = _decoded_png(path, file)
+                metadata = replace(metadata, png_chunks=colour_chunks)
             else:
                 files.check_holds(file.width * file.height, _MOST_JPEG_PIXELS * path.stat().st_size)
                 data = np.array(file.convert("L" if file.mode == "L" else "RGB"))
             orientation = file.getexif().get(_ORIENTATION, 1)
-        record = ImageRecord(data, "YXS"[: data.ndim], _extras=extras)
+        record = ImageRecord(data, "YXS"[: data.ndim], metadata=metadata)
         if data.ndim == 3 and data.shape[2] in (2, 4):
             record = without_alpha(record)
         return turned_upright(record, orientation)
@@ -68,12 +69,13 @@ class Pictures(WritableFormat):
         record = as_picture(path, record)
         if record.alpha is not None and not _is_png(path):
             raise InputError(f"{path} can hold no alpha channel. Write a .tif or .npy file.")
-        if _is_white_at_zero(record) and record.data.dtype.kind == "u" and record.data.ndim == 2:
+        is_inverted = record.metadata.photometric == "miniswhite"
+        if is_inverted and record.data.dtype.kind == "u" and record.data.ndim == 2:
             return replace(record, data=np.iinfo(record.data.dtype).max - record.data, channels=())
         return record
 
     def keeps(self, path: Path, record: ImageRecord) -> set[Trait]:
-        keeps_gamma = _is_png(path) and "png chunks" in record._extras
+        keeps_gamma = _is_png(path) and record.metadata.png_chunks
         return {Trait.PROFILE, Trait.GAMMA} if keeps_gamma else {Trait.PROFILE}
 
     def surplus(self, path: Path, was_read: bool) -> str | None:
@@ -116,10 +118,6 @@ def _is_png(path: Path) -> bool:
     return path.suffix.lower() == ".png"
 
 
-def _is_white_at_zero(record: ImageRecord) -> bool:
-    return bool(record._extras.get("tiff", {}).get("photometric") == "miniswhite")
-
-
 def _unread(path: Path, file: Any) -> Iterator[str]:
     """Name what one of Pillow's files holds that no record does."""
     if file.getexif().keys() - {_ORIENTATION}:
@@ -136,8 +134,8 @@ def _unread(path: Path, file: Any) -> Iterator[str]:
             yield "a comment" if segment == "COM" else f"notes in its {segment} segment"
 
 
-def _decoded_png(path: Path, file: Any, extras: dict[str, Any]) -> Any:
-    """Return the samples, and add the chunks that say what their colours mean to `extras`."""
+def _decoded_png(path: Path, file: Any) -> tuple[Any, list[tuple[bytes, bytes]]]:
+    """Return the samples, and the chunks that say what their colours mean."""
     if getattr(file, "n_frames", 1) > 1:
         raise InputError(f"{path} is an animation. Save its frames as a TIFF stack.")
     content = path.read_bytes()
@@ -148,16 +146,16 @@ def _decoded_png(path: Path, file: Any, extras: dict[str, Any]) -> Any:
     ]:
         raise files.too_new(path, f"a PNG file with a chunk {unknown[0]!r}", "the standard chunks")
     colour_chunks = [chunk for chunk in chunks if chunk[0] in _COLOUR_CHUNKS]
-    if colour_chunks and not any(kind == b"sRGB" for kind, _ in colour_chunks):  # That is the rule.
-        extras["png chunks"] = colour_chunks
+    if any(kind == b"sRGB" for kind, _ in colour_chunks):  # Every viewer assumes that anyway.
+        colour_chunks = []
     is_grey = file.mode in ("1", "L", "LA")
     # Pillow would drop the lower 8 bits of colours, and the transparency of shallow greys.
     if depth == 16 or (depth < 8 and is_grey):
         import imagecodecs
 
-        return np.asarray(imagecodecs.png_decode(content))
+        return np.asarray(imagecodecs.png_decode(content)), colour_chunks
     mode = "L" if is_grey else "RGB"
-    return np.array(file.convert(f"{mode}A" if file.has_transparency_data else mode))
+    return np.array(file.convert(f"{mode}A" if file.has_transparency_data else mode)), colour_chunks
 
 
 def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -171,14 +169,14 @@ def _chunks(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 def _encoded_png(record: ImageRecord) -> bytes:
     import imagecodecs
 
-    chunks = list(record._extras.get("png chunks", ()))
-    if profile := record._extras.get("icc_profile"):
+    chunks = list(record.metadata.png_chunks)
+    if profile := record.metadata.icc_profile:
         chunks.append((b"iCCP", b"ICC Profile\0\0" + zlib.compress(profile)))
-    if dpi := record._extras.get("picture", {}).get("dpi"):
+    if dpi := record.metadata.dpi:
         per_metre = [round(count / _METRES_AN_INCH) for count in dpi]
         chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
-    if record._made:
-        chunks.append((b"tEXt", b"tvq\0" + json.dumps(record._made).encode()))
+    if record.metadata.note:
+        chunks.append((b"tEXt", b"tvq\0" + json.dumps(record.metadata.note).encode()))
     packed = b"".join(
         struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
         for kind, body in chunks
@@ -191,9 +189,9 @@ def _encoded_jpeg(record: ImageRecord) -> bytes:
     from PIL import Image
 
     options = {
-        "dpi": record._extras.get("picture", {}).get("dpi"),
-        "icc_profile": record._extras.get("icc_profile"),
-        "comment": record._made and f"tvq = {json.dumps(record._made)}",
+        "dpi": record.metadata.dpi,
+        "icc_profile": record.metadata.icc_profile,
+        "comment": record.metadata.note and f"tvq = {json.dumps(record.metadata.note)}",
     }
     given = {name: value for name, value in options.items() if value}
     content = io.BytesIO()

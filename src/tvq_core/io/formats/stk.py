@@ -13,7 +13,7 @@ from ..metadata import tiff_checks
 from ..metadata.description import said_anything
 from ..metadata.frame_times import even_step
 from ..protocol import ImageFormat, Series
-from ..record import ImageRecord
+from ..record import ImageRecord, from_microscope
 from ..stored import Stored
 from . import tiff
 
@@ -31,9 +31,7 @@ class Stk(ImageFormat):
         return tiff.FORMAT.series(path)
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
-        import tifffile
-
-        with tiff_checks.complaints_raised(), tifffile.TiffFile(path) as file:
+        with tiff_checks.opened(path) as file:
             about, page, order = file.stk_metadata, file.pages.first, file.byteorder
             per_plane, is_plain = page.tags.get("UIC2tag"), page.compression == 1
         if about is None or per_plane is None or (per_plane.count == 1 and not is_plain):
@@ -50,14 +48,12 @@ class Stk(ImageFormat):
         stored = Stored(path.resolve(), shape, page.dtype.newbyteorder(order), page.dataoffsets[0])
         voxel, count = _voxel(about, distances, axes), sizes.get("C", 1)
         channels = [_channel(about, plane) for plane in range(count)]
-        return ImageRecord(
+        return from_microscope(
             stored.array(lazy),
             axes,
             voxel,
-            "µm" if voxel else None,
-            channels=said_anything(channels) if "C" in axes or "S" not in axes else (),
-            time_step=positive(even_step(times[::count])) if "T" in axes else None,
-            _extras={"microscope": True},
+            said_anything(channels) if "C" in axes or "S" not in axes else (),
+            positive(even_step(times[::count])) if "T" in axes else None,
         )
 
 

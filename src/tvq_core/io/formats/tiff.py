@@ -3,7 +3,6 @@
 import contextlib
 import math
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,6 @@ from .. import tiff_pages, units
 from ..metadata import (
     description,
     imagej,
-    no_data,
     ome_xml,
     stand_ins,
     tiff_checks,
@@ -40,7 +38,7 @@ class Tiff(StreamedFormat):
 
     def series(self, path: Path) -> list[Series]:
         """Return the images. A movie that was appended comes last, after its single frames."""
-        with _opened(path) as file:
+        with tiff_checks.opened(path) as file:
             movie = _movie(file)
             found = [
                 Series(f"{each.name or ''} {each.shape}".strip(), bool(movie) or _is_extra(each))
@@ -49,7 +47,7 @@ class Tiff(StreamedFormat):
         return [*found, Series(str(movie.shape))] if movie else found
 
     def read(self, path: Path, series: int, lazy: bool) -> ImageRecord:
-        with _opened(path) as file:
+        with tiff_checks.opened(path) as file:
             if series == len(file.series) and (movie := _movie(file)):
                 for part in movie.parts:
                     tiff_checks.check_whole(part)
@@ -61,9 +59,9 @@ class Tiff(StreamedFormat):
                 tiff_checks.check_agreed(path, file, chosen)
                 data, axes = samples_of(path, chosen, lazy), _axes(file, chosen)
             page = file.series[series].keyframe
-            record = ImageRecord(data, axes, _extras={"tiff": tiff_tags.resolution_of(page)})
+            record = ImageRecord(data, axes, metadata=tiff_tags.metadata_of(page))
             record = tiff_tags.with_colours(path, page, file.is_imagej, record)
-            record = _described(path, file, series, tiff_tags.with_missing(page, record))
+            record = _described(path, file, series, tiff_tags.with_missing(record))
         sizes = {name: size for name, size in record.voxel_size.items() if 0 < size < math.inf}
         return stand_ins.restored(replace(record, voxel_size=sizes))
 
@@ -74,8 +72,8 @@ class Tiff(StreamedFormat):
         if record.data.ndim < 2:
             raise InputError(f"{path} cannot hold data with one axis. Write a .npy file.")
         record = stand_ins.with_plane(record)
-        is_foreign = bool(record._extras.keys() & {"nifti", "bart", "zarr"})
-        is_hyperstack = "microscope" in record._extras and not _is_named_ome(path)
+        is_foreign = record.metadata.origin in ("nifti", "bart", "zarr")
+        is_hyperstack = record.metadata.origin == "microscope" and not _is_named_ome(path)
         if is_foreign or is_hyperstack:
             record = record._sorted("TQZCYXS")
         if not _wants_ome(path, record):
@@ -98,16 +96,19 @@ class Tiff(StreamedFormat):
             kept.add(Trait.UNIT)
         if dialect == "imagej":
             kept |= {Trait.OVERLAYS, Trait.NOTES}
-        if "tiff colour tags" in record._extras:
+        if record.metadata.tiff_colour_tags:
             kept.add(Trait.GAMMA)
-        return kept if record._extras.get("resized") else kept | {Trait.MAP}
+        return kept if record.metadata.is_resized else kept | {Trait.MAP}
 
     def marker(self, record: ImageRecord) -> float | None:
-        is_declared = "tiff no data" in record._extras and no_data.KEY in record._extras
-        return record._extras[no_data.KEY].value if is_declared else None
+        marker = record.metadata.marker
+        return marker.value if marker and record.metadata.tiff_no_data else None
 
     def surplus(self, path: Path, was_read: bool) -> str | None:
-        with contextlib.suppress(Exception), _opened(path) as file:  # A broken file holds nothing.
+        with (
+            contextlib.suppress(Exception),
+            tiff_checks.opened(path) as file,
+        ):  # A broken file holds nothing.
             return tiff_surplus.of(file, was_read)
         return None
 
@@ -132,16 +133,8 @@ class Tiff(StreamedFormat):
 FORMAT = Tiff()
 
 
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    import tifffile
-
-    with tiff_checks.complaints_raised(), tifffile.TiffFile(path) as file:
-        yield file
-
-
 def samples_of(path: Path, series: Any, lazy: bool) -> Any:
-    """Return those of one of tifffile's series. If they are `lazy`, any box can be read alone."""
+    """Return the samples of a tifffile series. If they are `lazy`, any box can be read alone."""
     if not lazy:
         return series.asarray()
     if series.dataoffset is None or Path(series.keyframe.parent.filehandle.path) != path.resolve():
@@ -173,7 +166,7 @@ def _described(path: Path, file: Any, series: int, record: ImageRecord) -> Image
         if file.is_ome:
             described = ome_xml.read(path, file.ome_metadata, series, record)
         else:
-            resolution = record._extras["tiff"].get("resolution", (1, 1))
+            resolution = record.metadata.resolution or (1, 1)
             described = imagej.read(path, file.imagej_metadata, resolution, record)
         return replace(
             described, channels=description.completed(described.channels, record.channels)
@@ -194,7 +187,7 @@ def _is_big(path: Path, record: ImageRecord) -> bool:
 
 def _has_calibration(record: ImageRecord) -> bool:
     """Return whether there is more to say than a plain file's own tags can."""
-    has_voxel = bool(record.voxel_size) and not record._extras.get("spacing in pixels")
+    has_voxel = bool(record.voxel_size) and not record.metadata.is_spacing_in_pixels
     has_names = any(channel.name or channel._has_optics for channel in record.channels)
     return has_voxel or has_names or record.time_step is not None
 
@@ -213,14 +206,14 @@ def _fits_imagej(path: Path, record: ImageRecord) -> bool:
 
 
 def _wants_ome(path: Path, record: ImageRecord) -> bool:
-    if _is_named_ome(path) or "ome" in record._extras:
+    if _is_named_ome(path) or record.metadata.is_ome:
         return True
     return _has_calibration(record) and not _fits_imagej(path, record)
 
 
 def _fits_ome(record: ImageRecord) -> bool:
     try:
-        ome_xml.options(record)
+        ome_xml.of_pixels(record)
     except Exception:  # The library has errors of its own for axes and for types.
         return False
     return len(set(record.axes)) == len(record.axes)
@@ -229,8 +222,8 @@ def _fits_ome(record: ImageRecord) -> bool:
 def _dialect(path: Path, record: ImageRecord) -> str:
     if _wants_ome(path, record) and _fits_ome(record):
         return "ome"
-    has_more = _has_calibration(record) or "imagej" in record._extras
-    is_picture = record.axes in ("YX", "YXS") or record._extras.get("spacing in pixels")
+    has_more = _has_calibration(record) or record.metadata.imagej is not None
+    is_picture = record.axes in ("YX", "YXS") or record.metadata.is_spacing_in_pixels
     return "imagej" if _fits_imagej(path, record) and (has_more or not is_picture) else "plain"
 
 
@@ -241,6 +234,9 @@ def _options(path: Path, record: ImageRecord) -> dict[str, Any]:
         return options | ome_xml.options(record)
     if dialect == "imagej":
         return options | imagej.options(record)
-    notes = {"tvq": record._made, description.KEY: description.of(record, _has_calibration(record))}
+    notes = {
+        "tvq": record.metadata.note,
+        description.KEY: description.of(record, _has_calibration(record)),
+    }
     metadata = {"axes": record.axes} | {key: note for key, note in notes.items() if note}
     return options | {"metadata": metadata, "ome": False}

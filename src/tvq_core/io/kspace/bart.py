@@ -22,7 +22,7 @@ _EVEN = 0.4  # The least share of the brightest coil's peak that the typical one
 def read(path: Path) -> KSpaceRecord:
     """Read k-space, without its dimensions of length one."""
     image = cfl.read(path)
-    names = tuple(image._extras["bart"])
+    names = tuple(image.metadata.bart_dimensions)
     notes: tuple[str, ...] = () if 0 in names else (ON_GRID,)
     if names[:3] == (0, 1, 2) and cfl.COIL not in names and _holds_coils(image.data):
         names = (0, 1, cfl.COIL, *names[3:])
@@ -55,7 +55,7 @@ def _holds_coils(data: NDArray[Any]) -> bool:
 def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
     """Add a trajectory, which BART stores as (3, samples, spokes, ...) within ±N/2."""
     image = cfl.read(path)
-    names, points = image._extras["bart"], np.moveaxis(image.data.real, 0, -1)
+    names, points = image.metadata.bart_dimensions, np.moveaxis(image.data.real, 0, -1)
     if names[0] != 0 or points.shape[-1] != 3:
         raise InputError(f"{path} is no trajectory: its first dimension must have length 3.")
     record = replace(record, notes=tuple(each for each in record.notes if each != ON_GRID))
@@ -77,7 +77,7 @@ def with_trajectory(record: KSpaceRecord, path: Path) -> KSpaceRecord:
 
 def aligned(array: ImageRecord, record: KSpaceRecord) -> NDArray[Any]:
     """Return an array with the k-space's axes if both are BART's, and else as it was stored."""
-    if (dimensions := array._extras.get("bart")) is None:
+    if not (dimensions := array.metadata.bart_dimensions):
         return array.data
     names = (
         record._names if set(dimensions) <= set(record._names) else range(max(*dimensions, 1) + 1)

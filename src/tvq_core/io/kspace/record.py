@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...tasks.mri.acquisition import fitted_mask
 from ...tasks.mri.layout import KSpaceLayout
 from ...tasks.mri.trajectories import Units
+from ..file_metadata import Metadata
 from ..formats.cfl import SLICE, TIME
 from ..record import ImageRecord
 from .binning import full_trajectory, plan_frames
@@ -160,9 +161,9 @@ class KSpaceRecord:
             letters[axis] = "Q" if letter in letters.values() else letter
         axes = "".join(letters[axis] for axis in kept)
         sizes = dict(zip((letters[a] for a in images.encoded), self.voxel_size or (), strict=False))
-        extras: dict[str, Any] = {}
+        is_described = self.affine is not None or self._names
+        metadata = Metadata(origin="scanner" if is_described else None, affine=self.affine)
         if self.affine is not None:
-            extras["affine"] = self.affine
             sizes["Z"] = float(np.linalg.norm(self.affine[:3, 2]))
         if self._names and isinstance(self._names[0], int):
             encoded = (
@@ -171,9 +172,9 @@ class KSpaceRecord:
                 else (self._names[a] for a in layout.encoded)
             )
             dimensions = batch_names | dict(zip(images.encoded, encoded, strict=False))
-            extras["bart"] = [dimensions[axis] for axis in kept]
+            places: Any = [dimensions[axis] for axis in kept]
+            metadata = replace(metadata, origin="bart", bart_dimensions=places)
         elif self._names:
-            extras["slices"] = next(
-                (kept.index(a) for a in batch_names if batch_names[a] == "slice"), None
-            )
-        return ImageRecord(image, axes, sizes, "mm" if sizes else None, _extras=extras)
+            slices = (kept.index(axis) for axis, name in batch_names.items() if name == "slice")
+            metadata = replace(metadata, slice_axis=next(slices, None))
+        return ImageRecord(image, axes, sizes, "mm" if sizes else None, metadata=metadata)

@@ -1,11 +1,11 @@
 """Find the Pulseq sequence of a scan, and read what it says of each readout, through pypulseq."""
 
-import contextlib
 import re
 import tempfile
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ _NEWEST = (1, 5)  # The latest version of the format that pypulseq reads.
 _LARGEST_FOV = 2.0  # Metres. A larger one is in millimetres, as old files have it.
 _LARGEST_EXCITATION = 95.0  # Degrees. A stronger pulse refocuses.
 _WEAKEST_GRADIENT = 100.0  # Hz/m. Below this, a pulse selects no slice.
+_SHAPE = re.compile(r"num_samples (\d+)\n((?:.+\n)+)")
 
 
 class Adc(NamedTuple):
@@ -156,8 +157,10 @@ def _parsed(path: Path) -> Any:
                 f"{path} uses the extension {name}, which pypulseq cannot read. Write the "
                 "sequence without it, or convert the scan to ISMRMRD with its trajectory."
             )
+    if (int(version[1]), int(version[2])) < (1, 4):
+        text = _SHAPE.sub(_unambiguous, text)
     sequence = pypulseq.Sequence()
-    with tempfile.TemporaryDirectory() as folder, _shapes_as_arrays():
+    with tempfile.TemporaryDirectory() as folder:
         tidy = Path(folder, "tidy.seq")
         tidy.write_text(text, "ascii", "replace")
         sequence.read(str(tidy), remove_duplicates=False)
@@ -165,22 +168,20 @@ def _parsed(path: Path) -> Any:
     return sequence
 
 
-@contextlib.contextmanager
-def _shapes_as_arrays() -> Iterator[None]:
-    """Get round pypulseq 1.5 taking a list for an array, in some shapes of files before 1.4."""
-    from pypulseq.Sequence import read_seq
+def _unambiguous(shape: re.Match[str]) -> str:
+    """Return a shape of a file before version 1.4, in a code that is not as long as its samples.
 
-    decompress = read_seq.decompress_shape
+    pypulseq 1.5 fails on a run-length code of just that length. This one spells the same steps
+    at greater length, each as a run of one: its value twice, and the run's length less two.
+    """
+    from pypulseq.decompress_shape import decompress_shape
 
-    def from_list(shape: Any, **options: Any) -> Any:
-        shape.data = np.asarray(shape.data)
-        return decompress(shape, **options)
-
-    read_seq.decompress_shape = from_list
-    try:
-        yield
-    finally:
-        read_seq.decompress_shape = decompress
+    code = SimpleNamespace(num_samples=int(shape[1]), data=np.array(shape[2].split(), float))
+    if len(code.data) != code.num_samples:
+        return shape[0]
+    steps = np.diff(decompress_shape(code, force_decompression=True), prepend=0)
+    runs = "".join(f"{step!r}\n{step!r}\n-1\n" for step in steps.tolist())
+    return f"num_samples {shape[1]}\n{runs}"
 
 
 def _name_pulses(sequence: Any) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import files, units
 from ..channels import Channel, positive
-from ..record import ImageRecord
+from ..record import ImageRecord, from_microscope
 from .description import said_anything
 from .hdf5_axes import without_single_steps
 
@@ -42,11 +42,7 @@ def described(path: Path, setup: str, data: Any) -> ImageRecord:
     )
     voxel = {name: side for name in axes if (side := sides.get(name))}
     unit = units.symbol_of(entry.findtext("voxelSize/unit"))
-    return ImageRecord(
-        data,
-        axes,
-        voxel,
-        unit if voxel and unit in units.LENGTHS else None,
-        channels=said_anything([Channel(name=entry.findtext("name") or None)]),
-        _extras={"microscope": True},
+    channels = said_anything([Channel(name=entry.findtext("name") or None)])
+    return from_microscope(
+        data, axes, voxel, channels, unit=unit if unit in units.LENGTHS else None
     )

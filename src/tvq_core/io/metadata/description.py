@@ -16,7 +16,6 @@ from ... import __version__
 from ...errors import warn
 from ..channels import Channel
 from ..record import ImageRecord
-from . import stand_ins
 
 KEY = "tvq_image"
 _FORMAT = 1  # Of the description.
@@ -42,9 +41,9 @@ def of(record: ImageRecord, with_geometry: bool = False) -> dict[str, Any] | Non
     """
     said = {
         "channels": channels_as_json(record.channels),
-        "offset": {name: shift for name, shift in (record._offset or {}).items() if shift},
+        "offset": {name: shift for name, shift in record.offset.items() if shift},
     }
-    if true_letters := record._extras.get(stand_ins.KEY):
+    if true_letters := record.metadata.true_letters:
         said["true_letters"] = true_letters
     if with_geometry:
         geometry = {"voxel_size": dict(record.voxel_size), "unit": record.unit}
@@ -65,10 +64,10 @@ def applied(description: Any, record: ImageRecord) -> ImageRecord:
     channels = channels_from_json(description.get("channels", ()))
     if len(channels) == channel_count(record):
         record = replace(record, channels=completed(record.channels, channels))
-    if not any((record._offset or {}).values()) and description.get("offset"):
-        record = replace(record, _offset=description["offset"])
+    if not any(record.offset.values()) and description.get("offset"):
+        record = replace(record, offset=description["offset"])
     if true_letters := description.get("true_letters"):
-        record = replace(record, _extras={**record._extras, stand_ins.KEY: true_letters})
+        record = replace(record, metadata=replace(record.metadata, true_letters=true_letters))
     if geometry := description.get("geometry"):
         record = replace(record, **{key: geometry[key] for key in _GEOMETRY})
     return record
@@ -76,7 +75,7 @@ def applied(description: Any, record: ImageRecord) -> ImageRecord:
 
 def as_lines(record: ImageRecord, described: bool = True) -> list[str]:
     """Return the notes as lines of text. The description is left out unless it is `described`."""
-    notes = {KEY: of(record) if described else None, "tvq": record._made}
+    notes = {KEY: of(record) if described else None, "tvq": record.metadata.note}
     return [f"{key} = {json.dumps(note)}" for key, note in notes.items() if note]
 
 
@@ -110,15 +109,13 @@ def said_anything(channels: Sequence[Channel]) -> tuple[Channel, ...]:
 
 def channels_as_json(channels: Sequence[Channel]) -> list[dict[str, Any]]:
     """Return channels in JSON's types."""
-    entries = [{key.lstrip("_"): value for key, value in _said(c).items()} for c in channels]
-    return list(json.loads(json.dumps(entries)))
+    return list(json.loads(json.dumps(list(map(_said, channels)))))
 
 
 def channels_from_json(entries: Sequence[dict[str, Any]]) -> tuple[Channel, ...]:
     """Undo `channels_as_json`."""
     return tuple(
-        Channel(**{name: _frozen(entry.get(name.lstrip("_"))) for name in _FIELDS})
-        for entry in entries
+        Channel(**{name: _frozen(entry.get(name)) for name in _FIELDS}) for entry in entries
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .. import units
 from ..channels import positive
 from ..hdf5_stores import text
-from ..record import OTHER, ImageRecord, guess_axes
+from ..record import OTHER, ImageRecord, from_microscope, guess_axes
 
 _LETTERS = {letter.lower(): letter for letter in "TCZYX"} | {
     "time": "T",
@@ -50,7 +50,7 @@ def described(data: Any, attributes: Mapping[str, Any]) -> ImageRecord:
     unit = next((unit for _, unit in reversed(steps.values())), None)
     voxel = {name: units.converted(*step, unit) for name, step in steps.items()}
     time_step = time_step if "T" in axes else None
-    return ImageRecord(data, axes, voxel, unit, time_step=time_step, _extras={"microscope": True})
+    return from_microscope(data, axes, voxel, (), time_step, unit)
 
 
 def without_single_steps(data: Any, axes: str) -> tuple[Any, str]:

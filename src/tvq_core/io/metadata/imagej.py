@@ -29,8 +29,8 @@ def read(path: Path, metadata: dict[str, Any], resolution: Any, record: ImageRec
         record,
         channels=_channels(metadata, record),
         time_step=units.in_seconds(metadata.get("finterval"), metadata.get("tunit", "s")),
-        _offset={name: -float(metadata.get(f"{name.lower()}origin", 0)) for name in "ZYX"},
-        _extras={**record._extras, "imagej": kept},
+        offset={name: -float(metadata.get(f"{name.lower()}origin", 0)) for name in "ZYX"},
+        metadata=replace(record.metadata, imagej=kept),
     )
     record = description.applied(description.from_text(str(metadata.get("Info", ""))), record)
     return _with_voxel(metadata, resolution, _calibrated(path, metadata, record))
@@ -68,12 +68,12 @@ def _calibrated(path: Path, metadata: dict[str, Any], record: ImageRecord) -> Im
         for each in record.channels
     )
     stale = re.compile(r"cf|c\d|min|max|Ranges")
-    kept = {k: value for k, value in record._extras["imagej"].items() if not stale.fullmatch(k)}
+    kept = {k: value for k, value in metadata.items() if not (k in _LAYOUT or stale.fullmatch(k))}
     return replace(
         record,
         data=measured(record.data.astype(float)).astype(np.float32),
         channels=channels,
-        _extras={**record._extras, "imagej": kept},
+        metadata=replace(record.metadata, imagej=kept),
     )
 
 
@@ -113,22 +113,22 @@ def look_of(table: Any) -> dict[str, Any]:
     color: Color = tuple(table[-1].tolist())
     if abs(table - _RAMP * table[-1]).max() < 2:
         return {"color": color}
-    return {"color": color, "_table": tuple(map(tuple, table.tolist()))}
+    return {"color": color, "table": tuple(map(tuple, table.tolist()))}
 
 
 def options(record: ImageRecord) -> dict[str, Any]:
     """Return the keywords of ``tifffile.imwrite`` for an ImageJ file."""
-    is_imagej = "imagej" in record._extras
+    is_imagej = record.metadata.imagej is not None
     keywords: dict[str, Any] = {"imagej": True}
-    if is_imagej:
-        metadata = {key: _escaped(key, value) for key, value in record._extras["imagej"].items()}
+    if record.metadata.imagej is not None:
+        metadata = {key: _escaped(key, value) for key, value in record.metadata.imagej.items()}
     else:
         metadata = _calibration(record) | _display(record)
         if sizes := record.voxel_size:
             finest = min(sizes.values())
             keywords["resolution"] = tuple(_per_unit(sizes.get(name, finest)) for name in "XY")
             keywords["resolutionunit"] = "NONE"
-    for name, shift in (record._offset or {}).items():
+    for name, shift in record.offset.items():
         if shift and name in "ZYX" and (record.voxel_size or is_imagej):
             metadata[f"{name.lower()}origin"] = -shift
     if notes := description.as_lines(record, described=not is_imagej):
@@ -138,16 +138,16 @@ def options(record: ImageRecord) -> dict[str, Any]:
 
 def anonymous(record: ImageRecord) -> ImageRecord:
     """Return the record without the folders and the people that ImageJ's notes name."""
-    if "imagej" not in record._extras:
+    if record.metadata.imagej is None:
         return record
-    kept = dict(record._extras["imagej"])
+    kept = dict(record.metadata.imagej)
     if "Info" in kept:
         kept["Info"] = privacy.anonymous(str(kept["Info"]))
     if isinstance(labels := kept.get("Labels"), str | list):
         labels = [labels] if isinstance(labels, str) else labels
         names = {channel.name for channel in record.channels}
         kept["Labels"] = [each if each in names else privacy.anonymous(each) for each in labels]
-    return replace(record, _extras={**record._extras, "imagej": kept})
+    return replace(record, metadata=replace(record.metadata, imagej=kept))
 
 
 def _per_unit(size: float) -> tuple[int, int]:
@@ -187,7 +187,7 @@ def _display(record: ImageRecord) -> dict[str, Any]:
 
 def table_of(channel: Channel) -> Any:
     """Return a channel's 256 colours, from its darkest value to its brightest."""
-    table = channel._table or np.rint(_RAMP * (channel.color or COLORS["gray"]))
+    table = channel.table or np.rint(_RAMP * (channel.color or COLORS["gray"]))
     return np.asarray(table, np.uint8)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 from .. import files, units
 from ..channels import COLORS, Channel, color_of, limits_of
+from ..file_metadata import Metadata
 from ..record import OTHER, ImageRecord, without_alpha
 from . import description
 
@@ -46,16 +47,18 @@ def read(path: Path, attributes: Mapping[str, Any], image: Any, levels: list[Any
         for name, step in steps.items()
         if name in "ZYX" and (unit_of[name] or not unit or step != 1)
     }
-    kept = {"omero": about.get("omero"), "levels": levels[1:]}
-    kept["time"] = (steps["T"], unit_of["T"]) if "T" in axes else None
+    time = steps.get("T", 1.0), unit_of.get("T")
+    kept = Metadata(
+        origin="zarr", coarser_levels=levels[1:], zarr_time=time, omero=about.get("omero")
+    )
     record = ImageRecord(
         data,
         axes,
         sizes,
         unit,
-        time_step=units.in_seconds(steps.get("T"), unit_of.get("T")),
-        _offset=dict(zip(axes, (shift / scale).tolist(), strict=True)),
-        _extras={"zarr": kept},
+        time_step=units.in_seconds(*time),
+        offset=dict(zip(axes, (shift / scale).tolist(), strict=True)),
+        metadata=kept,
     )
     note = attributes.get(description.KEY)
     are_stains = isinstance(note, dict) and bool(note.get("channels"))  # Whatever their names.
@@ -112,7 +115,7 @@ def _channel(entry: Mapping[str, Any]) -> Channel:
         falling = np.rint(np.linspace(1, 0, 256)[:, None] * color).astype(int)
         table = tuple(map(tuple, falling.tolist()))
     limits = limits_of(window.get("start"), window.get("end"))
-    return Channel(name=entry.get("label") or None, color=color, limits=limits, _table=table)
+    return Channel(name=entry.get("label") or None, color=color, limits=limits, table=table)
 
 
 def finest_scale(record: ImageRecord) -> NDArray[Any]:
@@ -122,9 +125,9 @@ def finest_scale(record: ImageRecord) -> NDArray[Any]:
 
 
 def attributes(record: ImageRecord, scales: Sequence[NDArray[Any]], sample: Any) -> dict[str, Any]:
-    """Return those of version 0.4, for levels with these scales. `sample` is the coarsest."""
+    """Return NGFF 0.4's attributes for levels with these scales. `sample` is the coarsest."""
     names, finest = record.axes.replace("S", "C"), scales[0]
-    origin = finest * [(record._offset or {}).get(name, 0) for name in names]
+    origin = finest * [record.offset.get(name, 0) for name in names]
     length = units.LENGTHS.get(record.unit or "")
     unit_of = dict.fromkeys(record.voxel_size, length and length.name) | {"T": _time(record)[1]}
     axes = [
@@ -145,8 +148,8 @@ def attributes(record: ImageRecord, scales: Sequence[NDArray[Any]], sample: Any)
     image = {"version": "0.4", "axes": axes, "datasets": datasets, "type": "mean"}
     notes = {
         "omero": _omero(record, sample),
-        "tvq": record._made,
-        description.KEY: description.of(replace(record, _offset=None)),
+        "tvq": record.metadata.note,
+        description.KEY: description.of(replace(record, offset={})),
     }
     return {"multiscales": [image]} | {key: note for key, note in notes.items() if note}
 
@@ -163,7 +166,7 @@ def is_ours(image: Mapping[str, Any]) -> bool:
 
 def _time(record: ImageRecord) -> tuple[float, str | None]:
     """Return the step and the unit of time: a store's own, if the record still agrees with it."""
-    step, unit = record._extras.get("zarr", {}).get("time") or (1.0, None)
+    step, unit = record.metadata.zarr_time
     if record.time_step in (None, units.in_seconds(step, unit)):
         return step, unit
     return float(record.time_step or step), "second"
@@ -177,13 +180,13 @@ def _omero(record: ImageRecord, sample: Any) -> Any:
         return _photograph(record, planes)
     if not record.channels:
         return None
-    if (kept := record._extras.get("zarr", {}).get("omero")) is not None:
-        return kept
+    if record.metadata.omero is not None:
+        return record.metadata.omero
     entries = []
     for index, (channel, plane) in enumerate(zip(record.channels, planes, strict=False)):
         usual = list(COLORS.values())[index % len(COLORS)] if planes[1:] else COLORS["gray"]
         is_inverted = channel._is_inverted
-        color = channel._table[0] if channel._table and is_inverted else channel.color or usual
+        color = channel.table[0] if channel.table and is_inverted else channel.color or usual
         entry = _entry(channel.name or "", bytes(color).hex().upper(), plane, channel.limits)
         entries.append(entry | {"inverted": is_inverted})
     return {"channels": entries, "rdefs": {"model": "color"}}

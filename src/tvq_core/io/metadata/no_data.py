@@ -2,22 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..file_metadata import Marker
 from ..record import ImageRecord
 
-KEY = "no data"  # The extra that holds a `Marker`.
-_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # Those of netCDF, and of GDAL.
-
-
-class Marker(NamedTuple):
-    """The `value` that stands for a missing sample, in a file of a type."""
-
-    value: float
-    dtype: np.dtype[Any]
+_ATTRIBUTES = ("_FillValue", "missing_value", "nodata")  # As netCDF and GDAL name it.
 
 
 def among(attributes: Mapping[str, Any]) -> Any:
@@ -42,7 +35,8 @@ def as_missing(record: ImageRecord, declared: Any) -> ImageRecord:
         return record
     floats = record.data.astype(np.promote_types(dtype, np.float32))
     data = np.where(record.data == stored, floats.dtype.type(np.nan), floats)
-    return replace(record, data=data, _extras={**record._extras, KEY: Marker(float(stored), dtype)})
+    metadata = replace(record.metadata, marker=Marker(float(stored), dtype))
+    return replace(record, data=data, metadata=metadata)
 
 
 def marked(samples: NDArray[Any], is_missing: NDArray[Any], value: float) -> NDArray[Any]:

@@ -1,4 +1,7 @@
-"""The XML that describes an OME-TIFF file."""
+"""The XML that describes an OME-TIFF file.
+
+It is read element by element, because ome-types refuses a whole file over one invalid attribute.
+"""
 
 import json
 import math
@@ -9,7 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import Element
 
 from .. import files, units
 from ..channels import IMMERSIONS, Channel, Color, modality_of, positive
@@ -18,7 +21,6 @@ from . import description
 from .frame_times import even_step
 
 _NEWEST = "2016-06"
-_SCHEMA = f"http://www.openmicroscopy.org/Schemas/OME/{_NEWEST}"
 _MODES = {
     "widefield": "WideField",
     "confocal": "LaserScanningConfocalMicroscopy",
@@ -70,7 +72,7 @@ def read(path: Path, xml: str, series: int, record: ImageRecord) -> ImageRecord:
         unit=unit if sizes else None,
         channels=description.said_anything(channels) if fits else (),
         time_step=_time_step(pixels),
-        _extras={**record._extras, "ome": {}},
+        metadata=replace(record.metadata, is_ome=True),
     )
     note = root.findtext(f".//{{*}}CommentAnnotation[@Namespace='{description.KEY}']/{{*}}Value")
     return description.applied(note and json.loads(note), record)
@@ -155,20 +157,21 @@ def _channel(entry: Element, objective: dict[str, Any]) -> Channel:
 
 
 def options(record: ImageRecord) -> dict[str, Any]:
-    """Return the keywords of ``tifffile.imwrite``. Raise `ValueError` if OME has no such axes."""
+    """Return the keywords of ``tifffile.imwrite``."""
+    xml = of_pixels(record)
+    if note := description.of(record):  # Without one there are no optics either.
+        xml = _with_optics_and_note(xml, record, note)
+    whole = f'<?xml version="1.0" encoding="UTF-8"?>{xml}'
+    return {"ome": False, "metadata": None, "description": whole.encode()}
+
+
+def of_pixels(record: ImageRecord) -> str:
+    """Return the XML that lays the planes out. Raise `ValueError` if OME has no such axes."""
     import tifffile
 
     xml = tifffile.OmeXml(UUID=str(uuid.uuid4()))  # Its own would hold this machine's address.
     xml.addimage(record.data.dtype, record.data.shape, _pages(record), **_attributes(record))
-    root = ElementTree.fromstring(xml.tostring())
-    for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
-    root.set("xmlns", _SCHEMA)
-    _add_objective(root, record)
-    _add_description(root, record)
-    text = ElementTree.tostring(root, "unicode")
-    whole = f'<?xml version="1.0" encoding="UTF-8"?>{text}'
-    return {"ome": False, "metadata": None, "description": whole.encode()}
+    return str(xml.tostring())
 
 
 def _pages(record: ImageRecord) -> Any:
@@ -191,13 +194,13 @@ def _attributes(record: ImageRecord) -> dict[str, Any]:
         attributes |= {"TimeIncrement": record.time_step, "TimeIncrementUnit": "s"}
     if record.channels and ("S" not in record.axes or "C" in record.axes):
         attributes["Channel"] = [_channel_attributes(channel) for channel in record.channels]
-    if record._made:
-        attributes["Description"] = f"tvq = {json.dumps(record._made)}"
+    if record.metadata.note:
+        attributes["Description"] = f"tvq = {json.dumps(record.metadata.note)}"
     return attributes
 
 
 def _channel_attributes(channel: Channel) -> dict[str, Any]:
-    color = channel._table[0] if channel._table and channel._is_inverted else channel.color
+    color = channel.table[0] if channel.table and channel._is_inverted else channel.color
     attributes = {
         # Our own note keeps a name that XML cannot.
         "Name": None if _ILLEGAL_IN_XML.search(channel.name or "") else channel.name,
@@ -209,30 +212,22 @@ def _channel_attributes(channel: Channel) -> dict[str, Any]:
     return {key: value for key, value in attributes.items() if value is not None}
 
 
-def _add_objective(root: Element, record: ImageRecord) -> None:
-    """Add the objective, if all channels have the same."""
+def _with_optics_and_note(xml: str, record: ImageRecord, note: dict[str, Any]) -> str:
+    """Add our note, and the objective if all channels have the same."""
+    from ome_types import from_xml, model  # This is slow, so files without a note do without.
+
+    ome = from_xml(xml, validate=False)
+    (image,) = ome.images
+    name = f"Annotation:{description.KEY}"
+    comment = model.CommentAnnotation(id=name, namespace=description.KEY, value=json.dumps(note))
+    ome.structured_annotations = ome.structured_annotations or model.StructuredAnnotations()
+    ome.structured_annotations.comment_annotations.append(comment)
+    image.annotation_refs.append(model.AnnotationRef(id=name))
     lenses = {(each.numerical_aperture, each.refractive_index) for each in record.channels}
     aperture, index = lenses.pop() if len(lenses) == 1 else (None, None)
-    if aperture is None:
-        return
-    (image,) = root.findall("Image")
-    instrument = Element("Instrument", ID="Instrument:0")
-    SubElement(instrument, "Objective", ID="Objective:0", LensNA=str(aperture))
-    root.insert(list(root).index(image), instrument)
-    settings = Element("ObjectiveSettings", ID="Objective:0")
-    if index is not None:
-        settings.set("RefractiveIndex", str(index))
-    place = [child.tag for child in image].index("Pixels")
-    image[place:place] = [Element("InstrumentRef", ID="Instrument:0"), settings]
-
-
-def _add_description(root: Element, record: ImageRecord) -> None:
-    if (note := description.of(record)) is None:
-        return
-    annotations = root.find("StructuredAnnotations")
-    if annotations is None:
-        annotations = SubElement(root, "StructuredAnnotations")
-    name = f"Annotation:{description.KEY}"
-    comment = SubElement(annotations, "CommentAnnotation", ID=name, Namespace=description.KEY)
-    SubElement(comment, "Value").text = json.dumps(note)
-    SubElement(root.findall("Image")[0], "AnnotationRef", ID=name)
+    if aperture is not None:
+        lens = model.Objective(id="Objective:0", lens_na=aperture)
+        ome.instruments.append(model.Instrument(id="Instrument:0", objectives=[lens]))
+        image.instrument_ref = model.InstrumentRef(id="Instrument:0")
+        image.objective_settings = model.ObjectiveSettings(id=lens.id, refractive_index=index)
+    return str(ome.to_xml(indent=0))

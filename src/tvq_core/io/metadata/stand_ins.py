@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from ..record import ImageRecord
 
-KEY = "stand-ins"  # The extra that holds the true letter of each.
 _BY_NEARNESS_TO_THE_PLANE = "TQZYX"
 _OME_LETTERS = "TZCYXS"
 # OME's further axes: any other, tile, angle, phase, lifetime and wavelength.
@@ -57,13 +56,13 @@ def in_ome_order(record: ImageRecord) -> ImageRecord:
 
 def restored(record: ImageRecord) -> ImageRecord:
     """Undo the stand-ins of a record that was read."""
-    if not (true_letters := record._extras.get(KEY)):
+    if not (true_letters := record.metadata.true_letters):
         return record
-    kept = {key: extra for key, extra in record._extras.items() if key not in ("imagej", KEY)}
-    if "Y" in true_letters:  # The resolution is that of the stand-in.
-        kept["tiff"] = {k: tag for k, tag in kept.get("tiff", {}).items() if "resolution" not in k}
+    kept = replace(record.metadata, origin="microscope", imagej=None, true_letters={})
+    if "Y" in true_letters:  # The resolution describes the stand-in, and not the true axis.
+        kept = replace(kept, resolution=None)
     axes = "".join(true_letters.get(name, name) for name in record.axes)
-    return replace(_renamed(record, true_letters), axes=axes, _extras=kept | {"microscope": True})
+    return replace(_renamed(record, true_letters), axes=axes, metadata=kept)
 
 
 def _standing_in(record: ImageRecord, changes: Mapping[int, str]) -> ImageRecord:
@@ -72,9 +71,9 @@ def _standing_in(record: ImageRecord, changes: Mapping[int, str]) -> ImageRecord
         return record
     axes = "".join(changes.get(axis, name) for axis, name in enumerate(record.axes))
     true_letters = {name: record.axes[axis] for axis, name in changes.items()}
-    extras = {**record._extras, KEY: record._extras.get(KEY, {}) | true_letters}
+    kept = replace(record.metadata, true_letters={**record.metadata.true_letters, **true_letters})
     renaming = {old: new for new, old in true_letters.items() if new in "YX"}
-    return replace(_renamed(record, renaming), axes=axes, _extras=extras)
+    return replace(_renamed(record, renaming), axes=axes, metadata=kept)
 
 
 def _renamed(record: ImageRecord, letters: Mapping[str, str]) -> ImageRecord:
@@ -86,4 +85,4 @@ def _renamed(record: ImageRecord, letters: Mapping[str, str]) -> ImageRecord:
         return kept | {new: values[old] for old, new in letters.items() if old in values}
 
     sizes = {name: size for name, size in moved(record.voxel_size).items() if name in "ZYX"}
-    return replace(record, voxel_size=sizes, _offset=record._offset and moved(record._offset))
+    return replace(record, voxel_size=sizes, offset=moved(record.offset))

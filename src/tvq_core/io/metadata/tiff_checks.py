@@ -24,8 +24,10 @@ _ABOUT_SAMPLES = re.compile(
 
 
 @contextlib.contextmanager
-def complaints_raised() -> Iterator[None]:
-    """Raise what tifffile only logs before it returns part of a file."""
+def opened(path: Path) -> Iterator[Any]:
+    """Open a file, and raise what tifffile only logs before it returns part of it."""
+    import tifffile
+
     complaints, thread = [], threading.get_ident()
 
     def collect(entry: logging.LogRecord) -> bool:
@@ -39,7 +41,8 @@ def complaints_raised() -> Iterator[None]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(collect)
     try:
-        yield
+        with tifffile.TiffFile(path) as file:
+            yield file
     except ValueError:
         if not complaints:
             raise

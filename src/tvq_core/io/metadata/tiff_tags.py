@@ -9,6 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..channels import Channel
+from ..file_metadata import Metadata
 from ..record import ImageRecord, without_alpha
 from . import no_data
 from .imagej import look_of
@@ -26,12 +27,11 @@ _PREMULTIPLIED = 1
 _STRAIGHT = 2
 _JPEG = (6, 7, 33007, 34892)  # Their decoder gives RGB for YCbCr.
 _ICC_PROFILE = 34675
-_KEPT_TAGS = {
-    "tiff colour tags": (301, 318, 319),  # The transfer function, white point and primaries.
-    "tiff map tags": (33550, 33922, 34264, 34735, 34736, 34737, 42112),  # GeoTIFF's.
-}
+_COLOUR_TAGS = (301, 318, 319)  # The transfer function, white point and primaries.
+_MAP_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112)  # GeoTIFF's.
+_PHOTOMETRIC = {_WHITE_IS_ZERO: "miniswhite", _RGB: "rgb", _YCBCR: "rgb"}  # As written again.
 _NO_DATA = 42113
-WRITTEN_AGAIN = {_ICC_PROFILE, _NO_DATA, *(code for codes in _KEPT_TAGS.values() for code in codes)}
+WRITTEN_AGAIN = {_ICC_PROFILE, _NO_DATA, *_COLOUR_TAGS, *_MAP_TAGS}
 # The micrometres in each unit of resolution: inch, centimetre, millimetre and micrometre.
 _RESOLUTION_UNITS = {2: 25400.0, 3: 1e4, 4: 1e3, 5: 1.0}
 # Programs write these for a screen or a printer, whatever the picture shows.
@@ -44,22 +44,12 @@ def with_colours(path: Path, page: Any, is_scientific: bool, record: ImageRecord
 
     A file that `is_scientific`, as ImageJ's are, has intensities under its palette, not indices.
     """
-    kind, extras = int(page.photometric), dict(record._extras)
+    kind = int(page.photometric)
     if kind not in (_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _INKS, _YCBCR):
         raise InputError(
             f"{path} has its colours as {getattr(page.photometric, 'name', kind)}, which cannot be "
             "restored as they are. Convert it to RGB or grey."
         )
-    if kind != _INKS and (profile := page.tags.valueof(_ICC_PROFILE)):
-        extras["icc_profile"] = profile
-    for name, codes in _KEPT_TAGS.items():
-        if tags := [page.tags[code] for code in codes if code in page.tags]:
-            extras[name] = [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in tags]
-    if kind == _WHITE_IS_ZERO:
-        extras["tiff"] = extras["tiff"] | {"photometric": "miniswhite"}
-    elif kind in (_RGB, _YCBCR):
-        extras["tiff"] = extras["tiff"] | {"photometric": "rgb"}
-    record = replace(record, _extras=extras)
     if "S" in record.axes and page.extrasamples[-1:] in [(_PREMULTIPLIED,), (_STRAIGHT,)]:
         record = without_alpha(record, page.extrasamples[-1] == _PREMULTIPLIED)
     if kind == _PALETTE:
@@ -78,20 +68,31 @@ def upright(page: Any, record: ImageRecord) -> ImageRecord:
     return turned_upright(record, int(page.tags.valueof("Orientation", 1)))
 
 
-def with_missing(page: Any, record: ImageRecord) -> ImageRecord:
+def with_missing(record: ImageRecord) -> ImageRecord:
     """Return the record with NaN where GDAL's tag says that there is no data."""
-    declared = page.tags.valueof(_NO_DATA)
-    if declared is None or page.photometric == _PALETTE:
-        return record
-    extras = {**record._extras, "tiff no data": declared}
-    return no_data.as_missing(replace(record, _extras=extras), declared.replace(",", "."))
+    declared = record.metadata.tiff_no_data
+    return no_data.as_missing(record, declared.replace(",", ".")) if declared else record
 
 
-def resolution_of(page: Any) -> dict[str, Any]:
-    """Return the keywords that write a page's resolution again."""
-    if "XResolution" in page.tags and all(0 < each < math.inf for each in page.resolution):
-        return {"resolution": page.resolution, "resolutionunit": page.resolutionunit}
-    return {}
+def metadata_of(page: Any) -> Metadata:
+    """Return the tags of a page that are written again."""
+
+    def tags(codes: tuple[int, ...]) -> list[Any]:
+        found = (page.tags[code] for code in codes if code in page.tags)
+        return [(tag.code, tag.dtype, tag.count, tag.value, True) for tag in found]
+
+    kind = int(page.photometric)
+    has_resolution = "XResolution" in page.tags and all(0 < n < math.inf for n in page.resolution)
+    return Metadata(
+        origin="tiff",
+        resolution=page.resolution if has_resolution else None,
+        resolution_unit=page.resolutionunit,
+        photometric=_PHOTOMETRIC.get(kind, "minisblack"),
+        icc_profile=None if kind == _INKS else page.tags.valueof(_ICC_PROFILE) or None,
+        tiff_colour_tags=tags(_COLOUR_TAGS),
+        tiff_map_tags=tags(_MAP_TAGS),
+        tiff_no_data=None if kind == _PALETTE else page.tags.valueof(_NO_DATA),
+    )
 
 
 def with_pixel_size(record: ImageRecord) -> ImageRecord:
@@ -99,21 +100,24 @@ def with_pixel_size(record: ImageRecord) -> ImageRecord:
 
     Its layout stays in pixels, so that a weight means the same with and without such tags.
     """
-    tags = record._extras["tiff"]
-    micrometres = _RESOLUTION_UNITS.get(int(tags.get("resolutionunit", 1)))
-    if micrometres is None:
+    resolution = record.metadata.resolution
+    micrometres = _RESOLUTION_UNITS.get(int(record.metadata.resolution_unit))
+    if resolution is None or micrometres is None:
         return record
-    width, height = (micrometres / count for count in tags["resolution"])
+    width, height = (micrometres / count for count in resolution)
     is_nominal = np.isclose(25400 / width, _NOMINAL_DPI, rtol=0.015).any()
-    if width == height and (is_nominal or tags["resolution"][0] == 1):
+    if width == height and (is_nominal or resolution[0] == 1):
         return record
-    extras = {**record._extras, "spacing in pixels": True}
-    return replace(record, voxel_size={"Y": height, "X": width}, unit="µm", _extras=extras)
+    metadata = replace(record.metadata, is_spacing_in_pixels=True)
+    return replace(record, voxel_size={"Y": height, "X": width}, unit="µm", metadata=metadata)
 
 
 def options(record: ImageRecord) -> dict[str, Any]:
     """Return the keywords of ``tifffile.imwrite`` for a record whose alpha is among its samples."""
-    keywords = {"photometric": "minisblack", **record._extras.get("tiff", {})}
+    said = record.metadata
+    keywords: dict[str, Any] = {"photometric": said.photometric, "iccprofile": said.icc_profile}
+    if said.resolution:
+        keywords |= {"resolution": said.resolution, "resolutionunit": said.resolution_unit}
     samples = record.data.shape[record.axes.index("S")] if "S" in record.axes else 1
     has_alpha = record.alpha is not None
     if samples - has_alpha == 3:
@@ -126,13 +130,9 @@ def options(record: ImageRecord) -> dict[str, Any]:
         alpha = ["unassalpha"] if has_alpha else []
         kinds = ["unspecified"] * (extra - len(alpha)) + alpha
         keywords |= {"extrasamples": kinds} if kinds else {}
-    tags = list(record._extras.get("tiff colour tags", ()))
-    if not record._extras.get("resized"):
-        tags += record._extras.get("tiff map tags", ())
-    if declared := record._extras.get("tiff no data"):
-        tags.append((_NO_DATA, "s", 0, declared, True))
-    if profile := record._extras.get("icc_profile"):
-        keywords["iccprofile"] = profile
+    tags = [*said.tiff_colour_tags, *(() if said.is_resized else said.tiff_map_tags)]
+    if said.tiff_no_data:
+        tags.append((_NO_DATA, "s", 0, said.tiff_no_data, True))
     return keywords | {"extratags": tags}
 
 

@@ -36,7 +36,6 @@ def turned_upright(record: ImageRecord, orientation: int) -> ImageRecord:
         return record
     swapped = {"X": "Y", "Y": "X"}
     sizes = {swapped.get(name, name): size for name, size in record.voxel_size.items()}
-    extras = dict(record._extras)
-    if resolution := extras.get("tiff", {}).get("resolution"):
-        extras["tiff"] = extras["tiff"] | {"resolution": resolution[::-1]}
-    return replace(record, voxel_size=sizes, _extras=extras)
+    resolution = record.metadata.resolution
+    metadata = replace(record.metadata, resolution=resolution and resolution[::-1])
+    return replace(record, voxel_size=sizes, metadata=metadata)

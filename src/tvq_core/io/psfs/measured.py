@@ -21,7 +21,7 @@ _MOST_RESAMPLED = 8.0  # Voxels that differ by a greater factor have a wrong siz
 def from_file(path: Path, grid: Grid, channels: int, as_given: bool = False) -> Blurs:
     """Return `fitted` for the image in a file."""
     record = read_image(path)
-    letters = record.axes if record._extras else _UNSAID * record.data.ndim
+    letters = record.axes if record.metadata.origin else _UNSAID * record.data.ndim
     kernel = Kernel(record.data, letters, f"tvq.io.read_image({str(path)!r}).data")
     sides = {name: converted(side, record.unit, "µm") for name, side in record.voxel_size.items()}
     return fitted(kernel, sides if record.unit in LENGTHS else {}, grid, channels, as_given)

@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from napari.layers import Shapes
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from tvq_core import InputError
 
@@ -19,9 +21,6 @@ def mask_over(marks: Any, image: Any, level: int = 0) -> NDArray[Any]:
     They are zero where there is none, and a Labels layer's own numbers elsewhere. Marks with fewer
     axes hold for every slice.
     """
-    from napari.layers import Shapes
-    from scipy import ndimage
-
     whole, count = tuple(map(int, image.level_shapes[level])), min(marks.ndim, image.ndim)
     if marks.ndim > image.ndim:
         raise InputError(

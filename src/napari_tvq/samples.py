@@ -3,17 +3,20 @@
 from typing import Any
 
 import numpy as np
+import scipy
+import skimage
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
 Sample = list[tuple[NDArray[Any], dict[str, Any], str]]
 
 _VOXEL = (0.5, 0.25, 0.25)  # In micrometres.
+_STACK = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
 
 
 def cells() -> Sample:
     """Return a simulated confocal stack of membranes and nuclei, with few photons."""
-    shared: dict[str, Any] = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
-    shared |= {"blending": "additive", "contrast_limits": (100, 420)}
+    shared = _STACK | {"blending": "additive", "contrast_limits": (100, 420)}
     stains = zip(detect(clean_cells()), ("membranes", "nuclei"), ("magenta", "green"), strict=True)
     return [
         (data, {"name": name, "colormap": hue, **shared}, "image") for data, name, hue in stains
@@ -22,40 +25,33 @@ def cells() -> Sample:
 
 def photograph() -> Sample:
     """Return NASA's portrait of Eileen Collins, from scikit-image, with Gaussian noise."""
-    from skimage import data
-
-    clean = data.astronaut()
+    clean = skimage.data.astronaut()
     noisy = np.random.default_rng(0).normal(clean, 20).round().clip(0, 255).astype(np.uint8)
     return [(noisy, {"name": "photograph", "rgb": True}, "image")]
 
 
 def blurred() -> Sample:
     """Return the simulated membranes through a widefield microscope, and its PSF."""
-    from scipy.signal import fftconvolve
-
     from tvq_core import psf
 
     kernel = psf.widefield(0.8, 0.52, _VOXEL, refractive_index=1.33, shape=(15, 31, 31))
-    light = fftconvolve(
+    light = scipy.signal.fftconvolve(
         np.pad(clean_cells()[0, :, :160, :192] - 100, ((7,), (15,), (15,)), "reflect"),
         kernel,
         "valid",
     )
     counts = np.random.default_rng(0).poisson(10 * light).astype(np.uint16)
-    shared = {"scale": _VOXEL, "units": ("um",) * 3, "axis_labels": ("z", "y", "x")}
     return [
-        (counts, {"name": "blurred", **shared}, "image"),
-        (kernel, {"name": "PSF", "visible": False, **shared}, "image"),
+        (counts, {"name": "blurred", **_STACK}, "image"),
+        (kernel, {"name": "PSF", "visible": False, **_STACK}, "image"),
     ]
 
 
 def scratched() -> Sample:
     """Return the clean portrait with scratches, and their labels."""
-    from skimage import data
-
     y, x = np.indices((512, 512))
     scratches = (abs(y - 0.6 * x - 30 * np.sin(x / 40)) % 170 < 4) | (abs(x + 0.3 * y - 330) < 2)
-    image = np.where(scratches[..., None], np.uint8(255), data.astronaut())
+    image = np.where(scratches[..., None], np.uint8(255), skimage.data.astronaut())
     return [
         (image, {"name": "scratched", "rgb": True}, "image"),
         (scratches.astype(np.uint8), {"name": "scratches"}, "labels"),
@@ -88,9 +84,7 @@ def single_pixel() -> Sample:
 
 def stereo() -> Sample:
     """Return Middlebury's motorcycle from two sides, from scikit-image, at half its size."""
-    from skimage import data
-
-    left, right, _ = data.stereo_motorcycle()
+    left, right, _ = skimage.data.stereo_motorcycle()
     return [
         (view[::2, ::2], {"name": name}, "image")
         for name, view in (("left", left), ("right", right))
@@ -99,9 +93,7 @@ def stereo() -> Sample:
 
 def hdr() -> Sample:
     """Return scikit-image's coffee, as if a sunbeam 3000 times as bright as the room fell on it."""
-    from skimage import data
-
-    colours = (data.coffee() / np.float32(255)) ** 2.2
+    colours = (skimage.data.coffee() / np.float32(255)) ** 2.2
     y, x = np.indices(colours.shape[:2], np.float32)
     light = 3000 ** (np.tanh((110 - abs(x - 0.6 * y - 260)) / 12) / 2 - 0.5)
     return [(colours * light[..., None], {"name": "sunbeam", "rgb": True, "gamma": 0.45}, "image")]
@@ -120,8 +112,6 @@ def kspace() -> Sample:
 
 def diffusion() -> Sample:
     """Return a simulated scan of curved bundles, with 12 directions and a tilt."""
-    from scipy.spatial.transform import Rotation
-
     from tvq_core import dti, io
 
     from .layers.volumes import as_layer
@@ -142,8 +132,6 @@ def phase() -> Sample:
 
 def bending_cell() -> list[tuple[Any, dict[str, Any], str]]:
     """Return the surface of a simulated cell with four arms, and again once it has bent them."""
-    from scipy.spatial.transform import Rotation
-
     from tvq_core.frontend import CELL, bent, meshed
 
     before, after = (meshed(CELL, 1500, seed) for seed in (1, 2))
@@ -158,15 +146,13 @@ def bending_cell() -> list[tuple[Any, dict[str, Any], str]]:
 
 def clean_cells() -> NDArray[np.float32]:
     """Return the grey levels of the cells without noise, as (channel, z, y, x)."""
-    from scipy import ndimage, spatial
-
     shape, generator = (24, 256, 320), np.random.default_rng(3)
     places = np.moveaxis(np.indices(shape), 0, -1) * _VOXEL
     sheet = np.mgrid[:1, -1:6, -1:7].reshape(3, -1).T * 14.0
     centres = sheet + generator.uniform((5, -4, -4), (7, 4, 4), sheet.shape)
-    bends = ndimage.gaussian_filter(generator.normal(size=(*shape[1:], 3)), (14, 14, 0))
-    distances, nearest = spatial.KDTree(centres).query(places + 35 * bends, k=2, workers=-1)
-    grain = ndimage.gaussian_filter(generator.normal(size=shape), (1.5, 3, 3))
+    bends = scipy.ndimage.gaussian_filter(generator.normal(size=(*shape[1:], 3)), (14, 14, 0))
+    distances, nearest = scipy.spatial.KDTree(centres).query(places + 35 * bends, k=2, workers=-1)
+    grain = scipy.ndimage.gaussian_filter(generator.normal(size=shape), (1.5, 3, 3))
     grain = (grain / grain.std()).clip(-3, 3)
 
     membranes = np.exp(-(((distances[..., 1] - distances[..., 0]) / 0.9) ** 2))

@@ -1,13 +1,12 @@
 """Show a field of directions as a Vectors layer, and get a field from one."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from tvq_core import InputError
 
@@ -97,8 +96,6 @@ class Gridded:
 
 def _cell_sizes(places: NDArray[Any]) -> NDArray[Any]:
     """Return the steps of the lattice that the places lie on, or else their typical distance."""
-    from scipy.spatial import KDTree
-
     span = places.max(axis=0)
     gaps = [np.diff(np.unique(coordinates)) for coordinates in places.T]
     steps = np.array(

@@ -9,7 +9,7 @@ from tvq_core.backend.kernels import jit
 
 
 @pytest.mark.parametrize("task", warming._CALLS)
-def test_each_rehearsal_is_a_valid_call(task):
+def test_each_warm_up_is_a_valid_call(task):
     image = np.random.default_rng(0).random((40, 40), np.float32)
     assert warming._CALLS[task](image)(callback=lambda _: True).image.ndim == 2
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import fft
 
 from tvq_core.frontend import num_threads
 
@@ -14,7 +15,7 @@ _TRIAL = (32, 128, 128)
 _TRANSFORMS_OF_STACK = 180
 _TRANSFORMS_OTHERWISE = 400
 _MARGIN = 24
-_FEWEST_SAMPLES = 2**21  # Any fewer take some seconds at most.
+_FEWEST_SAMPLES = 2**21  # A run on fewer samples takes some seconds at most.
 _SHORTEST_TOLD = 10.0  # In seconds.
 
 
@@ -40,8 +41,6 @@ def in_words(seconds: float) -> str:
 
 @functools.cache
 def _seconds_per_sample() -> float:
-    from scipy import fft
-
     trial, times = np.ones(_TRIAL, np.float32), []
     for _ in range(4):
         started = time.perf_counter()

@@ -13,7 +13,7 @@ from tvq_core.frontend import Callback, as_numbers, is_lazy
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX, Source, complex_values
 
-_FORMAT = 1  # Of the metadata.
+_FORMAT = 1  # The number of the metadata's format.
 _HOMES = "", "fields", "solvers", "tomography"  # The modules that export arguments' classes.
 
 

@@ -38,12 +38,12 @@ def warm_up(task: str) -> threading.Thread | None:
     if task not in _CALLS:
         return None
     # No daemon: a process that ends while the compiler is at work may crash.
-    thread = threading.Thread(target=_rehearse, args=(task,), name="tvq-warm-up")
+    thread = threading.Thread(target=_run_small_call, args=(task,), name="tvq-warm-up")
     thread.start()
     return thread
 
 
-def _rehearse(task: str) -> None:
+def _run_small_call(task: str) -> None:
     noise = np.random.default_rng(0).normal(0, 0.05, (_SIDE, _SIDE))
     image = (tvq.mri.shepp_logan((_SIDE, _SIDE)) + noise).astype(np.float32)
     # Whatever goes wrong here will do so in the user's run too, and be reported there.

@@ -10,7 +10,7 @@ from ..layers.kspace import LayerData
 from .browsing import create_layer
 
 _LANDING = "tvq_landing"  # The metadata of a layer in the making. It is taken off when that lands.
-_results: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()  # Of each source.
+_results: WeakKeyDictionary[Any, WeakSet[Any]] = WeakKeyDictionary()  # By their source.
 
 
 class Landing(NamedTuple):
@@ -29,13 +29,9 @@ def above(options: dict[str, Any], source: Any, replaces: bool = True) -> dict[s
 class Comparison:
     """The sources and the results of one run."""
 
-    def __init__(self) -> None:
-        self._pairs: WeakKeyDictionary[Any, Landing] = WeakKeyDictionary()
+    def __init__(self, pairs: Sequence[tuple[Any, Landing]] = ()) -> None:
+        self._pairs = WeakKeyDictionary(pairs)
         self._were_shown: WeakSet[Any] = WeakSet()
-
-    def add(self, result: Any, landing: Landing) -> None:
-        """Take in a result."""
-        self._pairs[result] = landing
 
     def is_possible(self, viewer: ViewerModel) -> bool:
         """Return whether a result and its source are both still there."""
@@ -62,7 +58,7 @@ def land(
     """Add layers, with further `metadata`. Those that name no source go on top."""
     landings = [options.get("metadata", {}).get(_LANDING) for _, options, _ in layers]
     in_view = {at.source for at in landings if at and _is_in_view(at.source, viewer)}
-    added, comparison = [], Comparison()
+    added, pairs = [], []
     for (data, options, kind), landing in zip(layers, landings, strict=True):
         whole = metadata | options.get("metadata", {})
         whole.pop(_LANDING, None)
@@ -77,11 +73,11 @@ def land(
         viewer.layers.insert(viewer.layers.index(landing.source) + 1, layer)
         landing.source.visible = layer.visible and not landing.replaces
         _results.setdefault(landing.source, WeakSet()).add(layer)
-        comparison.add(layer, landing)
+        pairs.append((layer, landing))
     viewer.layers.events.removed.connect(_uncover_source)
-    if results := [layer for layer, landing in zip(added, landings, strict=True) if landing]:
-        viewer.layers.selection = results  # So that all channels are saved in one go.
-    return added, comparison
+    if pairs:  # Selected, all channels are saved in one go.
+        viewer.layers.selection = [layer for layer, _ in pairs]
+    return added, Comparison(pairs)
 
 
 def _uncover_source(event: Any) -> None:

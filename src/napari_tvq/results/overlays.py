@@ -50,15 +50,8 @@ def restored(source: Source, image: NDArray[Any], suffix: str) -> list[Picture]:
             style["metadata"] = {COMPLEX: (data, values)}
         if layer.rgb:
             data = _like_photograph(data, source.arrays()[0], source.index)
-        pictures.append(
-            Picture(
-                data,
-                layer,
-                suffix,
-                layer.contrast_limits if is_lazy(data) else _extremes(data),
-                style,
-            )
-        )
+        extremes = layer.contrast_limits if is_lazy(data) else _extremes(data)
+        pictures.append(Picture(data, layer, suffix, extremes, style))
     return pictures
 
 

@@ -14,8 +14,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LEAST_LETTERS = 6  # That a list is wide enough for.
-_LONGEST_WORD = 24  # A longer one may be broken across lines.
+_LEAST_LETTERS = 6  # A list is always wide enough for so many.
+_LONGEST_WORD = 24  # A longer word may be broken across lines.
 _MARGIN = 8  # In pixels, for what the style keeps free around a list's text.
 
 

@@ -15,7 +15,7 @@ from tvq_core.io.psfs.blurs import SPACE, Blurs, Grid, Kernel
 
 from .eliding import wrap
 
-_SIDE, _GAP = 96, 4  # Of a section, in pixels of the screen.
+_SIDE, _GAP = 96, 4  # A section's side and its gap to the next, in pixels of the screen.
 _WIDTHS_SHOWN = 6  # How many of its greatest width at half maximum fit into a section.
 _GAMMA = 0.4  # Brings the rings out.
 _MOST_CHANNELS = 4

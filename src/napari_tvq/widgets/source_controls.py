@@ -18,7 +18,7 @@ from ..results.preview import is_preview
 from .axis_controls import AxisControls
 from .eliding import breakable, wrap
 
-_MOST_NAMED = 4  # Of the channels, in the summary.
+_MOST_NAMED = 4  # The most channels that the summary names.
 _LAYER_EVENTS = "data", "scale", "affine", "units", "axis_labels"
 
 
@@ -89,7 +89,7 @@ class SourceControls:
             raise InputError(
                 f"'{self.layer.value.name}' is k-space. Use Reconstruct MRI, or choose an image."
             )
-        # The order of the list is that of the file's channels, whichever of them was chosen.
+        # The layer list has the order of the file's channels, whichever of them was chosen.
         layers = sorted([self.layer.value, *self.channels.value], key=self._viewer.layers.index)
         roles = roles_of(self.layer.value)
         roles = roles if self._takes_channels else roles.without_channels()

@@ -57,10 +57,8 @@ class TomographyWidget(RestorePanel):
     def amended(self, call: Call, source: Source) -> Call:
         """Add the geometry, and lay the slices out on pixels of their own."""
         layer = source.layers[0]
-        if "channel_axis" in call.keywords or source.spatial[-2:] != (
-            layer.ndim - 2,
-            layer.ndim - 1,
-        ):
+        last_two = layer.ndim - 2, layer.ndim - 1
+        if "channel_axis" in call.keywords or source.spatial[-2:] != last_two:
             raise InputError("A sinogram is one grey layer, whose last two axes are on the screen.")
         record = layer.metadata.get(SINOGRAM)
         scan_keywords = {name: value for name, value in call.keywords.items() if name != "spacing"}
@@ -79,13 +77,8 @@ class TomographyWidget(RestorePanel):
         def layers(result: Result) -> list[LayerData]:
             some = np.asarray(result.image[(0,) * (result.image.ndim - 2)])
             limits = np.quantile(some, [0.005, 0.999])
-            return [
-                (
-                    result.image,
-                    options | {"contrast_limits": limits if np.ptp(limits) else None},
-                    "image",
-                )
-            ]
+            look = {"contrast_limits": limits if np.ptp(limits) else None}
+            return [(result.image, options | look, "image")]
 
         statements = ["import numpy as np", *call.statements]
         return replace(
@@ -107,8 +100,8 @@ class TomographyWidget(RestorePanel):
             end = usual if arc is None else arc
             code = f"np.linspace(0, {end}, {count}, endpoint=False)"
             given = Argument(lambda: np.linspace(0, end, count, endpoint=False), code)
-        mend = "Under More options, set 'Angles in' to Radians, or to Degrees if they really are."
-        degrees = in_degrees(given.read(), unit, mend)
+        hint = "Under More options, set 'Angles in' to Radians, or to Degrees if they really are."
+        degrees = in_degrees(given.read(), unit, hint)
         code = f"np.degrees({given.code})" if unit == "radians" else given.code
         return Argument(lambda: degrees, code)
 

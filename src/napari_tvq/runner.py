@@ -33,7 +33,7 @@ class _Job(QObject):
     def start(self) -> None:
         """Run the worker, and list it among napari's activities if it has a title."""
         if self._title:
-            bar = progress(total=100, desc=self._title)
+            bar = progress(total=100, desc=self._title, bar_format="{elapsed}")
             self.advanced.connect(partial(self._move, bar))
             self.worker.finished.connect(bar.close)
         # The worker's own `start` takes Qt's pool of threads, which napari waits for when it quits.

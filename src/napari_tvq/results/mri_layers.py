@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
-from napari.layers import Image
 from numpy.typing import NDArray
 
 from tvq_core import Progress
@@ -16,7 +15,7 @@ from tvq_core.io import KSpaceRecord
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX
 from .overlays import ORIGIN
-from .preview import PREVIEW
+from .preview import PreviewLayers
 
 
 class Outputs:
@@ -92,8 +91,7 @@ class Converging:
     """A layer that shows the latest iterate while a reconstruction runs."""
 
     def __init__(self, viewer: ViewerModel) -> None:
-        self._viewer, self._latest = viewer, list[LayerData]()
-        self._layer: Image | None = None
+        self._layer, self._latest = PreviewLayers(viewer), list[LayerData]()
 
     def watcher(self, outputs: Callable[[], Outputs]) -> Callable[[Progress], None]:
         """Return a function that any thread may give iterates to. Earlier ones now do nothing."""
@@ -107,12 +105,7 @@ class Converging:
     def update(self, is_running: bool) -> None:
         """Show the latest iterate, or remove the layer once the run is over."""
         if not is_running:
-            layer, self._layer, self._latest = self._layer, None, []
-            if layer is not None and layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
+            self._latest = []
+            self._layer.remove()
         elif self._latest:
-            data, options, _ = self._latest.pop()
-            if self._layer is None:
-                self._layer = self._viewer.add_image(data, metadata={PREVIEW: {}}, **options)
-            else:
-                self._layer.data, self._layer.contrast_limits = data, options["contrast_limits"]
+            self._layer.show([self._latest.pop()[:2]])

@@ -8,6 +8,26 @@ from .backend.arrays import as_numbers, nearest_resized
 from .backend.kernels.threads import num_threads
 from .backend.memory import is_lazy
 from .denoisers.patches.stacks import HOP
+from .io.channels import COLORS
+from .io.diffusion.dwi import has_table, with_table
+from .io.diffusion.space import Volume, frame_axes, is_volume, read_volume, stem_of
+from .io.diffusion.tensors import Convention, as_tensors, directions_for, holds_tensors, tensors_on
+from .io.file_metadata import Metadata
+from .io.formats import RAW_SCANS, suffix_of
+from .io.formats.hdf5 import holds_images
+from .io.formats.nifti import is_pair
+from .io.images import describe_image, read_to_suit, series_of
+from .io.kspace.inference import Ambiguity, has_peak
+from .io.kspace.record import coil_image_axes, sample_axes
+from .io.metadata.description import channels_as_json, channels_from_json
+from .io.metadata.imagej import look_of
+from .io.psfs import measured
+from .io.psfs.blurs import SPACE, Blurs, Grid, Kernel
+from .io.psfs.optics import Mends, Optics, modelled
+from .io.record import OTHER, each_channel, from_microscope, voxel_along, with_note, without_alpha
+from .io.sinograms import is_data_exchange, with_flat
+from .io.writing import is_whole
+from .io.zarr_stores import is_store
 from .model.fidelities import FIDELITIES
 from .model.manifolds import MANIFOLDS, Manifold
 from .model.operators.fourier import central_block
@@ -22,6 +42,7 @@ from .result import Callback
 from .tasks.dti.measures import Spectrum
 from .tasks.fields import recognition
 from .tasks.fields.pictures import turn_colors
+from .tasks.mri.layout import KSpaceLayout
 from .tasks.restore.dequantize import usual_step
 from .tasks.shapes.mesh import at_vertices
 from .tasks.shapes.phantom import CELL, bent, meshed

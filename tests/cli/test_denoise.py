@@ -83,3 +83,27 @@ def test_stripes_go_and_hot_pixels_are_counted(capsys):
     assert main(["denoise", "in.npy", "out.npy", "--stripes", "1"]) == 0
     assert "hot or dead pixels filled: 1" in capsys.readouterr().out
     np.testing.assert_array_equal(np.load("out.npy"), tvq.denoise(image, stripes=1).image)
+
+
+@pytest.mark.filterwarnings("default:.*does not say what")
+@pytest.mark.parametrize(
+    ("shape", "options", "keywords", "axes", "guess"),
+    [
+        ((3, 21, 23), "", {"channel_axis": 0}, "CYX", "channels"),
+        ((21, 23, 6), "", {"channel_axis": 2}, "YXC", "channels"),
+        ((8, 9, 21, 23), "", {"batch_axes": 0}, "TQYX", "time"),
+        ((8, 21, 23), "", {}, "QYX", None),
+        ((3, 21, 23), "--channel-axis none", {}, "QYX", None),
+        ((3, 21, 23), "--spacing 2 1 1", {"spacing": (2, 1, 1)}, "QYX", None),
+        ((3, 21, 23), "--batch-axes 0", {"batch_axes": 0}, "TYX", None),
+        ((3, 21, 23), "--channel-axis 0", {"channel_axis": 0}, "CYX", None),
+    ],
+)
+def test_an_unnamed_axis_is_guessed_unless_stated(shape, options, keywords, axes, guess, capsys):
+    image = noisy(np.zeros(shape)).astype(np.float32)
+    np.save("in.npy", image)
+    assert main(["denoise", "in.npy", "out.tif", "--weight", "0.1", *options.split()]) == 0
+    warning, saved = capsys.readouterr().err, tvq.io.read_image("out.tif")
+    assert f"The guess is {guess}. Pass --channel-axis" in warning if guess else not warning
+    assert saved.axes == axes
+    np.testing.assert_array_equal(saved.data, tvq.denoise(image, weight=0.1, **keywords).image)

@@ -81,7 +81,7 @@ def test_a_full_disk_leaves_no_output_and_the_job_resumes(name, monkeypatch, cap
         assert tvq_denoise(name) == 1
     assert "No space" in capsys.readouterr().err
     assert not Path(name).exists()
-    assert json.loads(Path(f"{name}.partial/job.json").read_text())["format"] == 1
+    assert json.loads(Path(f"{name}.partial/job.json").read_text())["format"] == 2
     assert tvq_denoise(name, "--strength", "2") == 1
     assert "differs in strength" in capsys.readouterr().err
     Path("freed").touch()

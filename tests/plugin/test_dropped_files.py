@@ -11,13 +11,13 @@ from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
 
 import tvq_core as tvq
-from napari_tvq.layers.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from napari_tvq.widgets.zoom import ZoomWidget
 from tests.scenes import noisy, scene
 from tests.vendor_files import write_plate
 from tvq_core.io import Channel, ImageRecord, read_image, write_image
 from tvq_core.io.formats import by_suffix
+from tvq_core.jobs import Role
 
 TIFFS = ["channels.tif", "hot_pixel.tif", "hyperstack.tif", "raw_bead.tif", "time_lapse.tif"]
 OTHERS = ["multichannel.nd2", "zstack.nd2", "two_scenes.czi", "widefield.dv"]

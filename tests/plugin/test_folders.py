@@ -6,11 +6,11 @@ import tifffile
 from qtpy.QtWidgets import QFileDialog
 
 import tvq_core as tvq
-from napari_tvq.layers.axes import Role
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from tests.scenes import noisy, scene
 from tests.vendor_files import write_lif
 from tvq_core.io import Channel, ImageRecord, read_image, write_image
+from tvq_core.jobs import Role
 
 STACK = noisy(100 * scene((3, 2, 31, 37)) + 50, 5).astype(np.uint16)
 
@@ -83,7 +83,8 @@ def test_the_roles_that_the_user_gave_hold_for_files_like_that(viewer, widget, r
 def test_a_guess_is_reported(raw, run_folder, notices):
     tifffile.imwrite(raw / "a.tif", STACK[:, 0], photometric="minisblack")
     run_folder()
-    assert "a.tif: Nothing says what its axis 0 holds. It was taken for channel." in notices[0]
+    guess = "a.tif does not say what its axis 0 of length 3 holds. The guess is channels."
+    assert guess in notices[0][1]
 
 
 @pytest.mark.parametrize("widget", [DeconvolveWidget], indirect=True)

@@ -10,7 +10,7 @@ import pytest
 
 import tvq_core as tvq
 from tvq_core.cli import main
-from tvq_core.io import read_image, streaming
+from tvq_core.io import read_image
 
 STORED = Path(__file__).with_name("format_1")
 
@@ -39,31 +39,12 @@ def test_a_picture_opens_and_may_be_replaced(name):
     tvq.io.write_image(name, first.astype(np.uint8), overwrite=True)
 
 
-def test_an_unfinished_job_resumes(monkeypatch):
-    os.utime("frames.ome.tif", ns=(10**18, 10**18))  # As it was then.
-    (done,) = (mark.name for mark in Path("resumed.ome.zarr.partial/done").iterdir())
-    write, written = streaming._write, []
-    monkeypatch.setattr(
-        streaming,
-        "_write",
-        lambda block, place: (written.append(place.mark.name), write(block, place)),
-    )
-    options = ["--weight", "2", "--dtype", "uint8"]
-    assert main(["denoise", "frames.ome.tif", "resumed.ome.zarr", *options]) == 0
-    assert written
-    assert done not in written
-    assert main(["denoise", "frames.ome.tif", "anew.ome.zarr", *options]) == 0
-    resumed, anew = (read_image(f"{name}.ome.zarr").data for name in ("resumed", "anew"))
-    np.testing.assert_array_equal(resumed, anew)
-
-
 @pytest.mark.filterwarnings("default:.*done anew")
-def test_an_unfinished_job_with_an_automatic_weight_is_done_anew(capsys):
-    os.utime("frames.ome.tif", ns=(10**18, 10**18))
-    job = Path("resumed.ome.zarr.partial/job.json")
-    job.write_text(job.read_text().replace(' "weight": "2",\n', ""))
-    for name in ("resumed", "anew"):
-        assert main(["denoise", "frames.ome.tif", f"{name}.ome.zarr", "--dtype", "uint8"]) == 0
+@pytest.mark.parametrize("model", [["--weight", "2"], []], ids=["as it was", "another"])
+def test_an_unfinished_job_is_done_anew(model, capsys):
+    os.utime("frames.ome.tif", ns=(10**18, 10**18))  # As it was then.
+    for name in ("resumed.ome.zarr", "anew.ome.zarr"):
+        assert main(["denoise", "frames.ome.tif", name, "--dtype", "uint8", *model]) == 0
     assert capsys.readouterr().err.count("done anew") == 1
     resumed, anew = (read_image(f"{name}.ome.zarr").data for name in ("resumed", "anew"))
     np.testing.assert_array_equal(resumed, anew)

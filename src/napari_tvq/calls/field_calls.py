@@ -8,6 +8,7 @@ import numpy as np
 
 from tvq_core import InputError, fields
 from tvq_core.frontend import Manifold, recognition, value_ndim
+from tvq_core.jobs import evident_parameters
 
 from ..layers.axes import is_space, spacing_of
 from ..layers.kspace import LayerData
@@ -124,18 +125,13 @@ def evident(layer: Any) -> dict[type, dict[str, Any]]:
     data = layer.data
     if not isinstance(data, np.ndarray) or data.dtype.kind not in "iuf":
         return {}
-    found: dict[type, dict[str, Any]] = {}
-    if period := recognition.scanner_period(data[(slice(None, None, 1 + data.size // 2**23),) * 2]):
-        found[fields.Circle] = {"period": period}
+    some = data[(slice(None, None, 1 + data.size // 2**23),) * 2]
+    found: dict[type, dict[str, Any]] = {fields.Circle: evident_parameters(fields.Circle, some, ())}
     vectors = np.moveaxis(data, 0, -1) if len(data) < data.shape[-1] else data
     if 2 <= vectors.shape[-1] <= 3:
-        grid = range(vectors.ndim - 1)
-        some = recognition.middle_of(vectors, grid)
-        found[fields.Sphere] = {
-            "axial": recognition.has_arbitrary_signs(some, grid[-3:]),
-            "keep_lengths": recognition.has_varying_lengths(some, grid[-3:]),
-        }
-    return found
+        space = range(vectors.ndim - 1)[-3:]
+        found[fields.Sphere] = evident_parameters(fields.Sphere, vectors, space)
+    return {kind: parameters for kind, parameters in found.items() if parameters}
 
 
 def of_image(layer: Any, manifold: Manifold) -> Call:

@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import tvq_core
-from tvq_core import InputError, Progress
+from tvq_core import Progress, jobs
 from tvq_core.errors import collecting_warnings, warn
-from tvq_core.io import ImageRecord, folders, outputs, streaming
-from tvq_core.io.images import read_to_suit
-from tvq_core.io.kspace.inference import is_kspace
-from tvq_core.io.metadata.description import how_made
-from tvq_core.io.record import resized, voxel_along, with_note
-from tvq_core.io.writing import check_output, claimed, is_whole, write_record
-from tvq_core.result import Callback
+from tvq_core.frontend import Callback, is_whole, voxel_along
+from tvq_core.io import ImageRecord
 
-from ..layers.axes import Role, Roles
 from ..runner import explain
 from .script import plain
 
@@ -44,7 +39,7 @@ class Settings:
     task: str
     keywords: Keywords
     said: str
-    roles: Roles
+    roles: jobs.Roles
     by_slices: bool
 
 
@@ -70,32 +65,33 @@ class Outcome:
 
 def run_folder(settings: Settings, source: Path, target: Path, callback: Callback) -> Outcome:
     """Restore each image in `source` into `target`. None replaces a file, or stops the rest."""
-    sources, others = folders.files_in(source, results=target)
-    pairings = folders.paired(sources, target, folders.usual_suffix, True)
-    outcome = Outcome(passed_over=[f"{path.name}: {why}." for path, why in others.items()])
-    with outputs.folder(target):
-        for number, pairing in enumerate(pairings):
+    with jobs.batch_of(source, target) as (pairings, others):
+        outcome = Outcome(passed_over=[f"{path.name}: {why}." for path, why in others.items()])
+        for number, (file, series, output) in enumerate(pairings):
 
-            def report(fraction: float, before: int = number) -> bool:
-                return bool(callback(Progress._at((before + fraction) / len(pairings))))
+            def report(progress: Progress, before: int = number) -> bool | None:
+                return callback(
+                    replace(progress, fraction=(before + progress.fraction) / len(pairings))
+                )
 
-            if report(0):
-                break
+            job = jobs.Job(source=file, output=output, series=series, callback=report)
             notes: list[str] = []
             try:
-                if is_whole(pairing.output):
-                    reason = f"its result {pairing.output.name} is there already"
-                    outcome.passed_over.append(f"{pairing.source.name}: {reason}.")
+                job.report(0)
+                if is_whole(output):
+                    outcome.passed_over.append(
+                        f"{file.name}: its result {output.name} is there already."
+                    )
                     continue
-                with collecting_warnings(notes), claimed(pairing.output):
-                    _restore(settings, pairing, report)
+                with collecting_warnings(notes), job.claimed():
+                    _restore(settings, job)
                 outcome.done += 1
-            except streaming.Stopped:
+            except jobs.Stopped:
                 break
             except Exception as error:
-                outcome.failed.append(_about(pairing.source, explain(error)))
+                outcome.failed.append(_about(file, explain(error)))
             for note in dict.fromkeys(notes):
-                warn(_about(pairing.source, note))
+                warn(_about(file, note))
     return outcome
 
 
@@ -105,50 +101,40 @@ def _about(source: Path, message: str) -> str:
     return message if source.name in message else f"{source.name}: {message}"
 
 
-def _restore(settings: Settings, pairing: folders.Pairing, report: Callable[[float], bool]) -> None:
-    record = read_to_suit(pairing.source, pairing.series)
-    if record.data.dtype.kind == "c" and is_kspace(record.data):
-        raise InputError("It looks like k-space. Use Reconstruct MRI.")
-    record = replace(record, axes=_axes(settings, record))
-    check_output(pairing.output, record, None, overwrite=False)
+def _restore(settings: Settings, job: jobs.Job) -> None:
+    record = _with_roles(settings, job.read(if_kspace="Use Reconstruct MRI."))
+    job.check(record)
     space = "YX" if settings.by_slices else "ZYX"
     spatial = tuple(axis for axis, name in enumerate(record.axes) if name in space)
     if len(spatial) > 2 and "Z" not in record.voxel_size:
         warn("It does not say how far apart its slices are, so its voxels were taken for cubes.")
-    channel = record._channel_axis
+    channel = record.layout["channel_axis"]
     batch = tuple(axis for axis in range(record.data.ndim) if axis not in (*spatial, channel))
-    keywords = settings.keywords(record, spatial)
-    keywords |= {
-        "channel_axis": channel,
-        "batch_axes": batch,
-        "spacing": voxel_along(record, spatial),
-    }
-    task = getattr(tvq_core, settings.task)
-    result = task(record.data, **keywords, callback=lambda progress: report(progress.fraction))
-    if report(0 if result.converged is None else 1):  # What a cancelled solve gives is no result.
-        raise streaming.Stopped
+    layout = {"channel_axis": channel, "batch_axes": batch, "spacing": voxel_along(record, spatial)}
+    keywords = settings.keywords(record, spatial) | layout
     parameters = {"command": settings.task} | {key: plain(value) for key, value in keywords.items()}
-    like = with_note(resized(record, result.image.shape), how_made(pairing.source, parameters))
-    write_record(pairing.output, result.image, like, None, False, None, report)
+    task = functools.partial(getattr(tvq_core, settings.task), record.data)
+    replace(job, parameters=parameters).run(task, keywords, record)
 
 
-def _axes(settings: Settings, record: ImageRecord) -> str:
-    """Return the letters of a file's axes: the widget's if it says the same, else guessed."""
+def _with_roles(settings: Settings, record: ImageRecord) -> ImageRecord:
+    """Name a file's axes: as the user did in the widget if its layer is alike, else by a guess."""
     is_split = "C" not in settings.said and "C" not in settings.roles.letters
     apart = "SC" if is_split else "S"  # The axes that the widget's layer does not have.
     places = [axis for axis, name in enumerate(record.axes) if name not in apart]
-    said = "".join(record.axes[axis] for axis in places)
-    roles = Roles.completed(said, [record.data.shape[axis] for axis in places])
+    said = "".join(jobs.named_axes(record)[axis] for axis in places)
+    roles = jobs.Roles.completed(said, [record.data.shape[axis] for axis in places])
     # A bare layer does not even name its plane.
     if said.translate(_PLANE_UNSAID) == settings.said.translate(_PLANE_UNSAID):
-        said_by_user = (a for a in range(len(said)) if a not in settings.roles.guessed)
-        for axis in said_by_user:
-            if (name := settings.roles.letters[axis]) not in "YX" and roles.letters[
-                axis
-            ] not in "YX":
-                roles = roles.with_role(axis, Role(name))
-    for axis in roles.guessed:
-        role = Role(roles.letters[axis]).name.lower()
-        warn(f"Nothing says what its axis {places[axis]} holds. It was taken for {role}.")
+        for axis, name in enumerate(settings.roles.letters):
+            is_chosen = axis not in settings.roles.guessed and name not in "YX"
+            if is_chosen and axis not in roles.plane:
+                roles = roles.with_role(axis, jobs.Role(name))
     letters = dict(zip(places, roles.letters, strict=True))
-    return "".join(letters.get(axis, name) for axis, name in enumerate(record.axes))
+    axes = "".join(letters.get(axis, name) for axis, name in enumerate(record.axes))
+    record = replace(record, axes=axes)
+    for axis in roles.guessed:
+        jobs.warn_of_guess(
+            record, places[axis], "To overrule it, open it and set that axis's role."
+        )
+    return record

@@ -6,10 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from tvq_core import InputError, psf
+from tvq_core.frontend import Blurs, Grid, Kernel, Mends, Optics, measured, modelled
 from tvq_core.io import Channel
-from tvq_core.io.psfs import measured
-from tvq_core.io.psfs.blurs import Blurs, Grid, Kernel
-from tvq_core.io.psfs.optics import Mends, Optics, modelled
 
 from ..layers.axes import said_axes, voxel_of
 from .script import data_of

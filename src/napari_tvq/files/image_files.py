@@ -11,14 +11,18 @@ from typing import Any
 import numpy as np
 
 from tvq_core.errors import InputError, collecting_warnings, warn
+from tvq_core.frontend import (
+    COLORS,
+    OTHER,
+    RAW_SCANS,
+    Metadata,
+    holds_images,
+    is_store,
+    read_to_suit,
+    series_of,
+    suffix_of,
+)
 from tvq_core.io import Channel, ImageRecord, read_image, units
-from tvq_core.io.channels import COLORS
-from tvq_core.io.file_metadata import Metadata
-from tvq_core.io.formats import RAW_SCANS, suffix_of
-from tvq_core.io.formats.hdf5 import holds_images
-from tvq_core.io.images import read_to_suit, series_of
-from tvq_core.io.record import OTHER
-from tvq_core.io.zarr_stores import is_store
 
 from ..layers import open_files
 from ..layers.descriptions import Description

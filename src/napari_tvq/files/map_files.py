@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tvq_core import InputError, io
+from tvq_core.io import read_ebsd, read_piv
+
 from ..layers.kspace import LayerData
+from ..results.rotation_layers import CRYSTALS, crystal_layers
 from .writers import writer
 
 
@@ -23,10 +27,6 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]]:
 @writer(".ang", ".ctf")
 def write_crystals(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save the map behind a layer of inverse-pole-figure colours."""
-    from tvq_core import InputError, io
-
-    from ..results.rotation_layers import CRYSTALS
-
     ((_, attributes, _),) = layers
     if (record := attributes["metadata"].get(CRYSTALS)) is None:
         raise InputError(
@@ -36,18 +36,12 @@ def write_crystals(path: Path, layers: list[LayerData], overwrite: bool) -> None
 
 
 def _crystals(path: Path) -> LayerData:
-    from tvq_core.io import read_ebsd
-
-    from ..results.rotation_layers import crystal_layers
-
     record = read_ebsd(path)
     return crystal_layers(record, path.stem, {"scale": record.spacing, "units": ("µm", "µm")})[-1]
 
 
 def _flow(path: Path) -> LayerData:
     """Return the valid vectors, drawn so that the long ones about reach their neighbours."""
-    from tvq_core.io import read_piv
-
     record = read_piv(path)
     is_valid, step = np.isfinite(record.data).all(axis=-1), min(record.spacing)
     arrows = record.data[is_valid]

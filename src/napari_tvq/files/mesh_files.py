@@ -6,7 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from tvq_core import io
+from tvq_core.io import read_mesh
+
 from ..layers.kspace import LayerData
+from ..layers.surfaces import in_world
 from .writers import writer
 
 
@@ -24,10 +28,6 @@ def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save a Surface layer where it lies in the viewer, with any colours of its vertices."""
     from napari.layers import Surface
 
-    from tvq_core import io
-
-    from ..layers.surfaces import in_world
-
     ((data, attributes, _),) = layers
     placing = {
         name: attributes[name] for name in ("scale", "translate", "rotate", "shear", "affine")
@@ -42,8 +42,6 @@ def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
 
 def _surface(path: Path) -> LayerData:
     """Keep the file's order of axes, as other readers do. Another order would mirror the shape."""
-    from tvq_core.io import read_mesh
-
     record = read_mesh(path)
     options = {"name": path.stem, "vertex_colors": record.colours, "shading": "smooth"}
     return (record.vertices, record.faces), options, "surface"

@@ -26,12 +26,12 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
     """Offer to read k-space. A .npy file of real numbers is left to other readers."""
     first = path if isinstance(path, str) else path[0]
     if first.lower().endswith(".hdr"):
-        from tvq_core.io.formats.nifti import is_pair
+        from tvq_core.frontend import is_pair
 
         if is_pair(Path(first)):
             return None
     if first.lower().endswith((".h5", ".hdf5")):
-        from tvq_core.io.formats.hdf5 import holds_images
+        from tvq_core.frontend import holds_images
 
         if holds_images(Path(first)):
             return None
@@ -67,9 +67,8 @@ def _read(path: str | list[str]) -> list[LayerData]:
 def _layers(path: Path, choices: dict[str, Any]) -> list[LayerData]:
     """Read a file. As nobody can be asked, each array that may be meant gets a layer."""
     from tvq_core.errors import collecting_warnings
+    from tvq_core.frontend import Ambiguity, has_peak, is_data_exchange, with_flat
     from tvq_core.io import read_image, read_kspace, read_sinogram
-    from tvq_core.io.kspace.inference import Ambiguity, has_peak
-    from tvq_core.io.sinograms import is_data_exchange, with_flat
 
     from ..layers.sources import COMPLEX
     from ..runner import notify
@@ -134,8 +133,8 @@ def write(path: Path, layers: list[LayerData], overwrite: bool) -> None:
 def write_vectors(path: Path, layers: list[LayerData], overwrite: bool) -> None:
     """Save the whole field behind a thinned layer. A scan's directions follow its voxel axes."""
     from tvq_core import InputError
+    from tvq_core.frontend import directions_for
     from tvq_core.io import write_image
-    from tvq_core.io.diffusion.tensors import directions_for
 
     from ..layers.volumes import PLACEMENT
     from ..vectors import whole_field

@@ -11,11 +11,11 @@ import numpy as np
 
 from tvq_core import InputError
 from tvq_core.errors import warn
+from tvq_core.frontend import OTHER, from_microscope, look_of, with_note, without_alpha
 from tvq_core.io import Channel, ImageRecord, units, write_image
-from tvq_core.io.metadata.imagej import look_of
-from tvq_core.io.record import OTHER, from_microscope, with_note, without_alpha
+from tvq_core.jobs import Role
 
-from ..layers.axes import Role, roles_of, step_lengths, steps_of, unit_of, voxel_of
+from ..layers.axes import roles_of, step_lengths, steps_of, unit_of, voxel_of
 from ..layers.descriptions import description_of
 from ..layers.kspace import LayerData
 from ..layers.sources import can_be_channels, complex_values

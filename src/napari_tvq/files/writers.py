@@ -19,7 +19,7 @@ def writer(*suffixes: str) -> Callable[[Save], Callable[..., list[str]]]:
         def write(name: str, *given: Any) -> list[str]:
             from tvq_core import InputError
             from tvq_core.errors import collecting_warnings
-            from tvq_core.io.formats import suffix_of
+            from tvq_core.frontend import suffix_of
 
             from ..layers import open_files
             from ..runner import notify

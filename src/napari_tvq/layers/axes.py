@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import Enum
+from dataclasses import replace
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tvq_core.frontend import OTHER
 from tvq_core.io import units
-from tvq_core.io.record import OTHER, SHORT_AXIS
+from tvq_core.jobs import UNNAMED, Roles
 
 from .descriptions import description_of
 
-_UNSAID = "Q"
 _LABELS = {
     "Z": ("z", "depth", "slice", "slices", "plane"),
     "Y": ("y", "row", "detector"),
@@ -26,70 +25,6 @@ _LABELS = {
     OTHER: ("p", "position", "scene", "series", "volume", "tile"),
 }
 _chosen: WeakKeyDictionary[Any, Roles] = WeakKeyDictionary()  # By the user, for each layer.
-
-
-class Role(Enum):
-    """What an axis holds, with a record's letter for that."""
-
-    DEPTH = "Z"
-    TIME = "T"
-    CHANNEL = "C"
-    OTHER = OTHER
-
-
-@dataclass(frozen=True)
-class Roles:
-    """A record's letter for each axis, of which those `guessed` have nobody's word.
-
-    The two axes of the plane are ``Y`` and ``X``. Any other has a `Role`, and only one is depth.
-    """
-
-    letters: str
-    guessed: tuple[int, ...] = ()
-
-    @classmethod
-    def completed(cls, said: str, shape: Sequence[int], scaled: Sequence[int] = ()) -> Roles:
-        """Guess the axes that are unsaid. Those that are `scaled` have a step of their own."""
-        letters = [name if name in "ZYXTCQ" else "C" if name == "S" else OTHER for name in said]
-        for axis, name in enumerate(letters):
-            if name in "ZYXC" and name in letters[axis + 1 :]:
-                letters[axis] = OTHER
-        _find_plane(letters, shape)
-        unsaid = [axis for axis, name in enumerate(letters) if name == _UNSAID]
-        guessed = [axis for axis in unsaid if shape[axis] > 1]
-        short = [axis for axis in guessed if shape[axis] < SHORT_AXIS and axis not in scaled]
-        if len(short) == 1 and "C" not in letters:
-            letters[short[0]] = "C"
-        long = [axis for axis in reversed(guessed) if axis not in short]
-        for axis, name in zip(long, [name for name in "ZT" if name not in letters], strict=False):
-            letters[axis] = name
-        return cls("".join(letters).replace(_UNSAID, OTHER), tuple(guessed))
-
-    def axis(self, role: Role) -> int | None:
-        """Return the axis that has a role, if any has."""
-        return self.letters.index(role.value) if role.value in self.letters else None
-
-    @property
-    def plane(self) -> tuple[int, ...]:
-        """The rows and the columns."""
-        return tuple(axis for axis, name in enumerate(self.letters) if name in "YX")
-
-    @property
-    def space(self) -> tuple[int, ...]:
-        """Those, and any depth."""
-        return tuple(axis for axis, name in enumerate(self.letters) if name in "ZYX")
-
-    def with_role(self, axis: int, role: Role) -> Roles:
-        """Return the roles after a user's choice. An axis that had it trades places with this."""
-        letters, guessed = list(self.letters), set(self.guessed) - {axis}
-        if role is not Role.OTHER and (former := self.axis(role)) not in (None, axis):
-            letters[former] = letters[axis]
-        letters[axis] = role.value
-        return Roles("".join(letters), tuple(sorted(guessed)))
-
-    def without_channels(self) -> Roles:
-        """Return the roles for a task that takes each channel as an image of its own."""
-        return replace(self, letters=self.letters.replace("C", OTHER))
 
 
 class Voxel(NamedTuple):
@@ -103,7 +38,7 @@ class Voxel(NamedTuple):
 def said_axes(layer: Any) -> str:
     """Return the letter that a layer's label, its unit or its file gives each axis, or ``Q``."""
     description = description_of(layer)
-    letters = list(description.axes if description else _UNSAID * layer.ndim)
+    letters = list(description.axes if description else UNNAMED * layer.ndim)
     for axis, (label, unit) in enumerate(zip(layer.axis_labels, layer.units, strict=True)):
         named = (name for name, labels in _LABELS.items() if str(label).lower() in labels)
         letters[axis] = "T" if "[time]" in unit.dimensionality else next(named, letters[axis])
@@ -174,15 +109,3 @@ def spacing_of(layer: Any, axes: Sequence[int], factors: Any = 1.0) -> tuple[flo
 
 def _rounded(size: float) -> float:
     return float(f"{size:.10g}")
-
-
-def _find_plane(letters: list[str], shape: Sequence[int]) -> None:
-    """Name the rows and the columns: the last two long axes, unless others are said to be."""
-    free = [axis for axis, name in enumerate(letters) if name == _UNSAID]
-    long = [axis for axis in free if shape[axis] >= SHORT_AXIS]
-    missing = [name for name in "XY" if name not in letters]
-    candidates = long if len(long) >= len(missing) else free
-    if len(candidates) < len(missing):  # An image is solved in two axes, whatever they are called.
-        candidates = [axis for axis, name in enumerate(letters) if name not in "YX"]
-    for name, axis in zip(missing, reversed(candidates), strict=False):
-        letters[axis] = name

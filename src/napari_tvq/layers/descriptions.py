@@ -14,9 +14,8 @@ import numpy as np
 
 from tvq_core import InputError
 from tvq_core.errors import collecting_warnings
+from tvq_core.frontend import channels_as_json, channels_from_json, describe_image, series_of
 from tvq_core.io import Channel, ImageRecord
-from tvq_core.io.images import describe_image, series_of
-from tvq_core.io.metadata.description import channels_as_json, channels_from_json
 
 DESCRIPTION = "tvq_description"  # The metadata that holds one, in JSON's types.
 _FORMAT = 1

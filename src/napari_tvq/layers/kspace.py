@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
+    from tvq_core.frontend import KSpaceLayout
     from tvq_core.io import KSpaceRecord
 
 KSPACE = "tvq_kspace"  # The metadata of a layer that holds its record.
@@ -26,13 +27,13 @@ def shown_order(record: KSpaceRecord) -> tuple[int, ...]:
 
     With the coils first, a reconstruction's slices and frames share their sliders with k-space.
     """
-    layout = record._layout()
+    layout = _roles(record)
     return layout.coil + layout.batch + layout.frames + layout.encoded
 
 
 def as_layer(record: KSpaceRecord, name: str) -> LayerData:
     """Return the logarithm of the magnitude, with the record in its metadata."""
-    order, layout = shown_order(record), record._layout()
+    order, layout = shown_order(record), _roles(record)
     shown = np.nan_to_num(abs(record.data.transpose(order)), posinf=0).astype(
         np.float32, copy=False
     )
@@ -57,10 +58,17 @@ def as_layer(record: KSpaceRecord, name: str) -> LayerData:
 
 def describe(record: KSpaceRecord) -> str:
     """Return a line on what the axes are taken for."""
-    layout = record._layout()
+    layout = _roles(record)
     parts = [" x ".join(map(str, layout.lengths(layout.encoded))) + " samples"]
     if record.trajectory is not None:
         parts.append("on a trajectory")
     for role, axes in (("coils", layout.coil), ("images", layout.batch), ("frames", layout.frames)):
         parts += [f"{layout.shape[axis]} {role} on axis {axis}" for axis in axes]
     return ", ".join(parts) + "."
+
+
+def _roles(record: KSpaceRecord) -> KSpaceLayout:
+    # Readers that decline a file import this module too, and should not wait for the core.
+    from tvq_core.frontend import sample_axes
+
+    return sample_axes(record)

@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvq_core import InputError
-from tvq_core.backend.memory import is_lazy
-from tvq_core.denoisers.patches.stacks import HOP
+from tvq_core.frontend import HOP, MOST_SAMPLES, is_lazy
 from tvq_core.io import Channel
-from tvq_core.pipeline.tiling import MOST_SAMPLES
+from tvq_core.jobs import Role, Roles
 
-from .axes import Role, Roles, Voxel, roles_of, voxel_of
+from .axes import Voxel, roles_of, voxel_of
 from .descriptions import description_of, family_of
 
 if TYPE_CHECKING:

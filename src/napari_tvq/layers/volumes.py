@@ -7,15 +7,15 @@ left on the right. Its tilt is left out of the layer, because napari cannot slic
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-if TYPE_CHECKING:
-    from tvq_core.io.diffusion.space import Volume
+from tvq_core.frontend import Volume, frame_axes
+from tvq_core.io import DwiRecord
 
-    from .kspace import LayerData
+from .kspace import LayerData
 
 PLACEMENT = "tvq_placement"  # The metadata that says how a layer's voxels lie in their file.
 DWI = "tvq_dwi"  # The metadata of a layer that holds its scan, with the table.
@@ -38,7 +38,9 @@ class Placement:
     @property
     def tilt(self) -> float:
         """The largest angle between an axis of the layer and the scanner's, in degrees."""
-        return float(np.degrees(np.arccos(abs(self.volume._axes("voxel")).max(0).min().clip(0, 1))))
+        return float(
+            np.degrees(np.arccos(abs(frame_axes(self.volume, "voxel")).max(0).min().clip(0, 1)))
+        )
 
     def shown(self, array: NDArray[Any]) -> NDArray[Any]:
         """Return a view whose first three axes are the layer's."""
@@ -55,7 +57,7 @@ class Placement:
 
     def along_axes(self, directions: NDArray[Any]) -> NDArray[Any]:
         """Return the components along the layer's axes, of directions in the scanner's frame."""
-        axes = self.volume._axes("voxel")[:, self._order] * self._signs
+        axes = frame_axes(self.volume, "voxel")[:, self._order] * self._signs
         return np.asarray(directions @ axes.astype(directions.dtype))
 
     def geometry(self, leading: int = 0) -> dict[str, Any]:
@@ -78,8 +80,6 @@ def placement_of(layer: Any) -> Placement | None:
 
 def as_layer(volume: Volume, name: str) -> LayerData:
     """Return the layer of a volume, with any further axes first."""
-    from tvq_core.io import DwiRecord
-
     placement, leading = Placement(volume), volume.data.ndim - 3
     data = np.moveaxis(placement.shown(volume.data), (0, 1, 2), (-3, -2, -1))
     metadata: dict[str, Any] = {PLACEMENT: placement}

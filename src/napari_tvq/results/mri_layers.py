@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from numpy.typing import NDArray
 
 from tvq_core import Progress
-from tvq_core.frontend import central_block
+from tvq_core.frontend import central_block, coil_image_axes, sample_axes
 from tvq_core.io import KSpaceRecord
 
 from ..layers.kspace import LayerData
@@ -22,7 +22,7 @@ class Outputs:
     """Makes layers of one record's images, with the encoded axes last and in millimetres."""
 
     def __init__(self, name: str, record: KSpaceRecord) -> None:
-        self._name, self._record, self._images = name, record, record._images()
+        self._name, self._record, self._images = name, record, coil_image_axes(record)
 
     def image(self, values: NDArray[Any], suffix: str) -> LayerData:
         """Return the magnitude. Complex values stay in the metadata, in the task's own order."""
@@ -45,7 +45,7 @@ class Outputs:
     def _label(self, axis: int) -> str:
         """Return what a batch axis of the coil images holds."""
         names, place = self._record._names, self._images.batch.index(axis)
-        name = names[self._record._layout().batch[place]] if names else None
+        name = names[sample_axes(self._record).batch[place]] if names else None
         return name.replace("contrast", "echo") if isinstance(name, str) else "slice"
 
     def phase(self, angles: NDArray[Any]) -> LayerData:

@@ -6,7 +6,9 @@ from typing import Any
 
 from magicgui import widgets
 
-from ..layers.axes import Role, roles_of
+from tvq_core.jobs import Role
+
+from ..layers.axes import roles_of
 
 _MOST_AXES = 8
 _NAMES = {Role.DEPTH: "depth", Role.TIME: "time", Role.CHANNEL: "channel", Role.OTHER: "other"}

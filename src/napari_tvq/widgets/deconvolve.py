@@ -14,10 +14,8 @@ from qtpy.QtWidgets import QLabel
 
 from tvq_core import InputError, Result
 from tvq_core.errors import collecting_warnings, warn
-from tvq_core.frontend import Callback, is_lazy
+from tvq_core.frontend import Blurs, Callback, Grid, each_channel, is_lazy
 from tvq_core.io import Channel, ImageRecord
-from tvq_core.io.psfs.blurs import Blurs, Grid
-from tvq_core.io.record import voxel_along
 from tvq_core.tasks.restore.deconvolve import for_crops
 
 from ..calls import durations
@@ -107,12 +105,8 @@ class DeconvolveWidget(PreviewPanel):
         switches = {is_real: self._switches(is_real) for is_real in (True, False)}
 
         def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
-            letters, shape = "".join(record.axes[axis] for axis in spatial), record.data.shape
-            lengths = [shape[axis] for axis in spatial]
-            grid = Grid.of(letters, lengths, voxel_along(record, spatial), record.unit)
-            count = 1 if record._channel_axis is None else shape[record._channel_axis]
-            channels = record.channels if len(record.channels) == count else [Channel()] * count
-            blurs = choice.blurs(grid, channels)
+            channels = each_channel(record, record.layout["channel_axis"])
+            blurs = choice.blurs(Grid.of_record(record, spatial), channels)
             if choice.kind in ("Layer", "File") and blurs.notes:
                 warn(" ".join(blurs.notes))
             return {"psf": blurs.psf, **switches[record.data.dtype.kind != "c"]}

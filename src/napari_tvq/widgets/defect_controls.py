@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 from magicgui import widgets
 from napari.layers import Image
 
+from tvq_core.jobs import Role
+
 from ..calls import folder_runs
-from ..layers.axes import Role, roles_of
+from ..layers.axes import roles_of
 from ..layers.sources import Scope, Source
 
 _HOT_PIXELS = {"Automatic": None, "Fill": True, "Keep": False}

@@ -10,6 +10,7 @@ from napari.layers import Image, Labels
 
 from tvq_core import InputError, Result, fields, io
 from tvq_core.errors import collecting_warnings
+from tvq_core.frontend import tensors_on
 
 from ..calls.script import Argument, Call, data_of, name_of
 from ..layers.kspace import LayerData
@@ -110,7 +111,7 @@ class DtiWidget(Panel):
         has_all, has_plain = self.all_maps.value, self.plain.value and key == DWI
 
         def of_tensors(tensors: Any) -> io.TensorRecord:
-            return io.TensorRecord(tensors, record.affine, "nifti", _header=record._header)
+            return tensors_on(record, tensors)
 
         def layers(result: Any) -> list[LayerData]:
             tensors, found = of_tensors(result.image), list[LayerData]()

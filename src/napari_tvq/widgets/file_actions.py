@@ -11,10 +11,8 @@ from magicgui import widgets
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
-from tvq_core import Progress
+from tvq_core import jobs
 from tvq_core.backend.memory import is_lazy
-from tvq_core.io.writing import write_record
-from tvq_core.result import Callback
 
 from ..calls.folder_runs import Outcome, Settings, run_folder
 from ..files.saving import record_of
@@ -47,13 +45,7 @@ class LazySaver:
         family = family_of(chosen)
         channels = [layer for layer in results if family and family_of(layer) == family]
         record = record_of(channels or [chosen])
-
-        def work(callback: Callback) -> None:
-            def watch(fraction: float) -> bool | None:
-                return callback(Progress._at(fraction))
-
-            write_record(Path(path), record.data, record, None, overwrite, None, watch)
-
+        work = functools.partial(jobs.save, record, Path(path), overwrite)
         self._panel.start([], work, lambda _: self._panel.say(f"Saved {path}."))
         self._panel.say(f"Saving {path}.")
 

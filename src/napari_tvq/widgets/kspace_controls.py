@@ -11,6 +11,7 @@ from magicgui import widgets
 from napari.layers import Image, Labels
 
 from tvq_core import InputError, mri
+from tvq_core.frontend import sample_axes
 from tvq_core.io import KSpaceRecord
 
 from ..layers.kspace import KSPACE, describe, record_of, shown_order
@@ -137,7 +138,7 @@ class KSpaceControls:
 
     def _pattern(self, record: KSpaceRecord) -> str:
         """Return code for a pattern over the first two encoded axes: a volume's phase encodings."""
-        layout, factor = record._layout(), read(self.acceleration)
+        layout, factor = sample_axes(record), read(self.acceleration)
         if record.trajectory is not None or len(layout.encoded) < 2:
             raise InputError("Only k-space on a grid can be undersampled here. Use a mask layer.")
         axes = layout.encoded[:2]

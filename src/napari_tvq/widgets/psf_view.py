@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QLabel
 
-from tvq_core.frontend import brightest, half_widths
-from tvq_core.io.psfs.blurs import SPACE, Blurs, Grid, Kernel
+from tvq_core.frontend import SPACE, Blurs, Grid, Kernel, brightest, half_widths
 
 from .eliding import wrap
 

@@ -11,10 +11,11 @@ from napari.layers import Image
 from tvq_core import InputError, Result, VariableTV, exponent_map
 from tvq_core.frontend import is_lazy
 from tvq_core.io import ImageRecord
+from tvq_core.jobs import Roles
 
 from ..calls import folder_runs, script
 from ..calls.script import Argument, Call
-from ..layers.axes import Roles, roles_of, said_axes
+from ..layers.axes import roles_of, said_axes
 from ..layers.kspace import LayerData
 from ..layers.sources import Scope, Source
 from ..results import overlays
@@ -116,7 +117,7 @@ class RestorePanel(Panel):
 
         def keywords(record: ImageRecord, spatial: tuple[int, ...]) -> dict[str, Any]:
             is_rgb = "S" in record.axes and not record.channels
-            model = models[_coupling(is_rgb, record._channel_axis is not None)]
+            model = models[_coupling(is_rgb, record.layout["channel_axis"] is not None)]
             return model | task_keywords(record, spatial)
 
         if layer is None:

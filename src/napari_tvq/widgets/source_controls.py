@@ -9,8 +9,9 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from tvq_core import InputError
+from tvq_core.jobs import Role
 
-from ..layers.axes import Role, choose_roles, roles_of, voxel_of
+from ..layers.axes import choose_roles, roles_of, voxel_of
 from ..layers.descriptions import description_of, family_of, opening_of
 from ..layers.kspace import record_of
 from ..layers.sources import Scope, Source, belong_together

@@ -2,21 +2,25 @@
 
 import argparse
 import atexit
+import contextlib
 import functools
 import gc
 import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Any, NoReturn
 
+from tqdm import tqdm
+
 from .. import __version__
+from ..backend.kernels.threads import set_num_threads
 from ..errors import DeviceError, InputError, warn
-from ..io import files, inputs
-from ..io.writing import claimed
+from ..jobs.cluster import cluster
+from ..result import Callback, Progress
 from . import (
     batches,
     check,
@@ -29,7 +33,6 @@ from . import (
     info,
     inpaint,
     label,
-    lazy_runs,
     match,
     mri,
     segment,
@@ -38,7 +41,7 @@ from . import (
     tomography,
     zoom,
 )
-from .options import check_values, named_files
+from .options import check_values, job_of, say
 
 _IN_ONE_PIECE = ("dti", "solve")  # Commands that take --scheduler, but have nothing to share out.
 _COMMANDS = (
@@ -108,12 +111,14 @@ def _run_all(options: argparse.Namespace) -> int:
         options.run(options)
         return 0
     check_values(options)
+    if options.threads is not None:
+        set_num_threads(options.threads)
     batches.warn_of_idle_format(options)
     scheduler = getattr(options, "scheduler", None)
     if scheduler and options.command in _IN_ONE_PIECE:
         warn(f"--scheduler does not apply to tvq {options.command}, which runs here in one piece.")
         scheduler = None
-    with lazy_runs.cluster(scheduler):
+    with cluster(scheduler):
         if not batches.is_batch(options):
             return _run(options)
         failed = [
@@ -131,12 +136,26 @@ def _outputs_of(options: argparse.Namespace) -> list[Path]:
 def _run(options: argparse.Namespace) -> int:
     """Run a command on one input. It returns a few words on what it wrote."""
     started = time.perf_counter()
-    read = [path for paths in named_files(options).values() for path in paths]
-    with claimed(files.as_path(options.output)), inputs.sparing(*read):
-        about = options.run(options)
-    if not options.quiet:
-        print(f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
+    with _progress_bar(options.quiet) as callback:
+        job = job_of(options, callback)
+        with job.claimed():
+            about = options.run(options, job)
+    say(options, f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")
     return 0
+
+
+@contextlib.contextmanager
+def _progress_bar(quiet: bool) -> Iterator[Callback | None]:
+    """Yield what moves a bar, if there is a terminal to show one."""
+    if quiet or not sys.stderr.isatty():
+        yield None
+        return
+    with tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {elapsed}", leave=False) as bar:
+
+        def advance(progress: Progress) -> None:
+            bar.update(progress.fraction - bar.n)
+
+        yield advance
 
 
 def _guarded(run: Callable[[], int], subject: str = "") -> int:
@@ -148,8 +167,8 @@ def _guarded(run: Callable[[], int], subject: str = "") -> int:
         return _fail(str(error) if names_subject else subject + str(error), 1)
     except MemoryError as error:
         size = f" ({error})" if str(error) else ""
-        mend = "Crop the input, or ask for a smaller result"
-        return _fail(f"{subject}There is not enough memory{size}. {mend}.", 1)
+        remedy = "Crop the input, or ask for a smaller result"
+        return _fail(f"{subject}There is not enough memory{size}. {remedy}.", 1)
     except Exception as error:
         if not subject:
             raise
@@ -162,4 +181,4 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"tvq: warning: {message}", file=sys.stderr)
+    tqdm.write(f"tvq: warning: {message}", file=sys.stderr)

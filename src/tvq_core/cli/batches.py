@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ..errors import warn
-from ..io import folders, formats, meshes, outputs
+from ..io import formats, meshes
 from ..io.diffusion import space
 from ..io.writing import is_whole
+from ..jobs import batch_of, folders
 
 # What a command reads beside images, and the suffix of each one's result.
 _VOLUMES = {
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format",
         metavar="SUFFIX",
-        help="that of the outputs, such as ome.zarr, if the output is a folder: for a folder, a "
+        help="the outputs' suffix, such as ome.zarr, if the output is a folder: for a folder, a "
         "quoted pattern, or all series of a file (default: each input's, or else ome.tif)",
     )
 
@@ -66,7 +67,7 @@ def each_file(
     """Yield the options of each input, but for those whose outputs are all there already."""
     further = _FURTHER.get(options.command, {})
 
-    def suffix(source: Path) -> str:
+    def suffix(source: Path) -> str | None:
         if options.command == "dti":  # Its output is a folder.
             return ""
         if options.format:
@@ -74,16 +75,14 @@ def each_file(
         if options.command in _OF_RAW_SCANS and source.suffix.lower() in formats.RAW_SCANS:
             return ".tif"
         matching = (new for old, new in further.items() if source.name.lower().endswith(old))
-        return next(matching, None) or folders.usual_suffix(source)
+        return next(matching, None)
 
     suffixes = [*formats.RAW_SCANS, *further]
-    sources, passed_over = folders.files_in(options.input, suffixes, options.output)
-    for path, reason in passed_over.items():
-        warn(f"{path} is passed over: {reason}.")
     each_series = "series" in options and options.series is None
-    pairings = folders.paired(sources, options.output, suffix, each_series)
-    with outputs.folder(options.output):
-        for source, series, output in pairings:
+    with batch_of(options.input, options.output, suffix, suffixes, each_series) as batch:
+        for path, reason in batch.passed_over.items():
+            warn(f"{path} is passed over: {reason}.")
+        for source, series, output in batch.pairings:
             single = copy.copy(options)
             single.input, single.output = source, output
             if not options.overwrite and all(map(is_whole, outputs_of(single))):

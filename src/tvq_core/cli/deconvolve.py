@@ -12,7 +12,8 @@ from ..io import Channel, ImageRecord
 from ..io.psfs import measured
 from ..io.psfs.blurs import Blurs, Grid, Kernel
 from ..io.psfs.optics import Mends, Optics, modelled
-from ..io.record import voxel_along
+from ..io.record import each_channel
+from ..jobs import Job
 from ..pipeline.arguments import check_spacing
 from ..tasks.restore.deconvolve import deconvolve
 from . import image_runs
@@ -69,37 +70,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=False)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, deconvolve and write."""
     switches = {name: getattr(options, name) for name in ("periodic", "ignore_saturated")}
 
     def keywords(record: ImageRecord, layout: dict[str, Any]) -> dict[str, Any]:
         blurs = _blurs(options, record, layout)
-        if blurs.notes and not options.quiet:
-            print(f"{options.input}: {' '.join(blurs.notes)}")
+        if blurs.notes:
+            shared.say(options, f"{options.input}: {' '.join(blurs.notes)}")
         return {"psf": blurs.psf, **switches}
 
-    return image_runs.run(options, deconvolve, keywords)
+    return image_runs.run(options, job, deconvolve, keywords)
 
 
 def _blurs(options: argparse.Namespace, record: ImageRecord, layout: dict[str, Any]) -> Blurs:
     axes = Axes(record.data.shape, layout["channel_axis"], layout["batch_axes"])
-    grid, count = _grid(options, record, axes), axes.shape[axes.channel[0]] if axes.channel else 1
+    grid, channels = _grid(options, record, axes), each_channel(record, layout["channel_axis"])
     if options.psf is not None:
-        return measured.from_file(options.psf, grid, count, bool(options.psf_as_given))
+        return measured.from_file(options.psf, grid, len(channels), bool(options.psf_as_given))
     if options.gaussian is not None:
         sigma = options.gaussian if options.gaussian[1:] else options.gaussian[0]
         return Blurs([Kernel.modelled(psf.gaussian, grid.letters, sigma, len(grid.letters))])
     if options.disc is not None:
         return Blurs([Kernel.modelled(psf.disc, "YX", options.disc)])
 
-    channels = [Channel()] * count
     if stated := options.widefield or options.confocal:
         modality = "widefield" if options.widefield else "confocal"
-        channels = [Channel(modality=modality, numerical_aperture=stated[0], emission=stated[1])]
-        channels *= count
-    elif len(record.channels) == count:
-        channels = list(record.channels)
+        channel = Channel(modality=modality, numerical_aperture=stated[0], emission=stated[1])
+        channels = (channel,) * len(channels)
     optics = Optics(
         numerical_aperture=options.aperture,
         refractive_index=options.refractive_index,
@@ -114,9 +112,8 @@ def _blurs(options: argparse.Namespace, record: ImageRecord, layout: dict[str, A
 
 
 def _grid(options: argparse.Namespace, record: ImageRecord, axes: Axes) -> Grid:
+    if not options.spacing:
+        return Grid.of_record(record, axes.spatial)
     letters = "".join(record.axes[axis] for axis in axes.spatial)
-    shape = [axes.shape[axis] for axis in axes.spatial]
-    if options.spacing:
-        sides = check_spacing(np.squeeze(options.spacing).tolist(), axes)
-        return Grid.of(letters, shape, sides, "µm")
-    return Grid.of(letters, shape, voxel_along(record, axes.spatial), record.unit)
+    sides = check_spacing(np.squeeze(options.spacing).tolist(), axes)
+    return Grid.of(letters, [axes.shape[axis] for axis in axes.spatial], sides, "µm")

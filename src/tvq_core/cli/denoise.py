@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..jobs import Job
 from ..tasks.restore.denoise import denoise
 from . import image_runs
 from . import options as shared
@@ -28,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, denoise and write."""
     given = {name: vars(options)[name] for name in ("time_axis", "stripes", "fill_hot_pixels")}
-    return image_runs.run(options, denoise, lambda *_: given)
+    return image_runs.run(options, job, denoise, lambda *_: given)

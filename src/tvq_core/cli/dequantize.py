@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from ..io import ImageRecord
+from ..jobs import Job
 from ..tasks.restore.dequantize import dequantize, usual_step
 from . import image_runs
 from . import options as shared
@@ -18,10 +19,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, dequantize and write."""
 
     def own(record: ImageRecord, _: Any) -> dict[str, Any]:
         return {"step": usual_step(record.data) if options.step is None else options.step}
 
-    return image_runs.run(options, dequantize, own)
+    return image_runs.run(options, job, dequantize, own)

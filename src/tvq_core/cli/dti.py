@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import shutil
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ import numpy as np
 from ..dti import fit
 from ..errors import InputError, warn
 from ..io import files, outputs, read_dwi, write_tensors
-from ..io.diffusion.space import read_volume, write_volume
+from ..io.diffusion.space import read_aligned, read_volume, write_volume
 from ..io.diffusion.tensors import CONVENTIONS, convention_for, directions_for
 from ..io.inputs import is_same, sparing
 from ..io.writing import claimed
+from ..jobs import Job
 from ..tasks.dti.measures import Spectrum
 from . import batches
 from . import options as shared
@@ -61,11 +63,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, fit and write."""
-    model, overwrite = shared.model(options), options.overwrite
+    keywords = shared.keywords(options, "max_b", "rician", "exclude", "robust", "scale_b")
+    overwrite = options.overwrite
     record = read_dwi(options.input, bval=options.bval, bvec=options.bvec, grad=options.grad)
-    mask = None if options.mask is None else record._aligned(options.mask)
+    mask = None if options.mask is None else read_aligned(record, options.mask)
     paths = paths_of(options)
     convention = convention_for(paths["tensor"], options.tensor_format)
     is_finished = all(files.as_path(path).exists() for path in paths.values())
@@ -74,10 +77,7 @@ def run(options: argparse.Namespace) -> str:
             claims.enter_context(claimed(path))
             # What an unfinished run left is compared with the result, once there is one.
             outputs.check_target(path, overwrite or not is_finished)
-        names = "max_b", "rician", "exclude", "robust", "scale_b"
-        keywords: dict[str, Any] = {name: getattr(options, name) for name in names} | {"mask": mask}
-        with shared.running(options) as running:
-            result = fit(record.data, **record.layout, **keywords, **model, **running)
+        result = job.solve(partial(fit, record.data, mask=mask), record.layout | keywords)
         spectrum = Spectrum(result.image, directions=True)
         maps: dict[str, Any] = {
             "fa": spectrum.anisotropy(),
@@ -95,8 +95,8 @@ def run(options: argparse.Namespace) -> str:
                 write_volume(drafts[name], maps[name], record, overwrite=False)
             due = [name for name in paths if overwrite or _is_due(name, paths[name], drafts[name])]
             with outputs.writing_all([paths[name] for name in due], overwrite) as partials:
-                for name, partial in zip(due, partials, strict=True):
-                    shutil.move(drafts[name], partial)
+                for name, place in zip(due, partials, strict=True):
+                    shutil.move(drafts[name], place)
     return f"{result.mask.sum()} voxels, {shared.describe(result)}"
 
 

@@ -2,29 +2,31 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..backend.arrays import Axes
-from ..backend.memory import is_lazy
 from ..errors import InputError
-from ..fields import SPD, Circle, Sphere, regularize
+from ..fields import SPD, regularize
 from ..io import ImageRecord, outputs, read_image, write_tensors
 from ..io.diffusion import tensors
 from ..io.diffusion.space import (
     Volume,
     check_name,
     is_volume,
+    on_voxels_of,
     own_format,
+    read_aligned,
     read_volume,
     write_volume,
 )
-from ..io.writing import check_output
+from ..jobs import Job, computed, evident_parameters
 from ..model.manifolds import MANIFOLDS, Manifold
 from ..tasks.fields import recognition
-from . import field_maps, lazy_runs
+from . import axis_options, field_maps
 from . import options as shared
 
 
@@ -42,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tensor-format",
         choices=list(tensors.CONVENTIONS),
-        help="that of a NIfTI file of 6 components, and of the output (default: inferred)",
+        help="the convention of NIfTI tensors, in the input and the output (default: inferred)",
     )
     parser.add_argument(
         "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
@@ -55,20 +57,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, regularize and write."""
     manifold = shared.chosen_kind(options, "manifold", MANIFOLDS)
     if options.input.suffix.lower() in field_maps.SUFFIXES:
-        return field_maps.run(options, manifold)
-    model = shared.model(options)
+        return field_maps.run(options, job, manifold)
+    keywords = shared.keywords(options)
     volume, found = read_volume(options.input) if is_volume(options.input) else None, None
     if volume and tensors.holds_tensors(volume) and manifold in (None, SPD()):
         found = tensors.as_tensors(volume, options.input, options.tensor_format)
-        record, manifold = found._describe(found.data), SPD()
+        record, manifold = on_voxels_of(found, found.data), SPD()
     elif volume and own_format(options.input):
-        record = volume._describe(volume.data)
+        record = on_voxels_of(volume, volume.data)
     else:
-        record = lazy_runs.read(options)
+        record = job.read()
     if manifold is None and volume:
         manifold = recognition.evident_manifold(volume.data)
     if manifold is None or (options.tensor_format and not found):
@@ -80,14 +82,13 @@ def run(options: argparse.Namespace) -> str:
         check_name(options.output)
         outputs.check_target(options.output, options.overwrite)
     else:
-        check_output(options.output, record, np.float32, options.overwrite)
+        job.check(computed(record))
     order, layout = _layout(options, record, manifold)
     field = record.data.transpose(order)
     grid = field.shape[: field.ndim - manifold._axes]
     manifold = _completed(options, manifold, field, layout)
     maps = {name: _map(getattr(options, name), volume, grid) for name in ("mask", "confidence")}
-    with shared.running(options) as running:
-        result = regularize(field, manifold, **maps, **layout, **model, **running)
+    result = job.solve(partial(regularize, field, manifold), keywords | maps | layout)
     image = result.image.transpose(np.argsort(order))
     if found and is_volume(options.output):
         # NIfTI has no place to name the frame of NRRD's tensors.
@@ -97,7 +98,7 @@ def run(options: argparse.Namespace) -> str:
     elif volume and own_format(options.output):
         write_volume(options.output, np.asarray(image), volume, options.overwrite)
     else:
-        lazy_runs.write(options, image, record, None, image.dtype)
+        job.write(image, computed(record), image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
     return f"{about}, {shared.describe(result)}"
 
@@ -106,17 +107,15 @@ def _completed(
     options: argparse.Namespace, manifold: Manifold, field: Any, layout: dict[str, Any]
 ) -> Manifold:
     """Return the manifold with what the values show, where no option says otherwise."""
-    if field.dtype.kind == "c" or field.ndim <= manifold._axes:
+    if field.ndim <= manifold._axes:
         return manifold
-    grid = range(field.ndim - manifold._axes)
-    if isinstance(manifold, Circle) and options.period is None:
-        angles = recognition.middle_of(field, grid) if is_lazy(field) else field
-        return Circle(recognition.scanner_period(angles) or manifold.period)
-    if isinstance(manifold, Sphere) and options.axial is None:
-        space = Axes(field.shape[:-1], None, layout["batch_axes"]).spatial
-        is_axial = recognition.has_arbitrary_signs(recognition.middle_of(field, grid), space)
-        return replace(manifold, axial=is_axial)
-    return manifold
+    grid = field.shape[: field.ndim - manifold._axes]
+    found = evident_parameters(
+        type(manifold), field, Axes(grid, None, layout["batch_axes"]).spatial
+    )
+    # Whether lengths are kept changes what the output means, so that takes the user's word.
+    unstated = (name for name in ("period", "axial") if getattr(options, name) is None)
+    return replace(manifold, **{name: found[name] for name in unstated if name in found})
 
 
 def _layout(
@@ -133,7 +132,7 @@ def _layout(
     if not (record.metadata.origin or record.voxel_size):
         names = "Q" * len(names)
     described = ImageRecord(grid, names.replace("C", "T").replace("S", "T"), record.voxel_size)
-    layout = shared.layout(options, described)
+    layout = axis_options.layout(options, described)
     return order, {name: layout[name] for name in ("batch_axes", "spacing")}
 
 
@@ -141,5 +140,5 @@ def _map(path: Path | None, volume: Volume | None, grid: tuple[int, ...]) -> Any
     if path is None:
         return None
     if volume and len(grid) > 2 and is_volume(path):
-        return np.broadcast_to(volume._aligned(path)[(..., *[None] * (len(grid) - 3))], grid)
+        return np.broadcast_to(read_aligned(volume, path)[(..., *[None] * (len(grid) - 3))], grid)
     return read_image(path).data

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,14 @@ from ..io import (
     write_piv,
 )
 from ..io.maps import ebsd, piv
+from ..jobs import Job
 from ..model.manifolds import Manifold
 from . import options as shared
 
 SUFFIXES = ebsd.SUFFIXES + piv.SUFFIXES
 
 
-def run(options: argparse.Namespace, manifold: Manifold | None) -> str:
+def run(options: argparse.Namespace, job: Job, manifold: Manifold | None) -> str:
     """Read, regularize and write."""
     # A table is written again with only its values changed, so nothing else in it is lost.
     with inputs.in_place(options.input):
@@ -38,30 +40,28 @@ def run(options: argparse.Namespace, manifold: Manifold | None) -> str:
         raise InputError(f"{options.output} must end in {', '.join(suffixes)} or .npy.")
     maps = {name: getattr(options, name) for name in ("mask", "confidence")}
     keywords = {name: read_image(path).data for name, path in maps.items() if path}
-    keywords |= shared.model(options) | ({"spacing": options.spacing} if options.spacing else {})
+    keywords |= shared.keywords(options) | ({"spacing": options.spacing} if options.spacing else {})
     if is_crystal:
-        return _crystals(options, manifold if isinstance(manifold, SO) else SO(), keywords)
-    return _flow(options, manifold if isinstance(manifold, Sphere) else Sphere(), keywords)
+        return _crystals(options, job, manifold if isinstance(manifold, SO) else SO(), keywords)
+    return _flow(options, job, manifold if isinstance(manifold, Sphere) else Sphere(), keywords)
 
 
-def _crystals(options: argparse.Namespace, manifold: SO, keywords: dict[str, Any]) -> str:
+def _crystals(options: argparse.Namespace, job: Job, manifold: SO, keywords: dict[str, Any]) -> str:
     record = read_ebsd(options.input)
     keywords = record.layout | keywords
     if manifold.symmetry:
         keywords["symmetries"] = dict.fromkeys(record.symmetries, manifold.symmetry)
-    with shared.running(options) as running:
-        result = regularize_phases(record.data, **keywords, **running)
+    result = job.solve(partial(regularize_phases, record.data), keywords)
     _write(options, result.image, write_ebsd, record)
     phases = (f"{record.names[n]} ({group})" for n, group in keywords["symmetries"].items())
     return f"{', '.join(phases)}, {shared.describe(result)}"
 
 
-def _flow(options: argparse.Namespace, manifold: Sphere, keywords: dict[str, Any]) -> str:
+def _flow(options: argparse.Namespace, job: Job, manifold: Sphere, keywords: dict[str, Any]) -> str:
     record = read_piv(options.input)
     manifold = replace(manifold, keep_lengths=options.keep_lengths is not False)
     keywords = {"spacing": record.spacing} | keywords
-    with shared.running(options) as running:
-        result = regularize(record.data, manifold, **keywords, **running)
+    result = job.solve(partial(regularize, record.data, manifold), keywords)
     _write(options, result.image, write_piv, record)
     return f"{manifold}, {shared.describe(result)}"
 

@@ -1,6 +1,7 @@
 """Compress a high dynamic range, so that shadows and highlights both show."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,7 @@ from ..errors import InputError
 from ..hdr import compress
 from ..io import read_image
 from ..io.record import for_other_values
-from ..io.writing import check_output
-from . import lazy_runs
+from ..jobs import Job
 from . import options as shared
 
 
@@ -26,24 +26,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser, common_model=False)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, compress and write."""
     record = read_image(options.input, series=options.series)
     layout = record.layout
     if layout.pop("batch_axes"):
         raise InputError(f"{options.input} is a series. Save one image or volume of it alone.")
     is_picture = options.output.suffix.lower() in (".png", ".jpg", ".jpeg")
-    like, dtype = for_other_values(record), np.uint8 if is_picture else np.float32
-    check_output(options.output, like, dtype, options.overwrite)
-    with shared.running(options) as running:
-        result = compress(
-            record.data,
-            strength=options.strength,
-            saturation=options.saturation,
-            **layout,
-            **running,
-        )
-    lazy_runs.write(options, result.image * (255 if is_picture else 1), like, None, dtype)
+    result = job.run(
+        partial(compress, record.data),
+        shared.keywords(options, "saturation") | layout,
+        for_other_values(record),
+        np.uint8 if is_picture else np.float32,
+        lambda result: result.image * (255 if is_picture else 1),
+    )
     if options.tol is None and options.max_iter is None:
         return "by the cosine transform"
     return f"{result.iterations} multigrid cycles"

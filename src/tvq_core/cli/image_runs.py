@@ -2,20 +2,17 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..backend.arrays import Axes
-from ..errors import InputError, warn
 from ..io import ImageRecord
-from ..io.kspace.inference import is_kspace
-from ..io.record import OTHER, SHORT_AXIS, resized
-from ..io.writing import check_output
+from ..jobs import Job
 from ..result import Result
-from . import lazy_runs
+from . import axis_options
 from . import options as shared
 
 
@@ -37,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     shared.add_model(parser)
     shared.add_guide(parser)
-    shared.add_layout(parser)
+    axis_options.add_arguments(parser)
     shared.add_running(parser)
     parser.add_argument(
         "--not-kspace",
@@ -49,64 +46,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(
     options: argparse.Namespace,
+    job: Job,
     task: Callable[..., Result],
     task_keywords: Callable[[ImageRecord, dict[str, Any]], dict[str, Any]] = lambda *_: {},
 ) -> str:
     """Read, restore and write. The `task_keywords` come of the record and its layout."""
-    model = shared.guided(options, shared.model(options))
-    record = lazy_runs.read(options)
-    _check_not_kspace(options, record)
-    check_output(options.output, record, options.dtype, options.overwrite)
-    layout = shared.layout(options, record)
-    _warn_of_short_axes(options, record)
-    with shared.running(options) as running:
-        keywords = task_keywords(record, layout)
-        result = task(record.data, **keywords, **model, **layout, **running)
-        like = resized(_as_stated(record, layout), result.image.shape)
-        is_relabelled = like.axes != record.axes
-        lazy_runs.write(
-            options, result.image, like, running["callback"], options.dtype, is_relabelled
-        )
-    if not options.quiet:
-        print(f"{options.input}: {_describe_axes(record.data.shape, layout | keywords)}")
+    keywords = shared.keywords(options)
+    remedy = "Reconstruct it with tvq mri. If it is an image, pass --not-kspace."
+    record = job.read(if_kspace=None if options.not_kspace else remedy)
+    record, layout = axis_options.arranged(options, record)
+    job.check(record, options.dtype)  # The task's own keywords may take a look at all the data.
+    keywords |= task_keywords(record, layout) | layout
+    result = job.run(partial(task, record.data), keywords, record, options.dtype)
+    shared.say(options, f"{options.input}: {_describe_axes(record.data.shape, keywords)}")
     return shared.describe(result)
-
-
-def _as_stated(record: ImageRecord, layout: dict[str, Any]) -> ImageRecord:
-    """Return the record with the axes that the options gave a role. Depth may still be a batch."""
-    axes, letters = (
-        Axes(record.data.shape, layout["channel_axis"], layout["batch_axes"]),
-        list(record.axes),
-    )
-    for axis in axes.batch:
-        if letters[axis] == "Q":
-            letters[axis] = OTHER if "T" in letters else "T"
-    if not (axes.channel and letters[axes.channel[0]] in "QZT" and record._channel_axis is None):
-        return replace(record, axes="".join(letters))
-    former, letters[axes.channel[0]] = letters[axes.channel[0]], "C"
-    sizes = {name: size for name, size in record.voxel_size.items() if name != former}
-    return replace(record, axes="".join(letters), voxel_size=sizes, channels=())
-
-
-def _check_not_kspace(options: argparse.Namespace, record: ImageRecord) -> None:
-    if record.data.dtype.kind == "c" and not options.not_kspace and is_kspace(record.data):
-        raise InputError(
-            f"{options.input} looks like k-space. Reconstruct it with tvq mri. If it is an image, "
-            "pass --not-kspace."
-        )
-
-
-def _warn_of_short_axes(options: argparse.Namespace, record: ImageRecord) -> None:
-    """Say so if an axis that may well hold channels is smoothed along, on nobody's word."""
-    if options.spacing or options.batch_axes is not None or options.channel_axis is not ...:
-        return
-    for axis, (name, length) in enumerate(zip(record.axes, record.data.shape, strict=True)):
-        if name == "Q" and 1 < length < SHORT_AXIS:
-            warn(
-                f"{options.input} does not say what its axis {axis} of length {length} holds, and "
-                f"it is taken for depth. Pass --channel-axis {axis} for channels, --batch-axes "
-                f"{axis} for time, or --channel-axis none if it is depth."
-            )
 
 
 def _describe_axes(shape: tuple[int, ...], layout: dict[str, Any]) -> str:

@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def versions() -> dict[str, str]:
-    """Return those of the system and of the packages that matter, and the number of threads."""
+    """Return the versions of the system and of the main packages, and the number of threads."""
     system = f"{platform.python_version()} on {platform.system()} {platform.machine()}"
     found = {"napari-tvq": __version__, "Python": system}
     for package in _ALWAYS + _OPTIONAL:

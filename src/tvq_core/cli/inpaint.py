@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import ImageRecord, read_image
+from ..jobs import Job
 from ..tasks.restore.inpaint import inpaint
 from . import image_runs
 from . import options as shared
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, fill in and write."""
 
     def own(record: ImageRecord, _: Any) -> dict[str, Any]:
@@ -38,4 +39,4 @@ def run(options: argparse.Namespace) -> str:
             raise InputError(f"{options.input} has no NaN to fill in. Name a mask with --missing.")
         return {}
 
-    return image_runs.run(options, inpaint, own)
+    return image_runs.run(options, job, inpaint, own)

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import meshes, outputs, read_image
+from ..jobs import Job
 from . import options as shared
 
 if TYPE_CHECKING:
@@ -45,16 +47,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser, common_model=False)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, match and write."""
     from ..shapes import match
 
     _check_output(options)
     first, second = (meshes.read_mesh(path) for path in (options.input, options.second))
-    settings = {name: getattr(options, name) for name in ("feature_weight", "bending", "max_faces")}
-    with shared.running(options) as running:
-        features = _features(options, first, second)
-        result = match(first, second, features=features, **settings, **running)
+    keywords = shared.keywords(options, "feature_weight", "bending", "max_faces")
+    features = _features(options, first, second)
+    result = job.solve(partial(match, first, second, features=features), keywords)
     _write(options.output, first, result, options.overwrite)
     return (
         f"{len(result.vertices)} vertices matched, energy {result.energy:.3g} with a lower bound "
@@ -88,7 +89,7 @@ def _write(path: Path, first: meshes.MeshRecord, result: "Match", overwrite: boo
         moved = result.positions, first.faces
         meshes.write_mesh(path, *moved, colours=first.colours, overwrite=overwrite)
         return
-    with outputs.writing(path, overwrite) as partial, partial.open("wb") as file:
+    with outputs.writing(path, overwrite) as draft, draft.open("wb") as file:
         if suffix == ".npz":
             np.savez(file, format=_FORMAT, faces=first.faces, **dataclasses.asdict(result))
             return

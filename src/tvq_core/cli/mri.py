@@ -1,6 +1,7 @@
 """Reconstruct an image from k-space."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,10 @@ import numpy as np
 from ..errors import warn
 from ..io import read_image, read_kspace
 from ..io.kspace.bart import aligned
-from ..io.writing import check_output
+from ..io.kspace.record import amended, coil_image_axes, reconstructed
+from ..jobs import Job
 from ..mri import reconstruct, zero_filled
 from ..tasks.mri.trajectories import UNITS
-from . import lazy_runs
 from . import options as shared
 
 _KEEP_PHASE = (".npy", ".cfl", ".hdr")
@@ -64,9 +65,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, reconstruct and write."""
-    model = shared.model(options)
+    model = shared.keywords(options)
     record = read_kspace(
         options.input,
         variable=options.variable,
@@ -77,17 +78,17 @@ def run(options: argparse.Namespace) -> str:
     )
     mask = None if options.mask is None else aligned(read_image(options.mask), record)
     changes = {"mask": mask, "shape": options.shape, "fft_axes": options.fft_axes}
-    record = record._amended(
-        **{name: value for name, value in changes.items() if value is not None}
+    record = amended(
+        record, **{name: value for name, value in changes.items() if value is not None}
     )
     shared_axes = options.shared_axes
     if options.spokes_per_frame is not None:
         shared_axes = shared_axes and [axis + 1 if axis >= 0 else axis for axis in shared_axes]
         record = record.binned(options.spokes_per_frame)
-    blank = np.empty((1,) * len(record._images().image_axes), np.float32)
-    check_output(options.output, record._describe(blank), None, options.overwrite)
-    if record.notes and not options.quiet:
-        print(f"{options.input}: inferred that {'; '.join(record.notes)}", flush=True)
+    blank = np.empty((1,) * len(coil_image_axes(record).image_axes), np.float32)
+    job.check(reconstructed(record, blank))
+    if record.notes:
+        shared.say(options, f"{options.input}: inferred that {'; '.join(record.notes)}")
 
     if options.zero_filled:
         image, about = zero_filled(record.data, **record.sampling), "zero-filled"
@@ -96,12 +97,11 @@ def run(options: argparse.Namespace) -> str:
     else:
         keywords = record.layout | model | _coils(options)
         keywords |= {} if shared_axes is None else {"shared_axes": shared_axes}
-        with shared.running(options) as running:
-            result = reconstruct(lazy_runs.spread(options, record.data), **keywords, **running)
+        result = job.solve(partial(reconstruct, job.spread(record.data)), keywords)
         image, about = result.image, shared.describe(result)
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
-    lazy_runs.write(options, image, record._describe(image), None)
+    job.write(image, reconstructed(record, image))
     return f"{' x '.join(map(str, image.shape))}, {about}"
 
 

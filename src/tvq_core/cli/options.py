@@ -1,26 +1,25 @@
 """The options that commands share: the tasks' keywords, with dashes."""
 
 import argparse
-import contextlib
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
 from ..auto.exponents import exponent_map
-from ..backend.kernels.threads import set_num_threads
 from ..errors import InputError
-from ..io import ImageRecord, files, read_image
+from ..io import files, read_image
 from ..io.formats import cfl
-from ..io.record import layout_with
+from ..jobs import Job
 from ..model.fidelities import FIDELITIES
 from ..model.parameters import by_name, parameters_of
 from ..model.priors import PRIORS, VariableTV
 from ..pipeline.devices import DEVICES
 from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
-from ..result import Callback, Progress, Result
+from ..result import Callback, Result
 from ..solvers import SOLVERS
 from ..tasks.restore.blur_task import Deconvolved
 from ..tasks.restore.denoise import Denoised
@@ -29,6 +28,9 @@ _KINDS: dict[str, Sequence[type]] = {"prior": PRIORS, "fidelity": FIDELITIES}
 _LARGEST = 1e30  # Single precision ends soon after.
 _UNBOUNDED = ("tol", "max_iter", "bounds")  # Any size of these has a meaning.
 _FILE_OR_VALUE = ("weight", "angles", "calibration", "trajectory")
+# The options that change nothing in a result.
+_INCIDENTAL = {"run", "input", "output", "format", "overwrite", "quiet", "not_kspace"}
+_INCIDENTAL |= {"scheduler", "threads", "device"}
 
 
 def add_model(
@@ -61,18 +63,6 @@ def add_kinds(parser: argparse.ArgumentParser, role: str, kinds: Sequence[type])
             form = {"nargs": "+", "type": int, "metavar": "AXIS"}
         about = f"[{', '.join(_owners(each.name, kinds))}] {each.help}".replace("%", "%%")
         group.add_argument(f"--{each.name.replace('_', '-')}", help=about, **form)
-
-
-def add_layout(parser: argparse.ArgumentParser) -> None:
-    """Add the options that overrule what a file says of its axes."""
-    group = parser.add_argument_group("axes (numbered from 0; taken from the file by default)")
-    group.add_argument(
-        "--channel-axis", type=or_none(int), default=..., metavar="AXIS", help="or none"
-    )
-    group.add_argument(
-        "--batch-axes", nargs="*", type=int, metavar="AXIS", help="axes to solve item by item"
-    )
-    group.add_argument("--spacing", nargs="+", type=float, help="the pixel size along the others")
 
 
 def add_series(parser: argparse.ArgumentParser) -> None:
@@ -157,6 +147,33 @@ def named_files(options: argparse.Namespace) -> dict[str, list[Path]]:
     return found
 
 
+def job_of(options: argparse.Namespace, callback: Callback | None) -> Job:
+    """Return the job of a command with one input. Its note names files without their folders."""
+    others = {name: paths for name, paths in named_files(options).items() if name != "input"}
+    given = {
+        name: value
+        for name, value in vars(options).items()
+        if name not in _INCIDENTAL and value not in (None, ...)
+    }
+    return Job(
+        source=options.input,
+        output=options.output,
+        series=getattr(options, "series", None),
+        parameters=given | {name: paths[0].name for name, paths in others.items()},
+        other_inputs=others,
+        overwrite=options.overwrite,
+        is_on_cluster=bool(getattr(options, "scheduler", None)),
+        callback=callback,
+    )
+
+
+def say(options: argparse.Namespace, line: str) -> None:
+    """Print a line above any progress bar, unless the command is to be quiet."""
+    if not options.quiet:
+        tqdm.write(line)
+        sys.stdout.flush()
+
+
 def _size_of(name: str, value: Any) -> float | None:
     """Return the magnitude of an option's value, if that is a number."""
     if isinstance(value, str) and name not in _FILE_OR_VALUE:
@@ -169,14 +186,15 @@ def _size_of(name: str, value: Any) -> float | None:
         return float("inf")
 
 
-def model(options: argparse.Namespace) -> dict[str, Any]:
-    """Return the keywords that `add_model` gave options for."""
-    keywords = {
-        name: vars(options)[name] for name in ("strength", "bounds", "overlap") if name in options
-    }
+def keywords(options: argparse.Namespace, *own: str) -> dict[str, Any]:
+    """Return a task's keywords for the shared options, and for its `own` of the same names."""
+    names = "strength", "bounds", "overlap", "tol", "max_iter", "device", *own
+    keywords = {name: getattr(options, name) for name in names if name in options}
+    if getattr(options, "solver", None):
+        keywords["solver"] = by_name(SOLVERS)[options.solver]()
     if getattr(options, "exact", None) is not None:
         keywords["exact"] = options.exact
-    if options.weight is not None:
+    if getattr(options, "weight", None) is not None:
         try:
             keywords["weight"] = float(options.weight)
         except ValueError:
@@ -185,7 +203,9 @@ def model(options: argparse.Namespace) -> dict[str, Any]:
     for role, kinds in _KINDS.items():
         if role in options and (chosen := chosen_kind(options, role, kinds)) is not None:
             keywords[role] = chosen
-    return keywords
+    return (
+        keywords | _guided(options.guide, keywords) if getattr(options, "guide", None) else keywords
+    )
 
 
 def add_guide(parser: argparse.ArgumentParser) -> None:
@@ -193,16 +213,14 @@ def add_guide(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--guide", type=Path, help="an image whose edges variable-tv is to allow")
 
 
-def guided(options: argparse.Namespace, keywords: dict[str, Any]) -> dict[str, Any]:
-    """Return the keywords of a model, with the exponents of any guide in their prior."""
-    if options.guide is None:
-        return keywords
+def _guided(path: Path, keywords: dict[str, Any]) -> dict[str, Any]:
+    """Return the keyword of a prior that has a guide's exponents."""
     prior = keywords.get("prior", VariableTV())
     if not prior._takes_exponents:
         raise InputError("--guide needs --prior variable-tv. Leave either out.")
-    guide = read_image(options.guide)
+    guide = read_image(path)
     roles = {name: guide.layout[name] for name in ("channel_axis", "batch_axes")}
-    return keywords | {"prior": prior._with_exponent(exponent_map(guide.data, **roles))}
+    return {"prior": prior._with_exponent(exponent_map(guide.data, **roles))}
 
 
 def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:
@@ -217,44 +235,6 @@ def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -
         owners, option = " or ".join(_owners(stray, kinds)), stray.replace("_", "-")
         raise InputError(f"--{option} does not apply to {name}. It needs --{role} {owners}.")
     return by_name(kinds)[name](**given)
-
-
-def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
-    """Return the file's layout as the options amend it. An axis that they name changes its role."""
-    channel, batch = record.layout["channel_axis"], record.layout["batch_axes"]
-    ndim = record.data.ndim
-    if options.batch_axes is not None:
-        batch = tuple(options.batch_axes)
-        channel = None if channel in [axis % ndim for axis in batch] else channel
-    if getattr(options, "channel_axis", ...) is not ...:
-        channel = options.channel_axis
-        if options.batch_axes is None and channel is not None:
-            batch = tuple(axis for axis in batch if axis != channel % ndim)
-    keywords = layout_with(record, channel, batch)
-    if options.spacing:
-        keywords["spacing"] = options.spacing if len(options.spacing) > 1 else options.spacing[0]
-    return keywords
-
-
-@contextlib.contextmanager
-def running(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
-    """Yield the keywords that `add_running` gave options for, with a progress bar on a terminal."""
-    from tqdm import tqdm
-
-    if options.threads is not None:
-        set_num_threads(options.threads)
-    shape = "{percentage:3.0f}%|{bar}| {elapsed}"
-    hidden = options.quiet or not sys.stderr.isatty()
-    with tqdm(total=1.0, bar_format=shape, leave=False, disable=hidden) as bar:
-
-        def advance(progress: Progress) -> None:
-            bar.update(progress.fraction - bar.n)
-
-        callback: Callback | None = None if hidden else advance
-        keywords = {name: getattr(options, name) for name in ("tol", "max_iter", "device")}
-        if getattr(options, "solver", None):
-            keywords["solver"] = by_name(SOLVERS)[options.solver]()
-        yield keywords | {"callback": callback}
 
 
 def describe(result: Result) -> str:

@@ -1,17 +1,16 @@
 """Split a grey image into classes of intensity, numbered from 0."""
 
 import argparse
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..io import read_image
 from ..io.record import for_other_values
-from ..io.writing import check_output
+from ..jobs import Job
 from ..labeling import segment
-from . import lazy_runs
 from . import options as shared
 
 
@@ -35,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, segment and write."""
     record = read_image(options.input, series=options.series)
     layout, first = record.layout, options.levels[0]
@@ -43,23 +42,13 @@ def run(options: argparse.Namespace) -> str:
         raise InputError(f"{options.input} has channels, but classes are of grey. Save one alone.")
     is_count = len(options.levels) == 1 and first % 1 == 0
     classes = int(first) if is_count else len(options.levels)
-    task_keywords: dict[str, Any] = {
-        "levels": classes if is_count else options.levels,
-        "seeds": options.seeds and read_image(options.seeds).data,
-        "robust": options.robust,
-    }
-    like = for_other_values(record)
+    seeds = options.seeds and read_image(options.seeds).data
+    task = partial(
+        segment, record.data, levels=classes if is_count else options.levels, seeds=seeds
+    )
+    keywords = shared.keywords(options, "isotropic", "robust") | layout
     dtype = np.uint8 if classes <= 2**8 else np.uint16 if classes <= 2**16 else np.int32
-    check_output(options.output, like, dtype, options.overwrite)
-    with shared.running(options) as running:
-        result = segment(
-            record.data,
-            isotropic=options.isotropic,
-            **task_keywords,
-            **layout,
-            **shared.model(options),
-            **running,
-        )
-    lazy_runs.write(options, result.image.astype(dtype), like, None, dtype)
+    like = for_other_values(record)
+    result = job.run(task, keywords, like, dtype, lambda result: result.image.astype(dtype))
     levels = ", ".join(f"{level:.4g}" for level in result.levels)
     return f"levels {levels}, {shared.describe(result)}"

@@ -1,18 +1,17 @@
 """Find the image behind any linear measurements, such as those of a single-pixel camera."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import checks
+from ..backend.arrays import placeholder
 from ..io import ImageRecord, files, read_image
 from ..io.record import guess_axes
 from ..io.text_tables import read_table
-from ..io.writing import check_output
+from ..jobs import Job, computed
 from ..tasks.restore.solve import solve
-from . import lazy_runs
 from . import options as shared
 
 
@@ -34,19 +33,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, solve and write."""
-    model = shared.model(options)
+    keywords = shared.keywords(options)
     is_text = options.input.suffix.lower() in (".txt", ".csv", ".tsv")
     data = read_table(options.input, "sample") if is_text else read_image(options.input).data
     matrix, shape = _operator(options.operator)
     shape = tuple(options.shape or shape)
-    like = ImageRecord(np.empty(checks.shape("--shape", shape), np.float32), guess_axes(shape))
-    check_output(options.output, like, None, options.overwrite)
-    with shared.running(options) as running:
-        result = solve(matrix, data, shape=shape, **model, **running)
-    lazy_runs.write(options, result.image, like, None)
-    return shared.describe(result)
+    like = computed(
+        ImageRecord(placeholder(checks.shape("--shape", shape), data.dtype), guess_axes(shape))
+    )
+    return shared.describe(job.run(partial(solve, matrix, data, shape=shape), keywords, like))
 
 
 def _operator(path: Path) -> tuple[Any, tuple[int, ...]]:

@@ -107,12 +107,11 @@ def _may_be_diffusion(path: Path) -> bool:
 def _volume(path: Path) -> tuple[str, list[str]]:
     volume = space.read_volume(path)
     lines = [_shape(volume.data), f"Voxel size: {_product(volume.spacing)} mm"]
-    has_table = volume._claims.table is not None or dwi.tables_beside(path)
     try:
         if tensors.holds_tensors(volume):
             convention = tensors.as_tensors(volume, path, None).convention
             return "diffusion tensors", [*lines, f"Convention: {convention}"]
-        if volume.data.ndim > 3 and has_table:
+        if volume.data.ndim > 3 and dwi.has_table(volume, path):
             bvals = dwi.with_table(volume, path, None, None, None).bvals
             shells = collections.Counter(np.sort(_SHELL_WIDTH * np.round(bvals / _SHELL_WIDTH)))
             counts = ", ".join(f"{count} at b = {b:g}" for b, count in shells.items())

@@ -2,6 +2,7 @@
 
 import argparse
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,12 +10,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..io import ImageRecord, SinogramRecord, read_image, read_sinogram
-from ..io.sinograms import with_flat
+from ..io.sinograms import with_flat, with_frames
 from ..io.text_tables import read_table
-from ..io.writing import check_output
+from ..jobs import Job, computed
 from ..tasks.tomography.screening import AngleUnit, in_degrees
 from ..tomography import FanBeam, reconstruct
-from . import lazy_runs
 from . import options as shared
 
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--angle-unit",
         choices=get_args(AngleUnit),
-        help="that of the angles (default: degrees, unless they look like radians)",
+        help="the angles' unit (default: degrees, unless they look like radians)",
     )
     group.add_argument(
         "--center", type=float, help="the detector at which the axis is seen (default: found)"
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PIXELS",
         help="from the source to the axis, from there to the detector, and between its elements",
     )
-    group.add_argument("--shape", nargs=2, type=int, help="that of a slice")
+    group.add_argument("--shape", nargs=2, type=int, help="the size of a slice")
     group.add_argument("--flat", type=Path, help="counts without a sample, as (..., detector)")
     group.add_argument("--dark", type=Path, help="counts without light")
     group.add_argument("--volume", action="store_true", help="regularize across the slices too")
@@ -54,31 +54,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_running(parser)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, reconstruct and write."""
-    model = shared.guided(options, shared.model(options))
+    keywords = shared.keywords(options, "center", "shape")
     record = read_sinogram(options.input)
-    like = ImageRecord(np.empty(record.data.shape, np.float32), "TZYX"[-record.data.ndim :])
-    check_output(options.output, like, np.float32, options.overwrite)
-    mend = "Pass --angle-unit radians, or --angle-unit degrees if the arc really is that small."
-    angles = in_degrees(_angles(options.angles, record), options.angle_unit, mend)
-    if options.flat:
-        dark = record._dark if record.dark is None else record.dark
-        record = replace(record, flat=read_image(options.flat).data, dark=dark)
-    if options.dark:
-        record = replace(record, dark=read_image(options.dark).data)
+    remedy = "Pass --angle-unit radians, or --angle-unit degrees if the arc really is that small."
+    angles = in_degrees(_angles(options.angles, record), options.angle_unit, remedy)
+    flat, dark = (path and read_image(path).data for path in (options.flat, options.dark))
+    record = with_frames(record, flat, dark)
     layout = with_flat(replace(record, angles=angles), str(options.input)).layout
     layout["batch_axes"] = layout["batch_axes"][: -1 if options.volume else None]
     if len(options.fan or ()) > 3:
         raise InputError("--fan takes two distances and a spacing at most.")
     geometry = options.fan and FanBeam(*options.fan)
-    with shared.running(options) as running:
-        scan_keywords = {"center": options.center, "geometry": geometry, "shape": options.shape}
-        result = reconstruct(
-            lazy_runs.spread(options, record.data), **layout, **scan_keywords, **model, **running
-        )
-    like = ImageRecord(result.image, like.axes)
-    lazy_runs.write(options, result.image, like, None)
+    like = computed(ImageRecord(record.data, "TZYX"[-record.data.ndim :]))
+    task = partial(reconstruct, job.spread(record.data), geometry=geometry)
+    result = job.run(task, keywords | layout, like)
     return f"centre {result.center:g}, {shared.describe(result)}"
 
 

@@ -2,6 +2,7 @@
 
 import argparse
 
+from ..jobs import Job
 from ..tasks.restore.zoom import zoom
 from . import image_runs
 from . import options as shared
@@ -17,7 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     shared.add_exact(parser, usual=True)
 
 
-def run(options: argparse.Namespace) -> str:
+def run(options: argparse.Namespace, job: Job) -> str:
     """Read, enlarge and write."""
     factor = options.factor if len(options.factor) > 1 else options.factor[0]
-    return image_runs.run(options, zoom, lambda *_: {"factor": factor, "kernel": options.kernel})
+    return image_runs.run(
+        options, job, zoom, lambda *_: {"factor": factor, "kernel": options.kernel}
+    )

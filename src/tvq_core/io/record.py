@@ -12,7 +12,6 @@ from .channels import Channel
 from .file_metadata import Metadata
 
 OTHER = "O"  # The letter of an axis that is neither space, time nor channels.
-SHORT_AXIS = 8  # Fewer planes than this are as likely to be channels as depth.
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +122,12 @@ def voxel_along(record: ImageRecord, axes: Sequence[int]) -> tuple[float, ...] |
         return None
     finest = min(record.voxel_size.values())
     return tuple(record.voxel_size.get(record.axes[axis], finest) for axis in axes)
+
+
+def each_channel(record: ImageRecord, axis: int | None) -> tuple[Channel, ...]:
+    """Return a channel for each index along an axis, or one for none. They may be blank."""
+    count = 1 if axis is None else record.data.shape[axis]
+    return record.channels if len(record.channels) == count else (Channel(),) * count
 
 
 def resized(record: ImageRecord, shape: tuple[int, ...]) -> ImageRecord:

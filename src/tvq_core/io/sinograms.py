@@ -12,6 +12,7 @@ from ..backend.arrays import as_numbers
 from ..errors import InputError, warn
 from ..tasks.tomography.screening import open_beam
 from . import files
+from .hdf5_stores import text
 from .images import read_image
 from .kspace.variables import read_dataset
 
@@ -37,7 +38,7 @@ class SinogramRecord:
     flat: NDArray[Any] | None = field(default=None, repr=False)
     dark: NDArray[Any] | None = field(default=None, repr=False)
     _is_raw: bool = field(default=False, repr=False)  # Whether the format is one for counts.
-    _dark: NDArray[Any] | None = field(default=None, repr=False)  # That of a file with no flat.
+    _dark: NDArray[Any] | None = field(default=None, repr=False)  # Unused until there is a flat.
 
     @property
     def layout(self) -> dict[str, Any]:
@@ -68,11 +69,20 @@ def read_sinogram(path: str | os.PathLike[str]) -> SinogramRecord:
         angles = np.linspace(0, 180, data.shape[-1], endpoint=False)
         if "theta" in group:
             angles = np.asarray(group["theta"], float)
-            if _text(group["theta"].attrs.get("units", "")).startswith("rad"):
+            if text(group["theta"].attrs.get("units", "")).lower().startswith("rad"):
                 angles = np.degrees(angles)
     if flat is None:
         return SinogramRecord(data, angles, _is_raw=True, _dark=dark)
     return SinogramRecord(data, angles, flat, dark)
+
+
+def with_frames(record: SinogramRecord, flat: Any = None, dark: Any = None) -> SinogramRecord:
+    """Return a scan with another flat or dark field. A flat brings the file's own dark into use."""
+    if flat is not None:
+        record = replace(
+            record, flat=flat, dark=record._dark if record.dark is None else record.dark
+        )
+    return record if dark is None else replace(record, dark=dark)
 
 
 def with_flat(record: SinogramRecord, name: str) -> SinogramRecord:
@@ -83,12 +93,11 @@ def with_flat(record: SinogramRecord, name: str) -> SinogramRecord:
         f"{name} holds raw counts, but no flat field. The counts beside the sample, {counts:g}, "
         "stand in for it, which may leave rings. Give the flat if there is one."
     )
-    flat = np.full((*record.data.shape[:-1], 1), counts)
-    return replace(record, flat=flat, dark=record._dark if record.dark is None else record.dark)
+    return with_frames(record, np.full((*record.data.shape[:-1], 1), counts))
 
 
 def is_data_exchange(path: Path) -> bool:
-    """Return whether a file is one."""
+    """Return whether a file holds a Data Exchange sinogram."""
     import h5py
 
     if not (path.name.lower().endswith(_SUFFIXES) and h5py.is_hdf5(path)):
@@ -98,7 +107,7 @@ def is_data_exchange(path: Path) -> bool:
 
 
 def _views_last(path: Path, dataset: Any) -> NDArray[Any]:
-    names = _text(dataset.attrs.get("axes", "theta:y:x")).split(":")
+    names = text(dataset.attrs.get("axes", "theta:y:x")).lower().split(":")
     array = as_numbers(f"{path}: {dataset.name}", read_dataset(dataset))
     if array.ndim == 2 and dataset.name.endswith(("white", "dark")):
         return np.asarray(array[..., None])
@@ -109,8 +118,3 @@ def _views_last(path: Path, dataset: Any) -> NDArray[Any]:
             "needs theta, y and x."
         )
     return np.asarray(array.transpose(names.index("y"), names.index("x"), views[0]))
-
-
-def _text(value: Any) -> str:
-    value = np.ravel(value)[0]
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).lower()

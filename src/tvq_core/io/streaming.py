@@ -18,18 +18,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import __version__
 from ..errors import InputError, warn
 from . import files, outputs
 
-_FORMAT = 1  # Of job.json.
-_FOLLOWING = {"tiles", "type", "choices", "pinhole"}  # What may differ between versions.
+_FORMAT = 2  # Of job.json.
 _LONGEST_NAME = 255  # In bytes, on the usual file systems.
-# Is told the fraction done. Returning true stops the writing.
-Watcher = Callable[[float], bool | None]
-
-
-class Stopped(Exception):
-    """The watcher asked to stop."""
+Watcher = Callable[[float], None]  # It is told the fraction done, and may raise to stop the work.
 
 
 @contextlib.contextmanager
@@ -40,7 +35,7 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
     """
     target = path.resolve()
     folder = _folder_of(target)
-    wanted = json.loads(json.dumps({"format": _FORMAT, **(job or {})}))
+    wanted = json.loads(json.dumps({"format": _FORMAT, "version": __version__, **(job or {})}))
     with outputs.failing_to_write(path):
         if (folder / "job.json").exists():
             is_outdated = _is_outdated(folder, wanted)
@@ -110,15 +105,15 @@ def _remove_tree(folder: Path) -> None:
 
 
 def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:
-    """Refuse another job. Return whether it is this one, but its finished tiles are of no use.
+    """Return whether another release began the job, and its finished tiles are of no use.
 
-    A stated weight gives the same tiles in every version. Automatic choices do not.
+    They are of use if they follow the same plan. Another job of this release is refused.
     """
     with files.reading(folder / "job.json", "job"):
         found = dict(json.loads((folder / "job.json").read_text(encoding="utf-8")))
     other = {key for key in {*found, *wanted} if found.get(key) != wanted.get(key)}
-    if "version" in other and not (other := other - {"version"}) - _FOLLOWING:
-        return bool(other) or "weight" not in wanted
+    if found.get("format") in range(1, _FORMAT + 1) and other & {"format", "version"}:
+        return other != {"version"} or "plan" not in found
     if other:
         raise InputError(
             f"{folder} holds an unfinished job that differs in {', '.join(sorted(other)[:6])}. Run "
@@ -156,8 +151,8 @@ def write_blocks(
     finished = itertools.count(len(done) + 1)
 
     def advance() -> None:
-        if watcher and watcher(next(finished) / image.npartitions):
-            raise Stopped
+        if watcher:
+            watcher(next(finished) / image.npartitions)
 
     _compute(tasks, advance)
 

@@ -16,8 +16,8 @@ from ..backend.memory import is_lazy, to_host
 from ..errors import InputError, collecting_warnings, warn
 from . import files, formats, inputs, outputs, streaming
 from .conversion import Conversion, OutOfRange
-from .diffusion.space import Volume
-from .kspace import KSpaceRecord
+from .diffusion.space import Volume, on_voxels_of
+from .kspace.record import KSpaceRecord, reconstructed
 from .metadata import imagej, privacy
 from .protocol import StreamedFormat, WritableFormat
 from .record import ImageRecord, guess_axes, with_note
@@ -74,8 +74,10 @@ def write_record(
     """Do as `write_image`. A lazy image has a `watcher`, and the same `job` resumes it."""
     data, format = as_numbers("image", image, lazy=True), formats.for_writing(path)
     raw: tuple[Path, ...] = ()
-    if isinstance(like, KSpaceRecord | Volume):
-        raw, like = like._sources, like._describe(data)
+    if isinstance(like, KSpaceRecord):
+        raw, like = like._sources, reconstructed(like, data)
+    elif isinstance(like, Volume):
+        raw, like = like._sources, on_voxels_of(like, data)
     with claimed(path), inputs.sparing(*raw):
         source = like or ImageRecord(data, guess_axes(data.shape))
         if data.shape != source.data.shape or data.ndim != len(source.axes):

@@ -1,1 +1,24 @@
-"""Read, run and write: once, for the command, the widgets and folders."""
+"""Read a file, run a task and write its result: for the commands and for the widgets' folders.
+
+These names are no promise to users.
+"""
+
+from .axes import UNNAMED, Role, Roles, named_axes, warn_of_guess
+from .folders import Pairing, batch_of
+from .job import Job, Stopped, computed, save
+from .manifolds import evident_parameters
+
+__all__ = [
+    "UNNAMED",
+    "Job",
+    "Pairing",
+    "Role",
+    "Roles",
+    "Stopped",
+    "batch_of",
+    "computed",
+    "evident_parameters",
+    "named_axes",
+    "save",
+    "warn_of_guess",
+]

@@ -15,7 +15,17 @@ from .. import inputs, outputs
 from ..files import as_path
 from ..formats import nifti
 from ..text_tables import Table, read_table
-from .space import Volume, check_name, own_format, read_volume, stem_of, storable, write_volume
+from .space import (
+    Volume,
+    check_name,
+    frame_axes,
+    on_voxels_of,
+    own_format,
+    read_volume,
+    stem_of,
+    storable,
+    write_volume,
+)
 from .stored import Claims
 
 _Name = str | os.PathLike[str]
@@ -80,7 +90,7 @@ def write_dwi(path: _Name, dwi: ArrayLike, *, like: DwiRecord, overwrite: bool =
     path, data = as_path(path), np.asarray(dwi)
     if not isinstance(like, DwiRecord) or data.shape != like.data.shape:
         raise InputError(f"like must be what read_dwi gave for a scan of shape {data.shape}.")
-    tables = {"bval": like.bvals[None], "bvec": (like.bvecs @ like._axes("bvec")).T}
+    tables = {"bval": like.bvals[None], "bvec": (like.bvecs @ frame_axes(like, "bvec")).T}
     beside = {path.with_name(f"{stem_of(path)}.{name}"): rows for name, rows in tables.items()}
     claims = Claims(np.column_stack([like.bvecs, like.bvals]))
     if own_format(path):
@@ -88,7 +98,7 @@ def write_dwi(path: _Name, dwi: ArrayLike, *, like: DwiRecord, overwrite: bool =
         return
     check_name(path)
     with inputs.sparing(*like._sources), outputs.writing_all([path, *beside], overwrite) as parts:
-        nifti.write(path, like._describe(storable(data, path)), parts[:1])
+        nifti.write(path, on_voxels_of(like, storable(data, path)), parts[:1])
         for part, rows in zip(parts[1:], beside.values(), strict=True):
             np.savetxt(part, rows, "%.10g")
 
@@ -122,7 +132,7 @@ def with_table(
             )
         values = read_table(Path(bval), "b-value")
         vectors = _in_named_order(Path(bvec), "direction", "xyz")
-        source, axes = f"{bval} and {bvec}", scan._axes("bvec")
+        source, axes = f"{bval} and {bvec}", frame_axes(scan, "bvec")
     try:
         values, vectors = check_table(values, vectors, data.shape[-1])
     except InputError as error:
@@ -130,6 +140,11 @@ def with_table(
     sources = *scan._sources, *(Path(name).resolve() for name in (bval, bvec, grad) if name)
     vectors = vectors @ axes.T
     return DwiRecord(data, scan.affine, values, vectors, _header=scan._header, _sources=sources)
+
+
+def has_table(volume: Volume, path: Path) -> bool:
+    """Return whether a gradient table is in a volume's header, or beside its file."""
+    return volume._claims.table is not None or bool(tables_beside(path))
 
 
 def tables_beside(path: Path) -> dict[str, Path]:

@@ -35,51 +35,54 @@ class Volume:
         """The size of a voxel along each axis."""
         return tuple(float(f"{size:.6g}") for size in np.linalg.norm(self.affine[:3, :3], axis=0))
 
-    def _axes(self, frame: Frame) -> NDArray[np.float64]:
-        """Return a frame's unit vectors in the scanner's coordinates, as columns."""
-        if frame == "scanner":
-            return np.eye(3)
-        left, _, right = np.linalg.svd(self.affine[:3, :3] / self.spacing)
-        axes: NDArray[np.float64] = left @ right
-        if frame == "bvec" and np.linalg.det(axes) > 0:
-            axes[:, 0] *= -1
-        return axes
 
-    def _describe(self, image: NDArray[Any]) -> ImageRecord:
-        """Return the record of another image on the same voxels."""
-        if image.shape[:3] != self.data.shape[:3]:
-            raise InputError(
-                f"The shape {image.shape} does not start with that of like, {self.data.shape[:3]}. "
-                "Pass the record that it was made from."
-            )
-        unit = nifti.unit_of(self._header)  # Most viewers would not overlay files in two units.
-        affine = _in_unit(self.affine, "mm", unit)
-        sides = (units.converted(side, "mm", unit) for side in self.spacing)
-        header = nifti.geometry_alone(self._header, affine)
-        metadata = Metadata(origin="nifti", affine=affine, nifti_header=header)
-        sizes = dict(zip("XYZ", sides, strict=True))
-        return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, metadata=metadata)
+def frame_axes(volume: Volume, frame: Frame) -> NDArray[np.float64]:
+    """Return a frame's unit vectors in the scanner's coordinates, as columns."""
+    if frame == "scanner":
+        return np.eye(3)
+    left, _, right = np.linalg.svd(volume.affine[:3, :3] / volume.spacing)
+    axes: NDArray[np.float64] = left @ right
+    if frame == "bvec" and np.linalg.det(axes) > 0:
+        axes[:, 0] *= -1
+    return axes
 
-    def _aligned(self, path: Path) -> NDArray[Any]:
-        """Read a map, such as a mask, and turn it to this volume's order of voxels."""
-        from nibabel import orientations
 
-        other = read_volume(path)
-        if other.data.size == np.prod(other.data.shape[:3]):
-            steps = np.linalg.solve(self.affine, other.affine)
-            turn = orientations.io_orientation(steps)  # type: ignore[no-untyped-call]
-            data = other.data.reshape(other.data.shape[:3])
-            steps = steps @ orientations.inv_ornt_aff(turn, data.shape)  # type: ignore[no-untyped-call]
-            data = orientations.apply_orientation(data, turn)  # type: ignore[no-untyped-call]
-            if data.shape == self.data.shape[:3]:
-                corners = np.vstack([np.diag(data.shape), np.ones(3)])
-                if abs(steps @ corners - corners).max() > 1:
-                    warn(f"{path} lies elsewhere in the scanner. It is laid voxel on voxel.")
-                return np.asarray(data)
+def on_voxels_of(volume: Volume, image: NDArray[Any]) -> ImageRecord:
+    """Return the record of another image on a volume's voxels."""
+    if image.shape[:3] != volume.data.shape[:3]:
         raise InputError(
-            f"{path} has shape {other.data.shape}, but the scan has {self.data.shape[:3]} voxels. "
-            "Resample it to the scan."
+            f"The shape {image.shape} does not start with that of like, {volume.data.shape[:3]}. "
+            "Pass the record that it was made from."
         )
+    unit = nifti.unit_of(volume._header)  # Most viewers would not overlay files in two units.
+    affine = _in_unit(volume.affine, "mm", unit)
+    sides = (units.converted(side, "mm", unit) for side in volume.spacing)
+    header = nifti.geometry_alone(volume._header, affine)
+    metadata = Metadata(origin="nifti", affine=affine, nifti_header=header)
+    sizes = dict(zip("XYZ", sides, strict=True))
+    return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, metadata=metadata)
+
+
+def read_aligned(volume: Volume, path: Path) -> NDArray[Any]:
+    """Read a map, such as a mask, and turn it to the volume's order of voxels."""
+    from nibabel import orientations
+
+    other = read_volume(path)
+    if other.data.size == np.prod(other.data.shape[:3]):
+        steps = np.linalg.solve(volume.affine, other.affine)
+        turn = orientations.io_orientation(steps)  # type: ignore[no-untyped-call]
+        data = other.data.reshape(other.data.shape[:3])
+        steps = steps @ orientations.inv_ornt_aff(turn, data.shape)  # type: ignore[no-untyped-call]
+        data = orientations.apply_orientation(data, turn)  # type: ignore[no-untyped-call]
+        if data.shape == volume.data.shape[:3]:
+            corners = np.vstack([np.diag(data.shape), np.ones(3)])
+            if abs(steps @ corners - corners).max() > 1:
+                warn(f"{path} lies elsewhere in the scanner. It is laid voxel on voxel.")
+            return np.asarray(data)
+    raise InputError(
+        f"{path} has shape {other.data.shape}, but the scan has {volume.data.shape[:3]} voxels. "
+        "Resample it to the scan."
+    )
 
 
 def is_nifti(path: Path) -> bool:
@@ -113,7 +116,7 @@ def write_volume(
 ) -> None:
     """Write data on the voxels of a volume. NIfTI has no place for the `claims`."""
     check_name(path)
-    record = like._describe(storable(data, path))
+    record = on_voxels_of(like, storable(data, path))
     with inputs.sparing(*like._sources), outputs.writing(path, overwrite) as partial:
         if format := own_format(path):
             format.write(partial, path.name, Stored(record.data, like.affine, claims or Claims()))

@@ -15,7 +15,16 @@ from ...tasks.dti.measures import check_tensors
 from .. import files, inputs, outputs
 from ..formats import nifti
 from . import mif
-from .space import Frame, Volume, check_name, own_format, read_volume, write_volume
+from .space import (
+    Frame,
+    Volume,
+    check_name,
+    frame_axes,
+    on_voxels_of,
+    own_format,
+    read_volume,
+    write_volume,
+)
 from .stored import Claims
 
 Convention = Literal["nifti", "fsl", "mrtrix", "dipy", "nrrd"]
@@ -90,11 +99,16 @@ def as_tensors(volume: Volume, path: Path, convention: Convention | None) -> Ten
     layout = CONVENTIONS[convention]
     frame = volume._claims.frame
     if frame is None or (is_given and convention != "nrrd"):
-        frame = volume._axes(layout.frame)
+        frame = frame_axes(volume, layout.frame)
     tensors = _turned(_matrices(data, layout), frame)
     return TensorRecord(
         tensors, volume.affine, convention, _header=volume._header, _sources=volume._sources
     )
+
+
+def tensors_on(scan: Volume, tensors: NDArray[Any]) -> TensorRecord:
+    """Return the record of tensors that were fitted to a scan."""
+    return TensorRecord(tensors, scan.affine, "nifti", _header=scan._header)
 
 
 def holds_tensors(volume: Volume) -> bool:
@@ -138,11 +152,11 @@ def write_tensors(
             raise InputError("like must be a record of read_dwi or read_tensors, or an affine.")
         like = Volume(given, np.asarray(like, float))
     rows, columns = layout.entries
-    data = _turned(given, like._axes(layout.frame).T)[..., rows, columns]
+    data = _turned(given, frame_axes(like, layout.frame).T)[..., rows, columns]
     if own_format(path):
         write_volume(path, data, like, overwrite, Claims(convention=convention))
         return
-    record = like._describe(data.reshape(*given.shape[:3], *layout.axes))
+    record = on_voxels_of(like, data.reshape(*given.shape[:3], *layout.axes))
     record.metadata.nifti_header["descrip"] = _MARK + convention
     if layout.axes == (1, 6):
         record.metadata.nifti_header.set_intent(_SYMMETRIC_MATRIX, (3,))
@@ -166,7 +180,7 @@ def convention_for(path: Path, wanted: Convention) -> Convention:
 
 def directions_for(convention: Convention, directions: NDArray[Any], like: Volume) -> NDArray[Any]:
     """Turn directions from the scanner's frame into that of a convention."""
-    return np.asarray(directions @ like._axes(_layout(convention).frame), directions.dtype)
+    return np.asarray(directions @ frame_axes(like, _layout(convention).frame), directions.dtype)
 
 
 def _layout(convention: Convention) -> _Layout:

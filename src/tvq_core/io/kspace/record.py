@@ -66,7 +66,7 @@ class KSpaceRecord:
         """The keywords for `tvq_core.mri.reconstruct`. A frame's step is the finest voxel's."""
         spacing = None
         if self.voxel_size:
-            images = self._images()
+            images = coil_image_axes(self)
             sizes = dict(zip(images.encoded, self.voxel_size, strict=True))
             solved = sorted(images.frames + images.encoded)
             spacing = tuple(sizes.get(axis, min(self.voxel_size)) for axis in solved)
@@ -85,7 +85,7 @@ class KSpaceRecord:
         """
         if self.trajectory is None:
             raise InputError("Only spokes along a trajectory can be binned. This scan is a grid.")
-        layout = self._layout()
+        layout = sample_axes(self)
         points = full_trajectory(self.trajectory, layout)
         binning = plan_frames(points, layout, spokes_per_frame)
         left = self.data.shape[binning.axis] - binning.spokes.size
@@ -95,7 +95,7 @@ class KSpaceRecord:
         if mask is not None:
             mask = binning.applied(layout.restore(fitted_mask(mask, layout)))
         calibration = self.calibration
-        if calibration is not None and calibration.ndim == len(self._images().shape):
+        if calibration is not None and calibration.ndim == len(coil_image_axes(self).shape):
             calibration = calibration[None]
         time: str | int = TIME if self._names and isinstance(self._names[0], int) else "phase"
         return replace(
@@ -118,63 +118,65 @@ class KSpaceRecord:
             return None
         return tuple(axis for axis, name in names.items() if name in _ONE_SLICE)
 
-    def _amended(self, **changes: Any) -> "KSpaceRecord":
-        """Return the record with changes, and without the geometry if they move the voxels."""
-        if "fft_axes" in changes or ("shape" in changes and self.trajectory is not None):
-            changes = {"voxel_size": None, "affine": None} | changes
-        if "fft_axes" in changes:
-            changes = {"shape": None} | changes
-        elif "shape" in changes and self.affine is not None and self.shape is not None:
-            lost = [
-                (old // 2 - new // 2)
-                for old, new in zip(self.shape, changes["shape"], strict=False)
-            ]
-            shift = np.eye(4)
-            shift[: len(lost), 3] = lost[::-1]
-            changes = {"affine": self.affine @ shift} | changes
-        return replace(self, **changes)
 
-    def _layout(self) -> KSpaceLayout:
-        most = None if self.trajectory is None else self.trajectory.ndim - 1
-        return KSpaceLayout.of(
-            self.data.shape, self.coil_axis, self.batch_axes, self.fft_axes, most
-        )
-
-    def _images(self) -> KSpaceLayout:
-        """Return the roles of the coil images' axes. Their lengths mean nothing."""
-        layout = self._layout()
-        count = len(layout.encoded) if self.trajectory is None else self.trajectory.shape[-1]
-        return layout.with_encoded((1,) * count)
-
-    def _describe(self, image: NDArray[Any]) -> ImageRecord:
-        """Return the record under which a reconstruction of this k-space is stored."""
-        images, layout = self._images(), self._layout()
-        kept = images.image_axes
-        others = [
-            axis for axis in range(self.data.ndim) if axis not in layout.encoded + layout.coil
+def amended(record: KSpaceRecord, **changes: Any) -> KSpaceRecord:
+    """Return the record with changes, and without the geometry if they move the voxels."""
+    if "fft_axes" in changes or ("shape" in changes and record.trajectory is not None):
+        changes = {"voxel_size": None, "affine": None} | changes
+    if "fft_axes" in changes:
+        changes = {"shape": None} | changes
+    elif "shape" in changes and record.affine is not None and record.shape is not None:
+        lost = [
+            (old // 2 - new // 2) for old, new in zip(record.shape, changes["shape"], strict=False)
         ]
-        names = iter(self._names[axis] if self._names else None for axis in others)
-        letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
-        batch_names = {axis: next(names) for axis in kept if axis not in letters}
-        for axis, name in batch_names.items():
-            letter = "Z" if name in ("slice", SLICE) and "Z" not in letters.values() else "T"
-            letters[axis] = "Q" if letter in letters.values() else letter
-        axes = "".join(letters[axis] for axis in kept)
-        sizes = dict(zip((letters[a] for a in images.encoded), self.voxel_size or (), strict=False))
-        is_described = self.affine is not None or self._names
-        metadata = Metadata(origin="scanner" if is_described else None, affine=self.affine)
-        if self.affine is not None:
-            sizes["Z"] = float(np.linalg.norm(self.affine[:3, 2]))
-        if self._names and isinstance(self._names[0], int):
-            encoded = (
-                range(3)
-                if self.trajectory is not None
-                else (self._names[a] for a in layout.encoded)
-            )
-            dimensions = batch_names | dict(zip(images.encoded, encoded, strict=False))
-            places: Any = [dimensions[axis] for axis in kept]
-            metadata = replace(metadata, origin="bart", bart_dimensions=places)
-        elif self._names:
-            slices = (kept.index(axis) for axis, name in batch_names.items() if name == "slice")
-            metadata = replace(metadata, slice_axis=next(slices, None))
-        return ImageRecord(image, axes, sizes, "mm" if sizes else None, metadata=metadata)
+        shift = np.eye(4)
+        shift[: len(lost), 3] = lost[::-1]
+        changes = {"affine": record.affine @ shift} | changes
+    return replace(record, **changes)
+
+
+def sample_axes(record: KSpaceRecord) -> KSpaceLayout:
+    """Return the roles of the axes of the samples."""
+    most = None if record.trajectory is None else record.trajectory.ndim - 1
+    return KSpaceLayout.of(
+        record.data.shape, record.coil_axis, record.batch_axes, record.fft_axes, most
+    )
+
+
+def coil_image_axes(record: KSpaceRecord) -> KSpaceLayout:
+    """Return the roles of the coil images' axes. Their lengths mean nothing."""
+    layout = sample_axes(record)
+    count = len(layout.encoded) if record.trajectory is None else record.trajectory.shape[-1]
+    return layout.with_encoded((1,) * count)
+
+
+def reconstructed(record: KSpaceRecord, image: NDArray[Any]) -> ImageRecord:
+    """Return the record under which a reconstruction of k-space is stored."""
+    images, layout = coil_image_axes(record), sample_axes(record)
+    kept = images.image_axes
+    others = [axis for axis in range(record.data.ndim) if axis not in layout.encoded + layout.coil]
+    names = iter(record._names[axis] if record._names else None for axis in others)
+    letters = dict(zip(images.encoded, "ZYX"[-len(images.encoded) :], strict=False))
+    batch_names = {axis: next(names) for axis in kept if axis not in letters}
+    for axis, name in batch_names.items():
+        letter = "Z" if name in ("slice", SLICE) and "Z" not in letters.values() else "T"
+        letters[axis] = "Q" if letter in letters.values() else letter
+    axes = "".join(letters[axis] for axis in kept)
+    sizes = dict(zip((letters[a] for a in images.encoded), record.voxel_size or (), strict=False))
+    is_described = record.affine is not None or record._names
+    metadata = Metadata(origin="scanner" if is_described else None, affine=record.affine)
+    if record.affine is not None:
+        sizes["Z"] = float(np.linalg.norm(record.affine[:3, 2]))
+    if record._names and isinstance(record._names[0], int):
+        encoded = (
+            range(3)
+            if record.trajectory is not None
+            else (record._names[a] for a in layout.encoded)
+        )
+        dimensions = batch_names | dict(zip(images.encoded, encoded, strict=False))
+        places: Any = [dimensions[axis] for axis in kept]
+        metadata = replace(metadata, origin="bart", bart_dimensions=places)
+    elif record._names:
+        slices = (kept.index(axis) for axis, name in batch_names.items() if name == "slice")
+        metadata = replace(metadata, slice_axis=next(slices, None))
+    return ImageRecord(image, axes, sizes, "mm" if sizes else None, metadata=metadata)

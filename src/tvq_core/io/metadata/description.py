@@ -7,7 +7,7 @@ format's own fields count for more, as another program may have changed them sin
 import dataclasses
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,13 @@ _GEOMETRY = "voxel_size", "unit", "time_step"
 _FIELDS = [field.name for field in dataclasses.fields(Channel)]
 
 
-def how_made(source: Path, parameters: dict[str, Any]) -> dict[str, Any]:
+def how_made(source: Path, parameters: Mapping[str, Any]) -> dict[str, Any]:
     """Return the note on how an output was made, from parameters in JSON's types."""
     return {
         "format": _MADE_FORMAT,
         "version": __version__,
         "input": source.name,
-        "parameters": parameters,
+        "parameters": dict(parameters),
     }
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ... import psf
 from ...errors import warn
 from ...psf.shape import half_widths
+from ..record import ImageRecord, voxel_along
 from ..units import LENGTHS, converted
 
 SPACE = "ZYX"  # The order of the axes in which PSFs are made.
@@ -25,6 +26,15 @@ class Grid(NamedTuple):
     letters: str
     shape: tuple[int, ...]
     sides: tuple[float, ...] | None
+
+    @classmethod
+    def of_record(cls, record: ImageRecord, space: Sequence[int]) -> "Grid":
+        """Return the grid of a file's image along some axes."""
+        letters, shape = (
+            "".join(record.axes[a] for a in space),
+            [record.data.shape[a] for a in space],
+        )
+        return cls.of(letters, shape, voxel_along(record, space), record.unit)
 
     @classmethod
     def of(

@@ -1,27 +1,21 @@
 """Pair the files of a folder, or of a pattern, with the outputs that they are to have."""
 
 import collections
+import contextlib
 import glob
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import InputError, collecting_warnings
-from . import formats
-from .images import series_of
-from .inputs import is_same
-from .protocol import WritableFormat
-from .zarr_stores import is_store
+from ..io import formats, outputs
+from ..io.images import series_of
+from ..io.inputs import is_same
+from ..io.protocol import WritableFormat
+from ..io.zarr_stores import is_store
 
 # Headers, gradient tables, sequences and detached samples.
 _COMPANIONS = (".hdr", ".hdr.gz", ".bval", ".bvec", ".b", ".seq", ".raw", ".raw.gz", ".dat")
-
-
-class Listing(NamedTuple):
-    """The `sources` that a folder has, and why each of its other entries is `passed_over`."""
-
-    sources: list[Path]
-    passed_over: dict[Path, str]
 
 
 class Pairing(NamedTuple):
@@ -32,19 +26,44 @@ class Pairing(NamedTuple):
     output: Path
 
 
+class Batch(NamedTuple):
+    """The `pairings` to run, and why each other entry of their folder is `passed_over`."""
+
+    pairings: list[Pairing]
+    passed_over: dict[Path, str]
+
+
+@contextlib.contextmanager
+def batch_of(
+    given: Path,
+    results: Path,
+    suffix: Callable[[Path], str | None] = lambda _: None,
+    further: Sequence[str] = (),
+    each_series: bool = True,
+) -> Iterator[Batch]:
+    """Yield the batch of an input, with a folder for its `results` that stays only if it is used.
+
+    Beside images, files with a `further` suffix are taken. An output has the `suffix` for its
+    source, or else the usual one.
+    """
+    sources, passed_over = _files_in(given, further, results)
+    pairings = _paired(sources, results, lambda path: _chosen(suffix(path), path), each_series)
+    with outputs.folder(results):
+        yield Batch(pairings, passed_over)
+
+
 def stands_for_several(path: Path) -> bool:
     """Return whether an input is a pattern, or a folder that is not itself an image."""
     is_pattern = not path.exists() and any(sign in str(path) for sign in "*?[")
     return is_pattern or (path.is_dir() and not is_store(path))
 
 
-def files_in(given: Path, further: Sequence[str] = (), results: Path | None = None) -> Listing:
-    """Return the files that an input stands for: images, or with a `further` suffix.
-
-    The folder of the `results` is not listed, should it lie among them.
-    """
+def _files_in(
+    given: Path, further: Sequence[str], results: Path
+) -> tuple[list[Path], dict[Path, str]]:
+    """Return the sources, and why each other entry is none. The `results` are not listed."""
     if not stands_for_several(given):
-        return Listing([given], {})
+        return [given], {}
     if given.is_dir():
         found = sorted(given.iterdir())
     else:
@@ -60,7 +79,7 @@ def files_in(given: Path, further: Sequence[str] = (), results: Path | None = No
         for path, reason in reasons.items()
         if reason and not _is_companion(path, stems) and (given.is_dir() or not path.is_dir())
     }
-    return Listing(sources, passed_over)
+    return sources, passed_over
 
 
 def _why_not(path: Path, suffixes: tuple[str, ...]) -> str | None:
@@ -79,7 +98,7 @@ def _is_companion(path: Path, stems: set[Path]) -> bool:
     return suffix.lower() in _COMPANIONS and path.with_name(path.name[: -len(suffix)]) in stems
 
 
-def paired(
+def _paired(
     sources: list[Path], folder: Path, suffix: Callable[[Path], str], each_series: bool
 ) -> list[Pairing]:
     """Name an output in `folder` for each source, or for `each_series` of one that has several."""
@@ -110,8 +129,10 @@ def _check_distinct(pairings: list[Pairing]) -> None:
         taken[name] = source
 
 
-def usual_suffix(source: Path) -> str:
-    """Return that of a source's output: its own, if that format can be written."""
+def _chosen(suffix: str | None, source: Path) -> str:
+    """Return an output's suffix. Unless one is given, it is the source's if that can be written."""
+    if suffix is not None:
+        return suffix
     format = formats.by_suffix().get(formats.suffix_of(source) or "")
     if format is None:
         return ".tif"

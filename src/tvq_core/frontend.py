@@ -23,7 +23,7 @@ from .io.metadata.description import channels_as_json, channels_from_json
 from .io.metadata.imagej import look_of
 from .io.psfs import measured
 from .io.psfs.blurs import SPACE, Blurs, Grid, Kernel
-from .io.psfs.optics import Mends, Optics, modelled
+from .io.psfs.optics import Optics, Remedies, modelled
 from .io.record import OTHER, each_channel, from_microscope, voxel_along, with_note, without_alpha
 from .io.sinograms import is_data_exchange, with_flat
 from .io.writing import is_whole

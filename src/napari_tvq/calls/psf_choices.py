@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from tvq_core import InputError, psf
-from tvq_core.frontend import Blurs, Grid, Kernel, Mends, Optics, measured, modelled
+from tvq_core.frontend import Blurs, Grid, Kernel, Optics, Remedies, measured, modelled
 from tvq_core.io import Channel
 
 from ..layers.axes import said_axes, voxel_of
@@ -15,7 +15,7 @@ from .script import data_of
 FROM_FILE = "From the file's optics"
 _USUAL_SIZE = 2.0  # In pixels.
 _USUAL_EMISSION = 520.0  # In nanometres: a green dye.
-_MENDS = Mends(
+_REMEDIES = Remedies(
     blur="Under Blur, choose your microscope, a recording of beads, or a Gaussian.",
     aperture="Type it under NA. It is written on the objective, as in 63x/1.4.",
     emission="Type it under Emission, such as 520 for a green dye, or one for each channel.",
@@ -74,9 +74,9 @@ class PsfChoice:
             depth=self.typed.get("depth"),
         )
         if self.kind == FROM_FILE or optics.emissions or all(c.emission for c in channels):
-            return modelled(channels, grid, optics, _MENDS)
+            return modelled(channels, grid, optics, _REMEDIES)
         green = [replace(c, emission=c.emission or _USUAL_EMISSION) for c in channels]
-        blurs = modelled(green, grid, optics, _MENDS)
+        blurs = modelled(green, grid, optics, _REMEDIES)
         return replace(blurs, notes=[*blurs.notes, "Emission is empty, so green was assumed."])
 
     def _numbers(self, name: str, label: str, example: str) -> list[float]:

@@ -21,7 +21,7 @@ DESCRIPTION = "tvq_description"  # The metadata that holds one, in JSON's types.
 _FORMAT = 1
 _PLUGIN = "napari-tvq"
 _MOST_SERIES = 16  # Of a file, that are compared with a layer.
-_USUAL_ORDER = "TCZYXS"  # That of the readers which put every file in one order.
+_USUAL_ORDER = "TCZYXS"  # Some readers put the axes of every file in this order.
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,7 @@ class Source:
 
     @property
     def voxel(self) -> Voxel:
-        """That of this level, along the axes that are solved together."""
+        """The voxel of this level, along the axes that are solved together."""
         return voxel_of(self.layers[0], self.spatial, self.factors)
 
     def channels(self, neighbours: Sequence[Any]) -> list[Channel]:

@@ -11,7 +11,7 @@ from ..backend.arrays import Axes
 from ..io import Channel, ImageRecord
 from ..io.psfs import measured
 from ..io.psfs.blurs import Blurs, Grid, Kernel
-from ..io.psfs.optics import Mends, Optics, modelled
+from ..io.psfs.optics import Optics, Remedies, modelled
 from ..io.record import each_channel
 from ..jobs import Job
 from ..pipeline.arguments import check_spacing
@@ -19,7 +19,7 @@ from ..tasks.restore.deconvolve import deconvolve
 from . import image_runs
 from . import options as shared
 
-_MENDS = Mends(
+_REMEDIES = Remedies(
     blur="Pass --psf with a recording of beads, or --widefield, --confocal, --gaussian or --disc.",
     aperture="Pass --aperture. It is written on the objective, as in 63x/1.4.",
     emission="Pass --emission in nm: one for all channels, or one for each.",
@@ -106,7 +106,7 @@ def _blurs(options: argparse.Namespace, record: ImageRecord, layout: dict[str, A
         sample_index=options.sample_index,
         depth=options.depth,
     )
-    blurs = modelled(channels, grid, optics, _MENDS)
+    blurs = modelled(channels, grid, optics, _REMEDIES)
     blurs.warn_if_coarse()
     return blurs
 

@@ -246,9 +246,9 @@ def describe(result: Result) -> str:
     effort = "one pass" if result.iterations == 1 else f"{result.iterations} iterations"
     count = result.hot_pixels if isinstance(result, Denoised) else None
     filled = f", hot or dead pixels filled: {count}" if count else ""
-    mended = result._in_words if isinstance(result, Deconvolved) else ""
+    corrections = result._in_words if isinstance(result, Deconvolved) else ""
     summary = f"{result.prior._label}, {weight}, {effort}{filled}"
-    return f"{summary}. {mended.removesuffix('.')}" if mended else summary
+    return f"{summary}. {corrections.removesuffix('.')}" if corrections else summary
 
 
 def _owners(parameter: str, kinds: Sequence[type]) -> list[str]:

@@ -48,7 +48,7 @@ class Conversion:
     def of(
         cls, dtype: np.dtype[Any], source: ImageRecord, is_stated: bool, marker: float | None
     ) -> "Conversion":
-        """Return that for an image which was made from a `source`. A user may have stated it."""
+        """Return the conversion of an image made from a `source`, to a type that may be stated."""
         span, counts = _span_within(source, dtype), source._stored_type.kind in "iu"
         is_picture = dtype.itemsize == 1 or not is_stated
         overshoot = span * (_OVERSHOOT_OF_PICTURE if is_picture else _OVERSHOOT)

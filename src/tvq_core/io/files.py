@@ -88,7 +88,7 @@ class Identity(NamedTuple):
 
     @classmethod
     def of(cls, path: Path) -> "Identity":
-        """Return that of a file as it is now, which may be absent."""
+        """Return the identity of a file as it is now, which may be absent."""
         try:
             with path.open("rb") as file:
                 status, start = os.fstat(file.fileno()), file.read(_COMPARED_BYTES)

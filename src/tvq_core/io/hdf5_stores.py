@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from . import files
-from .stored import as_array
+from .stored import as_array, whole_index
 
 _CHUNK_BYTES = 2**23  # Of a lazy array: few enough to browse it, and whole chunks of the file's.
 
@@ -135,26 +135,20 @@ class Datasets:
         chunks = (1,) * names.ndim + tuple(map(min, datasets[0].chunks or rows, size))
         return cls(path.resolve(), names, (*names.shape, *size), dtype, chunks)
 
-    @property
-    def ndim(self) -> int:
-        """How many axes there are."""
-        return len(self.shape)
-
     def array(self, lazy: bool) -> Any:
         """Return all of the samples, or a Dask array of them."""
         if not lazy:
-            return self[(slice(None),) * self.ndim]
+            return self[(slice(None),) * len(self.shape)]
         import dask.array
 
-        wanted = (1,) * self.names.ndim + ("auto",) * (self.ndim - self.names.ndim)
+        wanted = (1,) * self.names.ndim + ("auto",) * (len(self.shape) - self.names.ndim)
         chunks = dask.array.core.normalize_chunks(
             wanted, self.shape, _CHUNK_BYTES, self.dtype, self.chunks
         )
         return as_array(self, [self.path], chunks)
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
-        box = box if isinstance(box, tuple) else (box,)
-        box += (slice(None),) * (self.ndim - len(box))
+        box = whole_index(box, self.shape)
         picked = [range(length)[cut] for length, cut in zip(self.shape, box, strict=True)]
         spans = [each if isinstance(each, range) else range(each, each + 1) for each in picked]
         block, leading = np.empty([len(span) for span in spans], self.dtype), self.names.ndim

@@ -122,12 +122,12 @@ def _check(mesh: MeshRecord, subject: str) -> None:
     if (is_bad := ~np.isfinite(vertices).all(axis=1)).any():
         raise InputError(
             f"{subject} has a NaN or infinite coordinate, in vertex {is_bad.argmax()} (counted "
-            "from 0). Mend or remove that vertex."
+            "from 0). Correct or remove that vertex."
         )
     if (is_bad := ~((faces >= 0) & (faces < len(vertices)) & (faces == faces.round()))).any():
         raise InputError(
             f"{subject} has {len(vertices)} vertices, but face {is_bad.any(axis=1).argmax()} "
-            "(counted from 0) names one that is not there. Mend or remove that face."
+            "(counted from 0) names one that is not there. Correct or remove that face."
         )
     if colours is not None:
         has_shape = colours.shape[:-1] in ((), (len(vertices),)) and colours.shape[-1:] in (
@@ -215,7 +215,7 @@ def _from_obj(text: str, file: Path) -> MeshRecord:
         except ValueError:
             raise InputError(
                 f"{file}, line {number}: there must be 3 numbers or more after the {keyword}, but "
-                f"it reads {line.strip()[:60]!r}. Mend or remove that line."
+                f"it reads {line.strip()[:60]!r}. Correct or remove that line."
             ) from None
     vertices = np.array([row[:3] for row in rows]).reshape(-1, 3)
     colours = None

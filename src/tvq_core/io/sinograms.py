@@ -12,7 +12,7 @@ from ..backend.arrays import as_numbers
 from ..errors import InputError, warn
 from ..tasks.tomography.screening import open_beam
 from . import files
-from .hdf5_stores import text
+from .hdf5_stores import opened, text
 from .images import read_image
 from .kspace.variables import read_dataset
 
@@ -55,9 +55,7 @@ def read_sinogram(path: str | os.PathLike[str]) -> SinogramRecord:
         if not 2 <= plain.ndim <= 4:
             raise InputError(f"{path} has shape {plain.shape}, not (..., detector, angle).")
         return SinogramRecord(plain, np.linspace(0, 180, plain.shape[-1], endpoint=False))
-    import h5py
-
-    with files.reading(path, "Data Exchange"), h5py.File(path, "r") as file:
+    with files.reading(path, "Data Exchange"), opened(path) as file:
         if "exchange/data" not in file:
             raise InputError(f"{path} has no /exchange/data, so it is no Data Exchange file.")
         group = file["exchange"]
@@ -102,7 +100,7 @@ def is_data_exchange(path: Path) -> bool:
 
     if not (path.name.lower().endswith(_SUFFIXES) and h5py.is_hdf5(path)):
         return False
-    with files.reading(path, "HDF5"), h5py.File(path, "r") as file:
+    with files.reading(path, "HDF5"), opened(path) as file:
         return "exchange/data" in file
 
 

@@ -22,16 +22,11 @@ class Stored:
     dtype: np.dtype[Any]
     offset: int
 
-    @property
-    def ndim(self) -> int:
-        """How many axes there are."""
-        return len(self.shape)
-
     def array(self, lazy: bool) -> Any:
         """Return all of the samples, or a Dask array of them."""
         claimed = self.offset + math.prod(self.shape) * self.dtype.itemsize
         files.check_holds(claimed, self.path.stat().st_size)
-        return as_array(self, [self.path], cubic_chunks(self.ndim)) if lazy else self[...]
+        return as_array(self, [self.path], cubic_chunks(len(self.shape))) if lazy else self[...]
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
         with files.reading(self.path, "whole"):
@@ -40,9 +35,12 @@ class Stored:
     def __setitem__(self, box: tuple[slice, ...], block: NDArray[Any]) -> None:
         """Write run by run. Through a map of the file, a full disk would kill the process."""
         outer = max(
-            (axis for axis in range(self.ndim) if block.shape[axis] < self.shape[axis]), default=0
+            (axis for axis in range(len(self.shape)) if block.shape[axis] < self.shape[axis]),
+            default=0,
         )
-        strides = [self.dtype.itemsize * math.prod(self.shape[a + 1 :]) for a in range(self.ndim)]
+        strides = [
+            self.dtype.itemsize * math.prod(self.shape[a + 1 :]) for a in range(len(self.shape))
+        ]
         first = self.offset + sum(
             span.start * stride for span, stride in zip(box, strides, strict=True)
         )
@@ -53,6 +51,12 @@ class Stored:
                     first + sum(at * stride for at, stride in zip(index, strides, strict=False))
                 )
                 file.write(block[index].data)
+
+
+def whole_index(box: Any, shape: tuple[int, ...]) -> tuple[Any, ...]:
+    """Return an index that has an entry for each axis."""
+    given = box if isinstance(box, tuple) else (box,)
+    return given + (slice(None),) * (len(shape) - len(given))
 
 
 def raw_blocks(folder: Path, like: Any, is_new: bool, create: Callable[[Path], int]) -> Stored:
@@ -75,19 +79,13 @@ class Planes:
     leading: int
     read: Callable[[Sequence[tuple[int, ...]]], Iterator[NDArray[Any]]]
 
-    @property
-    def ndim(self) -> int:
-        """How many axes there are."""
-        return len(self.shape)
-
     def array(self, lazy: bool) -> Any:
         """Return all of the samples, or a Dask array of them."""
         chunks = (1,) * self.leading + self.shape[self.leading :]
         return as_array(self, [self.path], chunks) if lazy else self[()]
 
     def __getitem__(self, box: Any) -> NDArray[Any]:
-        box = box if isinstance(box, tuple) else (box,)
-        box += (slice(None),) * (self.ndim - len(box))
+        box = whole_index(box, self.shape)
         spans = [np.arange(length)[cut] for length, cut in zip(self.shape, box, strict=True)]
         indices = list(
             itertools.product(*(span.ravel().tolist() for span in spans[: self.leading]))

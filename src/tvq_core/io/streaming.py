@@ -180,11 +180,9 @@ def _compute(tasks: _Writes, advance: Callable[[], None]) -> None:
     """Compute blocks on the current cluster, or else on threads. Call `advance` after each."""
     import dask
 
-    with contextlib.suppress(ValueError):
-        client = None
-        client = (
-            sys.modules["distributed"].default_client() if "distributed" in sys.modules else None
-        )
+    client = None
+    with contextlib.suppress(KeyError, ValueError):  # There is no library, or no cluster.
+        client = sys.modules["distributed"].default_client()
     if client is not None:
         futures = client.get(tasks.all.dask, tasks.keys, sync=False)
         for future in sys.modules["distributed"].as_completed(futures):

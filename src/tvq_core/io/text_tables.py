@@ -134,13 +134,16 @@ class Table:
         """Return the error for a row that has too few or too many numbers."""
         text = self.lines[self.rows[row]].strip()[:60]
         return self.error(
-            row, f"there must be {count} numbers, but it reads {text!r}. Mend or remove that line."
+            row,
+            f"there must be {count} numbers, but it reads {text!r}. Correct or remove that line.",
         )
 
     def _fault_of(self, cell: str) -> str:
         if is_number(cell):
             return "has another decimal mark than the rest. Write it with no thousands separator."
-        return f"is not a number, as a {self._kind} file needs. Mend it, or start a comment with #."
+        return (
+            f"is not a number, as a {self._kind} file needs. Correct it, or start a comment with #."
+        )
 
     def _values_of(self, line: int) -> list[str]:
         """Return a line's cells. Words that end it are left out, as blanks split them unevenly."""

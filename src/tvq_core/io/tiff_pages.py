@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import files
-from .stored import as_array, cubic_chunks
+from .stored import as_array, cubic_chunks, whole_index
 
 
 class _Page(NamedTuple):
@@ -43,14 +43,8 @@ class Pages:
     full_shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
-    @property
-    def ndim(self) -> int:
-        """How many axes there are."""
-        return len(self.shape)
-
     def __getitem__(self, box: Any) -> NDArray[Any]:
-        box = box if isinstance(box, tuple) else (box,)
-        box += (slice(None),) * (self.ndim - len(box))
+        box = whole_index(box, self.shape)
         wanted = [range(length)[cut] for length, cut in zip(self.shape, box, strict=True)]
         shape = [len(span) for span in wanted if isinstance(span, range)]
         if 0 in shape:
@@ -129,7 +123,7 @@ def _fill(plane: NDArray[Any], wanted: list[NDArray[Any]], page: _Page, opened: 
 
 
 def _segments(tags: Any, wanted: list[NDArray[Any]]) -> Iterator[tuple[int, Any, Any]]:
-    """Yield each segment that is touched: its number, its part of the box, and that of itself."""
+    """Yield each segment that is touched: its number, its place in the box, and the part used."""
     sides = 1, 1, tags.rowsperstrip, tags.imagewidth
     if tags.is_tiled:
         sides = 1, tags.tiledepth, tags.tilelength, tags.tilewidth

@@ -102,7 +102,7 @@ def _read_header(file: BinaryIO, path: Path) -> _Header:
                 ) from None
             if count < 4 and key in ("transform", "dw_scheme"):
                 raise InputError(
-                    f"{path}, line {number}: {key} must be 4 numbers, not {count}. Mend that line."
+                    f"{path}, line {number}: {key} must be 4 numbers, not {count}. Correct it."
                 )
         header[key].append(value.strip())
     if missing := {"dim", "vox", "layout", "datatype", "file"} - set(header):

@@ -106,7 +106,7 @@ def _read_header(file: BinaryIO, path: Path) -> tuple[dict[str, Any], dict[str, 
         if ":" not in line:
             raise InputError(
                 f"{path}, line {number}: {line[:40]!r} has no colon after the name of a field. "
-                "Mend it, or start a comment with #."
+                "Correct it, or start a comment with #."
             )
         key, is_pair, value = line.partition(":=")
         if line.upper().startswith("DWMRI_") and not is_pair:  # Scripts may leave out the =.
@@ -132,7 +132,7 @@ def _read_samples(file: BinaryIO, header: dict[str, Any], path: Path) -> Any:
 
 
 def _six_components(data: NDArray[Any], kinds: list[str]) -> NDArray[Any]:
-    """Return any tensors as their upper triangles. Those of no confidence become zero."""
+    """Return any tensors as their upper triangles. Tensors of no confidence become zero."""
     if "3d-masked-symmetric-matrix" in kinds:
         return np.where(data[..., :1] >= 0.5, data[..., 1:], 0)
     if "3d-matrix" in kinds:
@@ -151,7 +151,7 @@ def _table(said: dict[str, str], sizes: list[int], path: Path) -> NDArray[Any] |
         except ValueError:
             raise InputError(
                 f"{path}: {key} must be {count} number{'s' * (count > 1)}, not {said[key]!r}. "
-                "Mend the header."
+                "Correct the header."
             ) from None
 
     vectors: list[NDArray[Any]] = []

@@ -24,7 +24,7 @@ _VOLUME_STACKS = range(401, 631)
 # Suffixes that say so too. A tilt series is a stack of images.
 _STACKS = (".mrcs", ".st", ".ali")
 _VOLUMES = (".rec", ".map", ".ccp4", ".map.gz")
-_MOST_COMPRESSION = 1032  # That of gzip.
+_MOST_COMPRESSION = 1032  # The most that gzip unpacks a byte to.
 _IMOD = b"IMOD"  # Its stamp, at byte 152. The lowest bit of the next word says if bytes are signed.
 
 
@@ -75,7 +75,7 @@ def _is_zipped(path: Path) -> bool:
 
 
 def _stored(path: Path, header: Any, shape: tuple[int, ...]) -> Stored | Planes:
-    """Return the samples. Those of a zipped file are one piece, as it is read from its start."""
+    """Return the samples. A zipped file is one piece, as it is read from its start."""
     dtype, offset = _dtype(path, header), header.nbytes + int(header.nsymbt)
     if not _is_zipped(path):
         return Stored(path.resolve(), shape, dtype, offset)

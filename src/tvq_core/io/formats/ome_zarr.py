@@ -134,7 +134,7 @@ def _about(folder: Path) -> Any:
 
 
 def _unread_attributes(store: Path, images: list[Any], levels: list[str]) -> set[str]:
-    """Return those of a multiscale image, and of its levels, that no record has."""
+    """Return the attributes of a multiscale image, and of its levels, that no record has."""
     of_image = {key for image in images for key, value in image.items() if value}
     of_levels = {key for name in levels for key in zarr_stores.attributes_of(store / name)}
     return (of_image | of_levels) - _WRITTEN_AGAIN

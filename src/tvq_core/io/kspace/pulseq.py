@@ -22,7 +22,7 @@ _ENCODED = 0.4  # Cycles across the field of view that an encoded axis spans, at
 _USUAL_FOV = 250.0  # Millimetres, for that test where the sequence states none.
 _FLAT = 1e-4  # An oblique plane of k-space is thinner than this share of its width.
 _CENTRE = 0.1  # The share of the radius of k-space that holds most of any object's signal.
-_DARKEST_CENTRE = 0.5  # Its least mean power, as a share of that of all samples.
+_DARKEST_CENTRE = 0.5  # The centre's least mean power, as a share of all samples' mean.
 # A sequence whose labels suit the scanner counts lines and samples against its ky and kx.
 _SCANNER_SIGNS = np.array([[-1], [-1], [1]])
 

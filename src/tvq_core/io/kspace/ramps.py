@@ -58,11 +58,11 @@ def off_trapezoid(
     """Regrid readouts that were taken under a gradient, and return them with their new space.
 
     `shift` is how far the receiver's frequency moved the field of view, as a share of it. That
-    is right on the flat top only, so the phase of the samples on the ramps is mended.
+    is right on the flat top only, so the phase of the samples on the ramps is corrected.
     """
     # A reference scan that never turns round is a gradient echo, with no samples on its ramps.
     is_even = not any(each.is_reversed for each in readouts if each.is_calibration)
-    mended, positions = [], []
+    corrected, positions = [], []
     for each in readouts:
         length = each.samples.shape[1]
         along = gradient.positions(length, space.size) * space.crop / space.grid
@@ -73,9 +73,9 @@ def off_trapezoid(
             along = steady = (np.arange(length) - each.centre) * space.crop / length
         kept = slice(each.discards[0], length - each.discards[1])
         samples = each.samples * np.exp(2j * np.pi * shift * (steady - along)).astype(np.complex64)
-        mended.append(each._replace(samples=samples[:, kept], discards=(0, 0)))
+        corrected.append(each._replace(samples=samples[:, kept], discards=(0, 0)))
         positions.append(along[kept])
-    regridded, size, step, notes = on_common_grid(mended, positions, 1.0)
+    regridded, size, step, notes = on_common_grid(corrected, positions, 1.0)
     shown_size, shown_fov = space.crop, space.crop * space.voxel
     return regridded, Space(size, shown_fov / step, shown_size, shown_fov), notes
 

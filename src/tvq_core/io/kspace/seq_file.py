@@ -51,7 +51,7 @@ class SeqFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         with files.reading(path, "Pulseq"), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Those of pypulseq are about playing old files.
+            warnings.simplefilter("ignore")  # pypulseq warns about playing old files.
             self._sequence = _parsed(path)
             blocks = map(self._sequence.get_block, self._sequence.block_events)
             self.lengths = [int(each.adc.num_samples) for each in blocks if each.adc is not None]

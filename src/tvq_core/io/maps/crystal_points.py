@@ -37,7 +37,9 @@ def phase_numbers(column: NDArray[Any], table: Table) -> NDArray[Any]:
     """Return a column of phases as integers, with 0 for an empty cell."""
     given = np.nan_to_num(column)
     if (is_bad := (given != given.round()) | (abs(given) >= 2**31)).any():
-        raise table.error(is_bad.argmax(), f"{column[is_bad][0]:g} is no phase's number. Mend it.")
+        raise table.error(
+            is_bad.argmax(), f"{column[is_bad][0]:g} is no phase's number. Correct it."
+        )
     return np.asarray(given, int)
 
 

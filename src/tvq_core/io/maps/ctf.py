@@ -102,7 +102,7 @@ def _crystals(header: list[str], path: Path) -> dict[int, Crystal]:
         if len(parts) < 4 or not parts[3].isdecimal() or not 1 <= int(parts[3]) <= len(_GROUPS):
             raise InputError(
                 f"{path}, line {number}: a phase must have its sides, its angles, its name and its "
-                "Laue group from 1 to 11, with tabs between them. Mend that line."
+                "Laue group from 1 to 11, with tabs between them. Correct that line."
             )
         cell = unit_cell(";".join(parts[:2]))
         name = parts[2] or f"phase {phase}"

@@ -73,7 +73,7 @@ def read_ebsd(path: str | os.PathLike[str]) -> EbsdRecord:
     if (stray := is_indexed & ~np.isin(points.phases, list(points.crystals))).any():
         raise points.table.error(
             stray.argmax(),
-            f"the header has no phase {points.phases[stray][0]}. Mend the one or the other.",
+            f"the header has no phase {points.phases[stray][0]}. Correct the one or the other.",
         )
     if not is_indexed.any():
         raise InputError(f"No point of {path} is indexed. Check its column of phases.")

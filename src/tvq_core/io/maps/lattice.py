@@ -66,6 +66,6 @@ def _steps(places: NDArray[Any], table: Table) -> tuple[NDArray[Any], float]:
     if (is_off := abs(counts - counts.round()) > _OFF_LATTICE).any():
         raise table.error(
             is_off.argmax(),
-            "that point is off the grid of the others. Mend it, or interpolate all onto a grid.",
+            "that point is off the grid of the others. Correct it, or interpolate all onto a grid.",
         )
     return counts.round().astype(int), float(f"{step:.6g}")

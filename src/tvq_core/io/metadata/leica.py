@@ -73,7 +73,7 @@ def is_packed(element: Element) -> bool:
 
 
 def dimensions(element: Element) -> list[Dimension]:
-    """Return those with several samples, the slowest first. Length runs from first to last."""
+    """Return the axes with several samples, the slowest first. A length spans first to last."""
     found = []
     for entry in element.iterfind(f"{_IMAGE}/Dimensions/DimensionDescription"):
         number, length, stride = (

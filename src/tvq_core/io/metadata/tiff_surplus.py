@@ -4,7 +4,7 @@ from typing import Any
 
 from . import description, ome_xml, tiff_tags
 
-# Those of tifffile's flags that stand for no metadata, or for what is read.
+# The flags of tifffile that stand for no metadata, or for what is read.
 UNDERSTOOD = {"uniform", "bigtiff", "volumetric", "imagej", "ome", "shaped", "geotiff", "gdal"}
 _OUR_NOTES = {"shape", "axes", "tvq", description.KEY}
 _DESCRIPTION = 270
@@ -20,7 +20,7 @@ _KEPT = {
 
 
 def of(file: Any, was_read: bool) -> str | None:
-    """Name it, for an open file of tifffile's."""
+    """Name what replacing a file would lose. The file is open in tifffile."""
     if len(file.series) > 1:
         return f"{len(file.series)} images"
     if file.is_ome and (surplus := ome_xml.surplus(file.ome_metadata, was_read)):

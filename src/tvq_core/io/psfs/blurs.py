@@ -53,7 +53,7 @@ class Grid(NamedTuple):
 
     @property
     def long_letters(self) -> str:
-        """Those of the axes that are longer than one, in the order of `SPACE`."""
+        """The letters of the axes that are longer than one, in the order of `SPACE`."""
         lengths = dict(zip(self.letters, self.shape, strict=True))
         return "".join(name for name in SPACE if lengths.get(name, 1) > 1)
 

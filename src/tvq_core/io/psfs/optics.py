@@ -12,7 +12,7 @@ from .blurs import SPACE, Blurs, Grid, Kernel, point
 _MODELS = {"widefield": psf.widefield, "confocal": psf.confocal}
 
 
-class Mends(NamedTuple):
+class Remedies(NamedTuple):
     """The sentences that tell a user how to give what a file does not."""
 
     blur: str
@@ -56,7 +56,7 @@ class Optics:
         ]
 
 
-def modelled(channels: Sequence[Channel], grid: Grid, optics: Optics, mends: Mends) -> Blurs:
+def modelled(channels: Sequence[Channel], grid: Grid, optics: Optics, remedies: Remedies) -> Blurs:
     """Return the PSFs of an image's channels, or say what is missing for them."""
     kernels, notes = [], []
     channels = optics.of_channels(channels)
@@ -66,7 +66,7 @@ def modelled(channels: Sequence[Channel], grid: Grid, optics: Optics, mends: Men
             kernels.append(point(grid))
             notes.append(f"No PSF for {name}, which is of transmitted light: it is only denoised.")
         else:
-            _check(channel, name, grid, mends)
+            _check(channel, name, grid, remedies)
             kernels.append(_kernel(channel, grid, optics))
             notes.append(
                 f"PSF: {channel.modality}, NA {channel.numerical_aperture:g}, "
@@ -76,20 +76,20 @@ def modelled(channels: Sequence[Channel], grid: Grid, optics: Optics, mends: Men
     return Blurs(kernels[:1] if is_shared else kernels, list(dict.fromkeys(notes)))
 
 
-def _check(channel: Channel, name: str, grid: Grid, mends: Mends) -> None:
+def _check(channel: Channel, name: str, grid: Grid, remedies: Remedies) -> None:
     if channel.modality is None:
-        raise InputError(f"Nothing says what blurred {name}. {mends.blur}")
+        raise InputError(f"Nothing says what blurred {name}. {remedies.blur}")
     if channel.modality not in _MODELS:
         raise InputError(
             f"There is no model of the PSF of {name}, whose imaging is '{channel.modality}'. "
-            f"{mends.blur}"
+            f"{remedies.blur}"
         )
     if channel.numerical_aperture is None:
-        raise InputError(f"The NA of {name} is not known. {mends.aperture}")
+        raise InputError(f"The NA of {name} is not known. {remedies.aperture}")
     if channel.emission is None:
-        raise InputError(f"The emission wavelength of {name} is not known. {mends.emission}")
+        raise InputError(f"The emission wavelength of {name} is not known. {remedies.emission}")
     if grid.sides is None:
-        raise InputError(f"The image has no voxel size in a unit of length. {mends.voxel}")
+        raise InputError(f"The image has no voxel size in a unit of length. {remedies.voxel}")
     if not {"Y", "X"} <= set(grid.letters) <= set(SPACE):
         raise InputError(
             f"A microscope's PSF needs the axes ZYX or YX, not {grid.letters}. Deconvolve the "

@@ -18,7 +18,7 @@ from .io.formats.hdf5 import holds_images
 from .io.formats.nifti import is_pair
 from .io.images import describe_image, read_to_suit, series_of
 from .io.kspace.inference import Ambiguity, has_peak
-from .io.kspace.record import coil_image_axes, sample_axes
+from .io.kspace.record import batch_labels, coil_image_axes, sample_axes
 from .io.metadata.description import channels_as_json, channels_from_json
 from .io.metadata.imagej import look_of
 from .io.psfs import measured
@@ -43,10 +43,16 @@ from .tasks.dti.measures import Spectrum
 from .tasks.fields import recognition
 from .tasks.fields.pictures import turn_colors
 from .tasks.mri.layout import KSpaceLayout
+from .tasks.restore.blur_task import Deconvolved
 from .tasks.restore.dequantize import usual_step
 from .tasks.shapes.mesh import at_vertices
 from .tasks.shapes.phantom import CELL, bent, meshed
 from .tasks.tomography.screening import in_degrees
+
+
+def corrections_in_words(result: Deconvolved) -> str:
+    """Return what a deconvolution corrected, as sentences."""
+    return result._in_words
 
 
 def value_ndim(manifold: Manifold) -> int:

@@ -47,7 +47,7 @@ def test_emissions_are_typed_in_the_order_of_the_layers(viewer, widget):
     widget.sources.layer.value, widget.sources.channels.value = red, [blue]
     widefield(widget)
     widget.psf.fields["wavelength"].value = "450 650"
-    of_blue, of_red = widget.call().keywords["psf"].read()
+    of_blue, of_red = widget.call().found_keywords["psf"].read()
     assert of_blue.max() > 2 * of_red.max()
 
 
@@ -87,5 +87,5 @@ def test_each_level_of_a_pyramid_gets_its_own_psf(viewer, widget):
     viewer.add_image([plane, plane[::2, ::2]], multiscale=True)
     widget.psf.kind.value, widget.psf.fields["size"].value = "Gaussian", "4"
     call = widget.call()
-    fine, coarse = (each.keywords["psf"].read() for each in (call, *call.coarser))
+    fine, coarse = (each.found_keywords["psf"].read() for each in (call, *call.coarser))
     assert coarse.max() == pytest.approx(4 * fine.max(), rel=0.05)

@@ -117,21 +117,20 @@ def evident_kind(layer: Any) -> type | None:
     return None if manifold is None else type(manifold)
 
 
-def evident(layer: Any) -> dict[type, dict[str, Any]]:
-    """Return the parameters that an image's values show, for each manifold that it may be on.
+def evident(layer: Any, kind: type) -> dict[str, Any]:
+    """Return the parameters that an image's values show, if they lie on a `kind` of manifold.
 
     No lazy data is read for this.
     """
     data = layer.data
     if not isinstance(data, np.ndarray) or data.dtype.kind not in "iuf":
         return {}
-    some = data[(slice(None, None, 1 + data.size // 2**23),) * 2]
-    found: dict[type, dict[str, Any]] = {fields.Circle: evident_parameters(fields.Circle, some, ())}
+    if kind is fields.Circle:
+        return evident_parameters(kind, data[(slice(None, None, 1 + data.size // 2**23),) * 2], ())
     vectors = np.moveaxis(data, 0, -1) if len(data) < data.shape[-1] else data
-    if 2 <= vectors.shape[-1] <= 3:
-        space = range(vectors.ndim - 1)[-3:]
-        found[fields.Sphere] = evident_parameters(fields.Sphere, vectors, space)
-    return {kind: parameters for kind, parameters in found.items() if parameters}
+    if kind is fields.Sphere and 2 <= vectors.shape[-1] <= 3:
+        return evident_parameters(kind, vectors, range(vectors.ndim - 1)[-3:])
+    return {}
 
 
 def of_image(layer: Any, manifold: Manifold) -> Call:

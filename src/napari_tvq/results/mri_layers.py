@@ -9,7 +9,7 @@ from napari.components import ViewerModel
 from numpy.typing import NDArray
 
 from tvq_core import Progress
-from tvq_core.frontend import central_block, coil_image_axes, sample_axes
+from tvq_core.frontend import batch_labels, central_block, coil_image_axes
 from tvq_core.io import KSpaceRecord
 
 from ..layers.kspace import LayerData
@@ -30,7 +30,7 @@ class Outputs:
         kept = images.image_axes
         order = [kept.index(axis) for axis in images.batch + images.frames + images.encoded]
         data, options, kind = self._layer(abs(values).transpose(order), suffix)
-        labels = [self._label(axis) for axis in images.batch] + ["time"] * len(images.frames)
+        labels = batch_labels(self._record) + ["time"] * len(images.frames)
         if labels and len(images.encoded) > 1:
             options["axis_labels"] = [*labels, *"zyx"[-len(images.encoded) :]]
         if values.dtype.kind == "c":
@@ -41,12 +41,6 @@ class Outputs:
             if order == sorted(order):
                 options["metadata"][ORIGIN] = origin
         return data, options, kind
-
-    def _label(self, axis: int) -> str:
-        """Return what a batch axis of the coil images holds."""
-        names, place = self._record._names, self._images.batch.index(axis)
-        name = names[sample_axes(self._record).batch[place]] if names else None
-        return name.replace("contrast", "echo") if isinstance(name, str) else "slice"
 
     def phase(self, angles: NDArray[Any]) -> LayerData:
         """Return the phase."""

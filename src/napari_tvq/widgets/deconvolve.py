@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QLabel
 
 from tvq_core import InputError, Result
 from tvq_core.errors import collecting_warnings, warn
-from tvq_core.frontend import Blurs, Callback, Grid, each_channel, is_lazy
+from tvq_core.frontend import Blurs, Callback, Grid, corrections_in_words, each_channel, is_lazy
 from tvq_core.io import Channel, ImageRecord
 from tvq_core.tasks.restore.deconvolve import for_crops
 
@@ -95,8 +95,8 @@ class DeconvolveWidget(PreviewPanel):
         psf = Deferred(lambda: Argument(lambda: blurs().psf, blurs().code))
         switches = self._switches(_is_real(source))
         amended = replace(call, layers=layers).with_keywords(psf=psf, **switches)
-        return amended.with_remark(
-            lambda result: " ".join([*blurs().notes, result._in_words]).strip()
+        return amended.with_remark(corrections_in_words).with_remark(
+            lambda _: " ".join(blurs().notes)
         )
 
     def keywords_for_files(self) -> Keywords:
@@ -133,12 +133,9 @@ class DeconvolveWidget(PreviewPanel):
         """Return what makes the PSFs for a source, once, in the background."""
         choice, grid = self.psf.choice(source.layers), _finest_grid(source)
         channels, factors = self._channels(source), source.factors[list(source.spatial)]
-        places = list(map(self._as_listed(source).layers.index, source.layers))
 
         def make() -> Blurs:
             blurs = choice.blurs(grid, channels)
-            if len(blurs.kernels) == len(places):
-                blurs = replace(blurs, kernels=[blurs.kernels[place] for place in places])
             if (factors == 1).all():
                 return blurs
             sides = (1.0,) * len(factors), tuple(factors.tolist())
@@ -146,13 +143,9 @@ class DeconvolveWidget(PreviewPanel):
 
         return functools.cache(make)
 
-    def _as_listed(self, source: Source) -> Source:
-        """Return a source with its channels in the viewer's order, as they are in their file."""
-        return replace(source, layers=tuple(sorted(source.layers, key=self.viewer.layers.index)))
-
     def _channels(self, source: Source) -> list[Channel]:
-        """Return what is known of each channel of a source, in the viewer's order."""
-        known, count = self._as_listed(source).channels(self.viewer.layers), _count_channels(source)
+        """Return what is known of each channel of a source."""
+        known, count = source.channels(self.viewer.layers), _count_channels(source)
         return known if len(known) == count else [Channel()] * count
 
     def _show_psf(self) -> None:

@@ -91,9 +91,8 @@ class FieldWidget(Panel):
         if (id(layer), kind) == self._suggested_for:
             return
         self._suggested_for = id(layer), kind
-        controls, values = self.manifold.parameters, dict[str, Any]()
-        if isinstance(layer, Image) and kind in (fields.Circle, fields.Sphere):
-            values = field_calls.evident(layer).get(kind, {})
+        controls = self.manifold.parameters
+        values = field_calls.evident(layer, kind) if isinstance(layer, Image) else {}
         for name, (before, suggested) in self._suggestions.items():
             if controls[name].value == suggested and not isinstance(layer, Vectors):
                 controls[name].value = before
@@ -122,7 +121,5 @@ class FieldWidget(Panel):
                 raise InputError("Arrows have no pixels to lay a map on. Set both maps to None.")
         else:
             call = field_calls.of_image(layer, manifold)
-        keywords = {
-            name: data_of(map_layer) for name, map_layer in maps.items()
-        } | self.model.keywords()
+        keywords = {name: data_of(each) for name, each in maps.items()} | self.model.keywords()
         return replace(call, keywords=call.keywords | keywords, inputs=[layer, *maps.values()])

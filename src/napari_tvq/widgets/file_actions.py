@@ -12,7 +12,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from tvq_core import jobs
-from tvq_core.backend.memory import is_lazy
+from tvq_core.frontend import is_lazy
 
 from ..calls.folder_runs import Outcome, Settings, run_folder
 from ..files.saving import record_of

@@ -150,6 +150,14 @@ def coil_image_axes(record: KSpaceRecord) -> KSpaceLayout:
     return layout.with_encoded((1,) * count)
 
 
+def batch_labels(record: KSpaceRecord) -> list[str]:
+    """Return a word for what each batch axis holds."""
+    names = (record._names[axis] if record._names else None for axis in sample_axes(record).batch)
+    return [
+        name.replace("contrast", "echo") if isinstance(name, str) else "slice" for name in names
+    ]
+
+
 def reconstructed(record: KSpaceRecord, image: NDArray[Any]) -> ImageRecord:
     """Return the record under which a reconstruction of k-space is stored."""
     images, layout = coil_image_axes(record), sample_axes(record)

@@ -17,7 +17,6 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tvq_core as tvq
 from tvq_core.errors import collecting_warnings
-from tvq_core.tasks.restore.denoise import choose_model
 
 WEIGHT = 0.1
 
@@ -122,13 +121,8 @@ def memory(_):
 def preview(device):
     header("A preview of 512 x 512", "Seconds")
     denoise, data = functools.partial(tvq.denoise, device=device), noisy(camera((512, 512)))
-    choice = choose_model(data)
-
-    def preview_once():
-        mended = choice.filled(data)
-        denoise(mended, choice.prior, weight=choice.weight(mended), fill_hot_pixels=False)
-
-    moved = seconds(preview_once)
+    plan = tvq.choose(tvq.denoise, data)
+    moved = seconds(lambda: denoise(data, plan=plan))
     row("The first, with all defaults", f"{seconds(lambda: denoise(data)):.3f}")
     row("After a move of the slider", f"{moved:.3f}")
 

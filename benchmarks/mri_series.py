@@ -125,9 +125,8 @@ def density_weights(device):
         ("The brain beats, 13 spokes", scenes.golden_angle("brain", "beats", 13, 0.01, side=64)),
     ]:
         result = mri.reconstruct(scan.kspace, **scan.layout, device=device)
-        stated = result.prior._with(_was_chosen=False)  # The automatic start needs true weights.
         again = functools.partial(
-            mri.reconstruct, scan.kspace, stated, maps=result.maps, **scan.layout
+            mri.reconstruct, scan.kspace, result.prior, maps=result.maps, **scan.layout
         )
         with mock.patch.object(Nufft, "density_weights", lambda _, taken: taken.astype("f4")):
             runs = [again(weight=k * result.weight, tol=1e-9, max_iter=200) for k in (1, 2, 4)]

@@ -4,35 +4,37 @@ import numpy as np
 import pytest
 
 import tvq_core as tvq
-from tvq_core.pipeline.driver import Controls, Task, run, settle
+from tvq_core.pipeline.driver import Task, run, settle
+from tvq_core.pipeline.request import Context
 from tvq_core.solvers.problem import Solution
 
 
 class Halving(Task):
     """Halves its data until the peak is below `tol`."""
 
-    def __init__(self, data, **keywords):
-        self.data, self.controls = np.asarray(data, float), Controls.among(keywords)
+    def __init__(self, data, tol, max_iter, **context):
+        plan = tvq.Plan("halve", tol=tol, max_iter=max_iter)
+        super().__init__(np.asarray(data, float), plan, Context(**context))
 
-    def pose(self, xp):
+    def state(self, xp):
         return xp.asarray(self.data)
 
-    def solve(self, posed, reporter, xp):
-        tol, most = self.controls.stopping
+    def solve(self, image, plan, reporter, xp):
+        tol, most = self.stopping
         for count in range(1, most + 1):
-            posed = posed / 2
-            state = Solution(posed, count, bool(posed.max() <= tol), float(posed.sum()), None)
+            image = image / 2
+            state = Solution(image, count, bool(image.max() <= tol), float(image.sum()), None)
             if reporter(count / most, state) or state.converged:
                 break
         return state
 
-    def result(self, posed, solution):
+    def result(self, state, plan, solution):
         return solution
 
-    def shown(self, posed, image):
+    def shown(self, state, image):
         return -image
 
-    def energy(self, posed, energy):
+    def energy(self, state, energy):
         return 10 * energy
 
 
@@ -55,7 +57,7 @@ def test_only_running_out_of_iterations_warns():
 
 
 def test_settling_does_not_solve():
-    assert settle(Halving([8], tol=1, max_iter=1, callback=pytest.fail)) == [8]
+    assert settle(Halving([8], tol=1, max_iter=1, callback=pytest.fail)).max_iter == 1
 
 
 @pytest.mark.parametrize("keywords", [{"device": "gpu"}, {"callback": 3}, {"max_iter": 0}])

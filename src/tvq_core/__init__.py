@@ -23,6 +23,8 @@ from .model.priors import (
     VariableTV,
     Wavelet,
 )
+from .pipeline.driver import choose
+from .pipeline.plan import Plan
 from .result import Progress, Result
 from .tasks.restore.blur_task import Deconvolved
 from .tasks.restore.deconvolve import deconvolve
@@ -55,12 +57,14 @@ __all__ = [
     "MumfordShah",
     "NoiseCurve",
     "Patches",
+    "Plan",
     "Poisson",
     "Progress",
     "ProxPrior",
     "Result",
     "VariableTV",
     "Wavelet",
+    "choose",
     "compat",
     "deconvolve",
     "denoise",

@@ -13,13 +13,14 @@ from .backend.forks import cached_property
 
 if TYPE_CHECKING:
     from .model.priors import Prior
+    from .pipeline.plan import Plan
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
     """A restored image, with the model that gave it and the solver's diagnostics.
 
-    Passing `prior` and `weight` back to the task reproduces `image`. A batch reports the worst
+    Passing `plan` back to the task reproduces `image`. A batch reports the worst
     (largest) `iterations`, `energy` and `gap` of its items. For lazy data, `image` and any map
     of weights are Dask arrays, and those and `converged` are ``None``.
 
@@ -31,6 +32,8 @@ class Result:
         The prior, with the parameters that were left at ``None`` filled in.
     weight
         The weight, `strength` included: a number, or a map that broadcasts against `image`.
+    plan
+        All that decided the result, with the corrections and the solver.
     iterations
         How many iterations the solver ran.
     converged
@@ -46,6 +49,7 @@ class Result:
     image: NDArray[Any] = field(repr=False)
     prior: Prior
     weight: float | NDArray[Any] = field(repr=False)
+    plan: Plan = field(repr=False)
     iterations: int | None
     converged: bool | None
     energy: float | None

@@ -10,7 +10,9 @@ from tests.gpu.host_kernels import HostKernel
 from tests.gpu.strict_cupy import memory
 from tests.scenes import noisy, scene
 from tvq_core import fields, mri, tomography
-from tvq_core.pipeline import devices, large, resources, tile_solver
+from tvq_core.pipeline import devices, resources, tile_solver, tiled_call
+from tvq_core.pipeline.image_call import ImageCall
+from tvq_core.pipeline.request import Context
 
 IMAGE = noisy(scene((512, 512))).astype(np.float32)
 QUICK = {"weight": 0.01, "tol": 1e-3}
@@ -27,7 +29,7 @@ ERRORS = [
 @pytest.fixture(autouse=True)
 def small_scale(cupy, monkeypatch):
     """Let a small image count as a large one."""
-    for module in (devices, large, tile_solver):
+    for module in (devices, tiled_call, tile_solver):
         monkeypatch.setattr(module, "LEAST_ITEM", 2**14)
     monkeypatch.setattr(devices, "_LEAST_SAMPLES", IMAGE.size)
     assert not devices.check_gpu().fault
@@ -128,9 +130,9 @@ def test_the_hosts_copy_takes_no_room_on_the_gpu(cupy, monkeypatch):
     monkeypatch.setattr(cupy.cuda.runtime, "memGetInfo", lambda: (3 * IMAGE.nbytes, 2**40))
 
     def most_samples(image):
-        spread = large.Spread({"": image}, large.Axes(image.shape, None, ()), (0, 1), 24, "auto")
+        call = ImageCall(None, image, tvq.Plan("denoise"), Context(), reach={0: 0, 1: 0}, cost=24)
         with pytest.warns(UserWarning, match="tiles"):
-            return spread.at_once(None)
+            return call._most_in_a_tile()
 
     assert most_samples(IMAGE) == 3 * IMAGE.nbytes // 48
     assert most_samples(cupy.asarray(IMAGE)) == 2 * IMAGE.nbytes // 48

@@ -12,11 +12,11 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QLabel
 
+import tvq_core
 from tvq_core import InputError, Result
 from tvq_core.errors import collecting_warnings, warn
 from tvq_core.frontend import Blurs, Callback, Grid, corrections_in_words, each_channel, is_lazy
 from tvq_core.io import Channel, ImageRecord
-from tvq_core.tasks.restore.deconvolve import for_crops
 
 from ..calls import durations
 from ..calls.folder_runs import Keywords
@@ -114,7 +114,7 @@ class DeconvolveWidget(PreviewPanel):
         return keywords
 
     def request(self) -> Request:
-        """Return the work of the preview. The weight is kept while the strength or view moves."""
+        """Return the work of the preview. The plan is kept while the strength or view moves."""
         source, keywords = self.settings()
         keywords |= self._switches(_is_real(source))
         strength, blurs = keywords.pop("strength", 1.0), self._blurs_of(source)
@@ -122,10 +122,17 @@ class DeconvolveWidget(PreviewPanel):
         data = [id(layer.data) for layer in source.layers]
         key = sample, data, keywords, self.psf.choice()
 
+        def choose() -> tuple[Any, tvq_core.Plan]:
+            psf, as_crop = blurs().psf, keywords | {"periodic": False}
+            return psf, tvq_core.choose(tvq_core.deconvolve, sample.read(), psf, **as_crop)
+
         def work(callback: Callback) -> list[Picture]:
-            solve = self.kept(key, lambda: for_crops(sample.read(), blurs().psf, **keywords))
-            sharp = solve(padded.read(), strength, callback)[region.within(padded)]
-            return overlays.restored(region, sharp, "preview")
+            psf, plan = self.kept(key, choose)
+            with collecting_warnings([]):  # The sample has shown what there is to say.
+                result = tvq_core.deconvolve(
+                    padded.read(), psf, plan=plan, strength=strength, callback=callback
+                )
+            return overlays.restored(region, result.image[region.within(padded)], "preview")
 
         return Request((key, region, strength), region, work)
 

@@ -10,7 +10,6 @@ from napari.components import ViewerModel
 
 import tvq_core
 from tvq_core.frontend import Callback
-from tvq_core.tasks.restore.denoise import Choice, Denoised, choose_model
 
 from ..calls import folder_runs
 from ..calls.script import Call
@@ -20,17 +19,6 @@ from ..results.overlays import Picture
 from ..results.preview import Request
 from .defect_controls import DefectControls
 from .preview_panel import PreviewPanel
-
-_CHOICE_DEPENDS_ON = (
-    "prior",
-    "fidelity",
-    "solver",
-    "channel_axis",
-    "batch_axes",
-    "spacing",
-    "stripes",
-    "fill_hot_pixels",
-)
 
 
 class DenoiseWidget(PreviewPanel):
@@ -87,26 +75,22 @@ class DenoiseWidget(PreviewPanel):
         return pictures
 
     def request(self) -> Request:
-        """Return the work of the preview."""
+        """Return the work of the preview. The plan is kept while the strength or the view moves."""
         source, keywords = self.settings()
         keywords.pop("time_axis", None)  # Its neighbours would make one frame many times as slow.
         region, padded, sample = self.previewed(source)
         residual, data = self.residual.value, [id(layer.data) for layer in source.layers]
         guided = self.guided(padded, keywords)
-        key = (region, keywords, residual, data, self.guide.value)
+        strength = keywords.pop("strength", 1.0)
+        key = (region, keywords, strength, residual, data, self.guide.value)
+
+        def choose() -> tvq_core.Plan:
+            return tvq_core.choose(tvq_core.denoise, sample.read(), **keywords)
 
         def work(callback: Callback) -> list[Picture]:
-            image, settings = padded.read(), dict(keywords)
-            mended = image
-            if "weight" not in settings:
-                choice = self._choose(sample, data, keywords)
-                mended = choice.filled(image)
-                weight = choice.weight(mended)
-                settings |= {"prior": choice.prior, "weight": weight, "fill_hot_pixels": False}
-            if guided:
-                exponent = guided.read().exponent
-                settings["prior"] = replace(settings["prior"], exponent=exponent)
-            result = tvq_core.denoise(mended, **settings, callback=callback).image
+            image, plan = padded.read(), self.kept((sample, data, keywords), choose)
+            plan = replace(plan, prior=guided.read()) if guided else plan
+            result = tvq_core.denoise(image, plan=plan, strength=strength, callback=callback).image
             inner = region.within(padded)
             if residual:
                 return overlays.residuals(region, (image - result)[inner], "residual preview")
@@ -114,13 +98,8 @@ class DenoiseWidget(PreviewPanel):
 
         return Request(key, region, work)
 
-    def _choose(self, sample: Source, data: list[int], keywords: dict[str, Any]) -> Choice:
-        """Return the automatic model, which is kept while only the strength or the view moves."""
-        relevant = {name: keywords[name] for name in _CHOICE_DEPENDS_ON if name in keywords}
-        return self.kept((sample, data, relevant), lambda: choose_model(sample.read(), **relevant))
 
-
-def _method(result: Denoised) -> str:
+def _method(result: tvq_core.Denoised) -> str:
     """Return the prior and the weight of a run, and how many pixels it filled."""
     terms = getattr(result.prior, "terms", [(1, result.prior)])
     names = " + ".join(dict.fromkeys(type(prior).__name__ for _, prior in terms))

@@ -84,6 +84,15 @@ class NoiseCurve:
         return np.asarray(functools.reduce(np.multiply.outer, along_axes))
 
 
+def check_channel_count(each: Sequence[Any], arranged: Array, spatial: int) -> None:
+    """Refuse what a plan holds for each channel, if the data has another number of channels."""
+    if len(each) != (count := arranged.shape[-1 - spatial]):
+        raise InputError(
+            f"The plan was made for {len(each)} channels, but the data has {count}. Check "
+            "channel_axis, or choose a plan for this data."
+        )
+
+
 def estimate_noise(
     image: ArrayLike, *, channel_axis: int | None = None, batch_axes: int | Sequence[int] = ()
 ) -> NoiseCurve | tuple[NoiseCurve, ...]:

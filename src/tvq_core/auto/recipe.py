@@ -17,15 +17,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backend.arrays import working_dtype
-from ..backend.memory import Array, module_of
+from ..backend.memory import Array
 from ..model.priors import TV, Huber, Prior
 from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import NoiseCurve, fit_curves
 from .outliers import find_outliers
-from .sampling import cut_tiles, local_level
+from .sampling import cut_tiles
 from .sure import Probed, Trial
+from .weight_rules import NoiseWeight
 
 USUAL_WEIGHT = 0.8  # The best k for TV on a typical picture, from which a search starts.
 _TRIAL_SAMPLES = 130_000
@@ -42,63 +42,22 @@ class Recipe:
     factors: tuple[float, ...]  # For each channel: k, times the powers of h and of the mix.
     is_local: bool = True  # Whether the data's pixels are the image's.
 
-    @property
-    def is_mapped(self) -> bool:
-        """Whether the weight differs from pixel to pixel."""
-        varies = self.model.data_term.fidelity._floor is not None or any(
-            curve.gain for curve in self.curves
-        )
-        return varies and self.is_local and bool(self.curves) and self._takes_maps
-
-    @property
-    def _takes_maps(self) -> bool:
-        return all(term._takes_maps for term in self.model.prior._priors)
-
     @classmethod
     def fixed(cls, model: Problem, weight: float) -> "Recipe":
         """Return the recipe that always gives one weight."""
         return cls(model, (), (weight,))
 
-    def weight(self, arranged: Array, strength: float = 1.0) -> float | Array:
-        """Return a number if one serves everywhere, else a map that broadcasts against the data."""
-        if not self.curves:
-            return strength * self.factors[0]
-        spatial, xp = self.model.ndim, module_of(arranged)
-        levels = np.array([curve.level for curve in self.curves])
-        typical = strength * self._at(levels.reshape(-1, *[1] * spatial))
-        dtype = np.float32 if 1e-25 < typical.max() < 1e25 else np.float64
-        if not self.is_mapped:
-            if np.ptp(typical) == 0:
-                return float(typical.max())
-            return xp.asarray(typical.astype(dtype))[(None,) * (arranged.ndim - typical.ndim)]
-        batch = arranged.shape[: -1 - spatial]
-        weight = xp.empty((*batch, len(typical), *arranged.shape[-spatial:]), dtype)
-        exact = np.result_type(working_dtype(arranged.dtype), dtype)
-        axes = [1 + axis for axis in self.model.prior._level_axes(arranged.shape[-spatial:])]
-        for index in np.ndindex(batch):
-            level = local_level(arranged[index].astype(exact, copy=False), axes)
-            xp.multiply(self._at(level), strength, out=weight[index])
-        return weight
+    @property
+    def rule(self) -> NoiseWeight | float:
+        """What a plan holds of its weight."""
+        factors = tuple(map(float, self.factors))
+        return NoiseWeight(self.curves, factors, self.is_local) if self.curves else factors[0]
 
-    def _at(self, levels: Array) -> Array:
-        """Return the weight at these intensities, which have their channels first."""
-        prior, weights = self.model.prior, []
-        xp = module_of(levels)
-        for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
-            sigma = curve(level)
-            weight = (
-                self.model.data_term.fidelity._typical_slope(sigma, level) * factor
-                if curve.sigma
-                else sigma
-            )
-            if curve.gain and not prior._is_filter:
-                weight *= xp.sqrt(curve.sigma / sigma)
-            weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
-        sigmas = [curve.sigma for curve in self.curves]
-        is_alike = prior.coupling != "separate" and max(sigmas) < 1.5 * min(sigmas)
-        if len(weights) == 1 or is_alike or prior._blends_channels or not self._takes_maps:
-            return (sum(weights[1:], weights[0]) / len(weights))[None]
-        return xp.stack(weights)
+    def weight(self, arranged: Array, strength: float = 1.0) -> float | Array:
+        """Return the weight of some data."""
+        if isinstance(rule := self.rule, float):
+            return strength * rule
+        return rule.weight(self.model.with_data_term(data=arranged), strength)
 
 
 def choose_recipe(

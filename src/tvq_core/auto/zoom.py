@@ -7,7 +7,7 @@ from ..backend.memory import Array, module_of, squared_norm
 from ..model.operators.shrinking import LowPass
 from ..model.priors import TGV, Prior
 from ..solvers.early_stop import EarlyStop
-from ..solvers.problem import Problem, Stopping
+from ..solvers.problem import Problem, Solver, Stopping
 
 _SOFT_RATIO = 0.6  # With this, TGV all but ignores jumps, which suits what a lens has blurred.
 _LEAST_SIDE = 32  # With fewer pixels along an axis, a rehearsal says too little.
@@ -17,10 +17,10 @@ _PATIENCE = 3  # How many times the usual rounds stand for solving to the end.
 _WORTH_THE_WAIT = 0.977  # What is then left of the error, at most: a gain of 0.1 dB.
 
 
-def rehearsed_prior(problem: Problem) -> Prior:
+def cross_validated(problem: Problem) -> tuple[Prior, Solver | None]:
     """Return the problem's own prior if it is best solved to the end, as it is for a drawing.
 
-    Otherwise return it, or a softer one, marked as chosen: that is one for `EarlyStop`.
+    Otherwise return it, or a softer one, with `EarlyStop` as its solver.
     """
     operator, data = problem.data_term.operator, problem.data
     assert isinstance(operator, LowPass)
@@ -30,14 +30,14 @@ def rehearsed_prior(problem: Problem) -> Prior:
     ]
     halved = [length for length, step in zip(item.shape[1:], steps, strict=True) if step > 1]
     if min(halved, default=0) < _LEAST_SIDE or not suits_early_stop(problem):
-        return problem.prior
+        return problem.prior, None
     side = max(round(_MOST_PIXELS ** (1 / problem.ndim)), 2)
     small = tuple(min(n, side) // step for n, step in zip(item.shape[1:], steps, strict=True))
     shape = tuple(length * step for length, step in zip(small, steps, strict=True))
     middle = (slice((n - m) // 2, (n + m) // 2) for n, m in zip(item.shape[1:], shape, strict=True))
     truth = item[(slice(None), *middle)].astype(working_dtype(data.dtype))
     if _is_drawn(truth):  # Shrinking a small drawing once more would leave too little of it.
-        return problem.prior
+        return problem.prior, None
     shrinking = type(operator)(small, shape)
     trial = problem.with_data_term(data=shrinking.forward(truth), operator=shrinking)
 
@@ -49,8 +49,8 @@ def rehearsed_prior(problem: Problem) -> Prior:
     errors = {prior: error(prior, rounds) for prior in (sharp, soft)}
     best = min(errors, key=errors.__getitem__)
     if error(sharp, _PATIENCE * rounds) <= _WORTH_THE_WAIT * errors[best]:
-        return sharp
-    return best._with(_was_chosen=True)
+        return sharp, None
+    return best, EarlyStop()
 
 
 def _is_drawn(image: Array) -> bool:

@@ -1,7 +1,6 @@
 """Find which point of one closed surface went where on another."""
 
 import argparse
-import dataclasses
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -91,7 +90,8 @@ def _write(path: Path, first: meshes.MeshRecord, result: "Match", overwrite: boo
         return
     with outputs.writing(path, overwrite) as draft, draft.open("wb") as file:
         if suffix == ".npz":
-            np.savez(file, format=_FORMAT, faces=first.faces, **dataclasses.asdict(result))
+            arrays = {name: value for name, value in vars(result).items() if name != "plan"}
+            np.savez(file, format=_FORMAT, faces=first.faces, **arrays)
             return
         columns = [np.arange(count), result.vertices, first.vertices, result.positions]
         columns += [

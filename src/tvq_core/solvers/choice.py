@@ -28,3 +28,8 @@ def fastest(problem: Problem) -> Solver:
     differences = [prior for prior in problem.prior._priors if prior._form is Form.DIFFERENCES]
     needs_admm = any(is_diagonal or not prior._convex for prior in differences)
     return ADMM() if needs_admm else ProximalGradient()
+
+
+def named_solver(problem: Problem) -> Solver | None:
+    """Return the fastest for a plan to name. A denoiser minimizes nothing, and so has none."""
+    return None if problem.prior._is_local or problem.prior._has_filter else fastest(problem)

@@ -13,6 +13,7 @@ from ..backend.memory import Array, move
 from ..model.fidelities import L2, Fidelity
 from ..model.operators.base import Operator
 from ..model.operators.encoding import Encoding
+from ..model.penalties import Penalty
 from ..model.priors import Prior
 
 Bounds = tuple[float, float]
@@ -106,6 +107,7 @@ class Problem:
     weight: float | Array
     domain: Domain
     exponents: Array = None
+    penalties: tuple[Penalty, ...] = ()
 
     @property
     def data(self) -> Array:

@@ -17,7 +17,7 @@ from ..backend.kernels.fusion import fused
 from ..backend.kernels.threads import in_pieces
 from ..backend.memory import Array, module_of, to_host
 from ..errors import out_of_range
-from ..model.fidelities import Poisson
+from ..model.penalties import Sparsity
 from ..model.priors.sums import Joined
 from .engine.fits import Measured
 from .engine.splitting import Splitting
@@ -30,10 +30,6 @@ _RELAXATION = 1.7
 _THRESHOLD = 0.15  # That of the prior's prox, as a share of the image's peak.
 _DATA_STEP = 6.0  # Of the prior's step, over the length of the PSF as a vector.
 _BOUNDS_STEP = 1.5  # Of the prior's step.
-# A price on light above the lower bound, as a share of the weight. A blur hardly tells haze from
-# beyond the border from a faint veil inside it, and the price decides against the veil.
-_PRICE_OF_LIGHT = 0.7
-_PRICE_OF_COUNTS = 0.25  # Under `Poisson`, a price dims what is bright too.
 _CHANGE = 2e-2  # The relative change at which to stop.
 _LEAST_ITERATIONS = 10
 _REPORT_EVERY = 4  # A report costs most of an iteration.
@@ -83,8 +79,7 @@ class _State:
         self._bounds = [
             [(bound - origin) / fit.unit for bound in split.bounds] for origin in origins
         ]
-        is_counted = isinstance(problem.data_term.fidelity, Poisson)
-        price = _PRICE_OF_COUNTS if is_counted else _PRICE_OF_LIGHT
+        price = sum(each.share for each in problem.penalties if isinstance(each, Sparsity))
         self._price = price * term.typical_weight * math.isfinite(split.bounds[0])
 
         self._here = basis.forward(fit.start)
@@ -123,7 +118,7 @@ class _State:
         fit, low = self._fit, self._split.bounds[0]
         image = fit.basis.inverse(self._here, overwrite=True)
         self._here = self._ahead = self._stiffness = self._bounds_dual = None
-        if math.isfinite(low):
+        if math.isfinite(low) and self._split.problem.penalties:
             image = with_recorded_light(fit, image, (low - fit.origin) / fit.unit)
         return self._split.solution(image, iterations, converged)
 

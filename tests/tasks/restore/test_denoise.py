@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
-from tvq_core.tasks.restore.denoise import choose_model
 
 COUNTS = np.random.default_rng(0).poisson(40 * scene((2, 3, 45, 71))).astype(np.float32)
 SHAPES = st.lists(st.integers(1, 9), min_size=1, max_size=4).map(tuple)
@@ -45,9 +44,10 @@ def test_a_time_series_shares_one_weight():
 
 
 def test_the_previews_choice_is_the_runs():
-    choice, result = choose_model(COUNTS[0], batch_axes=0), tvq.denoise(COUNTS[0], batch_axes=0)
-    assert choice.prior == result.prior
-    np.testing.assert_allclose(choice.weight(COUNTS[0, 1:2]), result.weight[1:2], rtol=1e-6)
+    result = tvq.denoise(COUNTS[0], batch_axes=0)
+    assert tvq.choose(tvq.denoise, COUNTS[0], batch_axes=0) == result.plan
+    part = tvq.denoise(COUNTS[0, 1:2], plan=result.plan)
+    np.testing.assert_allclose(part.weight, result.weight[1:2], rtol=1e-6)
 
 
 def test_progress_rises_to_one_and_changes_nothing():

@@ -6,7 +6,7 @@ import pytest
 
 import tvq_core as tvq
 from tests.scenes import noisy, scene
-from tvq_core.pipeline import large, tiling
+from tvq_core.pipeline import tiled_call, tiling
 
 COUNTS = np.rint(200 * noisy(scene((48, 56)), 0.05)) + 1000
 MEANS = np.random.default_rng(0).dirichlet(np.ones(64), 50)
@@ -83,7 +83,7 @@ def test_small_values_of_a_wide_type_stay_in_single_precision(kind):
 
 
 def test_a_wide_value_that_no_sample_has_seen_is_kept(monkeypatch):
-    for module in (large, tiling):
+    for module in (tiled_call, tiling):
         monkeypatch.setattr(module, "MOST_SAMPLES", 2 * 16 * 16)
     batch = np.zeros((9, 16, 16), np.int32)
     batch[0] = 2**24 + 1

@@ -94,10 +94,6 @@ class Prior(ABC):
     _takes_maps: ClassVar[bool] = True  # Whether its weight may differ from pixel to pixel.
     _takes_exponents: ClassVar[bool] = False  # Whether it needs a map of them.
     _is_filter: ClassVar[bool] = False  # Whether it is a `Filter`.
-    # Set on a result's prior if hot pixels were filled, so that passing it back fills them again.
-    _fills_hot_pixels = False
-    # Set on one that a task chose, so that passing it back repeats all that the task did.
-    _was_chosen = False
 
     __array_ufunc__ = None  # Lets a NumPy number multiply a prior.
 
@@ -255,7 +251,7 @@ class Prior(ABC):
         return self
 
     def _with(self, **changes: Any) -> Self:
-        """Return a copy with unchecked changes, which keeps what a task has marked on it."""
+        """Return a copy with unchecked changes."""
         changed = copy.copy(self)
         changed._set(**changes)
         return changed

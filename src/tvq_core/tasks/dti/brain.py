@@ -7,6 +7,7 @@ from dataclasses import replace
 from ...auto.fields import typical_sigma
 from ...auto.recipe import finest_pixel
 from ...auto.tensors import Tissue, keeps_anisotropy, read_tissue
+from ...auto.weight_rules import TissueWeight
 from ...backend.arrays import bounding_box
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of
@@ -76,7 +77,7 @@ class Brain:
     @cached_property
     def tissue(self) -> Tissue:
         """What the differences between the plain fits show."""
-        return read_tissue(self._posed(TV(), 0.0))
+        return read_tissue(self._scaled_problem(TV(), 0.0))
 
     @cached_property
     def sigma(self) -> float:
@@ -100,10 +101,10 @@ class Brain:
         if not is_local:
             first = self._flattened(keep_going)
             log_s0 = self._voxels.log_s0(first)
-            self._is_flat = self.tissue.seems_flat and keeps_anisotropy(self.pose(TV()), first)
+            self._is_flat = self.tissue.seems_flat and keeps_anisotropy(self.problem(TV()), first)
         if is_local or (prior is None and not self._is_flat):
             prior = prior or Neighbourhood(self.tissue.strides)
-            first = first_pass(self.pose(prior, self._local_weight()), keep_going)
+            first = first_pass(self.problem(prior, self._local_weight()), keep_going)
             log_s0 = first[6] / _S0_UNIT
         self._first = first
         if self._rician:
@@ -111,33 +112,41 @@ class Brain:
             self._fit(voxels.rician(self._design, first[:6], log_s0, self.sigma))
         return prior or TV()
 
-    def pose(self, prior: Prior, weight: float | Array = 0.0) -> Problem:
+    def problem(self, prior: Prior, weight: float | Array = 0.0) -> Problem:
         """Return the problem for the caller's prior and weight."""
         if not isinstance(weight, float):
             weight = self._xp.broadcast_to(weight, self.mask.shape)[self._box][None]
-        problem = self._posed(prior, weight / self.unit**2)
+        problem = self._scaled_problem(prior, weight / self.unit**2)
         if prior._is_local:
             data, precision = self._voxels.with_log_s0(_S0_UNIT)
             return problem.with_data_term(data=data, precision=precision, start=self._first)
-        if prior._complete:
-            return problem
-        slope = (self._step or 1.0) / finest_pixel(problem)[0]
-        return replace(problem, prior=prior._completed(slope, self._inside.shape))
+        return problem
 
-    def weight(self, prior: Prior) -> float | Array:
-        """Return the caller's automatic weight, which is lower at the first estimate's edges."""
+    def completed(self, prior: Prior) -> Prior:
+        """Return a prior with what it leaves open set from the noise."""
+        if prior._complete:
+            return prior
+        slope = (self._step or 1.0) / finest_pixel(self._scaled_problem(prior, 0.0))[0]
+        return prior._completed(slope, self._inside.shape)
+
+    def rule(self) -> TissueWeight | float:
+        """Return that of the automatic weight. Without a first estimate, nothing is smoothed."""
+        return 0.0 if self._first is None else TissueWeight(float(self.sigma), bool(self._is_flat))
+
+    def weight(self, prior: Prior, rule: TissueWeight) -> float | Array:
+        """Return the caller's weight by a rule. It is lower at the first estimate's edges."""
         if self._first is None:
             return 0.0
         if prior._is_local:
             return self._local_weight()
-        problem, edges = self.pose(prior), self._xp.zeros(self._inside.shape, self._first.dtype)
+        problem, edges = self.problem(prior), self._xp.zeros(self._inside.shape, self._first.dtype)
         for axis, spacing in enumerate(self._spacing):
             inside, first = self._inside.swapaxes(0, axis), self._first.swapaxes(1, axis + 1)
             steps = (first[:, 1:] - first[:, :-1]) * (
                 finest_pixel(problem)[0] / spacing / self._step
             )
             edges.swapaxes(0, axis)[:-1] += (steps**2).sum(axis=0) * (inside[1:] & inside[:-1])
-        factor = _WEIGHT if self._is_flat else _WEIGHT_OF_FINE
+        factor = _WEIGHT if rule.is_flat else _WEIGHT_OF_FINE
         weight = factor * self._even_weight(problem)[0] / (1 + edges / _EDGE**2)
         return self._whole(weight.astype(float) * self.unit**2)
 
@@ -174,14 +183,14 @@ class Brain:
         typical = 6 * self.sigma**2 / prior._size(self._step, pixel) * math.sqrt(3 / max(axes, 1))
         return (typical * self._spread / xp.where(self._inside, spread, math.inf))[None]
 
-    def _posed(self, prior: Prior, weight: float | Array) -> Problem:
+    def _scaled_problem(self, prior: Prior, weight: float | Array) -> Problem:
         data_term = DataTerm(self._voxels.tensors, precision=self._voxels.precision)
         constraint = SPD()._constraint((3, 3))
         domain = Domain(self._spacing, constraint=constraint, mask=self._inside[None])
         return Problem(data_term, prior, weight, domain)
 
     def _flattened(self, keep_going: Callable[[float], bool]) -> Array:
-        problem = self.pose(TV())
+        problem = self.problem(TV())
         problem = replace(problem, weight=_FIRST_WEIGHT * self._even_weight(problem))
         solver = PrimalDual()
         return solver._solve(problem, _FIRST_STOPPING, lambda done, _: not keep_going(done)).image

@@ -1,13 +1,14 @@
 """The tensor fit and a spatial prior, as one problem."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import checks
+from ...auto.weight_rules import TissueWeight
 from ...backend.arrays import Axes, as_samples
 from ...backend.memory import Array, module_of, move
 from ...errors import InputError, warn
@@ -15,15 +16,17 @@ from ...model.priors import TV, Prior
 from ...pipeline import arguments, manifold_checks
 from ...pipeline.batch import Reporter, solve_batch
 from ...pipeline.devices import Device
-from ...pipeline.driver import Controls, Task, run
+from ...pipeline.driver import Task, run
+from ...pipeline.options import TensorOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
+from ...solvers import PrimalDual
 from ...solvers.problem import Solution, Solver
 from .brain import Brain
 from .gradients import design
 from .masking import automatic_mask
 from .outliers import in_words
-
-_CHOICES = "max_b", "exclude", "scale_b"  # The arguments that shape the design.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,6 +71,7 @@ def fit(
     exclude: Sequence[int] = (),
     robust: bool = False,
     scale_b: bool | None = None,
+    plan: Plan | None = None,
 ) -> TensorFit:
     """Fit a positive semi-definite diffusion tensor in each voxel, with help from its neighbours.
 
@@ -106,6 +110,8 @@ def fit(
         ``None``, or a `solvers.PrimalDual`: no other solver keeps the tensors positive.
     strength, max_iter, device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
     exclude
         The volumes to leave out, counted from 0.
     robust
@@ -121,77 +127,106 @@ def fit(
     >>> fit(dwi, [0] + [1000] * 6, bvecs).image[2, 3].diagonal().round(6)
     array([0.0008, 0.0008, 0.0008])
     """
-    return run(_TensorTask(locals()))
+    scan = as_samples("dwi", dwi)
+    if scan.ndim < 2 or scan.dtype.kind == "c":
+        raise InputError(
+            f"dwi must be real, with the voxels' axes and then one of volumes, not "
+            f"{scan.dtype} with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
+        )
+    layout, options = (
+        Layout(None, (), spacing, scan.ndim),
+        TensorOptions(max_b, rician, exclude, robust, scale_b),
+    )
+    asked = Plan(
+        "dti.fit",
+        prior,
+        weight,
+        strength,
+        solver=solver,
+        tol=tol,
+        max_iter=max_iter,
+        layout=layout,
+        options=options,
+    )
+    plan = planned(asked, plan)
+    return run(_TensorTask(scan, bvals, bvecs, mask, plan, Context(plan.layout, device, callback)))
 
 
-class _PosedBrain(NamedTuple):
-    """The voxels to fit, and once they are chosen, the weight and the problem."""
+class _Fit(NamedTuple):
+    """The voxels to fit, and once a plan is followed, the weight and the problem."""
 
     brain: Brain
     weight: Array = None
     problem: Any = None
 
 
-class _TensorTask(Task[_PosedBrain, TensorFit]):
-    """The steps of `fit`, given its arguments by name."""
+class _TensorTask(Task[_Fit, TensorFit]):
+    """The steps of `fit`."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
-        self.data = scan = as_samples("dwi", given["dwi"])
-        if scan.ndim < 2 or scan.dtype.kind == "c":
-            raise InputError(
-                f"dwi must be real, with the voxels' axes and then one of volumes, not "
-                f"{scan.dtype} with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
-            )
-        grid = Axes(scan.shape[:-1], None, ())
+    def __init__(
+        self, scan: Array, bvals: Any, bvecs: Any, mask: Any, plan: Plan, context: Context
+    ) -> None:
+        super().__init__(scan, plan, context)
+        grid, options = Axes(scan.shape[:-1], None, ()), cast(TensorOptions, plan.options)
         self._table = design(
-            given["bvals"], given["bvecs"], scan.shape[-1], *(given[name] for name in _CHOICES)
+            bvals, bvecs, scan.shape[-1], options.max_b, options.exclude, options.scale_b
         )
-        self._is_robust = checks.switch("robust", given["robust"])
-        self._chooses_prior = all(given[name] is None for name in ("prior", "weight", "solver"))
-        self._prior = manifold_checks.check_prior(given["prior"], grid)
+        self._is_robust = checks.switch("robust", options.robust)
+        self._prior = manifold_checks.check_prior(plan.prior, grid)
         arguments.check_mix(self._prior, 6, 1)
-        mask, weight, rician = given["mask"], given["weight"], given["rician"]
-        if mask is not None:
-            mask = manifold_checks.check_map("mask", mask, grid.shape) != 0
-        if weight is not None:
-            weight = arguments.check_weight(weight, grid)
-        self._mask, self._weight = mask, weight
-        self._spacing = arguments.check_spacing(given["spacing"], grid)
-        self._strength = checks.number("strength", given["strength"], 0)
-        self.controls = Controls.among(given)
-        if rician not in (None, True, False):
-            raise InputError(f"rician must be True, False or None, not {rician!r}.")
-        is_weighted = self._strength > 0 and (weight is None or bool(module_of(weight).any(weight)))
-        self._is_rician = is_weighted if rician is None else rician
+        self._mask = (
+            None if mask is None else manifold_checks.check_map("mask", mask, grid.shape) != 0
+        )
+        is_stated = not (plan.weight is None or isinstance(plan.weight, TissueWeight))
+        self._weight = weight = arguments.check_weight(plan.weight, grid) if is_stated else None
+        self._spacing = arguments.check_spacing(context.layout.spacing, grid)
+        if options.rician not in (None, True, False):
+            raise InputError(f"rician must be True, False or None, not {options.rician!r}.")
+        is_weighted = plan.strength > 0 and (weight is None or bool(module_of(weight).any(weight)))
+        self._is_rician = is_weighted if options.rician is None else options.rician
         self._needs_estimate = self._is_rician or (is_weighted and weight is None)
 
-    def pose(self, xp: Any) -> _PosedBrain:
+    def state(self, xp: Any) -> _Fit:
         scan = move(self.data, xp)
         inside = automatic_mask(scan, self._table) if self._mask is None else move(self._mask, xp)
         brain = Brain(scan, inside, self._table, self._spacing, self._is_rician, self._is_robust)
         if brain.dropouts:
             warn(f"Left out as too dark: {in_words(brain.dropouts, brain.slice_axis)}.")
-        return _PosedBrain(brain)
+        return _Fit(brain)
 
-    def choose(self, posed: _PosedBrain, reporter: Reporter) -> _PosedBrain:
-        brain, prior = posed.brain, self._prior
+    def choose(self, state: _Fit, reporter: Reporter) -> Plan:
+        """Make the first estimate, which shows the tissue and which the fit then starts from."""
+        brain, plan, prior = state.brain, self.plan, self._prior
+        if isinstance(plan.weight, TissueWeight):
+            brain.sigma = plan.weight.noise
         if self._needs_estimate:
-            with reporter.choosing(lambda: brain.pose(TV()).data.copy(), 0.4) as keep_going:
-                prior = brain.estimate(None if self._chooses_prior else prior, keep_going)
-        weight = brain.weight(prior) if self._weight is None else self._weight
-        weight = move(weight, module_of(brain.mask)) * self._strength
-        return _PosedBrain(brain, weight, brain.pose(prior, weight))
+            with reporter.choosing(lambda: brain.problem(TV()).data.copy(), 0.4) as keep_going:
+                is_open = plan._is_open and plan.solver is None
+                prior = brain.estimate(None if is_open else prior, keep_going)
+        prior = brain.completed(prior)
+        weight = brain.rule() if plan.weight is None else plan.weight
+        solver = plan.solver or (None if prior._is_local else PrimalDual())
+        return replace(plan, prior=prior, weight=weight, solver=solver)
 
-    def solve(self, posed: _PosedBrain, reporter: Reporter, xp: Any) -> Solution:
-        axes, controls = Axes(posed.problem.data.shape, 0, ()), self.controls
-        return solve_batch(posed.problem, axes, controls.solver, controls.stopping, reporter)
+    def follow(self, state: _Fit, plan: Plan, reporter: Reporter) -> _Fit:
+        assert plan.prior is not None
+        brain, weight = state.brain, self._weight if plan._has_map else plan.weight
+        if isinstance(weight, TissueWeight):
+            weight = brain.weight(plan.prior, weight)
+        weight = move(weight, module_of(brain.mask)) * plan.strength
+        return _Fit(brain, weight, brain.problem(plan.prior, weight))
 
-    def result(self, posed: _PosedBrain, solution: Solution) -> TensorFit:
-        brain = posed.brain
+    def solve(self, state: _Fit, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
+        axes = Axes(state.problem.data.shape, 0, ())
+        return solve_batch(state.problem, axes, plan.solver, self.stopping, reporter)
+
+    def result(self, state: _Fit, plan: Plan, solution: Solution) -> TensorFit:
+        brain = state.brain
         tensors, energy = brain.tensors(solution.image), brain.energy(solution.energy)
         return TensorFit(
-            prior=posed.problem.prior,
-            weight=move(posed.weight, self.home),
+            prior=state.problem.prior,
+            weight=move(state.weight, self.home),
+            plan=plan,
             s0=move(brain.s0(solution.image), self.home),
             mask=move(brain.mask, self.home),
             residual=move(brain.residual(solution.image), self.home),
@@ -199,8 +234,8 @@ class _TensorTask(Task[_PosedBrain, TensorFit]):
             **solution._replace(image=move(tensors, self.home), energy=energy)._asdict(),
         )
 
-    def shown(self, posed: _PosedBrain, image: Array) -> Array:
-        return posed.brain.tensors(image)
+    def shown(self, state: _Fit, image: Array) -> Array:
+        return state.brain.tensors(image)
 
-    def energy(self, posed: _PosedBrain, energy: float) -> float:
-        return posed.brain.energy(energy)
+    def energy(self, state: _Fit, energy: float) -> float:
+        return state.brain.energy(energy)

@@ -14,6 +14,9 @@ from ...model.manifolds import SO
 from ...model.priors import TV
 from ...pipeline import arguments, manifold_checks
 from ...pipeline.driver import run
+from ...pipeline.options import FieldOptions
+from ...pipeline.plan import Plan
+from ...pipeline.request import Context
 from .grains import colours_of, find_grains
 from .steps import FieldResult, FieldTask, grid_of
 
@@ -24,9 +27,15 @@ _PRIOR = TV(q=0.6)  # With q = 1, such a boundary loses a third of its angle.
 
 
 def regularize_crystals(
-    values: Array, phases: Any, groups: Mapping[int, str], keywords: Mapping[str, Any]
+    values: Array,
+    phases: Any,
+    groups: Mapping[int, str],
+    plan: Plan,
+    context: Context,
+    mask: Any,
+    confidence: Any,
 ) -> FieldResult:
-    """Take the arguments of `regularize` by name, with a Laue group for each phase.
+    """Do as `regularize`, with a Laue group for each phase.
 
     Grains that do not touch are solved together, inside one mask. So a map is a batch of about five
     masks, and no difference crosses the boundary of a grain or of a phase.
@@ -35,10 +44,10 @@ def regularize_crystals(
     if given.shape[-2:] != (3, 3):
         raise InputError(f"A crystal's orientation is a 3 x 3 matrix, not {given.shape[-2:]}.")
     given = given.astype(working_dtype(given.dtype), copy=False)
-    grid = grid_of(given, SO(), keywords["batch_axes"])
+    grid = grid_of(given, SO(), context.layout.batch_axes)
     maps = {
         name: to_host(manifold_checks.check_map(name, value, grid.shape))
-        for name, value in (("phases", phases), *((n, keywords[n]) for n in ("mask", "confidence")))
+        for name, value in (("phases", phases), ("mask", mask), ("confidence", confidence))
         if value is not None
     }
     phase_of = np.asarray(maps.pop("phases", np.ones(grid.shape, int)))
@@ -64,27 +73,26 @@ def regularize_crystals(
 
     masks = np.stack([colours == colour for colour in range(1, colours.max() + 1)])
     aligned = np.where(known[..., None, None], filled @ settings, np.nan)
-    stacked = dict(
-        keywords, manifold=SO(), mask=masks, batch_axes=(0, *(a + 1 for a in grid.batch))
-    )
-    if keywords["prior"] is None and keywords["weight"] is None:
-        stacked["prior"] = _PRIOR
-    if "confidence" in maps:
-        stacked["confidence"] = np.broadcast_to(trust, masks.shape)
-    if np.ndim(keywords["weight"]):
-        weights = to_host(arguments.check_weight(keywords["weight"], grid))
-        stacked["weight"] = np.broadcast_to(weights, masks.shape)
+    prior = _PRIOR if plan._is_open else plan.prior
+    stacked = replace(plan, prior=prior, options=FieldOptions(SO()))
+    if plan._has_map:
+        weights = to_host(arguments.check_weight(plan.weight, grid))
+        stacked = replace(stacked, weight=np.broadcast_to(weights, masks.shape))
+    context = context.with_layout(batch_axes=(0, *(axis + 1 for axis in grid.batch)))
     batch = np.broadcast_to(aligned, (len(masks), *given.shape))
-    result = run(FieldTask(batch, stacked, _SHARE))
+    confidences = np.broadcast_to(trust, masks.shape) if "confidence" in maps else None
+    result = run(FieldTask(batch, stacked, context, masks, confidences, _SHARE))
 
     image = given.copy()
-    for mask, smooth in zip(masks, result.image, strict=True):
-        image[mask] = smooth[mask] @ settings[mask].swapaxes(-2, -1)
-    weight = result.weight if np.ndim(result.weight) == 0 else np.asarray(result.weight)[0]
-    home = module_of(values)
-    return replace(
-        result, image=move(image, home), weight=move(weight, home), manifold=keywords["manifold"]
-    )
+    for grains, smooth in zip(masks, result.image, strict=True):
+        image[grains] = smooth[grains] @ settings[grains].swapaxes(-2, -1)
+    home, weight = module_of(values), result.weight
+    if plan._has_map:
+        weight, result = (
+            np.asarray(weight)[0],
+            replace(result, plan=replace(result.plan, weight=plan.weight)),
+        )
+    return replace(result, image=move(image, home), weight=move(weight, home))
 
 
 def _grown(

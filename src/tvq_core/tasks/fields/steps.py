@@ -1,10 +1,8 @@
 """The steps of regularizing a field that is in memory."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from ... import checks
 from ...auto.fields import (
     completed,
     guessed_weight,
@@ -17,23 +15,24 @@ from ...auto.tensors import Tissue, keeps_anisotropy, read_tissue
 from ...backend.arrays import Axes, as_numbers, axis_numbers, working_dtype
 from ...backend.memory import Array, module_of, move
 from ...errors import InputError, warn
-from ...model.fidelities import Fidelity
 from ...model.manifolds import SPD, Manifold
 from ...model.priors import TGV, TV, Hessian, Prior
 from ...model.priors.neighbourhood import Neighbourhood
 from ...pipeline import arguments, manifold_checks
 from ...pipeline.batch import Reporter, solve_batch
-from ...pipeline.driver import Controls, Task
+from ...pipeline.driver import Task
+from ...pipeline.options import FieldOptions
+from ...pipeline.plan import Plan
+from ...pipeline.request import Context
 from ...result import Result
 from ...solvers import PrimalDual
+from ...solvers.choice import named_solver
 from ...solvers.problem import DataTerm, Domain, Problem, Solution, TrialStopping
 from .embedding import EmbeddedField
 
 _SHARE_FOR_TISSUE = 0.25  # Of the weight that suits a flat field. More would lower the FA.
 _SHARE_OF_VARIANCE = 0.6  # A file does not say which of its tensors are the noisier ones.
-_SHARE_FOR_MIXED = (
-    0.5  # Of the weight for a flat field, where only a part of the field is coherent.
-)
+_SHARE_FOR_MIXED = 0.5  # Of the weight for a flat field, where only a part of it is coherent.
 _TRIAL_STOPPING = TrialStopping(4e-3, 100)
 
 
@@ -44,100 +43,116 @@ class FieldResult(Result):
     manifold: Manifold
 
 
-class PosedField(NamedTuple):
-    """A `field`, its `problem`, and the `factor` on the caller's weight, or on one."""
+class _Field(NamedTuple):
+    """A `field` in its embedding, and its `problem`."""
 
     field: EmbeddedField
     problem: Problem
-    factor: float
 
 
-class FieldTask(Task[PosedField, FieldResult]):
-    """The steps of `regularize`, given its other arguments by name.
+class FieldTask(Task[_Field, FieldResult]):
+    """The steps of `regularize`, whose `blank` problem has all but the data.
 
     With a `share`, the weight is that share of the one for flat patches, and none is tried.
     """
 
     streams = True
 
-    def __init__(self, values: Array, given: Mapping[str, Any], share: float = 0.0) -> None:
-        self._share = share
-        self._manifold: Manifold = given["manifold"]
-        self._grid = grid = grid_of(values, self._manifold, given["batch_axes"])
-        self.data, self.items = values, grid.items
-        self._chooses_prior, self._chooses_weight = given["prior"] is None, given["weight"] is None
-        prior = manifold_checks.check_prior(given["prior"], grid)
-        fidelity = arguments.check_kind("fidelity", given["fidelity"], Fidelity, "L2()")
+    def __init__(
+        self,
+        values: Array,
+        plan: Plan,
+        context: Context,
+        mask: Any = None,
+        confidence: Any = None,
+        share: float = 0.0,
+    ) -> None:
+        super().__init__(values, plan, context)
+        manifold = cast(FieldOptions, plan.options).manifold
+        assert manifold is not None
+        self._manifold, self._share = manifold, share
+        self._grid = grid = grid_of(values, manifold, context.layout.batch_axes)
+        self.items, value_shape = grid.items, values.shape[len(grid.shape) :]
+        prior, fidelity = manifold_checks.check_prior(plan.prior, grid), plan.fidelity
         if not isinstance(fidelity, manifold_checks.FIELD_FIDELITIES):
             raise InputError(f"fidelity {fidelity} cannot be used on a manifold. Use L2() or L1().")
-        value_shape = values.shape[len(grid.shape) :]
-        constraint = self._manifold._constraint(value_shape)
-        self._dimension = self._manifold._dimension(value_shape)
-        weight = 1.0 if self._chooses_weight else arguments.check_weight(given["weight"], grid)
-        self._weight = weight
-        spacing = arguments.check_spacing(given["spacing"], grid)
-        precision, mask = given["confidence"], given["mask"]
-        if precision is not None:
-            precision = grid.arrange(_confidence(precision, grid))
+        constraint = manifold._constraint(value_shape)
+        self._dimension = manifold._dimension(value_shape)
+        weight = 1.0 if plan.weight is None else arguments.check_weight(plan.weight, grid)
+        self._weight, spacing = weight, arguments.check_spacing(context.layout.spacing, grid)
+        if confidence is not None:
+            confidence = grid.arrange(_confidence(confidence, grid))
         if mask is not None:
             mask = grid.arrange(manifold_checks.check_map("mask", mask, grid.shape) != 0)
-        self._blank = Problem(
-            DataTerm(None, fidelity, precision=precision),
+        self.blank = Problem(
+            DataTerm(None, fidelity, precision=confidence),
             prior,
             weight if isinstance(weight, float) else grid.arrange(weight),
             Domain(spacing, constraint=constraint, mask=mask),
         )
-        self._strength = checks.number("strength", given["strength"], 0)
-        self.controls = Controls.among(given)
 
-    def pose(self, xp: Any) -> PosedField:
-        """Embed the field."""
-        values, blank = move(self.data, xp), self._blank.moved(xp)
+    def state(self, xp: Any) -> _Field:
+        values, blank = move(self.data, xp), self.blank.moved(xp)
         field = EmbeddedField(values, self._manifold, blank, self._grid)
         arguments.check_mix(blank.prior, field.axes.shape[-1], 1)
-        return PosedField(field, field.problem, 1.0)
+        return _Field(field, field.problem)
 
-    def choose(self, posed: PosedField, reporter: Reporter) -> PosedField:
-        """Complete the prior from the noise, and tune it and the weight unless they are given."""
-        problem, factor = posed.problem, self._strength
-        if self._chooses_weight and (tissue := self._fine_tissue(problem)):
-            problem, variance = self._for_tissue(problem, tissue)
-            factor *= variance
-            return PosedField(posed.field, replace(problem, weight=problem.weight * factor), factor)
-        quiet = quiet_part(problem) if self._chooses_weight else None
-        if self._chooses_weight or not problem.prior._complete:
-            noise = measure_noise(quiet or problem, self._dimension)
-            problem = completed(problem, noise[0], self._dimension)
-        if self._chooses_weight and (self._share or quiet or has_thin_tracts(problem, noise[1])):
-            factor *= (self._share or _SHARE_FOR_MIXED) * guessed_weight(
-                problem, noise[0], self._dimension
+    def choose(self, state: _Field, reporter: Reporter) -> Plan:
+        problem, weight = state.problem, self.plan.weight
+        if weight is None:
+            problem, weight = self._with_weight(problem, reporter)
+        elif not problem.prior._complete:
+            problem = completed(
+                problem, measure_noise(problem, self._dimension)[0], self._dimension
             )
-        elif self._chooses_weight:
-            first = problem.data[self._grid.each_item()[0]]
-            with reporter.choosing(lambda: first, 0.5) as keep_going:
-                priors = _candidates(problem) if self._chooses_prior else [problem.prior]
-                best, tuned_factor = tune(problem, priors, self._dimension, noise, keep_going)
-            problem, factor = replace(problem, prior=best), factor * tuned_factor
-        return PosedField(posed.field, replace(problem, weight=problem.weight * factor), factor)
+        solver, options = (
+            self.plan.solver or named_solver(problem),
+            FieldOptions(state.field.manifold),
+        )
+        return replace(
+            self.plan, prior=problem.prior, weight=weight, solver=solver, options=options
+        )
 
-    def solve(self, posed: PosedField, reporter: Reporter, xp: Any) -> Solution:
-        """Solve the items one by one."""
-        solver, stopping = self.controls.solver, self.controls.stopping
-        return solve_batch(posed.problem, posed.field.axes, solver, stopping, reporter, xp)
+    def follow(self, state: _Field, plan: Plan, reporter: Reporter) -> _Field:
+        assert plan.prior is not None
+        weight = state.problem.weight if plan._has_map else plan.weight
+        problem = replace(state.problem, prior=plan.prior, weight=weight * plan.strength)
+        return state._replace(problem=problem)
 
-    def result(self, posed: PosedField, solution: Solution) -> FieldResult:
-        """Return the values on the manifold, with the model that reproduces them."""
-        image = move(posed.field.whole(solution.image), self.home)
-        return FieldResult(**self.model(posed), **solution._replace(image=image)._asdict())
+    def solve(self, state: _Field, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
+        return solve_batch(
+            state.problem, state.field.axes, plan.solver, self.stopping, reporter, xp
+        )
 
-    def model(self, posed: PosedField) -> dict[str, Any]:
-        """Return the keywords that state what was chosen."""
-        weight = move(self._weight * posed.factor, self.home)
-        return {"prior": posed.problem.prior, "manifold": posed.field.manifold, "weight": weight}
+    def result(self, state: _Field, plan: Plan, solution: Solution) -> FieldResult:
+        image = move(state.field.whole(solution.image), self.home)
+        weight = self._weight if plan._has_map else plan.weight
+        return FieldResult(
+            prior=state.problem.prior,
+            manifold=state.field.manifold,
+            weight=move(weight * plan.strength, self.home),
+            plan=plan,
+            **solution._replace(image=image)._asdict(),
+        )
 
-    def shown(self, posed: PosedField, image: Array) -> Array:
-        """Return the values of an item."""
-        return posed.field.item(image)
+    def shown(self, state: _Field, image: Array) -> Array:
+        return state.field.item(image)
+
+    def _with_weight(self, problem: Problem, reporter: Reporter) -> tuple[Problem, float]:
+        """Return the problem with a complete prior, and the weight that suits it."""
+        if tissue := self._fine_tissue(problem):
+            return self._for_tissue(problem, tissue)
+        quiet = quiet_part(problem)
+        noise = measure_noise(quiet or problem, self._dimension)
+        problem = completed(problem, noise[0], self._dimension)
+        if self._share or quiet or has_thin_tracts(problem, noise[1]):
+            usual = guessed_weight(problem, noise[0], self._dimension)
+            return problem, (self._share or _SHARE_FOR_MIXED) * usual
+        first = problem.data[self._grid.each_item()[0]]
+        with reporter.choosing(lambda: first, 0.5) as keep_going:
+            priors = _candidates(problem) if self.plan.prior is None else [problem.prior]
+            best, weight = tune(problem, priors, self._dimension, noise, keep_going)
+        return replace(problem, prior=best), weight
 
     def _fine_tissue(self, problem: Problem) -> Tissue | None:
         """Return what diffusion tensors show, unless they are flat enough to be tuned by trial."""
@@ -159,10 +174,10 @@ class FieldTask(Task[PosedField, FieldResult]):
         return None if keeps_anisotropy(trial, flattened) else tissue
 
     def _for_tissue(self, problem: Problem, tissue: Tissue) -> tuple[Problem, float]:
-        """Return the problem with its prior, and the factor of its weight."""
+        """Return the problem with its prior, and its weight."""
         sigma = tissue.sigma or 0.0
-        is_plain = self.controls.solver is None and not problem.data_term.fidelity._resists_outliers
-        if (self._chooses_prior and is_plain) or problem.prior._is_local:
+        is_plain = self.plan.solver is None and not self.plan.fidelity._resists_outliers
+        if (self.plan.prior is None and is_plain) or problem.prior._is_local:
             local = replace(problem, prior=Neighbourhood(tissue.strides))
             return local, _SHARE_OF_VARIANCE * sigma**2
         problem = completed(problem, sigma, self._dimension)

@@ -1,12 +1,12 @@
 """Regularization of a field: denoising, with each value held to a manifold."""
 
-import inspect
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
-from ...backend.arrays import as_numbers, as_samples
+from ...backend.arrays import as_samples
 from ...errors import InputError
 from ...model.fidelities import Fidelity
 from ...model.manifolds import SO, Manifold
@@ -14,13 +14,15 @@ from ...model.manifolds.symmetry import laue_group
 from ...model.priors import Prior
 from ...pipeline import arguments
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES
+from ...pipeline.options import FieldOptions
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
 from ...solvers.problem import Solver
 from .crystals import regularize_crystals
 from .recognition import warn_of_misuse
 from .steps import FieldResult, grid_of
-from .tiles import regularized
+from .tiles import FieldCall
 
 
 def regularize(
@@ -41,6 +43,7 @@ def regularize(
     device: Device = "auto",
     overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> FieldResult:
     """Remove noise from a field whose values lie on a manifold, and fill in its gaps.
 
@@ -79,6 +82,8 @@ def regularize(
         ``None``, or a `solvers.PrimalDual`: no other solver keeps values on a manifold.
     strength, max_iter, device, overlap, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
     tol
         How far from stationary the result may be, as a share of its energy.
 
@@ -94,14 +99,47 @@ def regularize(
     >>> regularize([179, -179, 179, -179], Circle(360), weight=1).image.round() % 360
     array([180., 180., 180., 180.], dtype=float32)
     """
-    keywords = {name: value for name, value in locals().items() if name != "field"}
     values = as_samples("field", field, lazy=True)
     arguments.check_kind("manifold", manifold, Manifold, "fields.Sphere()")
+    layout = Layout(None, batch_axes, spacing, values.ndim)
+    asked = Plan(
+        "fields.regularize",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        solver=solver,
+        tol=tol,
+        max_iter=max_iter,
+        layout=layout,
+        options=FieldOptions(),
+    )
+    plan = planned(asked, plan)
+    context = Context(plan.layout, device, callback, overlap)
+    if isinstance(manifold, _Phases):
+        return regularize_crystals(
+            values, manifold.numbers, manifold.groups, plan, context, mask, confidence
+        )
     if isinstance(manifold, SO) and manifold.symmetry:
-        return regularize_crystals(values, None, {1: manifold.symmetry}, keywords)
-    grid = grid_of(values, manifold, batch_axes)
-    warn_of_misuse(values, manifold, grid.spatial)
-    return regularized(values, grid, keywords)
+        result = regularize_crystals(
+            values, None, {1: manifold.symmetry}, plan, context, mask, confidence
+        )
+        return replace(result, manifold=manifold)
+    completed = cast(FieldOptions, plan.options).manifold or manifold
+    if type(completed) is not type(manifold):
+        raise InputError(f"The plan is for values on {completed}, and not on {manifold}.")
+    grid = grid_of(values, completed, plan.layout.batch_axes)
+    warn_of_misuse(values, completed, grid.spatial)
+    plan = replace(plan, options=FieldOptions(completed))
+    return cast(FieldResult, FieldCall(values, grid, plan, context, mask, confidence).run())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Phases(SO):
+    """Rotations whose symmetry is that of each pixel's phase: its number's Laue group."""
+
+    numbers: ArrayLike
+    groups: Mapping[int, str]
 
 
 def regularize_phases(
@@ -129,7 +167,5 @@ def regularize_phases(
     """
     if not isinstance(symmetries, Mapping) or not symmetries:
         raise InputError(f"symmetries must be such as {{1: 'm-3m'}}, not {symmetries!r}.")
-    bound = inspect.signature(regularize).bind(rotations, SO(), **keywords)
-    bound.apply_defaults()
     groups = {number: laue_group(symmetry) for number, symmetry in symmetries.items()}
-    return regularize_crystals(as_numbers("rotations", rotations), phases, groups, bound.arguments)
+    return regularize(rotations, _Phases(numbers=phases, groups=groups), **keywords)

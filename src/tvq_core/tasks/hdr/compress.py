@@ -3,21 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.sampling import some_known
-from ...backend.arrays import Axes, as_samples, bounding_box, working_dtype
+from ...backend.arrays import as_samples, bounding_box, working_dtype
 from ...backend.memory import Array, module_of, ndimage_of
 from ...errors import InputError
 from ...pipeline import arguments
 from ...pipeline.devices import Device
-from ...pipeline.driver import Controls, run
+from ...pipeline.driver import run
+from ...pipeline.options import PoissonOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
 from ...solvers.engine.scaling import fill_holes
-from .poisson import CosineTask, PoissonResult, solve_poisson
+from .poisson import CosineTask, MultigridTask, PoissonResult
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
 _COARSEST = 32  # The least side of the pyramid's top, in pixels, as in the paper.
@@ -38,6 +42,7 @@ def compress(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> PoissonResult:
     """Bring out the detail in both the bright and the dark parts of an image or a volume.
 
@@ -65,6 +70,8 @@ def compress(
     callback
         Called with a `Progress`, whose image is the logarithm of the brightness. Returning true
         stops the solve.
+    plan
+        As for `denoise`.
 
     Returns
     -------
@@ -78,14 +85,30 @@ def compress(
     True
     """
     data = as_samples("image", image)
-    xp, axes = module_of(data), Axes(data.shape, channel_axis, ())
+    layout, options = (
+        Layout(channel_axis, (), spacing, data.ndim),
+        PoissonOptions(saturation=saturation),
+    )
+    asked = Plan(
+        "hdr.compress",
+        strength=strength,
+        tol=tol,
+        max_iter=max_iter,
+        layout=layout,
+        options=options,
+    )
+    plan = planned(asked, plan)
+    xp, axes = module_of(data), Context(plan.layout).axes(data.shape)
     if data.dtype.kind == "c" or len(axes.spatial) > 3:
         raise InputError("image must be real, with at most 3 axes besides the channel_axis.")
-    if spacing is None:
+    if plan.layout.spacing is None:
         arguments.check_colours_named(axes)
-    power = _ATTENUATION * checks.number("strength", strength, 0, 4)
-    steps = arguments.check_spacing(spacing, axes)
-    vividness, planes = checks.number("saturation", saturation, 0, 4), axes.arrange(data)
+    power = _ATTENUATION * checks.number("strength", plan.strength, 0, 4)
+    steps = arguments.check_spacing(plan.layout.spacing, axes)
+    vividness, planes = (
+        checks.number("saturation", cast(PoissonOptions, plan.options).saturation, 0, 4),
+        axes.arrange(data),
+    )
     known = ~xp.isnan(planes).all(axis=0)
     colours, brightness = _split(planes.astype(working_dtype(data.dtype)), known)
     relative = [step / min(steps) for step in steps]
@@ -96,19 +119,12 @@ def compress(
         flow = (line[1:] - line[:-1]) * xp.sqrt(share[1:] * share[:-1]) / step**2
         sums[:-1] += flow
         sums[1:] -= flow
-    if tol is None and max_iter is None:
-        controls = Controls.among({"device": device, "callback": callback})
-        solved = run(CosineTask(rhs, relative, controls))
+    context = Context(Layout(spacing=relative), device, callback)
+    if plan.tol is None and plan.max_iter is None:
+        solved = run(CosineTask(rhs, plan, context))
     else:
-        solved = solve_poisson(
-            rhs,
-            boundary="neumann",
-            spacing=relative,
-            tol=_MULTIGRID_TOL if tol is None else tol,
-            max_iter=max_iter,
-            device=device,
-            callback=callback,
-        )
+        plan = replace(plan, tol=_MULTIGRID_TOL) if plan.tol is None else plan
+        solved = run(MultigridTask(rhs, "neumann", plan, context))
     found = solved.image.astype(colours.dtype)
     some = some_known(found, known)
     dark, white = (float(xp.quantile(some, quantile)) for quantile in (0.003, 0.998))

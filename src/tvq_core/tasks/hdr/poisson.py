@@ -1,19 +1,22 @@
 """Poisson's equation."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from numpy.typing import ArrayLike
 
-from ...backend.arrays import Axes, as_samples, working_dtype
+from ...backend.arrays import as_samples, working_dtype
 from ...backend.memory import Array, move, squared_norm
 from ...errors import InputError, warn
 from ...pipeline import arguments
 from ...pipeline.batch import Reporter
 from ...pipeline.devices import Device
-from ...pipeline.driver import Controls, Task, run
+from ...pipeline.driver import Task, run
+from ...pipeline.options import PoissonOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
 from ...solvers.cosine import inverse_laplacian, laplacian
 from ...solvers.multigrid import cycles
@@ -48,6 +51,7 @@ def solve_poisson(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> PoissonResult:
     """Solve ``Δu = rhs`` on a line, a plane or a volume of any size, by multigrid.
 
@@ -68,13 +72,21 @@ def solve_poisson(
         As for `denoise`.
     callback
         Called with a `Progress` after each cycle. Returning true stops the solve.
+    plan
+        As for `denoise`.
 
     Examples
     --------
     >>> solve_poisson([-2, -2, -2]).image.round(3)
     array([3., 4., 3.], dtype=float32)
     """
-    return run(_MultigridTask(locals()))
+    data = as_samples("rhs", rhs)
+    layout, options = Layout(None, (), spacing, data.ndim), PoissonOptions(boundary)
+    plan = planned(
+        Plan("hdr.solve_poisson", tol=tol, max_iter=max_iter, layout=layout, options=options), plan
+    )
+    context = Context(plan.layout, device, callback)
+    return run(MultigridTask(data, cast(PoissonOptions, plan.options).boundary, plan, context))
 
 
 class _Cycling(NamedTuple):
@@ -84,20 +96,18 @@ class _Cycling(NamedTuple):
     norms: list[float]
 
 
-class _MultigridTask(Task[_Cycling, PoissonResult]):
-    """The steps of `solve_poisson`, given its arguments by name."""
+class MultigridTask(Task[_Cycling, PoissonResult]):
+    """The steps of `solve_poisson`."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
-        self.data = rhs = as_samples("rhs", given["rhs"])
+    def __init__(self, rhs: Array, boundary: Any, plan: Plan, context: Context) -> None:
+        super().__init__(rhs, plan, context)
         if not 0 < rhs.ndim < 4 or rhs.dtype.kind == "c" or not self.home.isfinite(rhs).all():
             raise InputError(
                 f"rhs must be real and finite, with 1 to 3 axes. Its shape is {rhs.shape}."
             )
-        boundary = given["boundary"]
         if not isinstance(boundary, str) or boundary not in ("dirichlet", "neumann"):
             raise InputError(f"boundary must be 'dirichlet' or 'neumann', not {boundary!r}.")
-        self._spacing = arguments.check_spacing(given["spacing"], Axes(rhs.shape, None, ()))
-        self.controls = Controls.among(given)
+        self._spacing = arguments.check_spacing(context.layout.spacing, context.axes(rhs.shape))
         self._is_free, self._dtype = boundary == "neumann", working_dtype(rhs.dtype)
         sizes = abs(rhs.astype(self._dtype))
         self._peak = float(sizes.max()) or 1.0
@@ -108,59 +118,61 @@ class _MultigridTask(Task[_Cycling, PoissonResult]):
                 "taken off."
             )
 
-    def pose(self, xp: Any) -> _Cycling:
+    def state(self, xp: Any) -> _Cycling:
         scaled = (move(self.data, xp).astype(float) - self._mean) / self._peak
         return _Cycling(scaled[(None,) * (3 - scaled.ndim)], [])
 
-    def solve(self, posed: _Cycling, reporter: Reporter, xp: Any) -> Solution:
+    def solve(self, state: _Cycling, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
         absent, pixel = 3 - self.data.ndim, min(self._spacing)
         relative = (math.inf,) * absent + tuple(step / pixel for step in self._spacing)
-        goal, most = self.controls.stopping.tol or 1e-6, self.controls.stopping.max_iter or 50
-        norms = posed.norms
-        for volume, norm in cycles(posed.rhs, relative, self._is_free):
+        goal, most = self.stopping.tol or 1e-6, self.stopping.max_iter or 50
+        norms = state.norms
+        for volume, norm in cycles(state.rhs, relative, self._is_free):
             norms.append(norm if norm > 1e-13 or norms else 0.0)
             share = norm / norms[0] if norms[0] else 0.0
             is_met = not norms[0] or (share <= goal and can_be_met(goal, float))
-            state = Solution(volume, len(norms) - 1, is_met, math.nan, None)
+            solution = Solution(volume, len(norms) - 1, is_met, math.nan, None)
             fraction = math.log(max(share, goal)) / math.log(min(goal, 0.5))
-            if reporter(fraction, state) or state.converged or state.iterations >= most:
+            if reporter(fraction, solution) or is_met or solution.iterations >= most:
                 break
-        return state
+        return solution
 
-    def result(self, posed: _Cycling, solution: Solution) -> PoissonResult:
+    def result(self, state: _Cycling, plan: Plan, solution: Solution) -> PoissonResult:
         return PoissonResult(
-            image=move(self.shown(posed, solution.image), self.home),
+            image=move(self.shown(state, solution.image), self.home),
+            plan=plan,
             iterations=solution.iterations,
             converged=solution.converged,
-            residuals=tuple(norm / (posed.norms[0] or 1.0) for norm in posed.norms),
+            residuals=tuple(norm / (state.norms[0] or 1.0) for norm in state.norms),
         )
 
-    def shown(self, posed: _Cycling, image: Array) -> Array:
+    def shown(self, state: _Cycling, image: Array) -> Array:
         centred = image - image.mean() if self._is_free else image
         unit = self._peak * min(self._spacing) ** 2
         return (centred * unit).reshape(self.data.shape).astype(self._dtype)
 
 
 class CosineTask(Task[Array, PoissonResult]):
-    """The Neumann problem for a `rhs` of mean zero, solved in one step that counts as a cycle."""
+    """The Neumann problem for data of mean zero, solved in one step that counts as a cycle."""
 
-    def __init__(self, rhs: Array, spacing: Sequence[float], controls: Controls) -> None:
-        self.data, self._spacing, self.controls = rhs, spacing, controls
-
-    def pose(self, xp: Any) -> Array:
+    def state(self, xp: Any) -> Array:
         """Return the right-hand side on a device."""
         return move(self.data, xp)
 
-    def solve(self, posed: Array, reporter: Reporter, xp: Any) -> Solution:
+    def solve(self, state: Array, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
         """Solve by the cosine transform."""
-        solution = Solution(inverse_laplacian(posed, self._spacing), 1, True, math.nan, None)
+        solution = Solution(
+            inverse_laplacian(state, self.context.layout.spacing), 1, True, math.nan, None
+        )
         reporter(1.0, solution)
         return solution
 
-    def result(self, posed: Array, solution: Solution) -> PoissonResult:
+    def result(self, state: Array, plan: Plan, solution: Solution) -> PoissonResult:
         """Return the solution, with the residual that rounding leaves."""
-        size = squared_norm(posed)
-        left = squared_norm(posed - laplacian(solution.image, self._spacing))
+        size = squared_norm(state)
+        left = squared_norm(state - laplacian(solution.image, self.context.layout.spacing))
         residuals = (1.0, math.sqrt(left / size)) if size else (0.0, 0.0)
         image = move(solution.image, self.home)
-        return PoissonResult(image=image, iterations=1, converged=True, residuals=residuals)
+        return PoissonResult(
+            image=image, plan=plan, iterations=1, converged=True, residuals=residuals
+        )

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,10 +18,14 @@ from ...model.fidelities import L1, L2
 from ...model.priors import TV
 from ...pipeline import arguments
 from ...pipeline.devices import Device
+from ...pipeline.driver import run
 from ...pipeline.manifold_checks import check_map
+from ...pipeline.options import LabelOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
 from ..restore.denoise import denoise
-from .task import Labeling, check_room, label
+from .task import Labeling, LabelTask, check_room, prior_of
 
 _SAMPLES = 130_000
 
@@ -49,6 +53,7 @@ def segment(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Segmentation:
     """Give each pixel of a grey image the class of a near intensity, with short boundaries.
 
@@ -70,6 +75,8 @@ def segment(
         As for `denoise`.
     isotropic, batch_axes, spacing, tol, max_iter, device, callback
         As for `label`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
@@ -77,57 +84,66 @@ def segment(
     array([0, 0, 0, 1, 1, 1], dtype=int32)
     """
     data = as_samples("image", image)
-    xp, axes = module_of(data), Axes(data.shape, None, batch_axes)
+    asked = Plan(
+        "labeling.segment",
+        prior_of(isotropic),
+        weight,
+        strength,
+        tol=tol,
+        max_iter=max_iter,
+        layout=Layout(None, batch_axes, spacing, data.ndim),
+        options=LabelOptions(levels, robust=robust),
+    )
+    plan = planned(asked, plan)
+    xp, context = module_of(data), Context(plan.layout, device, callback)
     if data.dtype.kind == "c" or not xp.isfinite(data).any():
         raise InputError("image must have real, finite samples. Pass its magnitude.")
-    if spacing is None and data.ndim == 3 and data.shape[2] == 3 and min(data.shape[:2]) >= 16:
+    is_picture = data.ndim == 3 and data.shape[2] == 3 and min(data.shape[:2]) >= 16
+    if is_picture and plan.layout.spacing is None:
         raise InputError(
             "image seems to be in colour. Pass one channel of it, or for a volume a spacing."
         )
+    if plan.weight is None or not cast(LabelOptions, plan.options).centres:
+        plan = _completed(plan, data, context.axes(data.shape))
+    options = cast(LabelOptions, plan.options)
+    centres, is_robust = np.array(options.centres), bool(options.robust)
+    order = np.argsort(centres)
+    check_room((len(centres), *data.shape))
+    cost = _cost(data, centres[order], is_robust)
+    if seeds is not None:
+        _plant(cost, move(check_map("seeds", seeds, data.shape), xp), order)
+    found = run(LabelTask(cost, None, plan.weight, plan, context))
+    classes = xp.asarray(order, np.int32)[found.labels]
+    return Segmentation(
+        **vars(found) | {"image": classes, "labels": classes}, levels=centres, robust=is_robust
+    )
+
+
+def _completed(plan: Plan, data: Array, axes: Axes) -> Plan:
+    """Return the plan with the classes' intensities, the cost and the weight, from a sample."""
+    options = cast(LabelOptions, plan.options)
+    levels, robust, weight = options.centres or options.levels, options.robust, plan.weight
     count = checks.count("levels", levels) if np.ndim(levels) == 0 else np.size(levels)
     check_room((count, *data.shape))
-    tiles = to_host(cut_tiles(axes.arrange(data), len(axes.spatial), _SAMPLES).data)[:, 0].astype(
-        float
-    )
+    tiles = to_host(cut_tiles(axes.arrange(data), len(axes.spatial), _SAMPLES).data)
+    tiles = tiles[:, 0].astype(float)
     is_robust = _has_impulses(tiles) if robust is None else checks.switch("robust", robust)
-    pilot = denoise(
-        tiles.astype(working_dtype(data.dtype)),
-        TV(),
-        fidelity=L1() if is_robust else L2(),
-        batch_axes=0,
-        spacing=1,
-        tol=0.01,
-    ).image
+    fidelity, sample = L1() if is_robust else L2(), tiles.astype(working_dtype(data.dtype))
+    pilot = denoise(sample, TV(), fidelity=fidelity, batch_axes=0, spacing=1, tol=0.01).image
     if np.ndim(levels):
-        centres = to_host(as_samples("levels", levels)).real.astype(float)
+        centres = as_samples("levels", levels).real.astype(float)
         if centres.ndim != 1 or len(np.unique(centres[np.isfinite(centres)])) < count:
             raise InputError(
                 f"levels must be distinct, finite intensities, or their number, not {levels!r}."
             )
     else:
         centres = _peaks(tiles, pilot, count) if is_robust else _means(pilot, count)
-    order = np.argsort(centres)
-    cost = _cost(data, centres[order], is_robust)
-    if seeds is not None:
-        _plant(cost, move(check_map("seeds", seeds, data.shape), xp), order)
     if weight is None:
-        weight = _weight(tiles, pilot, centres[order], is_robust) * min(
-            arguments.check_spacing(spacing, axes)
-        )
+        pixel = min(arguments.check_spacing(plan.layout.spacing, axes))
+        weight = _weight(tiles, pilot, np.sort(centres), is_robust) * pixel
         weight *= math.sqrt(2 / len(axes.spatial))
-    scaled = arguments.check_weight(weight, axes) * checks.number("strength", strength, 0)
-    options: dict[str, Any] = {
-        "tol": tol,
-        "max_iter": max_iter,
-        "device": device,
-        "callback": callback,
-    }
-    found = label(
-        cost, weight=scaled, isotropic=isotropic, batch_axes=batch_axes, spacing=spacing, **options
-    )
-    classes = xp.asarray(order, np.int32)[found.labels]
-    return Segmentation(
-        **vars(found) | {"image": classes, "labels": classes}, levels=centres, robust=is_robust
+    return replace(
+        plan, weight=weight, options=replace(options, centres=tuple(centres), robust=is_robust)
     )
 
 

@@ -1,16 +1,23 @@
 """Disparity from a rectified pair of pictures."""
 
+from dataclasses import replace
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...backend.arrays import Axes, as_samples
+from ...auto.weight_rules import EdgeWeight
+from ...backend.arrays import as_samples
 from ...backend.memory import Array, module_of, move, ndimage_of
 from ...errors import InputError
-from ...pipeline import arguments
 from ...pipeline.devices import Device
+from ...pipeline.driver import run
+from ...pipeline.options import LabelOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
-from .task import Labeling, check_room, labelled
+from .task import Labeling, LabelTask, check_room, prior_of
 
 _GAP = 0.02
 _LEVEL = 3e-4  # The disparities settle long before the relaxed gap closes.
@@ -38,6 +45,7 @@ def stereo(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Labeling:
     """Find the ``d`` at which each ``left[y, x]`` is seen as ``right[y, x - d]``.
 
@@ -61,6 +69,8 @@ def stereo(
         an isotropic run also ends when the disparities have settled.
     isotropic, max_iter, device, callback
         As for `label`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
@@ -83,25 +93,25 @@ def stereo(
         raise InputError(f"max_disparity must be below the pictures' width, {first.shape[1]}.")
     check_room((count, *first.shape[:2]))
     first, second = (_standardized(move(view, xp)) for view in (first, second))
-    given = (
-        _edge_weights(first)
-        if weight is None
-        else arguments.check_weight(weight, Axes(first.shape[1:], None, ()))
+    asked = Plan(
+        "labeling.stereo",
+        prior_of(isotropic),
+        weight,
+        strength,
+        tol=tol,
+        max_iter=max_iter,
+        options=LabelOptions(),
     )
-    keywords = {
-        "cost": _with_background(_cost(first, second, count)),
-        "values": np.arange(count, dtype=np.float32),
-        "weight": given * checks.number("strength", strength, 0),
-        "isotropic": isotropic,
-        "batch_axes": (),
-        "spacing": None,
-        "tol": _GAP if tol is None and isotropic else tol,
-        "max_iter": max_iter,
-        "device": device,
-        "callback": callback,
-    }
-    is_automatic = weight is None and tol is None and isotropic
-    return labelled(keywords, _LEVEL if is_automatic else 0.0)
+    if plan is None and isotropic and tol is None:
+        settled = LabelOptions(settled=_LEVEL if weight is None else 0.0)
+        asked = replace(asked, tol=_GAP, options=settled)
+    plan = planned(asked, plan)
+    if plan.weight is None:
+        plan = replace(plan, weight=EdgeWeight())
+    weights = _edge_weights(first) if isinstance(plan.weight, EdgeWeight) else plan.weight
+    cost, disparities = _with_background(_cost(first, second, count)), np.arange(count, dtype="f4")
+    level, context = cast(LabelOptions, plan.options).settled, Context(Layout(), device, callback)
+    return run(LabelTask(cost, disparities, weights, plan, context, level))
 
 
 def _standardized(picture: Array) -> Array:

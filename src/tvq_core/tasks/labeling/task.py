@@ -1,22 +1,24 @@
 """Ordered labels under any cost."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import checks
-from ...backend.arrays import Axes, as_numbers, as_samples, working_dtype
+from ...backend.arrays import as_numbers, as_samples, working_dtype
 from ...backend.memory import Array, module_of, move, to_host
 from ...errors import InputError
 from ...model.priors import TV
 from ...pipeline import arguments
 from ...pipeline.batch import Reporter
 from ...pipeline.devices import Device
-from ...pipeline.driver import Controls, Task, run
+from ...pipeline.driver import Task, run
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...pipeline.resources import room
 from ...result import Callback, Result
 from ...solvers.max_flow import Flows, cut
@@ -38,7 +40,7 @@ def label(
     cost: ArrayLike,
     values: ArrayLike | None = None,
     *,
-    weight: float | ArrayLike,
+    weight: float | ArrayLike | None = None,
     isotropic: bool = True,
     batch_axes: int | Sequence[int] = (),
     spacing: float | Sequence[float] | None = None,
@@ -46,6 +48,7 @@ def label(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Labeling:
     """Minimize ``cost[label] + weight * TV(values[label])``, whether or not the cost is convex.
 
@@ -59,7 +62,8 @@ def label(
     values
         One for each label, rising or falling. ``None`` is 0, 1, 2 and so on.
     weight
-        A number, or a map with the image's axes that is lower where edges are likely.
+        A number, or a map with the image's axes that is lower where edges are likely. It is
+        needed unless there is a `plan`.
     isotropic
         If false, each axis is measured alone, and the result is the global optimum. If true,
         thresholding is not exact on a grid, and the result's ``gap`` says how near it is.
@@ -74,18 +78,28 @@ def label(
         The most iterations; 50,000 by default.
     device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
     >>> label([[0, 0, 1, 0, 5, 5], [5, 5, 0, 5, 0, 0]], weight=1).image
     array([0, 0, 0, 0, 1, 1], dtype=int32)
     """
-    return labelled(locals())
+    costs = as_numbers("cost", cost, lazy=True)
+    layout = Layout(None, batch_axes, spacing, costs.ndim - 1)
+    asked = Plan(
+        "labeling.label", prior_of(isotropic), weight, tol=tol, max_iter=max_iter, layout=layout
+    )
+    plan = planned(asked, plan)
+    if plan.weight is None:
+        raise InputError("weight is needed, as no noise can be told from a cost. Give one.")
+    return run(LabelTask(costs, values, plan.weight, plan, Context(plan.layout, device, callback)))
 
 
-def labelled(given: Mapping[str, Any], level: float = 0.0) -> Labeling:
-    """Run `label`, given its arguments by name. `level` is that of `max_flow.cut`."""
-    return run(_LabelTask(given, level))
+def prior_of(isotropic: Any) -> TV | None:
+    """Return the prior that the keyword asks for, unless that is the usual one."""
+    return None if checks.switch("isotropic", isotropic) else TV(isotropic=False)
 
 
 class _Network(NamedTuple):
@@ -96,28 +110,33 @@ class _Network(NamedTuple):
     labels: Array = None
 
 
-class _LabelTask(Task[_Network, Labeling]):
-    """The steps of `labelled`."""
+class LabelTask(Task[_Network, Labeling]):
+    """The steps of `label`, with the `weight` that the plan gives. `level` is that of `cut`."""
 
-    def __init__(self, given: Mapping[str, Any], level: float) -> None:
-        self._level = level
-        costs = as_numbers("cost", given["cost"], lazy=True)
+    def __init__(
+        self,
+        costs: Array,
+        values: Any,
+        weight: Any,
+        plan: Plan,
+        context: Context,
+        level: float = 0.0,
+    ) -> None:
         if costs.ndim < 2 or costs.dtype.kind == "c":
             raise InputError(
                 f"cost must be real and (label, ...), not {costs.dtype} of shape {costs.shape}."
             )
         check_room(costs.shape)
-        self.data = as_numbers("cost", costs)
-        axes = Axes(costs.shape[1:], None, given["batch_axes"])
-        self._values = _table(given["values"], len(costs))
-        self._weight = arguments.check_weight(given["weight"], axes)
-        spacing = arguments.check_spacing(given["spacing"], axes)
-        steps = dict(zip(axes.spatial, spacing, strict=True))
+        self._prior, self._level = TV(isotropic=plan.prior != TV(isotropic=False)), level
+        super().__init__(as_numbers("cost", costs), replace(plan, prior=self._prior), context)
+        axes, self._values = context.axes(costs.shape[1:]), _table(values, len(costs))
+        self._weight = arguments.check_weight(weight, axes) * plan.strength
+        steps = dict(
+            zip(axes.spatial, arguments.check_spacing(context.layout.spacing, axes), strict=True)
+        )
         self._gains = [1 / steps[axis] if axis in steps else 0.0 for axis in range(len(axes.shape))]
-        self._prior = TV(isotropic=checks.switch("isotropic", given["isotropic"]))
-        self.controls = Controls.among(given)
 
-    def pose(self, xp: Any) -> _Network:
+    def state(self, xp: Any) -> _Network:
         costs, weights = move(self.data, xp), xp.asarray(move(self._weight, xp))
         least = costs.min(axis=0)
         if not xp.isfinite(least).all():
@@ -132,24 +151,24 @@ class _LabelTask(Task[_Network, Labeling]):
         flows = Flows(excess, heights, weights, self._gains, self._prior.isotropic)
         return _Network(least_cost, flows)
 
-    def solve(self, posed: _Network, reporter: Reporter, xp: Any) -> Solution:
-        if posed.flows is None:
-            return Solution(posed.labels, 0, True, posed.least_cost, 0.0)
+    def solve(self, state: _Network, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
+        if state.flows is None:
+            return Solution(state.labels, 0, True, state.least_cost, 0.0)
         is_exact = not self._prior.isotropic
-        solution = cut(posed.flows, is_exact, self.controls.stopping, reporter, self._level)
-        energy = self.energy(posed, solution.energy)
+        solution = cut(state.flows, is_exact, self.stopping, reporter, self._level)
+        energy = self.energy(state, solution.energy)
         return solution._replace(energy=energy, gap=(solution.gap or 0.0) / (abs(energy) or 1.0))
 
-    def result(self, posed: _Network, solution: Solution) -> Labeling:
+    def result(self, state: _Network, plan: Plan, solution: Solution) -> Labeling:
         labels = move(solution.image, self.home)
-        fields = solution._replace(image=self.shown(posed, labels))._asdict()
-        return Labeling(prior=self._prior, weight=self._weight, labels=labels, **fields)
+        fields = solution._replace(image=self.shown(state, labels))._asdict()
+        return Labeling(prior=self._prior, weight=self._weight, labels=labels, plan=plan, **fields)
 
-    def shown(self, posed: _Network, image: Array) -> Array:
+    def shown(self, state: _Network, image: Array) -> Array:
         return move(self._values, module_of(image))[image]
 
-    def energy(self, posed: _Network, energy: float) -> float:
-        return posed.least_cost + energy
+    def energy(self, state: _Network, energy: float) -> float:
+        return state.least_cost + energy
 
 
 def check_room(shape: Sequence[int]) -> None:

@@ -55,7 +55,7 @@ def with_smooth_phase(problem: Problem, rough: Array, reach: dict[int, int], gai
     if not (gain and problem.weight and along > across):
         return problem.prior
     stiffness = min(_STIFFNESS * (along - across) / (across or 1e-30), _STIFFEST)
-    return problem.prior + stiffness * gain / problem.weight * SmoothPhase(phasors)
+    return problem.prior + stiffness * gain / problem.weight * _AcrossPhase(phasors)
 
 
 def _filtered(
@@ -79,7 +79,7 @@ def _box(shares: NDArray[Any]) -> NDArray[Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothPhase(DirectPrior):
+class _AcrossPhase(DirectPrior):
     """Half the square of the part of an image that is at right angles to some `phasors`."""
 
     phasors: Array = field(repr=False)

@@ -39,9 +39,9 @@ class Sensitivities:
     """
 
     def __init__(
-        self, acquisition: Acquisition, maps: Any, sets: Any, calibration: Any, is_automatic: bool
+        self, acquisition: Acquisition, maps: Any, sets: Any, calibration: Any, may_be_joint: bool
     ) -> None:
-        self._is_automatic = is_automatic
+        self._may_be_joint = may_be_joint
         self._images, self._coils = acquisition.images, acquisition.coils
         self._sets = None if sets is None else checks.count("map_sets", sets)
         if (self._sets or 1) > self._coils:
@@ -134,7 +134,7 @@ class Sensitivities:
     def _is_narrow(self, centre: Array, scan: Scan) -> bool:
         """Return whether ESPIRiT would work, but a joint fit is worth its time."""
         wanted = scan.sides(min(_NARROW, self._side))
-        return self._is_automatic and any(map(operator.lt, centre.shape[1:], wanted))
+        return self._may_be_joint and any(map(operator.lt, centre.shape[1:], wanted))
 
     def _fitted_maps(self, maps: Array) -> list[Array]:
         images = self._images

@@ -1,32 +1,34 @@
 """The steps of a reconstruction, whose items share one prior and one weight."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import checks
 from ...auto.exponents import exponents_of
 from ...backend.arrays import Axes, axis_numbers, placeholder
 from ...backend.memory import Array, module_of, move
 from ...errors import InputError
 from ...model.operators.coils import Coils
-from ...model.priors import TV, Prior
+from ...model.priors import TV
 from ...pipeline import arguments
 from ...pipeline.batch import Reporter, gather
-from ...pipeline.driver import Controls, Task
+from ...pipeline.driver import Task
+from ...pipeline.options import MriOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context
 from ...result import Result
-from ...solvers.choice import fastest
 from ...solvers.problem import DataTerm, Domain, Problem, Solution
 from .acquisition import Acquisition
-from .automatic import Automatic
 from .layout import item_of
 from .models import WAVELETS, chosen_model
 from .scans import Scan
 from .sensitivities import Sensitivities
+from .solving import solve_item, suited_solver
+from .trajectories import Units
 from .virtual_coils import coil_transform, transformed
 from .weight import MEASURED_ITEMS, measure_levels
 
@@ -44,14 +46,38 @@ class Reconstruction(Result):
     maps: NDArray[Any] | None = field(repr=False)
 
 
-class WeightedPrior(NamedTuple):
-    """A complete prior, and its weight with the strength included."""
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """The arrays of a scan and how it was sampled, as `reconstruct` takes them.
 
-    prior: Prior
-    weight: float | Array
+    Attributes
+    ----------
+    reference
+        The k-space of a reference scan.
+    leader
+        For a tile that shares its maps, the item that gives them.
+    """
+
+    kspace: Array
+    mask: Any
+    fft_axes: Any
+    trajectory: Any
+    trajectory_units: Units
+    shape: Any
+    maps: Any
+    reference: Any
+    noise: Any
+    leader: "Measurements | None" = None
+
+    def acquisition(self, layout: Layout) -> Acquisition:
+        """Return the checked k-space, for a layout whose channels are the coils."""
+        roles = layout.channel_axis, layout.batch_axes, self.fft_axes
+        return Acquisition(
+            self.kspace, self.mask, roles, self.trajectory, self.trajectory_units, self.shape
+        )
 
 
-class PosedScan(NamedTuple):
+class _OnDevice(NamedTuple):
     """An acquisition on its device.
 
     Attributes
@@ -68,165 +94,152 @@ class PosedScan(NamedTuple):
     transform: NDArray[Any] | None
     maps: list[Array]
     first: list[tuple[Scan, Coils]]
-    model: Any = None
 
 
-class MriTask(Task[PosedScan, Reconstruction]):
-    """The steps of `reconstruct`, given its other arguments by name."""
+class MriTask(Task[_OnDevice, Reconstruction]):
+    """The steps of `reconstruct`."""
 
-    def __init__(self, kspace: Any, given: Mapping[str, Any]) -> None:
-        roles = given["coil_axis"], given["batch_axes"], given["fft_axes"]
-        sampling = given["trajectory"], given["trajectory_units"], given["shape"]
-        self.prior: Prior | None = given["prior"]
-        if self.prior is not None:
-            arguments.check_kind("prior", self.prior, Prior, "Wavelet()")
-        self.exact = arguments.check_exact(given["exact"], given["weight"])
-        is_open = self.prior is None and given["weight"] is None
-        # What goes beyond the stated energy is done only for a model that was left to the task.
-        self._is_automatic = not self.exact and (self.prior._was_chosen if self.prior else is_open)
-        self.whole = Acquisition(kspace, given["mask"], roles, *sampling)
-        may_slice = self._is_automatic and not getattr(given["calibration"], "ndim", 0)
-        self.acquisition = acquisition = self.whole.in_slices() if may_slice else self.whole
-        self.data, self.items = acquisition.kspace, len(acquisition.items)
+    def __init__(self, measured: Measurements, plan: Plan, context: Context) -> None:
+        self._options = options = cast(MriOptions, plan.options)
+        self.whole, self._noise = measured.acquisition(context.layout), measured.noise
+        self.acquisition = acquisition = self.whole.in_slices() if options.in_slices else self.whole
+        super().__init__(acquisition.kspace, plan, context)
+        self.items = len(acquisition.items)
+        calibration = options.calibration if measured.reference is None else measured.reference
         self.sensitivities = Sensitivities(
-            acquisition, given["maps"], given["map_sets"], given["calibration"], self._is_automatic
+            acquisition, measured.maps, options.map_sets, calibration, options.joint_maps
         )
-        self._noise, self._virtual_coils = given["noise"], given["virtual_coils"]
-        self._shared_axes = _checked_shared_axes(given["shared_axes"], self.whole)
-        if leading := given.get("leading"):
-            stand_in = Acquisition(leading["kspace"], leading["mask"], roles, *sampling)
-            self.sensitivities.stand_in = stand_in.in_slices() if may_slice else stand_in
-        self.weight, self.spacing = _arranged(given["weight"], given["spacing"], acquisition)
-        self.strength = checks.number("strength", given["strength"], 0)
-        self.controls = Controls.among(given)
+        self._shared_axes = _checked_shared_axes(options.shared_axes, self.whole)
+        if measured.leader:
+            leader = measured.leader.acquisition(context.layout)
+            self.sensitivities.stand_in = leader.in_slices() if options.in_slices else leader
+        self._weight, self.spacing = _arranged(plan.weight, context.layout.spacing, acquisition)
         images = acquisition.images
         self._batch = images.lengths(images.batch)
         self._item_shape = images.lengths(images.frames + images.encoded)
 
-    def pose(self, xp: Any) -> PosedScan:
-        """Move the acquisition, and find the transform of its coils."""
-        moved = self.acquisition.moved(xp)
-        transform = coil_transform(moved.kspace, len(self._batch), self._noise, self._virtual_coils)
-        return PosedScan(moved, transform, [], [])
+    def state(self, xp: Any) -> _OnDevice:
+        moved, virtual = self.acquisition.moved(xp), self._options.virtual_coils
+        transform = coil_transform(moved.kspace, len(self._batch), self._noise, virtual)
+        return _OnDevice(moved, transform, [], [])
 
-    def share_maps(self, posed: PosedScan) -> None:
+    def share_maps(self, state: _OnDevice) -> None:
         """Settle which items share their maps."""
         is_known = self._shared_axes is not None
         axes = self.whole.images.batch if self._shared_axes is None else self._shared_axes
-        self.sensitivities.share(posed.acquisition, posed.transform, axes, is_known)
+        self.sensitivities.share(state.acquisition, state.transform, axes, is_known)
 
-    def choose(self, posed: PosedScan, reporter: Reporter) -> PosedScan:
+    def choose(self, state: _OnDevice, reporter: Reporter) -> Plan:
         """Measure a few items for the prior and the weight that all will share."""
-        acquisition, items = posed.acquisition, posed.acquisition.items
-        self.share_maps(posed)
-        first, coils = self._calibrated(posed, items[0])
-        posed.first.append((first, coils))
+        acquisition, items = state.acquisition, state.acquisition.items
+        self.share_maps(state)
+        first, coils = self._calibrated(state, items[0])
+        state.first.append((first, coils))
         measured = np.unique(np.linspace(0, len(items) - 1, MEASURED_ITEMS).round().astype(int))
-        scans = (acquisition.scan(items[n], posed.transform) if n else first for n in measured)
-        return posed._replace(model=self._model(first, scans, coils.gain))
+        scans = (acquisition.scan(items[n], state.transform) if n else first for n in measured)
+        return self._completed(first, scans, coils.gain)
 
-    def solve(self, posed: PosedScan, reporter: Reporter, xp: Any) -> Solution:
+    def solve(self, state: _OnDevice, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
         """Solve the items one by one, each with its own maps."""
-        acquisition, items = posed.acquisition, posed.acquisition.items
+        acquisition, items = state.acquisition, state.acquisition.items
         store, outcomes = module_of(acquisition.kspace), []
         image = store.zeros((*self._batch, *self._item_shape), acquisition.dtype)
         for done, index in enumerate(items):
-            scan, coils = posed.first.pop() if posed.first else self._calibrated(posed, index)
-            span = done / len(items), 1 / len(items)
-            solution = self._solve_item(scan, coils, posed.model, index, span, reporter)
+            scan, coils = state.first.pop() if state.first else self._calibrated(state, index)
+
+            def watcher(fraction: float, solution: Solution, done: int = done) -> bool:
+                return reporter((done + fraction) / len(items), solution)
+
+            problem = self._problem(scan, coils, plan, index)
+            solution = solve_item(
+                scan, problem, plan, self.stopping, watcher if reporter.listening else None
+            )
+            watcher(1.0, solution)
             image[index] = move(combined(solution.image), store)
             outcomes.append(solution._replace(image=None))
-            del scan, coils, solution
+            del scan, coils, problem, solution
             if reporter.cancelled:
                 break
         whole = gather(image, outcomes, max)
         return whole._replace(converged=whole.converged and len(outcomes) == len(items))
 
-    def result(self, posed: PosedScan, solution: Solution) -> Reconstruction:
+    def result(self, state: _OnDevice, plan: Plan, solution: Solution) -> Reconstruction:
         """Return the cropped image, with its maps and its model."""
-        home, maps = self.home, _stacked(posed.maps, self._batch, posed.transform)
-        if maps is not None:
-            sets = [self.acquisition.images.restore(map_set) for map_set in move(maps, home)]
+        assert plan.prior is not None
+        home, images = self.home, self.acquisition.images
+        if (maps := _stacked(state.maps, self._batch, state.transform)) is not None:
+            sets = [images.restore(map_set) for map_set in move(maps, home)]
             maps = sets[0] if len(sets) == 1 else home.stack(sets)
         image = home.ascontiguousarray(self._laid_out(move(solution.image, home)))
-        fields = solution._replace(image=image).reported(posed.model.prior)
-        return Reconstruction(**self.model(posed), maps=maps, **fields)
-
-    def model(self, posed: PosedScan) -> dict[str, Any]:
-        """Return the keywords that state what was chosen."""
-        prior, weight = posed.model
-        if not isinstance(weight, float):
-            weight = move(self.acquisition.images.restore_image(weight), self.home)
-        return {"prior": prior, "weight": weight}
+        weight = self._weight_of(plan)
+        return Reconstruction(
+            prior=plan.prior,
+            weight=weight if isinstance(weight, float) else images.restore_image(weight),
+            plan=plan,
+            maps=maps,
+            **solution._replace(image=image).reported(plan.prior),
+        )
 
     def blank_image(self) -> Array:
         """Return an array like the result's image, which takes no memory."""
         shape = (*self._batch, *self._item_shape)
         return self._laid_out(placeholder(shape, self.acquisition.dtype))
 
-    def shown(self, posed: PosedScan, image: Array) -> Array:
+    def shown(self, state: _OnDevice, image: Array) -> Array:
         """Return one image for an item's sets of maps."""
         return self.acquisition.images.restore_item(self.acquisition.cropped(combined(image)))
 
     def _laid_out(self, arranged: Array) -> Array:
         return self.acquisition.images.restore_image(self.acquisition.cropped(arranged))
 
-    def _calibrated(self, posed: PosedScan, index: tuple[int, ...]) -> tuple[Scan, Coils]:
+    def _calibrated(self, state: _OnDevice, index: tuple[int, ...]) -> tuple[Scan, Coils]:
         """Return an item with its coils, and add their maps to those so far."""
-        scan = posed.acquisition.scan(index, posed.transform)
+        scan = state.acquisition.scan(index, state.transform)
         scan.check_centred()
-        maps = self.sensitivities.of(posed.acquisition, scan, index, posed.transform)
-        posed.maps.append(maps if maps is None else move(maps, module_of(posed.acquisition.kspace)))
+        maps = self.sensitivities.of(state.acquisition, scan, index, state.transform)
+        state.maps.append(maps if maps is None else move(maps, module_of(state.acquisition.kspace)))
         return scan, Coils(maps, math.prod(self._item_shape))
 
-    def _model(self, first: Scan, scans: Iterable[Scan], gain: float) -> WeightedPrior:
-        """Complete the model from some `scans`, of which the `first` stands for their sampling."""
-        layout, shape = self.acquisition.images.item_layout, self._item_shape
-        prior = (self.prior or (TV() if self.exact else WAVELETS))._laid_out(layout)
+    def _completed(self, first: Scan, scans: Iterable[Scan], gain: float) -> Plan:
+        """Complete the plan from some `scans`, of which the `first` stands for their sampling."""
+        plan, layout, shape = self.plan, self.acquisition.images.item_layout, self._item_shape
+        prior = (plan.prior or (TV() if plan.exact else WAVELETS))._laid_out(layout)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
-        weight = 1.0 if self.exact else self.weight
-        if weight is None or not prior._complete:
+        weight, solver, needs_weight = (
+            plan.weight,
+            plan.solver,
+            plan.weight is None and not plan.exact,
+        )
+        if needs_weight or not prior._complete:
             levels = measure_levels(scans)
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
-            if self._is_automatic and weight is None:
-                chosen, weight = chosen_model(first, levels, scale)
-                prior = prior if self.prior else chosen._laid_out(layout)._with(_was_chosen=True)
+            if plan._is_open:
+                prior, weight = chosen_model(first, levels, scale)
+                prior, solver = prior._laid_out(layout), solver or suited_solver(first, prior)
             prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
-            weight = levels.weight(prior, scale, pixel) if weight is None else weight
-        if self.exact:
-            return WeightedPrior(prior, weight)
-        return WeightedPrior(prior, move(weight, self.home) * self.strength)
+            if needs_weight and weight is None:
+                weight = levels.weight(prior, scale, pixel)
+        return replace(plan, prior=prior, weight=weight, solver=solver)
 
-    def _solve_item(
-        self,
-        scan: Scan,
-        coils: Coils,
-        model: WeightedPrior,
-        index: tuple[int, ...],
-        span: tuple[float, float],
-        reporter: Reporter,
-    ) -> Solution:
-        observation = scan.observation(coils)
-        data, weight = observation.encoding.back_projection(observation.kspace), model.weight
+    def _weight_of(self, plan: Plan) -> float | Array:
+        """Return a complete plan's weight with its strength. A map is arranged."""
+        if plan.exact:
+            return 1.0
+        return move(self._weight if plan._has_map else plan.weight, self.home) * plan.strength
+
+    def _problem(self, scan: Scan, coils: Coils, plan: Plan, index: tuple[int, ...]) -> Problem:
+        assert plan.prior is not None
+        observation, prior, weight = scan.observation(coils), plan.prior, self._weight_of(plan)
+        data = observation.encoding.back_projection(observation.kspace)
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
-        arguments.check_mix(model.prior, len(data), 1)
-        exponents = arguments.check_exponents(model.prior, Axes(data.shape[1:], None, ()))
-        if exponents is None and model.prior._needs_exponents:
+        arguments.check_mix(prior, len(data), 1)
+        exponents = arguments.check_exponents(prior, Axes(data.shape[1:], None, ()))
+        if exponents is None and prior._needs_exponents:
             exponents = exponents_of(abs(data), len(self.spacing))
-        data_term = DataTerm(data, observation=observation, exact=self.exact)
-        problem = Problem(data_term, model.prior, weight, Domain(self.spacing), exponents)
-        problem = problem.moved(module_of(data))
-
-        def watcher(fraction: float, state: Solution) -> bool:
-            return reporter(span[0] + span[1] * fraction, state)
-
-        solver = self.controls.solver
-        solver = Automatic(scan, solver) if self._is_automatic else solver or fastest(problem)
-        solution = solver._solve(
-            problem, self.controls.stopping, watcher if reporter.listening else None
+        data_term = DataTerm(data, observation=observation, exact=bool(plan.exact))
+        return Problem(data_term, prior, weight, Domain(self.spacing), exponents).moved(
+            module_of(data)
         )
-        watcher(1.0, solution)
-        return solution
 
 
 def _checked_shared_axes(axes: Any, acquisition: Acquisition) -> tuple[int, ...] | None:

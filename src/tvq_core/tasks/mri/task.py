@@ -1,20 +1,25 @@
 """Reconstruction: the model with coils and a Fourier transform as its operator."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from numpy.typing import ArrayLike, NDArray
 
 from ...backend.arrays import as_numbers
 from ...backend.memory import is_lazy, module_of
+from ...model.penalties import SmoothPhase
 from ...model.priors import Prior
 from ...pipeline.devices import Device
 from ...pipeline.driver import run
+from ...pipeline.options import MriOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
 from ...solvers.problem import Solver
 from .acquisition import Acquisition
-from .lazy import reconstruct_lazily
-from .steps import MriTask, Reconstruction
+from .lazy import LazyScan
+from .steps import Measurements, MriTask, Reconstruction
 from .trajectories import Units
 
 
@@ -44,6 +49,7 @@ def reconstruct(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Reconstruction:
     """Reconstruct an image, by minimizing ``|A u - kspace|**2 / 2 + weight * prior(u)``.
 
@@ -103,6 +109,8 @@ def reconstruct(
         The relative change of the image in one iteration at which to stop.
     solver, max_iter, device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
 
     Returns
     -------
@@ -124,10 +132,34 @@ def reconstruct(
     >>> bool(abs(mri.reconstruct(kspace, TV(q=0.5), exact=True).image - phantom).max() < 0.01)
     True
     """
-    keywords = {name: value for name, value in locals().items() if name != "kspace"}
-    if is_lazy(lazy := as_numbers("kspace", kspace, lazy=True)):
-        return reconstruct_lazily(lazy, keywords)
-    return run(MriTask(kspace, keywords))
+    samples = as_numbers("kspace", kspace, lazy=True)
+    is_scan = bool(getattr(calibration, "ndim", isinstance(calibration, list)))
+    reference, width = (calibration, None) if is_scan else (None, cast(int | None, calibration))
+    layout = Layout(coil_axis, batch_axes, spacing, samples.ndim)
+    options = MriOptions(map_sets, shared_axes, width, virtual_coils)
+    asked = Plan(
+        "mri.reconstruct",
+        prior,
+        weight,
+        strength,
+        exact=exact,
+        solver=solver,
+        tol=tol,
+        max_iter=max_iter,
+        layout=layout,
+        options=options,
+    )
+    if plan is None and asked._is_open:  # Only then does the task go beyond the stated energy.
+        options = replace(options, in_slices=not is_scan, joint_maps=True, mean_start=True)
+        asked = replace(asked, options=options, penalties=(SmoothPhase(),))
+    plan = planned(asked, plan)
+    context = Context(plan.layout, device, callback)
+    scan = Measurements(
+        samples, mask, fft_axes, trajectory, trajectory_units, shape, maps, reference, noise
+    )
+    if is_lazy(samples):
+        return cast(Reconstruction, LazyScan(scan, plan, context).run())
+    return run(MriTask(scan, plan, context))
 
 
 def zero_filled(

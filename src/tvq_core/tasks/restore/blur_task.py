@@ -1,28 +1,31 @@
-"""The task of a blurred image, and what it does by itself when it also chooses the model."""
+"""The task of a blurred image, with the corrections that its plan names."""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...auto.inverse import choose_for_operator
-from ...auto.noise import NoiseCurve, fit_curves
+from ...auto.noise import NoiseCurve, check_channel_count, fit_curves
 from ...auto.recipe import Recipe
-from ...backend.arrays import Axes, plane_of, working_dtype
+from ...backend.arrays import plane_of, working_dtype
 from ...backend.memory import Array, module_of, move
 from ...corrections import camera, hot_pixels
+from ...corrections.kinds import DarkLevel, Extremes, HotPixels, Saturation, ZeroBorder
 from ...corrections.margins import empty_margin
+from ...errors import InputError
 from ...model.operators.blur import Blur
 from ...model.priors import Prior
 from ...pipeline.batch import Reporter
-from ...pipeline.image_task import ImageTask, Keywords
+from ...pipeline.image_task import ImageTask
+from ...pipeline.plan import Plan
+from ...pipeline.request import Context
 from ...psf.shape import half_widths
 from ...result import Result
 from ...solvers.problem import Problem, Solution
-from ...solvers.stack_admm import StackADMM
 
 _SHARPEST = 1.2  # The width at half maximum, in pixels, below which a point looks like a hot pixel.
 
@@ -46,7 +49,7 @@ class Deconvolved(Result):
 
     @property
     def _in_words(self) -> str:
-        """What was mended, as sentences."""
+        """What was corrected, as sentences."""
         counts = {
             "Hot or dead pixels filled": self.hot_pixels,
             "Saturated pixels left out": self.saturated,
@@ -59,119 +62,112 @@ class Deconvolved(Result):
         return " ".join(lines)
 
 
-@dataclass(frozen=True, eq=False)
-class Blurring:
-    """The `psfs` of the channels, or one for all, and the axes along which they wrap round.
-
-    If the model `is_automatic`, what the camera did is mended. A stack then `is_lean`: it has a
-    narrow margin and a solver of its own.
-    """
-
-    psfs: Sequence[NDArray[Any]]
-    periodic: Sequence[bool]
-    is_automatic: bool
-    is_lean: bool
-
-    def on(self, shape: Sequence[int]) -> Blur:
-        """Return the operator for an image of a spatial shape."""
-        return Blur(self.psfs, tuple(shape), self.periodic, narrow=self.is_lean)
-
-
 class BlurTask(ImageTask):
-    """The task of one block of an image."""
+    """The task of one block of an image, with the `psfs` of its channels or one for all."""
 
-    def __init__(self, block: Array, keywords: Keywords, blurring: Blurring) -> None:
-        axes = Axes(block.shape, keywords.channel_axis, keywords.batch_axes)
+    def __init__(
+        self, psfs: Sequence[NDArray[Any]], block: Array, plan: Plan, context: Context
+    ) -> None:
+        assert plan.margin is not None
+        axes = context.axes(block.shape)
         samples, spatial = axes.arrange(block), len(axes.spatial)
-        self._blurring, self._plane = blurring, plane_of(samples.shape[-spatial:])
+        self.plan, self._psfs, self._plane = plan, psfs, plane_of(samples.shape[-spatial:])
         self._curves: tuple[NoiseCurve, ...] = ()
-        self._found: dict[str, Any] = {}
+        self._counts: dict[str, Any] = {}
         self._border: Array = None
-        self._margin = empty_margin(samples, spatial)
-        if blurring.is_automatic:
-            samples = self._mended(samples, spatial)
-        super().__init__(
-            samples, axes, keywords, blurring.on(samples.shape[-spatial:]), self._choose
+        samples = self._without_extremes(samples, spatial)
+        self._empty = empty_margin(samples, spatial)
+        samples = self._without_defects(self._without_border(samples, spatial), spatial)
+        blur = Blur(psfs, samples.shape[-spatial:], plan.margin.periodic, plan.margin.narrow)
+        super().__init__(samples, axes, self.plan, context, blur, self._choose)
+
+    def choose(self, state: Problem, reporter: Reporter) -> Plan:
+        plan = super().choose(state, reporter)
+        return (
+            plan._with_correction(self._dark_level()) if DarkLevel() in plan.corrections else plan
         )
-        if blurring.is_lean:
-            self.controls = self.controls._replace(solver=StackADMM())
-        self._floors = self._read_floors() if blurring.is_automatic else ()
 
-    def recipe(self) -> Recipe:
-        """Return the model for all tiles, with the floors that they share."""
-        recipe = super().recipe()
-        return replace(recipe, model=self._marked(recipe.model).with_domain(floors=self._floors))
+    def follow(self, state: Problem, plan: Plan, reporter: Reporter) -> Problem:
+        problem = super().follow(state, plan, reporter)
+        if not (dark := plan._correction(DarkLevel)):
+            return problem
+        check_channel_count(dark.levels, problem.data, problem.ndim)
+        return problem.with_domain(floors=tuple(-math.inf if x is None else x for x in dark.levels))
 
-    def follow(self, recipe: Recipe, edge_level: float | None) -> None:
-        """As a tile, take the whole image's floors too."""
-        super().follow(recipe, edge_level)
-        self._floors = recipe.model.domain.floors
-
-    def choose(self, posed: Problem, reporter: Reporter) -> Problem:
-        """Fill in the model and the floors."""
-        return super().choose(posed, reporter).with_domain(floors=self._floors)
-
-    def result(self, posed: Problem, solution: Solution) -> Result:
-        """Return the image, with a border of zeros or NaN as it came, and with what was mended."""
-        result = super().result(self._marked(posed), solution)
+    def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
+        """Return the image, with a border of zeros or NaN as it came, and with what was found."""
+        result, dark = super().result(state, plan, solution), plan._correction(DarkLevel)
         if self._border is not None:
             zero = float(np.clip(0, *self.problem.domain.bounds))
             self.axes.arrange(result.image)[move(self._border, self.home)] = zero
-        if self._margin is not None:
-            self.axes.arrange(result.image)[self._margin] = math.nan
-        floors = tuple(floor if math.isfinite(floor) else None for floor in self._floors)
-        return Deconvolved(**vars(result), **self._found, floors=floors or None)
-
-    def _marked(self, problem: Problem) -> Problem:
-        is_automatic = self._blurring.is_automatic
-        if not is_automatic:
-            return problem
-        return replace(problem, prior=problem.prior._with(_was_chosen=True))
+        if self._empty is not None:
+            self.axes.arrange(result.image)[self._empty] = math.nan
+        return Deconvolved(**vars(result), **self._counts, floors=dark.levels if dark else None)
 
     def _choose(
         self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
     ) -> Recipe:
         return choose_for_operator(problem, prior, keep_going, self._curves)
 
-    def _mended(self, samples: Array, spatial: int) -> Array:
-        """Return arranged samples without hot pixels, and with NaN for those that say nothing."""
+    def _without_extremes(self, samples: Array, spatial: int) -> Array:
+        if not (extremes := self.plan._correction(Extremes)):
+            return samples
         xp = module_of(samples)
-        border, clipped = xp.zeros((2, *samples.shape), bool)
+        for ends in (extremes.low, extremes.high):
+            check_channel_count(ends, samples, spatial)
+        low, high = xp.asarray([extremes.low, extremes.high]).reshape(2, -1, *[1] * spatial)
+        return _without(samples, ~((samples > low) & (samples < high)))
+
+    def _without_border(self, samples: Array, spatial: int) -> Array:
+        if not self.plan._correction(ZeroBorder):
+            return samples
+        border = module_of(samples).zeros(samples.shape, bool)
         for index in np.ndindex(samples.shape[:-spatial]):
             if (found := camera.zero_border(samples[index], self._plane)) is not None:
                 border[index] = found
-        self._border = border if border.any() else None
-        samples = _without(samples, border)
+        self._border, self._counts["border"] = border if border.any() else None, int(border.sum())
+        return _without(samples, border)
 
-        self._curves = fit_curves(samples, spatial)
+    def _without_defects(self, samples: Array, spatial: int) -> Array:
+        """Return arranged samples without hot pixels, and with NaN for the saturated ones."""
+        saturation, hot = self.plan._correction(Saturation), self.plan._correction(HotPixels)
+        if not (measured := saturation or hot):
+            return samples
+        if samples.dtype.kind == "c":
+            raise InputError("A camera's defects are found in real data alone. Pass abs(image).")
+        xp, self._curves = module_of(samples), measured.noise or fit_curves(samples, spatial)
+        check_channel_count(self._curves, samples, spatial)
+        for kind in (Saturation, HotPixels):
+            self.plan = self.plan._with_correction(kind(self._curves))
+        clipped = xp.zeros(samples.shape, bool)
         channels, marks = (xp.moveaxis(each, -1 - spatial, 0) for each in (samples, clipped))
         for channel, mark, curve in zip(channels, marks, self._curves, strict=True):
-            if (found := camera.saturated(channel, curve)) is not None:
+            if saturation and (found := camera.saturated(channel, curve)) is not None:
                 mark[...] = found
-
-        widths = [half_widths(psf)[axis] for psf in self._blurring.psfs for axis in self._plane]
-        if hot_pixels.has_room(samples.shape[-spatial:], self._plane) and max(widths) > _SHARPEST:
-            mended, count = hot_pixels.filled(samples, spatial, self._plane, self._curves)
-            clipped &= mended == samples
-            samples, self._found["hot_pixels"] = mended, count
-        self._found |= {"saturated": int(clipped.sum()), "border": int(border.sum())}
+        widest = max(half_widths(psf)[axis] for psf in self._psfs for axis in self._plane)
+        if (
+            hot
+            and hot_pixels.has_room(samples.shape[-spatial:], self._plane)
+            and widest > _SHARPEST
+        ):
+            filled, count = hot_pixels.filled(samples, spatial, self._plane, self._curves)
+            clipped &= filled == samples
+            samples, self._counts["hot_pixels"] = filled, count
+        self._counts["saturated"] = int(clipped.sum()) if saturation else None
         return _without(samples, clipped)
 
-    def _read_floors(self) -> tuple[float, ...]:
-        """Return each channel's level of no light, unless the caller has another lower bound."""
-        problem = self.problem
-        if self.keywords.bounds is not None and problem.domain.bounds[0] != 0:
-            return ()
-        xp, spatial = module_of(problem.data), problem.ndim
-        plane, floors = [axis - spatial for axis in self._plane], []
-        channels = xp.moveaxis(problem.data, -1 - spatial, 0)
-        for channel, curve in zip(channels, self._curves, strict=True):
-            floor = camera.floor_of(channel, plane, curve)
-            if floor is None:  # A stack is of light, if it has no negative sample.
-                floor = 0.0 if spatial == 3 and not (channel < 0).any() else -math.inf
+    def _dark_level(self) -> DarkLevel:
+        """Return each channel's level of no light."""
+        data, spatial = self.data, self.problem.ndim
+        plane, levels = [axis - spatial for axis in self._plane], []
+        channels = module_of(data).moveaxis(data, -1 - spatial, 0)
+        for channel, curve in zip(channels, self._curves or fit_curves(data, spatial), strict=True):
+            level = camera.floor_of(channel, plane, curve)
+            if level is None and spatial == 3 and not (channel < 0).any():
+                level = 0.0  # A stack is of light, if it has no negative sample.
             # Stray light that the fidelity knows of is taken off the result.
-            floors.append(floor - problem.data_term.fidelity._pedestal)
-        return tuple(floors)
+            levels.append(None if level is None else float(level - self.plan.fidelity._pedestal))
+        return DarkLevel(tuple(levels))
 
 
 def _without(samples: Array, missing: Array) -> Array:

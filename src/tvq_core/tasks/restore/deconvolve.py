@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,24 +12,33 @@ from numpy.typing import ArrayLike, NDArray
 from ... import checks
 from ...backend.arrays import Axes, as_numbers, as_samples, working_dtype
 from ...backend.memory import Array, is_lazy, module_of
-from ...errors import InputError, collecting_warnings, warn
-from ...model.fidelities import Fidelity
+from ...corrections.kinds import Correction, DarkLevel, Extremes, HotPixels, Saturation, ZeroBorder
+from ...errors import InputError, warn
+from ...model.fidelities import Fidelity, Poisson
+from ...model.operators.blur import Blur
+from ...model.penalties import Sparsity
 from ...model.priors import Prior
+from ...pipeline import arguments
 from ...pipeline.devices import Device
-from ...pipeline.driver import run
-from ...pipeline.image_task import LEAST_SQUARES, Keywords, image_and_axes
-from ...pipeline.image_tiles import run_task
-from ...pipeline.large import bytes_per_sample
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import checked_axes
+from ...pipeline.plan import LEAST_SQUARES, Layout, Margin, Plan
+from ...pipeline.request import Context, planned
+from ...pipeline.tiled_call import bytes_per_sample
 from ...pipeline.tiling import MOST_SAMPLES
 from ...psf import shape as psf_shape
 from ...psf.spots import signs_of_raw
 from ...result import Callback
 from ...solvers.problem import Solver
-from .blur_task import Blurring, BlurTask, Deconvolved
+from ...solvers.stack_admm import StackADMM
+from .blur_task import BlurTask, Deconvolved
 from .wrapping import wraps
 
 _REACH = 8  # Standard deviations of the PSF, over which the border of a tile is felt.
 _LEAN_PLANES = 24  # The arrays that the solver of stacks keeps, each with the margin.
+# The L1 penalty on the light of a stack. With `Poisson`, it dims what is bright too.
+_SPARSITY = Sparsity(0.7)
+_SPARSITY_OF_COUNTS = Sparsity(0.25)
 
 
 def deconvolve(
@@ -53,6 +62,7 @@ def deconvolve(
     device: Device = "auto",
     overlap: int | Sequence[int] | None = None,
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Deconvolved:
     """Undo a known blur, by minimizing ``fidelity(psf * u, image) + weight * prior(u)``.
 
@@ -93,6 +103,8 @@ def deconvolve(
         the memory. ``None`` follows from the PSF, the prior, the weight and `tol`.
     callback
         As for `denoise`.
+    plan
+        As for `denoise`.
     tol
         The relative change of the image at which to stop. ``None`` goes by the model.
 
@@ -107,42 +119,44 @@ def deconvolve(
     >>> abs(deconvolve(blurred, [1, 1, 1], weight=0.01).image.round())
     array([0., 0., 0., 9., 9., 9.])
     """
-    keywords = Keywords.among(locals())
-    data, axes = image_and_axes(image, keywords)
-    blurring = _blurring(data, axes, psf, periodic, keywords)
-    limits = _limits(data, axes) if checks.switch("ignore_saturated", ignore_saturated) else {}
-    reach = {
-        axis: reach
-        for axis, reach, is_periodic in zip(
-            axes.spatial, reach_of(blurring.psfs), blurring.periodic, strict=True
-        )
-        if not is_periodic
-    }
-    pose, cost = functools.partial(_pose, blurring), _cost(data, axes, blurring, keywords)
-    result = run_task(pose, data, keywords, limits, reach, cost)
-    if bounds is None and len(axes.spatial) > 2 and data.dtype.kind != "c" and not is_lazy(data):
+    data = as_samples("image", image, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "deconvolve",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+    )
+    ignores = checks.switch("ignore_saturated", ignore_saturated)
+    is_given, plan = (
+        plan is not None,
+        planned(asked, plan, periodic=periodic, ignore_saturated=ignores or None),
+    )
+    context = Context(plan.layout, device, callback, overlap)
+    axes = checked_axes(data, plan, context)
+    psfs = _checked(psf, axes)
+    if not is_given:
+        extremes = (_extremes(data, axes),) if ignores else ()
+        plan = _with_defaults(replace(plan, corrections=extremes), data, axes)
+    margin = _margin(plan, data, axes, psfs, periodic)
+    plan = replace(plan, margin=margin)
+    reaches = zip(axes.spatial, reach_of(psfs), margin.periodic, strict=True)
+    reach = {axis: width for axis, width, is_periodic in reaches if not is_periodic}
+    cost = _cost(data, axes, psfs, plan.prior, margin)
+    result = ImageCall(
+        functools.partial(BlurTask, psfs), data, plan, context, None, reach, cost
+    ).run()
+    is_free = plan.bounds is None and data.dtype.kind != "c"
+    if is_free and len(axes.spatial) > 2 and not is_lazy(data):
         _check_lobes(data, result.image)
     return Deconvolved(**vars(result))
-
-
-def for_crops(
-    image: Any, psf: Any, ignore_saturated: bool = False, **given: Any
-) -> Callable[[Array, float, Callback | None], Array]:
-    """Choose as `deconvolve` would, and return what solves a crop of the image, at a strength."""
-    keywords = Keywords(**given)
-    data, axes = image_and_axes(image, keywords)
-    blurring = _blurring(data, axes, psf, False, keywords)
-    limits = _limits(data, axes) if ignore_saturated else {}
-    recipe = _pose(blurring, data, keywords, **limits).recipe()
-
-    def solve(crop: Array, strength: float, callback: Callback | None) -> Array:
-        chosen = replace(keywords, prior=recipe.model.prior, strength=strength, callback=callback)
-        with collecting_warnings([]):
-            task = _pose(blurring, as_samples("image", crop), chosen, **limits)
-        task.follow(recipe, None)
-        return run(task).image
-
-    return solve
 
 
 def reach_of(psfs: Sequence[NDArray[Any]]) -> list[int]:
@@ -153,43 +167,49 @@ def reach_of(psfs: Sequence[NDArray[Any]]) -> list[int]:
     ]
 
 
-def _pose(
-    blurring: Blurring, block: Array, keywords: Keywords, low: Array = None, high: Array = None
-) -> BlurTask:
-    if low is not None:
-        is_inner = (block > low) & (block < high)
-        block = module_of(block).where(is_inner, block.astype(working_dtype(block.dtype)), math.nan)
-    return BlurTask(block, keywords, blurring)
+def _with_defaults(plan: Plan, data: Array, axes: Axes) -> Plan:
+    """Return an open plan with the corrections of a camera, and with what suits a stack."""
+    # A fidelity that resists outliers deals with defects by itself.
+    if not plan._is_open or data.dtype.kind == "c" or plan.fidelity._resists_outliers:
+        return plan
+    corrections: list[Correction] = [*plan.corrections, ZeroBorder(), Saturation(), HotPixels()]
+    if plan.bounds is None or arguments.check_bounds(plan.bounds, data, plan.fidelity)[0] == 0:
+        corrections.append(DarkLevel())
+    plan = replace(plan, corrections=tuple(corrections))
+    is_stack = len(axes.spatial) == 3 and all(axes.shape[axis] > 1 for axis in axes.spatial)
+    if not is_stack or plan.solver is not None:
+        return plan
+    sparsity = _SPARSITY_OF_COUNTS if isinstance(plan.fidelity, Poisson) else _SPARSITY
+    return replace(plan, solver=StackADMM(), penalties=(sparsity,))
 
 
-def _blurring(data: Array, axes: Axes, psf: Any, periodic: Any, keywords: Keywords) -> Blurring:
-    """Check the PSFs, and decide what holds for every tile."""
-    psfs, count = _checked(psf, axes), len(axes.spatial)
+def _margin(plan: Plan, data: Array, axes: Axes, psfs: list[NDArray[Any]], periodic: Any) -> Margin:
+    """Return the plan's margin, or else the one that holds for every tile of this data."""
+    count = len(axes.spatial)
+    if plan.margin is not None:
+        if len(plan.margin.periodic) != count:
+            raise InputError(
+                f"The plan is for {len(plan.margin.periodic)} spatial axes, but the image has "
+                f"{count}. Check the axes, or choose a plan for this image."
+            )
+        return plan.margin
     wrapping = [periodic is not None and checks.switch("periodic", periodic)] * count
     if periodic is None and not (is_lazy(data) and data.size > MOST_SAMPLES):
         samples = axes.arrange(as_samples("image", data))
         wrapping = [wraps(samples, psfs, axis) for axis in range(-count, 0)]
-    prior, fidelity = keywords.prior, keywords.fidelity
-    is_open = prior is None and keywords.weight is None
-    is_automatic = (
-        (is_open or (isinstance(prior, Prior) and prior._was_chosen))
-        and data.dtype.kind != "c"
-        and not keywords.exact
-        and isinstance(fidelity, Fidelity)
-        and not fidelity._resists_outliers  # Such a fidelity deals with defects by itself.
-    )
-    is_stack = count == 3 and all(axes.shape[axis] > 1 for axis in axes.spatial)
-    is_lean = is_automatic and is_stack and keywords.solver is None
-    return Blurring(psfs, wrapping, is_automatic, is_lean)
+    return Margin(tuple(map(bool, wrapping)), narrow=isinstance(plan.solver, StackADMM))
 
 
-def _cost(data: Array, axes: Axes, blurring: Blurring, keywords: Keywords) -> int:
+def _cost(
+    data: Array, axes: Axes, psfs: list[NDArray[Any]], prior: Prior | None, margin: Margin
+) -> int:
     """Return about how many bytes a solve needs for each sample, with its share of the margin."""
-    shape = [axes.shape[axis] for axis in axes.spatial]
-    each = bytes_per_sample(data, axes, keywords.prior, has_operator=True)
-    if blurring.is_lean:
+    shape = tuple(axes.shape[axis] for axis in axes.spatial)
+    each = bytes_per_sample(data, axes, prior, has_operator=True)
+    if margin.narrow:
         each = _LEAN_PLANES * working_dtype(data.dtype).itemsize
-    return math.ceil(each * math.prod(blurring.on(shape).shape) / math.prod(shape))
+    blur = Blur(psfs, shape, margin.periodic, margin.narrow)
+    return math.ceil(each * math.prod(blur.shape) / math.prod(shape))
 
 
 def _check_lobes(data: Array, image: Array) -> None:
@@ -239,7 +259,7 @@ def _each_psf(psf: Any, axes: Axes) -> list[Any]:
     return each
 
 
-def _limits(data: Array, axes: Axes) -> dict[str, Array]:
+def _extremes(data: Array, axes: Axes) -> Extremes:
     """Return the values between which each channel is not saturated, if it has any."""
     if data.dtype.kind == "c":
         raise InputError("ignore_saturated needs real data. Leave it out, or pass abs(image).")
@@ -253,4 +273,8 @@ def _limits(data: Array, axes: Axes) -> dict[str, Array]:
         )
     )
     is_graded = as_numbers("image", ((data > low) & (data < high)).any(others, keepdims=True)) > 0
-    return {"low": xp.where(is_graded, low, -math.inf), "high": xp.where(is_graded, high, math.inf)}
+    ends = (
+        module_of(low).where(is_graded, low, -math.inf),
+        module_of(low).where(is_graded, high, math.inf),
+    )
+    return Extremes(*(tuple(end.ravel().tolist()) for end in ends))

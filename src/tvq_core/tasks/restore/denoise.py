@@ -3,25 +3,29 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...auto.noise import NoiseCurve, fit_curves
+from ...auto.noise import NoiseCurve, check_channel_count, fit_curves
 from ...auto.recipe import Recipe, choose_recipe
 from ...auto.selection import select_model
-from ...backend.arrays import Axes, as_samples, axis_number, plane_of
+from ...backend.arrays import as_samples, axis_number, plane_of
 from ...backend.memory import Array
 from ...corrections import hot_pixels
+from ...corrections.kinds import Correction, HotPixels, Stripes
 from ...corrections.stripes import without_stripes
 from ...errors import InputError
 from ...model.fidelities import Fidelity
 from ...model.priors import Prior
 from ...pipeline import arguments
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask, checked_axes
+from ...pipeline.options import DenoiseOptions
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
 from ...solvers.problem import Problem, Solution, Solver
 
@@ -60,6 +64,7 @@ def denoise(
     time_axis: int | None = None,
     stripes: int | None = None,
     fill_hot_pixels: bool | None = None,
+    plan: Plan | None = None,
 ) -> Denoised:
     """Remove noise from an image, by minimizing ``fidelity(u, image) + weight * prior(u)``.
 
@@ -113,7 +118,10 @@ def denoise(
         The axis along which stripes run, if they are to be removed: the last for horizontal ones.
     fill_hot_pixels
         Whether to fill a camera's hot and dead pixels from their neighbours. ``None`` does if
-        neither a prior nor a weight is given, or if the prior is from a result that did.
+        neither a prior nor a weight is given.
+    plan
+        An earlier result's `Plan`, to repeat that run or to treat other data in the same way. It
+        settles the model, and only `strength` changes it further.
 
     Returns
     -------
@@ -132,141 +140,106 @@ def denoise(
     >>> denoise([0, 1000], weight=100).image.round()
     array([100., 900.], dtype=float32)
     """
-    data, keywords, pose = _prepared(
-        image, Keywords.among(locals()), time_axis, stripes, fill_hot_pixels
+    data = as_samples("image", image, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "denoise",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        False,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+        options=DenoiseOptions(time_axis),
     )
-    spatial = Axes(data.shape, keywords.channel_axis, keywords.batch_axes).spatial
-    result = run_task(pose, data, keywords, reach=dict.fromkeys(spatial, 0))
-    return Denoised(**vars(result))
+    asked = replace(asked, corrections=_corrections(asked, data, stripes, fill_hot_pixels))
+    plan = planned(asked, plan, stripes=stripes, fill_hot_pixels=fill_hot_pixels)
+    context = Context(plan.layout, device, callback, overlap)
+    in_frame, plane = checked_axes(data, plan, context).spatial, None
+    if (time := cast(DenoiseOptions, plan.options).time_axis) is not None:
+        time = axis_number("time_axis", time, data.shape)
+        context, plane = _with_time(context, data.shape, time)
+        plan = replace(plan, prior=plan.prior and plan.prior._within(plane))
+        in_frame = tuple(axis for axis in in_frame if axis != time)
+    if striped := plan._correction(Stripes):
+        data = without_stripes(data, striped.axis, in_frame)
+    reach = dict.fromkeys(context.axes(data.shape).spatial, 0)
+    call = ImageCall(
+        functools.partial(_DenoisingTask, plane=plane), data, plan, context, reach=reach
+    )
+    return Denoised(**vars(call.run()))
 
 
-class DenoisingTask(ImageTask):
+class _DenoisingTask(ImageTask):
     """The task of an image that is measured directly.
 
-    `plane` has the spatial axes of one frame, if the others include time. If it `fills`, hot pixels
-    are gone before anything is chosen.
+    `plane` has the spatial axes of one frame, if the others include time. Any hot pixels are gone
+    before the model is chosen.
     """
 
     def __init__(
-        self, image: Any, keywords: Keywords, plane: tuple[int, int] | None, fills: bool
+        self, image: Array, plan: Plan, context: Context, plane: tuple[int, int] | None
     ) -> None:
-        data = as_samples("image", image)
-        axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
-        samples, spatial = axes.arrange(data), len(axes.spatial)
-        self._plane, self._fills = plane, fills
-        self._sensor = plane or plane_of(samples.shape[-spatial:])
-        self._curves: tuple[NoiseCurve, ...] = fit_curves(samples, spatial) if fills else ()
-        samples, self._hot_pixels = self.without_hot_pixels(samples, spatial)
-        super().__init__(samples, axes, keywords, chooser=self._choose)
+        axes = context.axes(image.shape)
+        samples, spatial = axes.arrange(image), len(axes.spatial)
+        self._plane, self._hot_pixels = plane, None
+        self._curves: tuple[NoiseCurve, ...] = ()
+        if correction := plan._correction(HotPixels):
+            if image.dtype.kind == "c":
+                raise InputError("Hot pixels are filled in real data alone. Pass abs(image).")
+            self._curves = correction.noise or fit_curves(samples, spatial)
+            check_channel_count(self._curves, samples, spatial)
+            plan = plan._with_correction(HotPixels(self._curves))
+            sensor = plane or plane_of(samples.shape[-spatial:])
+            if hot_pixels.has_room(samples.shape[-spatial:], sensor):
+                samples, self._hot_pixels = hot_pixels.filled(
+                    samples, spatial, sensor, self._curves
+                )
+        super().__init__(samples, axes, plan, context, chooser=self._choose)
 
-    def without_hot_pixels(self, arranged: Array, spatial: int) -> tuple[Array, int | None]:
-        """Return this image or a crop of it as it is solved, and how many pixels were filled."""
-        if not (self._fills and hot_pixels.has_room(arranged.shape[-spatial:], self._sensor)):
-            return arranged, None
-        return hot_pixels.filled(arranged, spatial, self._sensor, self._curves)
+    def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
+        return Denoised(**vars(super().result(state, plan, solution)), hot_pixels=self._hot_pixels)
 
     def _choose(
         self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
     ) -> Recipe:
-        if prior is None and self.keywords.solver is None:  # A solver may suit no other prior.
+        if prior is None and self.plan.solver is None:  # A solver may suit no other prior.
             return select_model(problem, keep_going, self._curves, self._plane or ())
         return choose_recipe(problem, prior, keep_going, self._curves)
 
-    def recipe(self) -> Recipe:
-        """Return the model for all tiles, any of which may have hot pixels."""
-        recipe = super().recipe()
-        if not self._fills:
-            return recipe
-        prior = recipe.model.prior._with(_fills_hot_pixels=True)
-        return replace(recipe, model=replace(recipe.model, prior=prior))
 
-    def result(self, posed: Problem, solution: Solution) -> Result:
-        """Return the image, with the number of hot pixels, and a prior that remembers them."""
-        result = super().result(posed, solution)
-        prior = result.prior._with(_fills_hot_pixels=True) if self._hot_pixels else result.prior
-        return Denoised(**vars(replace(result, prior=prior)), hot_pixels=self._hot_pixels)
+def _corrections(asked: Plan, data: Array, stripes: Any, fills: Any) -> tuple[Correction, ...]:
+    """Return those that the keywords ask for, or that an open model gets."""
+    if fills is None:  # A fidelity that resists outliers removes hot pixels by itself.
+        fills = asked._is_open and data.dtype.kind != "c" and not asked.fidelity._resists_outliers
+    elif checks.switch("fill_hot_pixels", fills) and data.dtype.kind == "c":
+        raise InputError("fill_hot_pixels needs real data. Leave it out, or pass abs(image).")
+    striped = () if stripes is None else (Stripes(stripes),)
+    return (*striped, HotPixels()) if fills else striped
 
 
-def _prepared(
-    image: ArrayLike, keywords: Keywords, time_axis: Any, stripes: Any, fill_hot_pixels: Any
-) -> tuple[Array, Keywords, Callable[..., DenoisingTask]]:
-    """Return the data without stripes, the keywords with time as space, and what poses the task."""
-    data, axes = image_and_axes(image, keywords)
-    plane, in_frame = None, axes.spatial
-    if time_axis is not None:
-        time = axis_number("time_axis", time_axis, data.shape)
-        keywords, plane = _with_time(keywords, axes, time)
-        in_frame = tuple(axis for axis in axes.spatial if axis != time)
-    fills = _fills(keywords, data, fill_hot_pixels)
-    if stripes is not None:
-        data = without_stripes(data, stripes, in_frame)
-    return data, keywords, functools.partial(DenoisingTask, plane=plane, fills=fills)
-
-
-def _with_time(keywords: Keywords, axes: Axes, time: int) -> tuple[Keywords, Any]:
+def _with_time(
+    context: Context, shape: tuple[int, ...], time: int
+) -> tuple[Context, tuple[int, int]]:
     """Make time one more spatial axis, as fine as the finest. Return which form a frame's plane."""
+    axes = context.axes(shape)
     in_frame = [axis for axis in axes.spatial if axis != time]
     if time in axes.channel or len(in_frame) not in (2, 3):
         raise InputError(
             f"time_axis={time} must leave frames with two or three spatial axes, and is not the "
-            f"channel_axis. The image's shape is {axes.shape}. Check the axes, or leave it out."
+            f"channel_axis. The image's shape is {shape}. Check the axes, or leave it out."
         )
-    frames = Axes(axes.shape, keywords.channel_axis, sorted({*axes.batch, time}))
-    steps = dict(zip(in_frame, arguments.check_spacing(keywords.spacing, frames), strict=True))
-    spatial = sorted([*in_frame, time])
+    frames = context.with_layout(batch_axes=sorted({*axes.batch, time})).axes(shape)
+    sides = arguments.check_spacing(context.layout.spacing, frames)
+    steps, spatial = dict(zip(in_frame, sides, strict=True)), sorted([*in_frame, time])
     first, second = (
-        spatial.index(in_frame[axis]) for axis in plane_of([axes.shape[a] for a in in_frame])
+        spatial.index(in_frame[axis]) for axis in plane_of([shape[a] for a in in_frame])
     )
-    prior = keywords.prior
-    return replace(
-        keywords,
-        prior=prior._within((first, second)) if isinstance(prior, Prior) else prior,
+    return context.with_layout(
         batch_axes=tuple(axis for axis in axes.batch if axis != time),
-        spacing=[steps.get(axis, min(steps.values())) for axis in spatial],
+        spacing=[steps.get(axis, min(sides)) for axis in spatial],
     ), (first, second)
-
-
-def _fills(keywords: Keywords, data: Array, asked: Any) -> bool:
-    """Return whether hot pixels are to be filled."""
-    if asked is not None:
-        if checks.switch("fill_hot_pixels", asked) and data.dtype.kind == "c":
-            raise InputError("fill_hot_pixels needs real data. Leave it out, or pass abs(image).")
-        return bool(asked)
-    if data.dtype.kind == "c":
-        return False
-    if keywords.prior is not None or keywords.weight is not None:
-        return isinstance(keywords.prior, Prior) and keywords.prior._fills_hot_pixels
-    # Such a fidelity removes them by itself.
-    return not (isinstance(keywords.fidelity, Fidelity) and keywords.fidelity._resists_outliers)
-
-
-class Choice(NamedTuple):
-    """The prior that `denoise` chose for an image, and what it would do to any crop of that image.
-
-    That is to have its hot pixels `filled`, and then to be given a `weight`.
-    """
-
-    prior: Prior
-    weight: Callable[[Array], float | Array]
-    filled: Callable[[Array], Array]
-
-
-def choose_model(
-    image: ArrayLike,
-    stripes: int | None = None,
-    fill_hot_pixels: bool | None = None,
-    **keywords: Any,
-) -> Choice:
-    """Choose as `denoise` would with these keywords, once for all the previews of an image."""
-    data, given, pose = _prepared(image, Keywords(**keywords), None, stripes, fill_hot_pixels)
-    task = pose(data, given)
-    recipe, axes = task.recipe(), task.axes
-
-    def weight(crop: Array) -> float | Array:
-        return task.public(recipe.weight(axes.arrange(as_samples("image", crop))))
-
-    def filled(crop: Array) -> Array:
-        arranged = axes.arrange(as_samples("image", crop))
-        return axes.restore(task.without_hot_pixels(arranged, len(axes.spatial))[0])
-
-    return Choice(recipe.model.prior, weight, filled)

@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 from ... import checks
 from ...auto.noise import fit_curves
 from ...auto.recipe import Recipe, choose_recipe
-from ...backend.arrays import as_numbers
+from ...backend.arrays import as_numbers, as_samples
 from ...backend.memory import Array, to_host
 from ...errors import InputError
 from ...model.fidelities import Fidelity
 from ...model.fidelities.within import Within
 from ...model.priors import TGV, Prior
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask, checked_axes
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
 from ...solvers.problem import Problem, Solver
 
@@ -43,6 +45,7 @@ def dequantize(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Result:
     """Remove the bands from an image that has too few grey levels.
 
@@ -65,18 +68,40 @@ def dequantize(
         How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
     device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
     >>> float(np.ptp(np.diff(dequantize([0, 0, 0, 1, 1, 1, 2, 2, 2], 1).image)).round(2))
     0.0
     """
-    keywords = replace(Keywords.among(locals()), prior=TGV() if prior is None else prior)
-    pose = functools.partial(_pose, checks.positive("step", step))
-    return run_task(pose, image_and_axes(image, keywords)[0], keywords)
+    data = as_samples("image", image, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "dequantize",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+    )
+    plan = planned(asked, plan)
+    context = Context(plan.layout, device, callback)
+    checked_axes(data, plan, context)
+    make_task = functools.partial(_task, checks.positive("step", step))
+    result: Result = ImageCall(
+        make_task, data, replace(plan, prior=plan.prior or TGV()), context
+    ).run()
+    return result
 
 
-def _pose(width: float, data: Array, keywords: Keywords) -> ImageTask:
+def _task(width: float, data: Array, plan: Plan, context: Context) -> ImageTask:
     def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
         curves = tuple(
             replace(curve, sigma=max(curve.sigma, width / math.sqrt(3)), gain=0.0)
@@ -84,7 +109,8 @@ def _pose(width: float, data: Array, keywords: Keywords) -> ImageTask:
         )
         return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
 
-    task = ImageTask.of_image(data, keywords, choose)
+    axes = context.axes(data.shape)
+    task = ImageTask(axes.arrange(data), axes, plan, context, chooser=choose)
     if task.problem.data_term.exact:
         task.problem = task.problem.with_data_term(fidelity=Within(width / 2))
     task.check_feasible()

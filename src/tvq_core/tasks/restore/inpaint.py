@@ -7,15 +7,17 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ...backend.arrays import Axes, as_numbers, working_dtype
+from ...backend.arrays import Axes, as_numbers, as_samples, working_dtype
 from ...backend.memory import Array, module_of, move, ndimage_of
 from ...errors import InputError
 from ...model.fidelities import Fidelity
 from ...model.operators.shrinking import BlockMean
 from ...model.priors import TGV, Prior
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask, checked_axes
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
 from ...solvers.problem import Problem, Solution, Solver
 
@@ -38,6 +40,7 @@ def inpaint(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Result:
     """Fill in parts of an image from what is around them.
 
@@ -61,29 +64,47 @@ def inpaint(
         How near the minimum to stop: smaller is slower and more exact. ``None`` goes by the model.
     device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
     >>> inpaint([1, 2, 0, 0, 5, 6], [0, 0, 1, 1, 0, 0]).image.round(2)
     array([1., 2., 3., 4., 5., 6.], dtype=float32)
     """
-    keywords = Keywords.among(locals())
-    data, axes = image_and_axes(image, keywords)
-    maps = {} if missing is None else {"missing": _checked(missing, axes)}
-    return run_task(
-        _Inpainting, data, replace(keywords, prior=TGV() if prior is None else prior), maps
+    data = as_samples("image", image, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "inpaint",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
     )
+    plan = planned(asked, plan)
+    context = Context(plan.layout, device, callback)
+    axes = checked_axes(data, plan, context)
+    maps = {} if missing is None else {"missing": _checked(missing, axes)}
+    plan = replace(plan, prior=plan.prior or TGV())
+    result: Result = ImageCall(_Inpainting, data, plan, context, maps).run()
+    return result
 
 
 class _Inpainting(ImageTask):
     """Denoising with holes, which start from a smooth filling."""
 
-    def __init__(self, image: Array, keywords: Keywords, missing: Array = None) -> None:
+    def __init__(self, image: Array, plan: Plan, context: Context, missing: Array = None) -> None:
         xp, data = module_of(image), image.astype(working_dtype(image.dtype))
         if missing is not None:
             data[xp.broadcast_to(move(missing, xp) != 0, data.shape)] = math.nan
-        axes = Axes(data.shape, keywords.channel_axis, keywords.batch_axes)
-        super().__init__(axes.arrange(data), axes, keywords)
+        axes = context.axes(data.shape)
+        super().__init__(axes.arrange(data), axes, plan, context)
         self._given, self._known = data, xp.isfinite(data)
         if not self._known.any(axes.spatial).all():
             raise InputError(
@@ -92,13 +113,13 @@ class _Inpainting(ImageTask):
             )
         self.check_feasible()
 
-    def pose(self, xp: Any) -> Problem:
-        problem = super().pose(xp)
+    def state(self, xp: Any) -> Problem:
+        problem = super().state(xp)
         return problem.with_data_term(start=smoothly_filled(problem.data, problem.ndim))
 
-    def result(self, posed: Problem, solution: Solution) -> Result:
-        result = super().result(posed, solution)
-        if posed.data_term.exact:  # The solver's own units may have rounded the known pixels.
+    def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
+        result = super().result(state, plan, solution)
+        if plan.exact:  # The solver's own units may have rounded the known pixels.
             self.home.copyto(result.image, self._given, where=self._known)
         return result
 

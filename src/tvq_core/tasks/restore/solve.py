@@ -20,8 +20,10 @@ from ...model.fidelities import Fidelity
 from ...model.operators.matrix import Matrix
 from ...model.priors import Prior
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback, Result
 from ...solvers.problem import Solver
 
@@ -45,6 +47,7 @@ def solve(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Result:
     """Find the image behind any linear measurements, ``data = operator @ image.ravel()``.
 
@@ -71,6 +74,8 @@ def solve(
         The pixel size along each axis of `shape`.
     strength, fidelity, bounds, solver, max_iter, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
     device
         As for `denoise`. Only a dense matrix is moved to a GPU.
 
@@ -79,13 +84,33 @@ def solve(
     >>> solve([[1, 1, 0, 0], [0, 0, 1, 1]], [2, 6], shape=(4,), exact=True).image.round(2)
     array([1., 1., 3., 3.], dtype=float32)
     """
-    keywords = Keywords.among(locals())
-    pose = functools.partial(_pose, _checked(operator), checks.shape("shape", shape))
-    return run_task(pose, as_samples("data", data, lazy=True), keywords)
+    samples = as_samples("data", data, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, samples.ndim)
+    asked = Plan(
+        "solve",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+    )
+    plan = planned(asked, plan)
+    make_task = functools.partial(_task, _checked(operator), checks.shape("shape", shape))
+    result: Result = ImageCall(
+        make_task, samples, plan, Context(plan.layout, device, callback)
+    ).run()
+    return result
 
 
-def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keywords) -> ImageTask:
-    roles = Axes(given.shape, keywords.channel_axis, keywords.batch_axes)
+def _task(
+    matrix: Any, lengths: tuple[int, ...], given: Array, plan: Plan, context: Context
+) -> ImageTask:
+    roles = context.axes(given.shape)
     samples = roles.arrange(given)
     samples = samples.reshape(*samples.shape[: len(roles.batch) + 1], -1)
     if tuple(matrix.shape) != (wanted := (samples.shape[-1], math.prod(lengths))):
@@ -107,7 +132,7 @@ def _pose(matrix: Any, lengths: tuple[int, ...], given: Array, keywords: Keyword
     channel = sources.index(roles.channel[0]) if roles.channel else None
     axes = Axes(whole, channel, [sources.index(axis) for axis in roles.batch])
     measuring = Matrix(matrix, lengths, samples.dtype.kind == "c")
-    return ImageTask(samples, axes, keywords, measuring, choose_by_holding_back)
+    return ImageTask(samples, axes, plan, context, measuring, choose_by_holding_back)
 
 
 def _checked(operator: Any) -> Any:

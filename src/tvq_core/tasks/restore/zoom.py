@@ -4,15 +4,15 @@ import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.recipe import Recipe, choose_recipe
-from ...auto.zoom import rehearsed_prior, suits_early_stop
-from ...backend.arrays import Axes, nearest_resized, working_dtype
+from ...auto.zoom import cross_validated, suits_early_stop
+from ...backend.arrays import Axes, as_samples, nearest_resized, working_dtype
 from ...backend.memory import Array, module_of, move, to_host
 from ...corrections.margins import empty_margin
 from ...errors import InputError
@@ -20,15 +20,18 @@ from ...model.fidelities import Fidelity
 from ...model.operators.shrinking import BlockMean, LowPass
 from ...model.priors import TGV, Prior
 from ...pipeline import arguments
-from ...pipeline.batch import Reporter, solve_batch
+from ...pipeline.batch import Reporter
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords, image_and_axes
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask, checked_axes
+from ...pipeline.options import ZoomOptions
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...pipeline.resources import room
 from ...result import Callback, Result
 from ...solvers.early_stop import EarlyStop
 from ...solvers.engine.scaling import fill_holes
-from ...solvers.problem import Problem, Solution, Solver, Stopping
+from ...solvers.problem import Problem, Solution, Solver
 
 Kernel = Literal["box", "dct"]
 
@@ -54,6 +57,7 @@ def zoom(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Result:
     """Enlarge an image: of all that would shrink to it, find the one that the prior likes best.
 
@@ -67,7 +71,7 @@ def zoom(
         At least 1: for all spatial axes, or for each.
     prior
         What a clean image looks like, such as `TV`, `TGV` or `Wavelet`, or a sum. ``None`` is
-        `TGV`. A trial on the shrunk image then picks its ``ratio``, and whether to stop early.
+        `TGV`. Cross-validation on the shrunk image picks its ``ratio``, and whether to stop early.
     kernel
         How the image was shrunk. ``"box"`` averages blocks, as a camera does, and needs whole
         factors. ``"dct"`` keeps the lowest cosine frequencies.
@@ -80,6 +84,8 @@ def zoom(
         As for `denoise`.
     callback
         As for `denoise`.
+    plan
+        As for `denoise`.
     tol
         As for `deconvolve`.
 
@@ -88,93 +94,98 @@ def zoom(
     >>> zoom([1, 3, 5], 2).image.round(1)
     array([0.5, 1.5, 2.5, 3.5, 4.5, 5.5], dtype=float32)
     """
-    keywords = Keywords.among(locals())
-    data, axes = image_and_axes(image, keywords)
-    if not isinstance(kernel, str) or kernel not in ("box", "dct"):
-        raise InputError(f"kernel must be 'box' or 'dct', not {kernel!r}.")
-    _check_room(data, axes, factor, kernel, keywords)
-    return run_task(functools.partial(_pose, factor, kernel), data, keywords)
+    data = as_samples("image", image, lazy=True)
+    layout = Layout(channel_axis, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "zoom",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+        options=ZoomOptions(kernel),
+    )
+    plan = planned(asked, plan)
+    context, method = Context(plan.layout, device, callback), cast(ZoomOptions, plan.options).kernel
+    if not isinstance(method, str) or method not in ("box", "dct"):
+        raise InputError(f"kernel must be 'box' or 'dct', not {method!r}.")
+    _check_room(data, checked_axes(data, plan, context), factor, method, device)
+    result: Result = ImageCall(
+        functools.partial(_ZoomTask, factor, method), data, plan, context
+    ).run()
+    return result
 
 
 class _ZoomTask(ImageTask):
-    """If the prior `is_open`, and nothing is said of how to solve, a rehearsal chooses both."""
+    """The task of one small image. Cross-validation chooses what is open of prior and solver."""
 
-    is_open = False
-    margin: Array = None  # Where the small image has no data to enlarge.
+    def __init__(
+        self, factor: Any, kernel: str, image: Array, plan: Plan, context: Context
+    ) -> None:
+        axes = context.axes(image.shape)
+        small = tuple(image.shape[axis] for axis in axes.spatial)
+        lengths = dict(zip(axes.spatial, _lengths(small, factor, kernel), strict=True))
+        large = context.axes(tuple(lengths.get(axis, n) for axis, n in enumerate(image.shape)))
+        self._coarse = arguments.check_spacing(context.layout.spacing, axes)
+        steps = zip(self._coarse, small, lengths.values(), strict=True)
+        context = context.with_layout(
+            spacing=[step * before / after for step, before, after in steps]
+        )
+        samples = axes.arrange(image)
+        self._empty = empty_margin(samples, len(small))
+        if self._empty is not None and plan.exact:
+            samples = _continued(samples, self._empty, small)
+        self._is_open = all(
+            each is None for each in (plan.prior, plan.solver, plan.bounds, plan.tol, plan.max_iter)
+        )
+        plan = replace(plan, prior=plan.prior or TGV(ratio=max(2.0, float(np.max(factor)))))
+        operator = (BlockMean if kernel == "box" else LowPass)(small, tuple(lengths.values()))
+        super().__init__(samples, large, plan, context, operator, self._choose)
+        self.check_feasible()
 
-    def solve(self, posed: Problem, reporter: Reporter, xp: Any) -> Solution:
-        if not (posed.prior._was_chosen and self._is_left_to_us and suits_early_stop(posed)):
-            return super().solve(posed, reporter, xp)
-        return solve_batch(posed, self.axes, EarlyStop(), Stopping(), reporter, xp)
+    def choose(self, state: Problem, reporter: Reporter) -> Plan:
+        prior, solver = cross_validated(state) if self._is_open else (state.prior, None)
+        plan = super().choose(replace(state, prior=prior), reporter)
+        return replace(plan, solver=solver or plan.solver)
 
-    def result(self, posed: Problem, solution: Solution) -> Result:
-        result = super().result(posed, solution)
-        if self.margin is not None:
+    def solve(self, state: Problem, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
+        if isinstance(plan.solver, EarlyStop) and not suits_early_stop(state):  # It has gaps.
+            plan = replace(plan, solver=None)
+        return super().solve(state, plan, reporter, xp)
+
+    def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
+        result = super().result(state, plan, solution)
+        if self._empty is not None:
             image = self.axes.arrange(result.image)
-            image[move(nearest_resized(to_host(self.margin), image.shape), self.home)] = math.nan
+            image[move(nearest_resized(to_host(self._empty), image.shape), self.home)] = math.nan
         return result
 
-    @property
-    def _is_left_to_us(self) -> bool:
-        is_free = self.controls.solver is None and self.keywords.bounds is None
-        return is_free and self.controls.stopping == Stopping()
-
-    def _tuned(self, problem: Problem, reporter: Reporter) -> Problem:
-        if self.is_open and self._is_left_to_us:
-            problem = replace(problem, prior=rehearsed_prior(problem))
-        return super()._tuned(problem, reporter)
+    def _choose(self, problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
+        """Share the weight for denoising the small image among the pixels that each becomes."""
+        direct = problem.with_data_term(operator=None).with_domain(spacing=self._coarse)
+        recipe = choose_recipe(replace(direct, exponents=None), prior, keep_going)
+        share = self.data.size / math.prod(self.axes.shape)
+        factors = tuple(share * factor for factor in recipe.factors)
+        return replace(recipe, factors=factors, is_local=False)
 
 
-def _check_room(data: Array, axes: Axes, factor: Any, kernel: Kernel, keywords: Keywords) -> None:
+def _check_room(data: Array, axes: Axes, factor: Any, kernel: str, device: Any) -> None:
     """Refuse a factor whose result would not fit, as one item is never cut into tiles."""
     lengths = _lengths(tuple(data.shape[axis] for axis in axes.spatial), factor, kernel)
     channels = math.prod(data.shape[axis] for axis in axes.channel)
     samples = math.prod(map(float, lengths)) * channels
     needed = samples * _LEAST_COPIES * working_dtype(data.dtype).itemsize
-    if (free := room(needed, keywords.device)) is not None:
+    if (free := room(needed, device)) is not None:
         raise InputError(
             f"factor {factor} gives {' x '.join(f'{n:.6g}' for n in lengths)} pixels, which need "
             f"at least {needed / 2**30:.3g} GiB, but {free / 2**30:.1f} are free. Choose a smaller "
             "factor, or crop the image."
         )
-
-
-def _pose(factor: Any, kernel: Kernel, data: Array, keywords: Keywords) -> ImageTask:
-    prior, roles = keywords.prior, (keywords.channel_axis, keywords.batch_axes)
-    axes = Axes(data.shape, *roles)
-    small = tuple(data.shape[axis] for axis in axes.spatial)
-    lengths = dict(zip(axes.spatial, _lengths(small, factor, kernel), strict=True))
-    large = Axes(
-        tuple(lengths.get(*axis_and_length) for axis_and_length in enumerate(data.shape)), *roles
-    )
-    coarse = arguments.check_spacing(keywords.spacing, axes)
-    steps = zip(coarse, small, lengths.values(), strict=True)
-    keywords = replace(
-        keywords,
-        prior=TGV(ratio=max(2.0, float(np.max(factor)))) if prior is None else prior,
-        spacing=[step * before / after for step, before, after in steps],
-    )
-    operator = (BlockMean if kernel == "box" else LowPass)(small, tuple(lengths.values()))
-
-    def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
-        """Share the weight for denoising the small image among the pixels that each becomes."""
-        direct = problem.with_data_term(operator=None).with_domain(spacing=coarse)
-        plain = replace(direct, exponents=None)
-        recipe, share = choose_recipe(plain, prior, keep_going), data.size / math.prod(large.shape)
-        return replace(
-            recipe,
-            factors=tuple(share * recipe_factor for recipe_factor in recipe.factors),
-            is_local=False,
-        )
-
-    samples = axes.arrange(data)
-    margin = empty_margin(samples, len(small))
-    if margin is not None and keywords.exact:
-        samples = _continued(samples, margin, small)
-    task = _ZoomTask(samples, large, keywords, operator, choose)
-    task.is_open, task.margin = prior is None, margin
-    task.check_feasible()
-    return task
 
 
 def _continued(samples: Array, margin: Array, shape: tuple[int, ...]) -> Array:
@@ -186,7 +197,7 @@ def _continued(samples: Array, margin: Array, shape: tuple[int, ...]) -> Array:
     )
 
 
-def _lengths(small: tuple[int, ...], factor: Any, kernel: Kernel) -> list[int]:
+def _lengths(small: tuple[int, ...], factor: Any, kernel: str) -> list[int]:
     factors = [factor] * len(small) if np.ndim(factor) == 0 else list(factor)
     if len(factors) != len(small):
         raise InputError(

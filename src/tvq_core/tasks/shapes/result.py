@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ... import checks
 from ...backend.memory import module_of, move, to_host
+from ...pipeline.plan import Plan
 from .smoothing import nearest_rotations
 
 
@@ -46,6 +47,8 @@ class Match:
     converged
         Whether that reached its tolerance. It is false after a cancelled call, which returns the
         match of a coarser level, or only a guess with no `triangles`.
+    plan
+        All that decided the match. Passing it back repeats that.
     """
 
     vertices: NDArray[np.intp] = field(repr=False)
@@ -58,6 +61,7 @@ class Match:
     lower_bound: float
     iterations: int
     converged: bool
+    plan: Plan = field(repr=False)
 
     def morph(self, fraction: float) -> NDArray[Any]:
         """Return the first mesh's vertices this `fraction` of the way to their `positions`.

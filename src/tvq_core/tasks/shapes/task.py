@@ -1,8 +1,8 @@
 """Match two closed surfaces."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,10 @@ from ...backend.memory import move, on_gpu, to_host
 from ...errors import InputError, warn
 from ...pipeline.batch import Reporter
 from ...pipeline.devices import Device
-from ...pipeline.driver import Controls, Task, run
+from ...pipeline.driver import Task, run
+from ...pipeline.options import MatchOptions
+from ...pipeline.plan import Layout, Plan
+from ...pipeline.request import Context, planned
 from ...result import Callback
 from ...solvers.engine.run import Cancelled
 from ...solvers.problem import Solution
@@ -48,6 +51,7 @@ def match(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> Match:
     """Find which point of one closed surface went where on another, with no first guess.
 
@@ -79,6 +83,8 @@ def match(
         the CPU.
     callback
         It is given a `Progress`, whose image is empty, and cancels by returning true.
+    plan
+        As for `denoise`.
 
     References
     ----------
@@ -91,7 +97,9 @@ def match(
     >>> match((corners, faces), (corners[::-1], faces)).vertices
     array([3, 2, 1, 0])
     """
-    return run(_MatchTask(locals()))
+    options = MatchOptions(feature_weight, bending, max_faces)
+    plan = planned(Plan("shapes.match", tol=tol, max_iter=max_iter, options=options), plan)
+    return run(_MatchTask(first, second, features, plan, Context(Layout(), device, callback)))
 
 
 class _Shapes(NamedTuple):
@@ -103,21 +111,25 @@ class _Shapes(NamedTuple):
 
 
 class _MatchTask(Task[_Shapes, Match]):
-    """The steps of `match`, given its arguments by name."""
+    """The steps of `match`."""
 
-    def __init__(self, given: Mapping[str, Any]) -> None:
-        self.controls = Controls.among(given)
-        self._bending = checks.number("bending", given["bending"], 0, 1e4)
-        weight = checks.number("feature_weight", given["feature_weight"], 0, 1e4)
-        most = checks.count("max_faces", given["max_faces"])
+    def __init__(
+        self, first: Any, second: Any, features: Any, plan: Plan, context: Context
+    ) -> None:
+        options = cast(MatchOptions, plan.options)
+        self._bending = checks.number("bending", options.bending, 0, 1e4)
+        weight = checks.number("feature_weight", options.feature_weight, 0, 1e4)
+        most = checks.count("max_faces", options.max_faces)
         self._most_faces = int(checks.number("max_faces", most, 20, _MOST_FACES))
-        first, second = (mended(f"The {name} mesh", given[name]) for name in ("first", "second"))
-        self._meshes, self._genus = (first, second), _shared_genus(first.surface, second.surface)
-        self._features = _scaled_features(given["features"], self._meshes, weight)
-        vertices = given["first"][0] if isinstance(given["first"], tuple | list) else None
-        self.data = vertices if on_gpu(vertices) else first.given.vertices
+        self._meshes = mended("The first mesh", first), mended("The second mesh", second)
+        self._genus = _shared_genus(*(mesh.surface for mesh in self._meshes))
+        self._features = _scaled_features(features, self._meshes, weight)
+        vertices = first[0] if isinstance(first, tuple | list) else None
+        super().__init__(
+            vertices if on_gpu(vertices) else self._meshes[0].given.vertices, plan, context
+        )
 
-    def pose(self, xp: Any) -> _Shapes:
+    def state(self, xp: Any) -> _Shapes:
         fewest = min(len(mesh.surface.faces) for mesh in self._meshes)
         decimations = []
         for surface in (mesh.surface for mesh in self._meshes):
@@ -131,10 +143,10 @@ class _MatchTask(Task[_Shapes, Match]):
         search = Search(first, second, self._bending)
         return _Shapes((decimations[0], decimations[1]), (first[-1], second[-1]), search)
 
-    def solve(self, posed: _Shapes, reporter: Reporter, xp: Any) -> Solution:
-        search, (tol, max_iter) = posed.search, self.controls.stopping
+    def solve(self, state: _Shapes, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
+        search, (tol, max_iter) = state.search, self.stopping
 
-        def state() -> Solution:
+        def so_far() -> Solution:
             if not search.matchings:
                 return Solution(np.zeros((0, 3)), 0, False, math.nan, None)
             best = search.matchings[0]
@@ -142,14 +154,14 @@ class _MatchTask(Task[_Shapes, Match]):
             return Solution(np.zeros((0, 3)), best.iterations, converged, best.energy, None)
 
         def breathe() -> None:
-            if reporter(search.fraction, state()):
+            if reporter(search.fraction, so_far()):
                 raise Cancelled
 
         try:
-            guesses = rigid_guesses(*(each.mesh for each in posed.decimations))
+            guesses = rigid_guesses(*(each.mesh for each in state.decimations))
             search.run(guesses, Effort(xp, tol or _TOL, max_iter or _MOST_ITERATIONS, breathe))
         except Cancelled:
-            return state()
+            return so_far()
         if not search.is_done:
             raise InputError(
                 "No match was found that covers both surfaces. Raise max_iter if you set it, "
@@ -160,13 +172,13 @@ class _MatchTask(Task[_Shapes, Match]):
                 "The shapes are nearly symmetric, and a quite different match is about as good as "
                 "this one. Give features, such as a stain's brightness, to tell them apart."
             )
-        reporter(1.0, state())
-        return state()
+        reporter(1.0, so_far())
+        return so_far()
 
-    def result(self, posed: _Shapes, solution: Solution) -> Match:
+    def result(self, state: _Shapes, plan: Plan, solution: Solution) -> Match:
         first, second = self._meshes
-        best = posed.search.matchings[0] if posed.search.matchings else None
-        positions, vertices = self._carried(posed, best)
+        best = state.search.matchings[0] if state.search.matchings else None
+        positions, vertices = self._carried(state, best)
         positions, vertices = positions[first.merged], second.kept[vertices[first.merged]]
         most, least = _stretches_between(first.given, positions)
         arrays = {
@@ -175,35 +187,36 @@ class _MatchTask(Task[_Shapes, Match]):
             "displacement": positions - first.given.vertices,
             "strain": np.sqrt(((most - 1) ** 2 + (least - 1) ** 2) / 2),
             "growth": most * least,
-            "triangles": self._triangles(posed, best) if best else np.zeros((0, 3, 2), np.intp),
+            "triangles": self._triangles(state, best) if best else np.zeros((0, 3, 2), np.intp),
         }
         return Match(
             **{name: move(array, self.home) for name, array in arrays.items()},
             energy=solution.energy,
+            plan=plan,
             lower_bound=best.bound if best else 0.0,
             iterations=solution.iterations,
             converged=solution.converged,
         )
 
-    def _carried(self, posed: _Shapes, best: Matching | None) -> tuple[Numbers, Indices]:
+    def _carried(self, state: _Shapes, best: Matching | None) -> tuple[Numbers, Indices]:
         """Return where each vertex of the first surface goes on the second, and to which vertex."""
         first, second = (mesh.surface for mesh in self._meshes)
         if best:
             pairs = best.pairs
         else:
-            likest = Energy(posed.finest, self._bending).mismatch.argmin(axis=1)
+            likest = Energy(state.finest, self._bending).mismatch.argmin(axis=1)
             pairs = np.stack([np.arange(len(likest)), likest], axis=1)
         counts = {len(first.vertices), len(second.vertices), len(pairs)}
         if counts | {len(np.unique(vertices)) for vertices in pairs.T} == {len(pairs)}:
             return second.vertices[pairs[:, 1]], pairs[:, 1]  # One to one, and so exact.
-        return carried_back(pairs, (first, second), posed.decimations, posed.finest)
+        return carried_back(pairs, (first, second), state.decimations, state.finest)
 
-    def _triangles(self, posed: _Shapes, best: Matching) -> Indices:
+    def _triangles(self, state: _Shapes, best: Matching) -> Indices:
         """Return the product triangles, with the vertices numbered as they were given."""
         corners = []
         for mesh in (0, 1):
             at_finest = best.levels[mesh].vertices[best.triangles.corners[..., mesh]]
-            corners.append(self._meshes[mesh].kept[posed.decimations[mesh].kept[at_finest]])
+            corners.append(self._meshes[mesh].kept[state.decimations[mesh].kept[at_finest]])
         return np.stack(corners, axis=-1)
 
 

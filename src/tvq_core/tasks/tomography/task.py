@@ -4,21 +4,24 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.inverse import choose_for_operator
-from ...backend.arrays import Axes, as_samples, working_dtype
+from ...backend.arrays import as_samples, working_dtype
 from ...backend.memory import Array, module_of, move, to_host
 from ...errors import InputError, collecting_warnings, warn
 from ...model.fidelities import Fidelity
 from ...model.operators.radon import Radon
 from ...model.priors import Prior
 from ...pipeline.devices import Device
-from ...pipeline.image_task import LEAST_SQUARES, ImageTask, Keywords
-from ...pipeline.image_tiles import run_task
+from ...pipeline.image_call import ImageCall
+from ...pipeline.image_task import ImageTask
+from ...pipeline.options import TomographyOptions
+from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
+from ...pipeline.request import Context, planned
 from ...pipeline.tiling import cut
 from ...result import Callback, Result
 from ...solvers.problem import Solver
@@ -56,6 +59,7 @@ def reconstruct(
     max_iter: int | None = None,
     device: Device = "auto",
     callback: Callback | None = None,
+    plan: Plan | None = None,
 ) -> TomographyResult:
     """Reconstruct slices from few or noisy projections, in scikit-image's layout and orientation.
 
@@ -87,6 +91,8 @@ def reconstruct(
         As for `deconvolve`.
     weight, strength, batch_axes, bounds, solver, max_iter, device, callback
         As for `denoise`.
+    plan
+        As for `denoise`.
 
     Examples
     --------
@@ -97,8 +103,27 @@ def reconstruct(
     >>> bool(abs(found.image - square).max() < 0.05), found.center
     (True, 12.0)
     """
-    keywords = Keywords.among(locals())
     data = check_real("sinogram", sinogram, "(..., detector, angle)", lazy=True)
+    layout = Layout(None, batch_axes, spacing, data.ndim)
+    asked = Plan(
+        "tomography.reconstruct",
+        prior,
+        weight,
+        strength,
+        fidelity,
+        exact,
+        bounds,
+        solver,
+        tol,
+        max_iter,
+        layout=layout,
+        options=TomographyOptions(center),
+    )
+    plan = planned(asked, plan)
+    context, center = (
+        Context(plan.layout, device, callback),
+        cast(TomographyOptions, plan.options).center,
+    )
     radians = check_angles(angles)
     *slices, detectors, views = data.shape
     if views != len(radians):
@@ -107,7 +132,7 @@ def reconstruct(
             f"There are {len(radians)} angles, but the sinogram of shape {data.shape} has {views} "
             f"projections along its last axis. {mend}."
         )
-    roles, fan = Axes(data.shape, None, batch_axes), check_geometry(geometry)
+    roles, fan = context.axes(data.shape), check_geometry(geometry)
     if max(roles.batch, default=-1) >= len(slices):
         raise InputError("batch_axes may not name the last two axes, which are one sinogram.")
     maps = {
@@ -123,27 +148,28 @@ def reconstruct(
         )
     if center is None:
         with collecting_warnings([]):
-            some = line_integrals(fidelity=fidelity, **cut({"counts": data, **maps}, box))
+            some = line_integrals(fidelity=plan.fidelity, **cut({"counts": data, **maps}, box))
         mean = to_host(some.reshape(-1, detectors, views).mean(axis=0))
         center = find_centre(mean.astype(float), radians, fan is not None)
     side = max(round(detectors * (fan._pitch if fan else 1)), 1)
     plane = (side, side) if shape is None else checks.shape("shape", shape, 2)
     operators = functools.partial(radon_of, radians, detectors, center, fan)
-    result = run_task(functools.partial(_pose, operators, plane), data, keywords, maps)
+    result = ImageCall(functools.partial(_task, operators, plane), data, plan, context, maps).run()
     return TomographyResult(**vars(result), center=float(center))
 
 
-def _pose(
+def _task(
     operators: Callable[..., Radon],
     plane: tuple[int, ...],
     data: Array,
-    keywords: Keywords,
+    plan: Plan,
+    context: Context,
     **maps: Array,
 ) -> ImageTask:
-    axes = Axes((*data.shape[:-2], *plane), None, keywords.batch_axes)
+    axes = context.axes((*data.shape[:-2], *plane))
     operator = _shared(operators, tuple(axes.shape[axis] for axis in axes.spatial))
-    lines = line_integrals(data, keywords.fidelity, **maps)
-    return ImageTask(axes.arrange(lines), axes, keywords, operator, choose_for_operator)
+    lines = line_integrals(data, plan.fidelity, **maps)
+    return ImageTask(axes.arrange(lines), axes, plan, context, operator, choose_for_operator)
 
 
 @functools.lru_cache(maxsize=1)

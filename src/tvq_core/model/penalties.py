@@ -1,0 +1,34 @@
+"""Terms of the energy that a task adds to the weighted prior."""
+
+from dataclasses import dataclass
+
+from .. import checks
+
+
+class Penalty:
+    """The base of such terms, which are frozen dataclasses. Each prints as a few words."""
+
+
+@dataclass(frozen=True)
+class Sparsity(Penalty):
+    """The L1 norm of the light above the lower bound, times a `share` of the weight.
+
+    A blur hardly tells haze from beyond the border from a faint veil inside it, and this term
+    decides against the veil. As it dims the result, that is scaled back to the recorded light.
+    """
+
+    share: float
+
+    def __post_init__(self) -> None:
+        checks.number("share", self.share, 0)
+
+    def __str__(self) -> str:
+        return f"an L1 penalty on light, at {self.share:g} of the weight"
+
+
+@dataclass(frozen=True)
+class SmoothPhase(Penalty):
+    """The square of what departs from a first image's slow phase, in partial Fourier scans."""
+
+    def __str__(self) -> str:
+        return "a smooth phase, if only a part of k-space's second half was sampled"

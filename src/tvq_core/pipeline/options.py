@@ -1,0 +1,109 @@
+"""What decides a task's result beyond the common model. Each field is as the task documents it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ..model.manifolds import Manifold
+
+
+@dataclass(frozen=True)
+class Options:
+    """Those of a task that has none of its own, and the base of all others."""
+
+
+@dataclass(frozen=True)
+class DenoiseOptions(Options):
+    """Those of `denoise`."""
+
+    time_axis: int | None = None
+
+
+@dataclass(frozen=True)
+class ZoomOptions(Options):
+    """Those of `zoom`."""
+
+    kernel: str = "box"
+
+
+@dataclass(frozen=True)
+class TomographyOptions(Options):
+    """Those of `tomography.reconstruct`. A centre that was not stated is found for each scan."""
+
+    center: float | None = None
+
+
+@dataclass(frozen=True)
+class MriOptions(Options):
+    """Those of `mri.reconstruct`.
+
+    Attributes
+    ----------
+    in_slices
+        Whether a stack of stars is solved slice by slice.
+    joint_maps
+        Whether coil maps are estimated with an image, if the centre has too few lines for ESPIRiT.
+    mean_start
+        Whether the frames of a series start from their mean.
+    """
+
+    map_sets: int | None = None
+    shared_axes: int | Sequence[int] | None = None
+    calibration: int | None = None
+    virtual_coils: int | None = None
+    in_slices: bool = False
+    joint_maps: bool = False
+    mean_start: bool = False
+
+
+@dataclass(frozen=True)
+class TensorOptions(Options):
+    """Those of `dti.fit`."""
+
+    max_b: float | None = None
+    rician: bool | None = None
+    exclude: Sequence[int] = ()
+    robust: bool = False
+    scale_b: bool | None = None
+
+
+@dataclass(frozen=True)
+class FieldOptions(Options):
+    """Those of `fields.regularize`: the `manifold`, with its parameters filled in."""
+
+    manifold: Manifold | None = None
+
+
+@dataclass(frozen=True)
+class LabelOptions(Options):
+    """Those of the tasks that give labels.
+
+    Attributes
+    ----------
+    levels, centres, robust
+        For `segment`: the classes as they were asked for, their intensities, and the cost.
+    settled
+        A solve also ends when the energy falls by less than this share.
+    """
+
+    levels: Any = 2
+    centres: tuple[float, ...] = ()
+    robust: bool | None = None
+    settled: float = 0.0
+
+
+@dataclass(frozen=True)
+class PoissonOptions(Options):
+    """Those of `hdr.solve_poisson` and of `hdr.compress`."""
+
+    boundary: str = "dirichlet"
+    saturation: float = 1.0
+
+
+@dataclass(frozen=True)
+class MatchOptions(Options):
+    """Those of `shapes.match`."""
+
+    feature_weight: float = 1.0
+    bending: float = 1.0
+    max_faces: int = 2500

@@ -7,6 +7,7 @@ so that even their rounding is the same. The revision's outcome is kept in out/r
 import argparse
 import os
 import pickle
+import re
 import subprocess
 import sys
 import time
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[1]
-REPEATS = 2
+REPEATS = 1
 
 
 def record(path):
@@ -25,6 +26,8 @@ def record(path):
     warnings.simplefilter("ignore")
     outcomes = {}
     for name, solve in cases():
+        if not re.search(os.environ["ONLY"], name):
+            continue
         seconds = []
         for _ in range(REPEATS):  # The first also compiles.
             started = time.perf_counter()
@@ -39,7 +42,7 @@ def record(path):
 
 def outcomes_of(source, path, reuse):
     if not (reuse and path.exists()):
-        environment = os.environ | {"PYTHONPATH": str(source)}
+        environment = os.environ | {"PYTHONPATH": str(source), "ONLY": options.only}
         subprocess.run([sys.executable, __file__, "--record", path], env=environment, check=True)
     return pickle.loads(path.read_bytes())
 
@@ -70,7 +73,8 @@ def difference(before, after):
 def compare(revision, reuse):
     folder = checked_out(revision)
     before = outcomes_of(folder / "src", folder / "outcomes.pickle", reuse)
-    after = outcomes_of(ROOT / "src", folder.with_name("working.pickle"), reuse=False)
+    after = outcomes_of(ROOT / "src", ROOT / "out/working.pickle", reuse=False)
+    before = {name: before[name] for name in after}
     print(f"| Case | Result | Iterations | Time, over that of {revision} |\n|---|---|---|---|")
     ratios = {name: after[name]["seconds"] / before[name]["seconds"] for name in before}
     for name, ratio in ratios.items():
@@ -88,6 +92,7 @@ def compare(revision, reuse):
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("revision", nargs="?", default="HEAD")
 parser.add_argument("--reuse", action="store_true", help="take the revision's earlier outcome")
+parser.add_argument("--only", default="", help="a pattern for the names of the cases to run")
 parser.add_argument("--record", type=Path, help=argparse.SUPPRESS)
 options = parser.parse_args()
 if options.record:

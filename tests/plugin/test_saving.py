@@ -11,6 +11,7 @@ import tvq_core as tvq
 from napari_tvq.files import raw_files, saving
 from tests.scenes import noisy, scene
 from tvq_core.io import read_image, write_image
+from tvq_core.jobs import read_plan
 
 STACK = noisy(100 * scene((3, 9, 31, 37)) + 50, 5).astype(np.uint16)
 
@@ -89,3 +90,12 @@ def test_the_images_of_an_hdf5_file_open_beside_one_that_cannot(viewer, tmp_path
     (layer,) = viewer.open(tmp_path / "a.h5", plugin="napari-tvq")
     np.testing.assert_array_equal(layer.data, STACK[0])
     assert "Image 1, unwritten, is left out" in notices[0][1]
+
+
+def test_a_saved_result_holds_its_plan(viewer, widget, run, tmp_path):
+    viewer.add_image(STACK[0, 0])
+    run()
+    result = viewer.layers[-1]
+    saving.write(str(tmp_path / "a.tif"), [result.as_layer_data_tuple()])
+    again = tvq.denoise(STACK[0, 0], plan=read_plan(tmp_path / "a.tif"))
+    np.testing.assert_array_equal(again.image, result.data)

@@ -9,6 +9,7 @@ import numpy as np
 
 import tvq_core
 from tvq_core.frontend import Callback, as_numbers, is_lazy
+from tvq_core.jobs import plan_entry
 
 from ..layers.kspace import LayerData
 from ..layers.sources import COMPLEX, Source, complex_values
@@ -150,7 +151,7 @@ def provenance(call: Call, result: tvq_core.Result) -> dict[str, Any]:
         "converged": result.converged,
         "call": call.code,
     }
-    return {"tvq": record}
+    return {"tvq": record | plan_entry(result.plan)}
 
 
 def code_of(source: Source, layer: Any) -> str:

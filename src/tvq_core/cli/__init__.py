@@ -19,7 +19,9 @@ from tqdm import tqdm
 from .. import __version__
 from ..backend.kernels.threads import set_num_threads
 from ..errors import DeviceError, InputError, warn
+from ..jobs import read_plan
 from ..jobs.cluster import cluster
+from ..pipeline.plan import Plan
 from ..result import Callback, Progress
 from . import (
     batches,
@@ -118,13 +120,14 @@ def _run_all(options: argparse.Namespace) -> int:
     if scheduler and options.command in _IN_ONE_PIECE:
         warn(f"--scheduler does not apply to tvq {options.command}, which runs here in one piece.")
         scheduler = None
+    plan = options.plan and read_plan(options.plan)
     with cluster(scheduler):
         if not batches.is_batch(options):
-            return _run(options)
+            return _run(options, plan)
         failed = [
             single.input.name
             for single in batches.each_file(options, _outputs_of)
-            if _guarded(functools.partial(_run, single), f"{single.input}: ")
+            if _guarded(functools.partial(_run, single, plan), f"{single.input}: ")
         ]
     return _fail(f"These files failed: {', '.join(dict.fromkeys(failed))}.", 1) if failed else 0
 
@@ -133,11 +136,11 @@ def _outputs_of(options: argparse.Namespace) -> list[Path]:
     return list(dti.paths_of(options).values()) if options.command == "dti" else [options.output]
 
 
-def _run(options: argparse.Namespace) -> int:
+def _run(options: argparse.Namespace, plan: Plan | None) -> int:
     """Run a command on one input. It returns a few words on what it wrote."""
     started = time.perf_counter()
     with _progress_bar(options.quiet) as callback:
-        job = job_of(options, callback)
+        job = job_of(options, plan, callback)
         with job.claimed():
             about = options.run(options, job)
     say(options, f"{options.output}: {about}, {time.perf_counter() - started:.1f} s")

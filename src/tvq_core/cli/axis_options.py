@@ -1,13 +1,17 @@
 """The options that overrule what a file says of its axes, or what is guessed of them."""
 
 import argparse
+import copy
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from ..backend.arrays import Axes
 from ..io import ImageRecord
 from ..io.record import OTHER, layout_with
 from ..jobs import UNNAMED, Roles, named_axes, warn_of_guess
+from ..pipeline.plan import Plan
 from .options import or_none
 
 
@@ -41,9 +45,14 @@ def layout(options: argparse.Namespace, record: ImageRecord) -> dict[str, Any]:
 
 
 def arranged(
-    options: argparse.Namespace, record: ImageRecord
+    options: argparse.Namespace, record: ImageRecord, plan: Plan | None
 ) -> tuple[ImageRecord, dict[str, Any]]:
-    """Return the record with the roles that were stated or guessed, and its layout."""
+    """Return the record with the roles that were stated, planned or guessed, and its layout."""
+    is_unstated = options.channel_axis is ... and options.batch_axes is None
+    if plan and is_unstated and UNNAMED in record.axes and plan.layout.ndim == record.data.ndim:
+        options = copy.copy(options)
+        options.channel_axis = plan.layout.channel_axis
+        options.batch_axes = np.ravel(plan.layout.batch_axes).astype(int).tolist()
     guesses = _guesses(options, record)
     letters = (guesses.get(axis, name) for axis, name in enumerate(record.axes))
     keywords = layout(options, replace(record, axes="".join(letters)))

@@ -12,7 +12,7 @@ import numpy as np
 from ..dti import fit
 from ..errors import InputError, warn
 from ..io import files, outputs, read_dwi, write_tensors
-from ..io.diffusion.space import read_aligned, read_volume, write_volume
+from ..io.diffusion.space import noting, read_aligned, read_volume, write_volume
 from ..io.diffusion.tensors import CONVENTIONS, convention_for, directions_for
 from ..io.inputs import is_same, sparing
 from ..io.writing import claimed
@@ -88,11 +88,12 @@ def run(options: argparse.Namespace, job: Job) -> str:
             "color_fa": spectrum.colours(),
             **{name: getattr(result, name) for name in ("s0", "mask", "residual")},
         }
+        like = noting(record, job.note(result.plan))
         with outputs.drafting(options.output) as folder:
             drafts = {name: folder / path.name for name, path in paths.items()}
-            write_tensors(drafts["tensor"], result.image, convention, like=record)
+            write_tensors(drafts["tensor"], result.image, convention, like=like)
             for name in maps.keys() & drafts.keys():
-                write_volume(drafts[name], maps[name], record, overwrite=False)
+                write_volume(drafts[name], maps[name], like, overwrite=False)
             due = [name for name in paths if overwrite or _is_due(name, paths[name], drafts[name])]
             with outputs.writing_all([paths[name] for name in due], overwrite) as partials:
                 for name, place in zip(due, partials, strict=True):

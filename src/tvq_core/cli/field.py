@@ -17,6 +17,7 @@ from ..io.diffusion.space import (
     Volume,
     check_name,
     is_volume,
+    noting,
     on_voxels_of,
     own_format,
     read_aligned,
@@ -59,7 +60,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, job: Job) -> str:
     """Read, regularize and write."""
-    manifold = shared.chosen_kind(options, "manifold", MANIFOLDS)
+    planned: Any = getattr(job.plan.options, "manifold", None) if job.plan else None
+    manifold = shared.chosen_kind(options, "manifold", MANIFOLDS) or planned
     if options.input.suffix.lower() in field_maps.SUFFIXES:
         return field_maps.run(options, job, manifold)
     keywords = shared.keywords(options)
@@ -86,19 +88,23 @@ def run(options: argparse.Namespace, job: Job) -> str:
     order, layout = _layout(options, record, manifold)
     field = record.data.transpose(order)
     grid = field.shape[: field.ndim - manifold._axes]
-    manifold = _completed(options, manifold, field, layout)
+    if manifold is not planned:
+        manifold = _completed(options, manifold, field, layout)
     maps = {name: _map(getattr(options, name), volume, grid) for name in ("mask", "confidence")}
     result = job.solve(partial(regularize, field, manifold), keywords | maps | layout)
-    image = result.image.transpose(np.argsort(order))
+    image = result.image.transpose(np.argsort(order).tolist())
+    note = job.note(result.plan)
     if found and is_volume(options.output):
         # NIfTI has no place to name the frame of NRRD's tensors.
         is_kept = not own_format(options.output) and found.convention != "nrrd"
         convention = found.convention if is_kept else "nifti"
-        write_tensors(options.output, image, convention, like=found, overwrite=options.overwrite)
+        write_tensors(
+            options.output, image, convention, like=noting(found, note), overwrite=options.overwrite
+        )
     elif volume and own_format(options.output):
-        write_volume(options.output, np.asarray(image), volume, options.overwrite)
+        write_volume(options.output, np.asarray(image), noting(volume, note), options.overwrite)
     else:
-        job.write(image, computed(record), image.dtype)
+        job.write(image, computed(record), result.plan, image.dtype)
     about = f"{found.convention} tensors" if found else result.manifold
     return f"{about}, {shared.describe(result)}"
 

@@ -54,7 +54,7 @@ def run(
     keywords = shared.keywords(options)
     remedy = "Reconstruct it with tvq mri. If it is an image, pass --not-kspace."
     record = job.read(if_kspace=None if options.not_kspace else remedy)
-    record, layout = axis_options.arranged(options, record)
+    record, layout = axis_options.arranged(options, record, job.plan)
     job.check(record, options.dtype)  # The task's own keywords may take a look at all the data.
     keywords |= task_keywords(record, layout) | layout
     result = job.run(partial(task, record.data), keywords, record, options.dtype)

@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from ..errors import InputError
 from ..io import ImageRecord, read_image
 from ..io.record import guess_axes
 from ..jobs import Job, computed
@@ -21,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, job: Job) -> str:
     """Read, label and write."""
+    if options.weight is None and job.plan is None:
+        raise InputError("Costs have no automatic weight. Give --weight, or a --plan.")
     cost = read_image(options.input, lazy=True).data
     like = computed(ImageRecord(cost[0], guess_axes(cost.shape[1:])))
     keywords = shared.keywords(options, "isotropic", "spacing")

@@ -90,8 +90,8 @@ def _write(path: Path, first: meshes.MeshRecord, result: "Match", overwrite: boo
         return
     with outputs.writing(path, overwrite) as draft, draft.open("wb") as file:
         if suffix == ".npz":
-            arrays = {name: value for name, value in vars(result).items() if name != "plan"}
-            np.savez(file, format=_FORMAT, faces=first.faces, **arrays)
+            fields: dict[str, Any] = vars(result) | {"plan": result.plan.to_json()}
+            np.savez(file, format=_FORMAT, faces=first.faces, **fields)
             return
         columns = [np.arange(count), result.vertices, first.vertices, result.positions]
         columns += [

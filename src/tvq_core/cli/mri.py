@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import warn
+from ..errors import InputError, warn
 from ..io import read_image, read_kspace
 from ..io.kspace.bart import aligned
 from ..io.kspace.record import amended, coil_image_axes, reconstructed
@@ -68,6 +68,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace, job: Job) -> str:
     """Read, reconstruct and write."""
     model = shared.keywords(options)
+    if options.zero_filled and job.plan:
+        raise InputError("--zero-filled has no model, and follows no plan. Leave either out.")
     record = read_kspace(
         options.input,
         variable=options.variable,
@@ -91,17 +93,17 @@ def run(options: argparse.Namespace, job: Job) -> str:
         shared.say(options, f"{options.input}: inferred that {'; '.join(record.notes)}")
 
     if options.zero_filled:
-        image, about = zero_filled(record.data, **record.sampling), "zero-filled"
+        image, plan, about = zero_filled(record.data, **record.sampling), None, "zero-filled"
         if options.complex and image.dtype.kind != "c":
             warn("The zero-filled image of several coils is a root sum of squares, with no phase.")
     else:
         keywords = record.layout | model | _coils(options)
         keywords |= {} if shared_axes is None else {"shared_axes": shared_axes}
         result = job.solve(partial(reconstruct, job.spread(record.data)), keywords)
-        image, about = result.image, shared.describe(result)
+        image, plan, about = result.image, result.plan, shared.describe(result)
     if not options.complex and options.output.suffix.lower() not in _KEEP_PHASE:
         image = abs(image)
-    job.write(image, reconstructed(record, image))
+    job.write(image, reconstructed(record, image), plan)
     return f"{' x '.join(map(str, image.shape))}, {about}"
 
 

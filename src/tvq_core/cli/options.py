@@ -19,6 +19,7 @@ from ..model.parameters import by_name, parameters_of
 from ..model.priors import PRIORS, VariableTV
 from ..pipeline.devices import DEVICES
 from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
+from ..pipeline.plan import Plan
 from ..result import Callback, Result
 from ..solvers import SOLVERS
 from ..tasks.restore.blur_task import Deconvolved
@@ -85,7 +86,7 @@ def add_exact(parser: argparse.ArgumentParser, usual: bool) -> None:
 def add_labeling(parser: argparse.ArgumentParser, automatic: bool = True) -> None:
     """Add the options of the tasks that give labels, whose weight may be `automatic`."""
     parser.add_argument("output", type=Path, help="a TIFF, OME-Zarr, NIfTI or .npy file")
-    parser.add_argument("--weight", required=not automatic, help="a number, or an image of weights")
+    parser.add_argument("--weight", help="a number, or an image of weights")
     if automatic:
         parser.add_argument(
             "--strength", type=float, default=1.0, help="2 gives shorter boundaries"
@@ -107,6 +108,9 @@ def add_overlap(parser: argparse.ArgumentParser) -> None:
 def add_running(parser: argparse.ArgumentParser, common_model: bool = True) -> None:
     """Add the options that say how long to solve, and with what."""
     group = parser.add_argument_group("running")
+    group.add_argument(
+        "--plan", type=Path, metavar="FILE", help="follow the plan in an output or a JSON file"
+    )
     group.add_argument("--tol", type=float, help="the relative duality gap or change to reach")
     group.add_argument("--max-iter", type=int, help="the most iterations")
     group.add_argument("--device", choices=DEVICES, default="auto", help="auto: a GPU if it helps")
@@ -147,7 +151,7 @@ def named_files(options: argparse.Namespace) -> dict[str, list[Path]]:
     return found
 
 
-def job_of(options: argparse.Namespace, callback: Callback | None) -> Job:
+def job_of(options: argparse.Namespace, plan: Plan | None, callback: Callback | None) -> Job:
     """Return the job of a command with one input. Its note names files without their folders."""
     others = {name: paths for name, paths in named_files(options).items() if name != "input"}
     given = {
@@ -161,6 +165,7 @@ def job_of(options: argparse.Namespace, callback: Callback | None) -> Job:
         series=getattr(options, "series", None),
         parameters=given | {name: paths[0].name for name, paths in others.items()},
         other_inputs=others,
+        plan=plan,
         overwrite=options.overwrite,
         is_on_cluster=bool(getattr(options, "scheduler", None)),
         callback=callback,

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..backend.arrays import as_numbers
 from ..errors import InputError
@@ -71,6 +72,12 @@ def describe_image(path: Path, series: int) -> ImageRecord | None:
     """Return what a file says about an image, if that can be had without reading its samples."""
     with _opened(path) as (path, format):
         return format.describe(path, series)
+
+
+def note_of(path: Path) -> Any:
+    """Return our note on how a file was made, if it has one."""
+    with _opened(path) as (path, format):
+        return format.note(path)
 
 
 @contextlib.contextmanager

@@ -43,6 +43,10 @@ class ImageFormat(ABC):
         """Return a record for all but its samples, if that can be had without reading them."""
         return self.read(path, series, lazy=True) if self.reads_lazily else None
 
+    def note(self, path: Path) -> Any:
+        """Return our note on how a file was made, if it has one."""
+        return None
+
 
 class WritableFormat(ImageFormat):
     """A format that can be written too."""

@@ -20,7 +20,7 @@ import numpy as np
 
 from .. import __version__
 from ..errors import InputError, warn
-from . import files, outputs
+from . import files, inputs, outputs
 
 _FORMAT = 2  # Of job.json.
 _LONGEST_NAME = 255  # In bytes, on the usual file systems.
@@ -38,7 +38,7 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
     wanted = json.loads(json.dumps({"format": _FORMAT, "version": __version__, **(job or {})}))
     with outputs.failing_to_write(path):
         if (folder / "job.json").exists():
-            is_outdated = _is_outdated(folder, wanted)
+            is_outdated = _is_outdated(folder, begun(path), wanted)
             _put_back(folder, target)
             if is_outdated:
                 warn(f"{folder} was begun by another version, so it is done anew.")
@@ -57,6 +57,15 @@ def working(path: Path, job: dict[str, Any] | None, check: Callable[[], None]) -
             _put_back(folder, target)
             if job is None or not _names(folder / "done"):
                 _clear(folder)
+
+
+def begun(path: Path) -> dict[str, Any]:
+    """Return what an unfinished job for an output says of itself, or nothing if there is none."""
+    file = _folder_of(path.resolve()) / "job.json"
+    if not file.exists():
+        return {}
+    with inputs.sparing(), files.reading(file, "job"):  # Looking at it makes it no input.
+        return dict(json.loads(file.read_text(encoding="utf-8")))
 
 
 def _begin(folder: Path, job: dict[str, Any]) -> None:
@@ -104,22 +113,25 @@ def _remove_tree(folder: Path) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _is_outdated(folder: Path, wanted: dict[str, Any]) -> bool:
+def _is_outdated(folder: Path, found: dict[str, Any], wanted: dict[str, Any]) -> bool:
     """Return whether another release began the job, and its finished tiles are of no use.
 
     They are of use if they follow the same plan. Another job of this release is refused.
     """
-    with files.reading(folder / "job.json", "job"):
-        found = dict(json.loads((folder / "job.json").read_text(encoding="utf-8")))
-    other = {key for key in {*found, *wanted} if found.get(key) != wanted.get(key)}
+    other = _differing(found, wanted)
     if found.get("format") in range(1, _FORMAT + 1) and other & {"format", "version"}:
         return other != {"version"} or "plan" not in found
     if other:
+        other = _differing(found.get("parameters", {}), wanted.get("parameters", {})) or other
         raise InputError(
             f"{folder} holds an unfinished job that differs in {', '.join(sorted(other)[:6])}. Run "
             "it as before to resume it, or delete that folder to start anew."
         )
     return False
+
+
+def _differing(first: dict[str, Any], second: dict[str, Any]) -> set[str]:
+    return {key for key in {*first, *second} if first.get(key) != second.get(key)}
 
 
 def write_blocks(

@@ -7,6 +7,7 @@ from .axes import UNNAMED, Role, Roles, named_axes, warn_of_guess
 from .folders import Pairing, batch_of
 from .job import Job, Stopped, computed, save
 from .manifolds import evident_parameters
+from .plans import plan_entry, read_plan
 
 __all__ = [
     "UNNAMED",
@@ -19,6 +20,8 @@ __all__ = [
     "computed",
     "evident_parameters",
     "named_axes",
+    "plan_entry",
+    "read_plan",
     "save",
     "warn_of_guess",
 ]

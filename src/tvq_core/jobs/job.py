@@ -3,26 +3,50 @@
 import contextlib
 import functools
 import hashlib
+import json
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from numpy.typing import DTypeLike
 
 from ..backend.arrays import placeholder, working_dtype
 from ..backend.memory import is_lazy
 from ..errors import InputError
-from ..io import ImageRecord, files, inputs, read_image
+from ..io import ImageRecord, files, inputs, read_image, streaming
 from ..io.images import read_to_suit
 from ..io.kspace.inference import is_kspace
 from ..io.metadata.description import how_made
 from ..io.record import resized, with_note
 from ..io.writing import check_output, claimed, write_record
+from ..pipeline.plan import Plan
 from ..result import Callback, Progress
+from .plans import plan_entry
 
-Outcome = TypeVar("Outcome")
+# The keywords that a resumed job takes from its plan, where they stand with their gaps filled.
+_IN_PLAN = {
+    "prior",
+    "weight",
+    "strength",
+    "fidelity",
+    "exact",
+    "bounds",
+    "solver",
+    "tol",
+    "max_iter",
+}
+_IN_PLAN |= {"stripes", "fill_hot_pixels", "periodic", "ignore_saturated"}
+_LONGEST_PLAN = 2**22  # In characters, in job.json.
+
+
+class _Planned(Protocol):
+    @property
+    def plan(self) -> Plan: ...
+
+
+Outcome = TypeVar("Outcome", bound=_Planned)
 
 
 class Stopped(Exception):
@@ -40,6 +64,8 @@ class Job:
         job is resumed only with the same.
     other_inputs
         The files that are read beside the `source`, under the names of their parameters.
+    plan
+        What the task is to follow, in the place of its own choices.
     callback
         It follows the solving and the writing. If it returns true, `Stopped` is raised.
     """
@@ -49,6 +75,7 @@ class Job:
     series: int | None = None
     parameters: Mapping[str, Any] = field(default_factory=dict)
     other_inputs: Mapping[str, Sequence[Path]] = field(default_factory=dict)
+    plan: Plan | None = None
     overwrite: bool = False
     is_on_cluster: bool = False
     callback: Callback | None = None
@@ -93,7 +120,7 @@ class Job:
         self.check(like, dtype)
         result = self.solve(task, keywords)
         image = image_of(result)
-        self.write(image, resized(like, image.shape), dtype)
+        self.write(image, resized(like, image.shape), result.plan, dtype)
         return result
 
     def check(self, like: ImageRecord, dtype: DTypeLike | None = None) -> None:
@@ -101,8 +128,15 @@ class Job:
         check_output(self.output, like, dtype, self.overwrite)
 
     def solve(self, task: Callable[..., Outcome], keywords: Mapping[str, Any]) -> Outcome:
-        """Return the result of a task that has its data already."""
-        result = task(**keywords, callback=self.callback)
+        """Return the result of a task that has its data already.
+
+        An unfinished job follows the plan that it began with, so that all of its tiles agree.
+        """
+        plan = self.plan
+        if stored := self._begun_plan():
+            plan = stored
+            keywords = {name: value for name, value in keywords.items() if name not in _IN_PLAN}
+        result = task(**keywords, plan=plan, callback=self.callback)
         # What a cancelled solve gives is no result. A lazy one has all its work ahead.
         self.report(0 if is_lazy(getattr(result, "image", None)) else 1)
         return result
@@ -111,14 +145,31 @@ class Job:
         """Tell the callback how much is done, and stop if it asks for that."""
         _report(self.callback, fraction)
 
-    def write(self, image: Any, like: ImageRecord, dtype: DTypeLike | None = None) -> None:
+    def write(
+        self, image: Any, like: ImageRecord, plan: Plan | None, dtype: DTypeLike | None = None
+    ) -> None:
         """Write an image with its note. A lazy one is computed now, and can be resumed."""
-        noted = with_note(like, how_made(self.source, self.parameters))
+        noted = with_note(like, self.note(plan))
         identity = None
         if is_lazy(image):
             layout = {"axes": like.axes, "tiles": image.chunksize, "type": image.dtype.name}
-            identity = self._identity() | layout
+            identity = {"parameters": self._identity()} | layout | plan_entry(plan, _LONGEST_PLAN)
         write_record(self.output, image, noted, dtype, self.overwrite, identity, self.report)
+
+    def note(self, plan: Plan | None) -> dict[str, Any]:
+        """Return the note on how the output was made."""
+        return how_made(self.source, self.parameters) | plan_entry(plan)
+
+    def _begun_plan(self) -> Plan | None:
+        """Return the plan of an unfinished job with the same parameters and inputs, if any."""
+        found = streaming.begun(self.output)
+        if "plan" not in found or found.get("parameters") != json.loads(
+            json.dumps(self._identity())
+        ):
+            return None
+        with contextlib.suppress(InputError):  # Then the job is done anew, or refused.
+            return Plan.from_json(json.dumps(found["plan"]))
+        return None
 
     def _identity(self) -> dict[str, Any]:
         """Return what must stay the same for an unfinished job to be resumed."""

@@ -49,7 +49,8 @@ def read(path: Path) -> Stored:
         affine[:3, 3] = (1 - np.array(data.shape[:3])) * sides / 2
     affine[:3, :3] *= sides
     table = np.array([_numbers(row)[:4] for row in header.get("dw_scheme", ())])
-    return Stored(data, affine, Claims(table if table.size else None, "mrtrix"))
+    note = header.get("tvq", [None])[-1]
+    return Stored(data, affine, Claims(table if table.size else None, "mrtrix", note=note))
 
 
 def write(partial: Path, name: str, stored: Stored) -> None:
@@ -67,6 +68,8 @@ def write(partial: Path, name: str, stored: Stored) -> None:
         *(f"transform: {_joined(row)}" for row in stored.affine[:3] / [*sides, 1]),
         *(f"dw_scheme: {_joined(row)}" for row in (() if table is None else table)),
     ]
+    if note := stored.claims.note:
+        lines.append("tvq: " + note.replace("#", r"\u0023"))  # A # would start a comment.
     text = "\n".join(lines)
     offset = 16 * (len(text) // 16 + 3)
     with _opened(partial, name, "wb") as file:

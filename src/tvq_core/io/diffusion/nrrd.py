@@ -53,14 +53,14 @@ def read(path: Path) -> Stored:
     if table is not None:
         table[:, :3] = table[:, :3] @ frame.T
     data = data.astype(data.dtype.newbyteorder("="), copy=False)
-    return Stored(data, affine, Claims(table, "nrrd", frame))
+    return Stored(data, affine, Claims(table, "nrrd", frame, pairs.get("tvq")))
 
 
 def write(partial: Path, name: str, stored: Stored) -> None:
     """Write into the temporary file of an output. Everything is in DICOM's space, LPS."""
     import nrrd
 
-    data, (table, convention, _) = stored.data, stored.claims
+    data, (table, convention, _, note) = stored.data, stored.claims
     if data.dtype.kind == "c":
         raise InputError(f"{name} cannot hold complex values. Write a NIfTI or a .mif file.")
     placed = stored.affine[:3] * np.array(_LPS)[:, None]
@@ -83,6 +83,8 @@ def write(partial: Path, name: str, stored: Stored) -> None:
         header |= {"modality": "DWMRI", "DWMRI_b-value": f"{highest:.15g}"}
         for number, vector in enumerate(vectors):
             header[f"DWMRI_gradient_{number:04}"] = " ".join(f"{part:.15g}" for part in vector)
+    if note:
+        header["tvq"] = note
     with partial.open("wb") as file:
         nrrd.write(file, np.moveaxis(data, (0, 1, 2), (-3, -2, -1)), header, compression_level=4)
 

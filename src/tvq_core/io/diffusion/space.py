@@ -1,7 +1,8 @@
 """Where a volume lies in the scanner, and the frames that tools give directions in."""
 
+import json
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -29,6 +30,7 @@ class Volume:
     _header: Any = field(default=None, repr=False, kw_only=True)
     _claims: Claims = field(default=Claims(), repr=False, kw_only=True)
     _sources: tuple[Path, ...] = field(default=(), repr=False, kw_only=True)  # What was read.
+    _note: Any = field(default=None, repr=False, kw_only=True)  # To be written with its maps.
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -58,7 +60,7 @@ def on_voxels_of(volume: Volume, image: NDArray[Any]) -> ImageRecord:
     affine = _in_unit(volume.affine, "mm", unit)
     sides = (units.converted(side, "mm", unit) for side in volume.spacing)
     header = nifti.geometry_alone(volume._header, affine)
-    metadata = Metadata(origin="nifti", affine=affine, nifti_header=header)
+    metadata = Metadata(origin="nifti", note=volume._note, affine=affine, nifti_header=header)
     sizes = dict(zip("XYZ", sides, strict=True))
     return ImageRecord(image, "XYZTTTT"[: image.ndim], sizes, unit, metadata=metadata)
 
@@ -83,6 +85,16 @@ def read_aligned(volume: Volume, path: Path) -> NDArray[Any]:
         f"{path} has shape {other.data.shape}, but the scan has {volume.data.shape[:3]} voxels. "
         "Resample it to the scan."
     )
+
+
+def noting(volume: Volume, note: Any) -> Volume:
+    """Return a volume whose maps are written with a note on how they were made."""
+    return replace(volume, _note=note)
+
+
+def note_of_volume(path: Path) -> Any:
+    """Return the note in a .mif or NRRD file, if there is one."""
+    return json.loads(read_volume(path)._claims.note or "null")
 
 
 def is_nifti(path: Path) -> bool:
@@ -119,7 +131,8 @@ def write_volume(
     record = on_voxels_of(like, storable(data, path))
     with inputs.sparing(*like._sources), outputs.writing(path, overwrite) as partial:
         if format := own_format(path):
-            format.write(partial, path.name, Stored(record.data, like.affine, claims or Claims()))
+            claims = (claims or Claims())._replace(note=like._note and json.dumps(like._note))
+            format.write(partial, path.name, Stored(record.data, like.affine, claims))
         else:
             nifti.write(path, record, [partial])
 

@@ -13,14 +13,17 @@ class Claims(NamedTuple):
     table
         A row ``x y z b`` for each volume, in the scanner's frame.
     convention
-        That of any tensors.
+        The order and the frame of any tensors.
     frame
         The axes of those tensors in the scanner's frame, as columns, if the header gives them.
+    note
+        Our note on how the file was made, as JSON.
     """
 
     table: NDArray[Any] | None = None
     convention: str | None = None
     frame: NDArray[Any] | None = None
+    note: str | None = None
 
 
 class Stored(NamedTuple):

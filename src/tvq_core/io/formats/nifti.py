@@ -46,6 +46,10 @@ class Nifti(WritableFormat):
     def describe(self, path: Path, series: int) -> ImageRecord:
         return read(path, with_samples=False)
 
+    def note(self, path: Path) -> Any:
+        header = read(path, with_samples=False).metadata.nifti_header
+        return description.from_text(_comments(header), description.MADE)
+
     def parts(self, path: Path) -> list[Path]:
         return list(dict.fromkeys(_files(path)))
 
@@ -212,11 +216,15 @@ def _described(file: Any, data: NDArray[Any]) -> ImageRecord:
         time_step=units.in_seconds(zooms[3], time_unit) if data.shape[3:4] > (1,) else None,
         metadata=Metadata(origin="nifti", affine=file.affine, nifti_header=header),
     )
-    comments = (each.get_content() for each in header.extensions if each.get_code() == _COMMENT)
-    note = description.from_text(b"\n".join(comments).decode(errors="replace"))
+    note = description.from_text(_comments(header))
     if note and len(note.get("channels", ())) == data.shape[-1] > 1 and data.ndim > 3:
         record = replace(record, axes=record.axes[:-1] + "C")
     return description.applied(note, record)
+
+
+def _comments(header: Any) -> str:
+    comments = (each.get_content() for each in header.extensions if each.get_code() == _COMMENT)
+    return b"\n".join(comments).decode(errors="replace")
 
 
 def _is_packed(path: Path) -> bool:

@@ -59,6 +59,9 @@ class OmeZarr(StreamedFormat):
         levels = [zarr_stores.lazily(folder / name, node[name]) for name in names]
         return ngff.read(path, attributes, image, levels)
 
+    def note(self, path: Path) -> Any:
+        return zarr_stores.attributes_of(path).get(description.MADE)
+
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
         return photograph_type(record, wanted)
 

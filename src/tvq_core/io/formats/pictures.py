@@ -15,6 +15,7 @@ import numpy as np
 from ...errors import InputError
 from .. import files
 from ..file_metadata import Metadata
+from ..metadata import description
 from ..metadata.upright import turned_upright
 from ..protocol import WritableFormat
 from ..record import ImageRecord, without_alpha
@@ -54,6 +55,15 @@ class Pictures(WritableFormat):
         if data.ndim == 3 and data.shape[2] in (2, 4):
             record = without_alpha(record)
         return turned_upright(record, orientation)
+
+    def note(self, path: Path) -> Any:
+        from PIL import Image
+
+        with Image.open(path, formats=["PNG", "JPEG"]) as file:
+            if file.format == "PNG":
+                return json.loads(file.info.get(description.MADE, "null"))
+            comment = file.info.get("comment", b"").decode(errors="replace")
+        return description.from_text(comment, description.MADE)
 
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any]:
         dtype = np.dtype(record._stored_type if wanted is None else wanted).newbyteorder("=")

@@ -65,6 +65,16 @@ class Tiff(StreamedFormat):
         sizes = {name: size for name, size in record.voxel_size.items() if 0 < size < math.inf}
         return stand_ins.restored(replace(record, voxel_size=sizes))
 
+    def note(self, path: Path) -> Any:
+        with tiff_checks.opened(path) as file:
+            if file.is_ome:
+                return ome_xml.note(file.ome_metadata)
+            if file.is_imagej:
+                return description.from_text(
+                    str(file.imagej_metadata.get("Info")), description.MADE
+                )
+            return (file.shaped_metadata or [{}])[0].get(description.MADE)
+
     def stored_type(self, path: Path, record: ImageRecord, wanted: Any) -> np.dtype[Any] | None:
         return photograph_type(record, wanted)
 
@@ -235,7 +245,7 @@ def _options(path: Path, record: ImageRecord) -> dict[str, Any]:
     if dialect == "imagej":
         return options | imagej.options(record)
     notes = {
-        "tvq": record.metadata.note,
+        description.MADE: record.metadata.note,
         description.KEY: description.of(record, _has_calibration(record)),
     }
     metadata = {"axes": record.axes} | {key: note for key, note in notes.items() if note}

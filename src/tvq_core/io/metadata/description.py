@@ -18,6 +18,7 @@ from ..channels import Channel
 from ..record import ImageRecord
 
 KEY = "tvq_image"
+MADE = "tvq"  # The name of the note on how a file was made.
 _FORMAT = 1  # Of the description.
 _MADE_FORMAT = 1  # Of the note on how a file was made.
 _GEOMETRY = "voxel_size", "unit", "time_step"
@@ -75,13 +76,13 @@ def applied(description: Any, record: ImageRecord) -> ImageRecord:
 
 def as_lines(record: ImageRecord, described: bool = True) -> list[str]:
     """Return the notes as lines of text. The description is left out unless it is `described`."""
-    notes = {KEY: of(record) if described else None, "tvq": record.metadata.note}
+    notes = {KEY: of(record) if described else None, MADE: record.metadata.note}
     return [f"{key} = {json.dumps(note)}" for key, note in notes.items() if note]
 
 
-def from_text(text: str) -> Any:
-    """Return the last description among some lines, if there is one."""
-    found = re.findall(rf"(?m)^{KEY} = (\{{.*\}})\s*$", text)
+def from_text(text: str, key: str = KEY) -> Any:
+    """Return the last note of a name among some lines, if there is one."""
+    found = re.findall(rf"(?m)^{key} = (\{{.*\}})\s*$", text)
     try:
         return json.loads(found[-1]) if found else None
     except ValueError:

@@ -78,6 +78,12 @@ def read(path: Path, xml: str, series: int, record: ImageRecord) -> ImageRecord:
     return description.applied(note and json.loads(note), record)
 
 
+def note(xml: str) -> Any:
+    """Return our note on how the image was made, if there is one."""
+    text = ElementTree.fromstring(xml).findtext("{*}Image/{*}Description", "")
+    return description.from_text(text, description.MADE)
+
+
 def surplus(xml: str, was_read: bool) -> str | None:
     """Name what the XML holds that no record does: to the last attribute, if it `was_read`."""
     root = ElementTree.fromstring(xml)

@@ -8,6 +8,7 @@ from .backend.arrays import as_numbers, nearest_resized
 from .backend.kernels.threads import num_threads
 from .backend.memory import is_lazy
 from .denoisers.patches.stacks import HOP
+from .io import inputs, units
 from .io.channels import COLORS
 from .io.diffusion.dwi import has_table, with_table
 from .io.diffusion.space import Volume, frame_axes, is_volume, read_volume, stem_of

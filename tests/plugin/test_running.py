@@ -146,6 +146,23 @@ def test_the_preview_shows_what_run_will_give_where_the_user_looks(viewer, widge
     assert list(viewer.layers) == [source]
 
 
+def test_the_preview_follows_a_guide_and_shows_what_a_run_removes(viewer, widget, run, qtbot):
+    viewer.add_image(PLANE[:60, :70])
+    widget.model.prior.kind.value = tvq.VariableTV
+    widget.guide.value = viewer.add_image(PLANE[:60, :70][::-1])
+    qtbot.wait(100)
+    getattr(viewer, "scene", viewer).camera.zoom /= 4  # All of it is then previewed.
+    viewer.screenshot(flash=False)
+    widget.residual.value = widget.live.value = True
+    qtbot.waitUntil(lambda: len(viewer.layers) == 3, **WAIT)
+    previewed = viewer.layers[2].data
+    layers = {layer.name.split()[-1]: layer.data for layer in run()}
+    np.testing.assert_array_equal(layers["residual"], PLANE[:60, :70] - layers["denoised"])
+    np.testing.assert_allclose(previewed, layers["residual"], atol=1e-4)
+    assert "Method: VariableTV" in widget.status.text()
+    assert widget.status.toolTip().startswith("Plan for denoise")
+
+
 def test_deleting_the_preview_switches_it_off(viewer, widget, qtbot):
     viewer.add_image(PLANE)
     widget.live.value = True

@@ -21,8 +21,9 @@ from tvq_core.frontend import (
     read_to_suit,
     series_of,
     suffix_of,
+    units,
 )
-from tvq_core.io import Channel, ImageRecord, read_image, units
+from tvq_core.io import Channel, ImageRecord, read_image
 
 from ..layers import open_files
 from ..layers.descriptions import Description

@@ -11,8 +11,8 @@ import numpy as np
 
 from tvq_core import InputError
 from tvq_core.errors import warn
-from tvq_core.frontend import OTHER, from_microscope, look_of, with_note, without_alpha
-from tvq_core.io import Channel, ImageRecord, units, write_image
+from tvq_core.frontend import OTHER, from_microscope, look_of, units, with_note, without_alpha
+from tvq_core.io import Channel, ImageRecord, write_image
 from tvq_core.jobs import Role
 
 from ..layers.axes import roles_of, step_lengths, steps_of, unit_of, voxel_of

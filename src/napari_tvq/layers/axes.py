@@ -10,8 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from tvq_core.frontend import OTHER
-from tvq_core.io import units
+from tvq_core.frontend import OTHER, units
 from tvq_core.jobs import UNNAMED, Roles
 
 from .descriptions import description_of

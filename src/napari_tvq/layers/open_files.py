@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakSet
 
-from tvq_core.io import inputs
+from tvq_core.frontend import inputs
 
 STACKED = "tvq_files"  # The metadata of a layer made of several files. napari notes only the first.
 _viewers: WeakSet[Any] = WeakSet()

@@ -1,26 +1,13 @@
 """Layers that show work in progress, and go away when that ends."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from tvq_core.frontend import Callback
-
-from ..layers.sources import Source
-from .overlays import Picture
-
 PREVIEW = "tvq_preview"  # The metadata that marks a layer as passing.
 _UPDATED = "scale", "translate", "rotate", "shear", "affine", "contrast_limits"
-
-
-class Request(NamedTuple):
-    """Work that gives pictures of `region`. It need not be done again while `key` is the same."""
-
-    key: Any
-    region: Source
-    work: Callable[[Callback], list[Picture]]
 
 
 def is_preview(layer: Any) -> bool:

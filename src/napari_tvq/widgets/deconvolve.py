@@ -12,7 +12,6 @@ from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtWidgets import QLabel
 
-import tvq_core
 from tvq_core import InputError, Result
 from tvq_core.errors import collecting_warnings, warn
 from tvq_core.frontend import Blurs, Callback, Grid, corrections_in_words, each_channel, is_lazy
@@ -23,11 +22,8 @@ from ..calls.folder_runs import Keywords
 from ..calls.script import Argument, Call, Deferred
 from ..layers.kspace import LayerData
 from ..layers.sources import Source
-from ..results import overlays
-from ..results.overlays import Picture
-from ..results.preview import Request
 from .eliding import wrap
-from .preview_panel import PreviewPanel
+from .preview_panel import PreviewPanel, Request
 from .psf_controls import PsfControls
 from .psf_view import PsfView
 
@@ -114,27 +110,11 @@ class DeconvolveWidget(PreviewPanel):
         return keywords
 
     def request(self) -> Request:
-        """Return the work of the preview. The plan is kept while the strength or view moves."""
+        """Return what the preview should show now. A crop never wraps round."""
         source, keywords = self.settings()
-        keywords |= self._switches(_is_real(source))
-        strength, blurs = keywords.pop("strength", 1.0), self._blurs_of(source)
-        region, padded, sample = self.previewed(source)
-        data = [id(layer.data) for layer in source.layers]
-        key = sample, data, keywords, self.psf.choice()
-
-        def choose() -> tuple[Any, tvq_core.Plan]:
-            psf, as_crop = blurs().psf, keywords | {"periodic": False}
-            return psf, tvq_core.choose(tvq_core.deconvolve, sample.read(), psf, **as_crop)
-
-        def work(callback: Callback) -> list[Picture]:
-            psf, plan = self.kept(key, choose)
-            with collecting_warnings([]):  # The sample has shown what there is to say.
-                result = tvq_core.deconvolve(
-                    padded.read(), psf, plan=plan, strength=strength, callback=callback
-                )
-            return overlays.restored(region, result.image[region.within(padded)], "preview")
-
-        return Request((key, region, strength), region, work)
+        keywords |= self._switches(_is_real(source)) | {"periodic": False}
+        blurs = self._blurs_of(source)
+        return Request(source, keywords, lambda: [blurs().psf], self.psf.choice())
 
     def _blurs_of(self, source: Source) -> Callable[[], Blurs]:
         """Return what makes the PSFs for a source, once, in the background."""

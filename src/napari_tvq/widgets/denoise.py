@@ -1,6 +1,5 @@
 """The Denoise widget."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +7,15 @@ import numpy as np
 from magicgui import widgets
 from napari.components import ViewerModel
 
-import tvq_core
-from tvq_core.frontend import Callback
+from tvq_core import Denoised
 
 from ..calls import folder_runs
 from ..calls.script import Call
+from ..layers.kspace import LayerData
 from ..layers.sources import Source, complex_values
 from ..results import overlays
-from ..results.overlays import Picture
-from ..results.preview import Request
 from .defect_controls import DefectControls
-from .preview_panel import PreviewPanel
+from .preview_panel import PreviewPanel, Request
 
 
 class DenoiseWidget(PreviewPanel):
@@ -61,45 +58,28 @@ class DenoiseWidget(PreviewPanel):
         return self.defects.for_files()
 
     def amended(self, call: Call, source: Source) -> Call:
-        """Add a remark on what was chosen and corrected."""
-        return call.with_remark(_method)
-
-    def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
-        """Return what makes the phase and the residual, if they are wanted."""
+        """Add any layers of the phase and the residual, and a remark on what was chosen."""
         residual, phase = self.residual.value, self.phase.value
+        neighbours = list(self.viewer.layers)
 
-        def pictures(image: Any, result: Any) -> list[Picture]:
-            found = overlays.phases(source, result) if phase and image.dtype.kind == "c" else []
-            return found + (overlays.residuals(source, image - result) if residual else [])
+        def layers(result: Denoised) -> list[LayerData]:
+            pictures = []
+            if phase and result.image.dtype.kind == "c":
+                pictures += overlays.phases(source, result.image)
+            if residual:
+                pictures += overlays.residuals(source, call.first.read() - result.image)
+            return call.layers(result) + overlays.as_layers(source, pictures, neighbours)
 
-        return pictures
+        return replace(call, layers=layers).with_remark(_method)
 
     def request(self) -> Request:
-        """Return the work of the preview. The plan is kept while the strength or the view moves."""
+        """Return what the preview should show now."""
         source, keywords = self.settings()
         keywords.pop("time_axis", None)  # Its neighbours would make one frame many times as slow.
-        region, padded, sample = self.previewed(source)
-        residual, data = self.residual.value, [id(layer.data) for layer in source.layers]
-        guided = self.guided(padded, keywords)
-        strength = keywords.pop("strength", 1.0)
-        key = (region, keywords, strength, residual, data, self.guide.value)
-
-        def choose() -> tvq_core.Plan:
-            return tvq_core.choose(tvq_core.denoise, sample.read(), **keywords)
-
-        def work(callback: Callback) -> list[Picture]:
-            image, plan = padded.read(), self.kept((sample, data, keywords), choose)
-            plan = replace(plan, prior=guided.read()) if guided else plan
-            result = tvq_core.denoise(image, plan=plan, strength=strength, callback=callback).image
-            inner = region.within(padded)
-            if residual:
-                return overlays.residuals(region, (image - result)[inner], "residual preview")
-            return overlays.restored(region, result[inner], "preview")
-
-        return Request(key, region, work)
+        return Request(source, keywords, shows_residual=self.residual.value)
 
 
-def _method(result: tvq_core.Denoised) -> str:
+def _method(result: Denoised) -> str:
     """Return the prior and the weight of a run, and how many pixels it filled."""
     terms = getattr(result.prior, "terms", [(1, result.prior)])
     names = " + ".join(dict.fromkeys(type(prior).__name__ for _, prior in terms))

@@ -169,6 +169,7 @@ class Panel(QScrollArea):
             self._offer_comparison(comparison)
             ending = _ending(result.converged, time.perf_counter() - started)
             self.say(" ".join(filter(None, [ending, *(each(result) for each in call.remarks)])))
+            self.status.setToolTip(str(result.plan))
             browser.follow(self.viewer, added, self._say_browsing)
 
         self.start(call.inputs, work, done)
@@ -184,6 +185,7 @@ class Panel(QScrollArea):
     def say(self, text: str) -> None:
         """Show a line under the buttons."""
         self.status.setText(breakable(text))
+        self.status.setToolTip("")
 
     def _say_browsing(self, missing: int) -> None:
         """Say how many pieces of a lazy result are on the screen, but not yet computed."""

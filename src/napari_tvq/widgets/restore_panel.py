@@ -1,6 +1,6 @@
 """What the widgets share that turn an image layer into a better one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -19,7 +19,6 @@ from ..layers.axes import roles_of, said_axes
 from ..layers.kspace import LayerData
 from ..layers.sources import Scope, Source
 from ..results import overlays
-from ..results.overlays import Picture
 from .axis_controls import guesses
 from .file_actions import FolderRunner, LazySaver
 from .model_controls import ModelControls
@@ -128,14 +127,13 @@ class RestorePanel(Panel):
 
     def _call_of(self, source: Source) -> Call:
         keywords = self.settings()[1] | source.layout
-        (image, statements), extras = script.image_of(source), self.extras(source)
+        image, statements = script.image_of(source)
         neighbours = list(self.viewer.layers)
         if guided := self.guided(source, keywords):
             keywords["prior"] = guided
 
         def as_layers(result: Result) -> list[LayerData]:
             pictures = overlays.restored(source, result.image, self.suffix)
-            pictures += extras(image.read(), result.image)
             if isinstance(exponent := getattr(result.prior, "exponent", None), np.ndarray):
                 pictures.insert(0, overlays.exponents(source, exponent.copy()))
             return overlays.as_layers(source, pictures, neighbours)
@@ -154,10 +152,6 @@ class RestorePanel(Panel):
     def keywords_for_files(self) -> folder_runs.Keywords:
         """Return what gives the task's own arguments for a file, in the background."""
         return lambda record, spatial: {}
-
-    def extras(self, source: Source) -> Callable[[Any, Any], list[Picture]]:
-        """Return what makes further pictures of the image and the result, in the background."""
-        return lambda image, result: []
 
 
 def _if_unsmoothed(result: Result) -> str:

@@ -17,12 +17,12 @@ from tests import meshes
 from tvq_core.tasks.shapes import energy
 from tvq_core.tasks.shapes.decimation import decimated
 from tvq_core.tasks.shapes.levels import levels_of
-from tvq_core.tasks.shapes.mending import mended
 from tvq_core.tasks.shapes.mesh import Mesh, face_areas, geodesic_distances
 from tvq_core.tasks.shapes.phantom import CELL, Rod
 from tvq_core.tasks.shapes.product import product_triangles
 from tvq_core.tasks.shapes.program import program_of
 from tvq_core.tasks.shapes.relaxation import Relaxation
+from tvq_core.tasks.shapes.repair import repaired
 from tvq_core.tasks.shapes.smoothing import nearest_rotations
 
 FACES = 2000
@@ -81,7 +81,7 @@ def _scores(first, second, truth, device):
         start = time.perf_counter()
         result = tvq.shapes.match(first, second, device=device)
         taken = time.perf_counter() - start
-    coarse = decimated(mended("", second).surface, 12_000)
+    coarse = decimated(repaired("", second).surface, 12_000)
     distances = geodesic_distances(coarse.mesh)
     ours, rigid = (
         distances[coarse.heirs[found], coarse.heirs[truth]].mean() / distances.max()
@@ -167,7 +167,7 @@ def real_labels(device):
 def against_highs(device):
     header("The whole relaxation", "Variables", "Seconds", "HiGHS", "Our bound, below its least")
     for count in (12, 20):
-        surfaces = [mended("", meshes.irregular(count, seed)).surface for seed in (0, 1)]
+        surfaces = [repaired("", meshes.irregular(count, seed)).surface for seed in (0, 1)]
         levels = [levels_of(each, np.zeros((count, 0)), [2 * count - 4])[0] for each in surfaces]
         faces = tuple(level.faces for level in levels)
         products = product_triangles(faces, np.ones((count, count), bool))

@@ -72,7 +72,7 @@ def sphere_pair(before, after, faces, seed=0, jitter=0.5):
 
 def geodesic_error(second, found, truth):
     """Return the mean distance along the surface from the true match, over the longest there is."""
-    from tvq_core.tasks.shapes.mending import mended
+    from tvq_core.tasks.shapes.repair import repaired
 
-    distances = geodesic_distances(mended("second", second).surface)
+    distances = geodesic_distances(repaired("second", second).surface)
     return distances[found, truth].mean() / distances.max()

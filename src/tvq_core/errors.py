@@ -12,11 +12,11 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class InputError(ValueError):
-    """An argument or a file cannot be used. The message names the cause and the mend."""
+    """An argument or a file cannot be used. The message names the cause and the remedy."""
 
 
 class DeviceError(RuntimeError):
-    """A GPU was asked for, but cannot be used. The message names the cause and the mend."""
+    """A GPU was asked for, but cannot be used. The message names the cause and the remedy."""
 
 
 def out_of_range() -> InputError:

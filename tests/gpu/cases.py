@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from tvq_core.tasks.shapes.mending import mended
 
 import tvq_core as tvq
 from tests import crystals, meshes, rotations, stacks
@@ -21,7 +22,6 @@ from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
 from tvq_core.solvers.problem import DataTerm, Domain, Problem, Stopping
 from tvq_core.tasks.dti.phantom import curved_bundles
-from tvq_core.tasks.shapes.mending import mended
 from tvq_core.tasks.shapes.product import product_triangles
 from tvq_core.tasks.shapes.program import program_of
 from tvq_core.tasks.shapes.relaxation import iterate

@@ -22,7 +22,7 @@ def as_numbers(name: str, value: Any, lazy: bool = False) -> Array:
         import dask.array
 
         value = dask.array.from_array(value, value.chunks, name=False)
-    if hasattr(value, "dims") and is_lazy(getattr(value, "data", None)):  # That of xarray.
+    if hasattr(value, "dims") and is_lazy(getattr(value, "data", None)):  # An array of xarray.
         value = value.data
     if is_lazy(value) and np.isnan(value.shape).any():
         raise InputError(f"{name} has an unknown shape. Call its compute_chunk_sizes() first.")

@@ -43,7 +43,7 @@ def in_each_child(function: Callable[[], object]) -> None:
 
 
 class cached_property(functools.cached_property[_Value]):
-    """That of `functools`, without the lock that Python 3.11 shares among all instances."""
+    """A cached property without the lock that Python 3.11 shares among all instances."""
 
     def __init__(self, function: Callable[[Any], _Value]) -> None:
         super().__init__(function)

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = Any  # Of NumPy or of CuPy, which has no annotations.
+Array: TypeAlias = Any  # NumPy's or CuPy's array. CuPy has no annotations.
 _ENTRIES_AT_ONCE = 2**16
 
 

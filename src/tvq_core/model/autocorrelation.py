@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-_LEAST_POWER = 0.01  # Of the mean. No estimate of an autocorrelation tells less from nothing.
+_LEAST_POWER = 0.01  # As a share of the mean power. An estimate cannot tell less from zero.
 _NEGLIGIBLE = 0.003  # A correlation at which the table of lags may end.
 
 

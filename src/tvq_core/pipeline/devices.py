@@ -119,8 +119,8 @@ def _try_gpu(device: Device, work: Callable[[Any], _Outcome]) -> tuple[_Outcome]
     if is_full and _part.get().can_shrink:
         raise GpuFull(fault)
     if device == "cuda":
-        mend = "Free its memory, or pass a smaller image" if is_full else _INSTALL
-        raise DeviceError(f"{fault}. {mend}; or use device='cpu'.")
+        remedy = "Free its memory, or pass a smaller image" if is_full else _INSTALL
+        raise DeviceError(f"{fault}. {remedy}; or use device='cpu'.")
     warn(f"{fault}, so the CPU is used instead.")
     return None
 

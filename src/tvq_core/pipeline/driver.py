@@ -130,7 +130,7 @@ def choose(task: Callable[..., Any], *arguments: Any, **keywords: Any) -> Plan:
     task
         Any task, such as `denoise` or `mri.reconstruct`.
     arguments, keywords
-        Those of the task, but for its ``callback``.
+        The task's own arguments, but for its ``callback``.
 
     Examples
     --------

@@ -9,33 +9,33 @@ from ..model.manifolds import Manifold
 
 @dataclass(frozen=True)
 class Options:
-    """Those of a task that has none of its own, and the base of all others."""
+    """The options of a task that has none of its own, and the base of all others."""
 
 
 @dataclass(frozen=True)
 class DenoiseOptions(Options):
-    """Those of `denoise`."""
+    """The options of `denoise`."""
 
     time_axis: int | None = None
 
 
 @dataclass(frozen=True)
 class ZoomOptions(Options):
-    """Those of `zoom`."""
+    """The options of `zoom`."""
 
     kernel: str = "box"
 
 
 @dataclass(frozen=True)
 class TomographyOptions(Options):
-    """Those of `tomography.reconstruct`. A centre that was not stated is found for each scan."""
+    """The options of `tomography.reconstruct`. A centre that was not stated is found for each scan."""
 
     center: float | None = None
 
 
 @dataclass(frozen=True)
 class MriOptions(Options):
-    """Those of `mri.reconstruct`.
+    """The options of `mri.reconstruct`.
 
     Attributes
     ----------
@@ -58,7 +58,7 @@ class MriOptions(Options):
 
 @dataclass(frozen=True)
 class TensorOptions(Options):
-    """Those of `dti.fit`."""
+    """The options of `dti.fit`."""
 
     max_b: float | None = None
     rician: bool | None = None
@@ -69,14 +69,14 @@ class TensorOptions(Options):
 
 @dataclass(frozen=True)
 class FieldOptions(Options):
-    """Those of `fields.regularize`: the `manifold`, with its parameters filled in."""
+    """The options of `fields.regularize`: the `manifold`, with its parameters filled in."""
 
     manifold: Manifold | None = None
 
 
 @dataclass(frozen=True)
 class LabelOptions(Options):
-    """Those of the tasks that give labels.
+    """The options of the tasks that give labels.
 
     Attributes
     ----------
@@ -94,7 +94,7 @@ class LabelOptions(Options):
 
 @dataclass(frozen=True)
 class PoissonOptions(Options):
-    """Those of `hdr.solve_poisson` and of `hdr.compress`."""
+    """The options of `hdr.solve_poisson` and of `hdr.compress`."""
 
     boundary: str = "dirichlet"
     saturation: float = 1.0
@@ -102,7 +102,7 @@ class PoissonOptions(Options):
 
 @dataclass(frozen=True)
 class MatchOptions(Options):
-    """Those of `shapes.match`."""
+    """The options of `shapes.match`."""
 
     feature_weight: float = 1.0
     bending: float = 1.0

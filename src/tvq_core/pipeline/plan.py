@@ -64,7 +64,7 @@ class Plan:
     task
         The name of the function, such as ``"denoise"`` or ``"mri.reconstruct"``.
     prior, fidelity, exact, bounds, solver, tol, max_iter
-        Those of the task's keywords, with what was left open filled in.
+        The task's keywords of these names, with what was left open filled in.
     weight
         A number, a map, or the rule that makes one from the data.
     strength

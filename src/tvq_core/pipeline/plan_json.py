@@ -37,7 +37,7 @@ from .options import Options
 from .plan import Layout, Margin, Plan
 
 _FORMAT = 1
-_MOST_SAMPLES = 2**31  # Of a map.
+_MOST_MAP_SAMPLES = 2**31
 _STORABLE: tuple[Any, ...] = (
     *(Plan, Layout, Margin, NoiseCurve, Options, Sum, Neighbourhood),
     *(*PRIORS, *FIDELITIES, *MANIFOLDS, *SOLVERS, Continuation, EarlyStop, StackADMM),
@@ -118,7 +118,7 @@ def _built(entry: Any) -> Any:
 
 
 def _array(dtype: np.dtype[Any], shape: list[int], packed: str) -> Any:
-    if dtype.kind not in "biuf" or not 0 < math.prod(shape) <= _MOST_SAMPLES:
+    if dtype.kind not in "biuf" or not 0 < math.prod(shape) <= _MOST_MAP_SAMPLES:
         raise InputError(f"a map cannot have the type {dtype} and the shape {shape}")
     size = math.prod(shape) * dtype.itemsize
     return np.frombuffer(

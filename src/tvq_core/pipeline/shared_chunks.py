@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _LEAST_CHUNK = 2**18  # In bytes. Asking for smaller chunks one by one costs what sharing saves.
 _READERS = 4  # Chunks that are fetched and decoded at once.
-_SHARE_OF_SPARE = 0.5  # Of the memory that one more solve would leave free.
+_SHARE_OF_SPARE = 0.5  # Spare memory is what one more solve would leave free.
 _Index = tuple[int, ...]
 
 

@@ -17,7 +17,7 @@ _CLEAR_OF_BORDER = (0.7, 1.5, 1.5)  # How far inside a bead has to lie, in the s
 _ALIKE = 1.5  # The most by which a single bead is brighter than the typical one.
 _ALIKE_IN_WIDTH = 1.25
 _TAIL_BLUR = (1.0, 2.5, 2.5)  # In voxels: what brings the faint tails out of the noise.
-_NEGLIGIBLE = 1e-6  # Of the peak.
+_NEGLIGIBLE = 1e-6  # As a share of the peak.
 
 
 class Distilled(NamedTuple):

@@ -14,7 +14,7 @@ from .. import checks
 from ..errors import InputError
 from .shape import check_size, normalized
 
-_LEAST_SINE = 1e-6  # Of the half angle of the light that an objective gathers.
+_LEAST_SINE = 1e-6  # The sine of the half angle of the light that an objective gathers.
 _MOST_ANGLES = 1000
 _DEEPEST = 2000  # In wavelengths.
 

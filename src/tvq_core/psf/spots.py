@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from .shape import brightest, half_widths
 
-_FAINTEST = 0.1  # Of the brightest spot, which may be a clump.
+_FAINTEST = 0.1  # As a share of the brightest spot, which may be a clump.
 _SIGNIFICANT = 4.0  # The least height after smoothing, in deviations of the unsmoothed noise.
 _LOBE = 0.3  # A spot that is fainter than this share of one beside it is a ring of that one.
 APART = 5.0  # In widths at half maximum: the least distance between beads that count as isolated.
-_TRAIL = 0.15  # Of a spot's height: above the rings of a focus.
+_TRAIL = 0.15  # As a share of a spot's height. It lies above the rings around a focus.
 _COMPACT = 3.0  # In widths at half maximum: how wide a bead is at that height, at most.
 _SMALLEST = 9  # The side of a plane that has room for a background beside a bead.
 _MOST_BACKGROUND = 0.1  # The share of a finished PSF's sum that an even level may hold.

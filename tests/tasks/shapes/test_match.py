@@ -6,9 +6,9 @@ from scipy.spatial import KDTree
 
 from tests import meshes
 from tvq_core import ConvergenceWarning, InputError, shapes
-from tvq_core.tasks.shapes.mending import mended
 from tvq_core.tasks.shapes.mesh import Mesh, face_areas
 from tvq_core.tasks.shapes.phantom import CELL, meshed
+from tvq_core.tasks.shapes.repair import repaired
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 SMALL = meshes.irregular(20)
@@ -34,7 +34,7 @@ def assert_is_a_graph_surface(triangles, first, second):
         return sorted(min(face[n:] + face[:n] for n in range(3)) for face in proper)
 
     for number, mesh in enumerate((first, second)):
-        assert cycles(triangles[..., number]) == cycles(mended("", mesh).surface.faces)
+        assert cycles(triangles[..., number]) == cycles(repaired("", mesh).surface.faces)
 
 
 @pytest.mark.parametrize(("seed", "scale"), [(0, 1), (1, 1e-6), (2, 3e4)])

@@ -1,4 +1,4 @@
-"""What is refused, what is mended, and what decimation and labels give."""
+"""What is refused, what is repaired, and what decimation and labels give."""
 
 import sys
 
@@ -8,7 +8,6 @@ import pytest
 from tests import meshes
 from tvq_core import InputError, shapes
 from tvq_core.tasks.shapes.decimation import decimated
-from tvq_core.tasks.shapes.mending import fault_of, mended
 from tvq_core.tasks.shapes.mesh import (
     Mesh,
     area_vectors,
@@ -17,6 +16,7 @@ from tvq_core.tasks.shapes.mesh import (
     total_curvatures,
     volume,
 )
+from tvq_core.tasks.shapes.repair import fault_of, repaired
 
 BALL = meshes.directions(30, 0)
 POINTS, FACES = BALL
@@ -48,11 +48,11 @@ def test_an_error_says_what_is_wrong(mesh, cause):
         shapes.match(BALL, mesh)
 
 
-def test_winding_duplicates_and_needless_faces_are_mended():
+def test_winding_duplicates_and_needless_faces_are_repaired():
     corners = POINTS[FACES].reshape(-1, 3)
     corners += np.random.default_rng(0).normal(0, 1e-8, corners.shape)
     faces = np.arange(len(corners)).reshape(-1, 3)
-    found = mended("", (corners, np.vstack([faces, faces[3, ::-1], [0, 0, 1]])))
+    found = repaired("", (corners, np.vstack([faces, faces[3, ::-1], [0, 0, 1]])))
     assert found.surface.faces.shape == FACES.shape
     np.testing.assert_allclose(found.surface.vertices[found.merged], corners, atol=1e-6)
     outwards = area_vectors(found.surface) * found.surface.vertices[found.surface.faces[:, 0]]
@@ -62,12 +62,12 @@ def test_winding_duplicates_and_needless_faces_are_mended():
 def test_vertices_that_only_coincide_are_not_joined():
     points = POINTS.copy()
     points[0] = points[-1]
-    assert len(mended("", (points, FACES)).kept) == 30
+    assert len(repaired("", (points, FACES)).kept) == 30
 
 
 def test_the_measures_of_a_sphere():
     points, faces = meshes.directions(600, 0)
-    ball = mended("", (2 * points, faces)).surface
+    ball = repaired("", (2 * points, faces)).surface
     assert volume(ball) == pytest.approx(4 / 3 * np.pi * 8, rel=0.02)
     assert total_curvatures(ball).sum() == pytest.approx(4 * np.pi * 2, rel=0.01)
     arcs = 2 * np.arccos((points @ points.T).clip(-1, 1))

@@ -8,17 +8,17 @@ from tests import meshes
 from tvq_core.tasks.shapes.energy import Energy
 from tvq_core.tasks.shapes.levels import levels_of
 from tvq_core.tasks.shapes.matching import Effort, matched
-from tvq_core.tasks.shapes.mending import mended
 from tvq_core.tasks.shapes.product import NO_FACE, product_triangles
 from tvq_core.tasks.shapes.program import program_of
 from tvq_core.tasks.shapes.relaxation import Relaxation
+from tvq_core.tasks.shapes.repair import repaired
 from tvq_core.tasks.shapes.rounding import completed
 
 EFFORT = Effort(np, 1e-4, 20_000, lambda: None)
 
 
 def posed(seed, counts=(10, 12)):
-    surfaces = [mended("", meshes.irregular(count, seed + count)).surface for count in counts]
+    surfaces = [repaired("", meshes.irregular(count, seed + count)).surface for count in counts]
     levels = [levels_of(each, np.zeros((len(each.vertices), 0)), [20])[0] for each in surfaces]
     energy, faces = Energy(tuple(levels), 1.0), tuple(level.faces for level in levels)
     products = product_triangles(faces, np.ones(counts, bool))

@@ -7,7 +7,7 @@ from tests import meshes
 from tvq_core.tasks.shapes import matching, rounding
 from tvq_core.tasks.shapes.energy import Energy
 from tvq_core.tasks.shapes.levels import levels_of
-from tvq_core.tasks.shapes.mending import mended
+from tvq_core.tasks.shapes.repair import repaired
 from tvq_core.tasks.shapes.search import Search
 
 EFFORT = matching.Effort(np, 3e-3, 3000, lambda: None)
@@ -16,7 +16,7 @@ EFFORT = matching.Effort(np, 3e-3, 3000, lambda: None)
 @pytest.fixture(scope="module")
 def levels():
     *pair, _ = meshes.sphere_pair(meshes.with_lobes, meshes.with_lobes, 400)
-    surfaces = [mended("", mesh).surface for mesh in pair]
+    surfaces = [repaired("", mesh).surface for mesh in pair]
     return [levels_of(each, np.zeros((len(each.vertices), 0)), [60, 150, 400]) for each in surfaces]
 
 
@@ -37,7 +37,7 @@ def test_a_guess_that_allows_no_matching_is_dropped_before_it_is_rounded(levels)
     assert found.energy == best.energy
 
 
-def test_a_guess_that_is_edges_off_is_mended_at_a_coarser_level(levels):
+def test_a_guess_that_is_edges_off_is_repaired_at_a_coarser_level(levels):
     best, _ = searched(levels, [])
     slid, second = best.pairs, levels[1][-1]
     in_reach = second.distances < 2.5 * second.spacing

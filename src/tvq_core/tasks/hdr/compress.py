@@ -25,8 +25,8 @@ from .poisson import CosineTask, MultigridTask, PoissonResult
 
 _ATTENUATION = 0.13  # The paper's 1 - β, at a strength of one.
 _COARSEST = 32  # The least side of the pyramid's top, in pixels, as in the paper.
-_DARKEST = 1e-7  # Of the peak: float32 resolves nothing darker beside it.
-_GAMMA = 2.2  # That of a screen.
+_DARKEST = 1e-7  # As a share of the peak: float32 resolves nothing darker beside it.
+_GAMMA = 2.2  # The gamma of a usual screen.
 _LUMINANCE = (0.2126, 0.7152, 0.0722)  # The shares of red, green and blue in Rec. 709.
 _MULTIGRID_TOL = 1e-4  # A tighter one makes no visible difference.
 

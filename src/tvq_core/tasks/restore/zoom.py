@@ -35,7 +35,7 @@ from ...solvers.problem import Problem, Solution, Solver
 
 Kernel = Literal["box", "dct"]
 
-_LEAST_COPIES = 8  # Of the result, that a solver holds with any prior.
+_LEAST_COPIES = 8  # A solver holds this many arrays of the result's size, with any prior.
 
 
 def zoom(

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from ...backend.forks import fork_safe_lock
 from .collapsing import Collapsing
-from .mending import fault_of
 from .mesh import Indices, Mesh, Numbers, followed, genus, without_unused
+from .repair import fault_of
 
 _LAST_STRETCH = 8  # The factor that is left to `Collapsing`, which makes the triangles even.
 _library_in_use = fork_safe_lock()  # It keeps its mesh in global variables.

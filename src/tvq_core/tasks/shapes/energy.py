@@ -19,7 +19,7 @@ from .program import Vector
 
 _REMOTENESS = 500.0
 _BENDING = 0.4
-_PLUMPING = 0.1  # Of a usual edge's square. It is added to every edge's, so no face is a sliver.
+_PLUMPING = 0.1  # Each squared edge grows by this share of a usual one, so no face is a sliver.
 
 
 class Energy:
@@ -70,7 +70,7 @@ def stretches(rest: Numbers, deformed: Numbers) -> tuple[Numbers, Numbers]:
     Both arguments are squared lengths, as (side, triangle).
     """
     area = _areas(rest)
-    cotangents = (rest.sum(axis=0) - 2 * rest) / (4 * area)  # Of the angle opposite each side.
+    cotangents = (rest.sum(axis=0) - 2 * rest) / (4 * area)  # One for each side's opposite angle.
     sum_of_squares = (cotangents * deformed).sum(axis=0) / (2 * area)
     product = _areas(deformed) / area
     total = np.sqrt(np.maximum(sum_of_squares + 2 * product, 0))

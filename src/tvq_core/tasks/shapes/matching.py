@@ -19,12 +19,12 @@ _LANDMARK_REACH = 3.0  # How far a coarse pair has a say in where a fine vertex 
 
 
 class Effort(NamedTuple):
-    """Where and how long relaxations are solved. `breathe` may raise an exception to end them."""
+    """Where and how long relaxations are solved. `check_cancel` may raise to end them."""
 
     xp: Any
     tol: float
     max_iter: int
-    breathe: Callable[[], None]
+    check_cancel: Callable[[], None]
 
 
 class Matching(NamedTuple):
@@ -75,8 +75,8 @@ def matched(
     if coarse and relaxation.seems_unsolvable:
         may_pair = may_pair | _subdivided(coarse, energy.levels)
         products, relaxation, converged = _relaxed(energy, may_pair, effort)
-    taken = products.some(rounded(relaxation, effort.xp, effort.breathe))
-    triangles = completed(taken, may_pair, energy, effort.xp, effort.breathe)
+    taken = products.some(rounded(relaxation, effort.xp, effort.check_cancel))
+    triangles = completed(taken, may_pair, energy, effort.xp, effort.check_cancel)
     if triangles is None:
         return None
     used = triangles.corners[..., 0], triangles.corners[..., 1]
@@ -134,8 +134,10 @@ def _relaxed(
 ) -> tuple[Products, Relaxation, bool]:
     faces = energy.levels[0].faces, energy.levels[1].faces
     products = product_triangles(faces, may_pair)
-    effort.breathe()
+    effort.check_cancel()
     program = program_of(products, energy.costs(products), (len(faces[0]), len(faces[1])))
     relaxation = Relaxation(program, effort.xp)
-    converged = relaxation.solve(effort.tol, effort.max_iter, effort.breathe, ceiling / energy.unit)
+    converged = relaxation.solve(
+        effort.tol, effort.max_iter, effort.check_cancel, ceiling / energy.unit
+    )
     return products, relaxation, converged

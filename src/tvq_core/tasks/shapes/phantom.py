@@ -9,7 +9,7 @@ from .labels import surface_of
 from .mesh import Mesh, Numbers
 
 _VOXEL = 0.05
-_REACH = 2.0  # Of the grid, from the origin.
+_REACH = 2.0  # How far the grid extends from the origin.
 _BLEND = 18.0  # The higher, the sharper the crease where two parts meet.
 _JOINT = 0.65  # Where a limb bends, as a share of its length.
 _JOINT_LENGTH = 0.5

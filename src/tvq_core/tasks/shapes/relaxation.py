@@ -27,11 +27,11 @@ _FIRST_ROUND = 20  # In iterations. While the multipliers are far off, the wrong
 _LONGEST_ROUND = 200
 _MOVING_PER_FACE = 40  # Variables that move in a round, for each face of either mesh.
 _MOVING_SHARE = 0.05  # And at least this share of them all.
-_BALANCE = 2.5  # Of the dual step against the primal one, for costs of about one a face.
+_BALANCE = 2.5  # The ratio of the dual step to the primal one, for costs of about one a face.
 _LOOSE = 5  # The constraints may be missed by so many times `tol` for each face.
 _RUNAWAY = 1.5  # A bound so many times the cost of the variables is rising without end.
 _SHARED_ENTRIES = 1_000_000  # With fewer in the matrix, waking a thread costs what it saves.
-_WIDTH = 1024  # Of the rows that kernels see a list in.
+_WIDTH = 1024  # Kernels see a list as rows of this length.
 
 
 class Relaxation:
@@ -55,7 +55,7 @@ class Relaxation:
         self._price()
 
     def solve(
-        self, tol: float, most: int, breathe: Callable[[], None], ceiling: float = math.inf
+        self, tol: float, most: int, check_cancel: Callable[[], None], ceiling: float = math.inf
     ) -> bool:
         """Run up to `most` iterations, and return whether the relative gap is within `tol`.
 
@@ -64,7 +64,7 @@ class Relaxation:
         while self.iterations < most and self.bound <= ceiling:
             count = min(_FIRST_ROUND + self.iterations // 2, _LONGEST_ROUND)
             self._run_round(min(count, most - self.iterations))
-            breathe()
+            check_cancel()
             if can_be_met(tol, self.x.dtype) and self._is_within(tol):
                 return True
         return False

@@ -16,7 +16,7 @@ from .smoothing import nearest_rotations
 class Match:
     """Which point of the second surface each point of the first one went to.
 
-    Vertices and faces are numbered as they were given, whatever was mended or decimated.
+    Vertices and faces are numbered as they were given, whatever was repaired or decimated.
 
     Attributes
     ----------

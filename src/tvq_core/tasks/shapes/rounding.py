@@ -19,13 +19,13 @@ from .relaxation import Relaxation
 
 _NEARLY_WHOLE = 0.7  # The paper's half often leaves holes that nothing fits.
 _SMALL = 4000  # The most triangles for HiGHS to choose from, as it cannot be cancelled.
-_MOST_NODES = 50  # Of its branch and bound. A limit on time would make results differ between runs.
+_MOST_NODES = 50  # For HiGHS's branch and bound. A time limit would make runs differ.
 _TOL = 0.005
 _ITERATIONS = 1000  # For each further relaxation.
 _MOST_TRIES = 12
 
 
-def rounded(relaxation: Relaxation, xp: Any, breathe: Callable[[], None]) -> Indices:
+def rounded(relaxation: Relaxation, xp: Any, check_cancel: Callable[[], None]) -> Indices:
     """Return the columns to take. They may leave some holes, but cover no face twice."""
     program, x, multipliers = relaxation.program, relaxation.x, relaxation.multipliers
     columns, holes = np.arange(len(x)), _holes(program)
@@ -40,14 +40,14 @@ def rounded(relaxation: Relaxation, xp: Any, breathe: Callable[[], None]) -> Ind
         for hole in np.flatnonzero(is_small):
             own = np.flatnonzero(holes == hole)
             taken.append(columns[own[_exactly(program.part(own)[0])]])
-            breathe()
+            check_cancel()
 
         left = np.flatnonzero(~is_small[holes])
         program, rows = program.part(left)
         columns, holes = columns[left], holes[left]
         if len(columns):
             relaxation = Relaxation(program, xp, (x[left], multipliers[rows]))
-            relaxation.solve(_TOL, _ITERATIONS, breathe)
+            relaxation.solve(_TOL, _ITERATIONS, check_cancel)
             if relaxation.seems_unsolvable:  # It would yield one triangle for each further solve.
                 break
             x, multipliers = relaxation.x, relaxation.multipliers
@@ -59,7 +59,7 @@ def completed(
     may_pair: NDArray[np.bool_],
     energy: Energy,
     xp: Any,
-    breathe: Callable[[], None],
+    check_cancel: Callable[[], None],
 ) -> Products | None:
     """Return a whole matching that differs from the `taken` only around their holes, or none."""
     faces = energy.levels[0].faces, energy.levels[1].faces
@@ -82,8 +82,8 @@ def completed(
         program, columns, _ = whole.remainder(np.arange(len(taken.faces)))
         if len(columns):
             relaxation = Relaxation(program, xp)
-            relaxation.solve(_TOL, _ITERATIONS, breathe)
-            taken = joined(taken, every.some(columns[rounded(relaxation, xp, breathe)]))
+            relaxation.solve(_TOL, _ITERATIONS, check_cancel)
+            taken = joined(taken, every.some(columns[rounded(relaxation, xp, check_cancel)]))
     return None
 
 

@@ -1,7 +1,7 @@
 """Search from coarse to fine, and follow rival matchings until one is plainly the best.
 
 A coarse mesh cannot tell a shape's front from its back if only a small feature does. So the
-coarsest level is matched again, with a price on repeating an earlier answer. Where the energies of
+coarsest level is matched again, with a penalty for repeating an earlier answer. Where the energies of
 the finest level are too close to decide, a matching that needs only a turn is preferred.
 """
 
@@ -23,7 +23,7 @@ _MOST_UNDIVIDED = 1.4  # Times the coarsest count. A smaller mesh is matched in 
 _REFINEMENT = 2.5  # The most by which the faces multiply from one level to the next.
 _MOST_RIVALS = 3
 _NOISE = 0.25  # By how much of itself the coarsest energy may be off. It falls as the edges do.
-_NEGLIGIBLE = 1e-3  # Of the energy.
+_NEGLIGIBLE = 1e-3  # An energy below this is as good as zero.
 _NEAR = 0.2  # Matches within this of each other are alike, in units of the root of the area.
 _DISTINCT = 0.2  # The share of pairs in which a rival is not like any other matching.
 _LOOSE_GAP = 0.1  # A relaxation that far below its rounding is a blend of many matchings.
@@ -113,13 +113,13 @@ class Search:
         if (best := matched(energy, every_pair, effort)) is None:
             return
         self.matchings = [best]
-        price = _NOISE * best.energy
+        penalty = _NOISE * best.energy
         is_blend = best.energy - best.bound > _LOOSE_GAP * max(best.energy, 0.1)
         is_known = _like(best)
-        for _ in range(0 if is_blend or price < _NEGLIGIBLE else _MOST_RIVALS):
-            priced = copy.copy(energy)
-            priced.mismatch = energy.mismatch + price / 2 * is_known  # Both meshes pay it.
-            rival = matched(priced, every_pair, effort)
+        for _ in range(0 if is_blend or penalty < _NEGLIGIBLE else _MOST_RIVALS):
+            penalized = copy.copy(energy)
+            penalized.mismatch = energy.mismatch + penalty / 2 * is_known  # Both meshes pay it.
+            rival = matched(penalized, every_pair, effort)
             if rival is None or _share_outside(is_known, rival) < _DISTINCT:
                 break
             rival = rival._replace(energy=energy.of(rival.triangles), bound=best.bound)

@@ -17,9 +17,9 @@ from .mesh import Mesh, Numbers, half_edges
 
 Landing = Callable[[Numbers], tuple[Numbers, Numbers]]  # Gives the nearest points, and the normals.
 
-_TIE = 0.03  # Its stiffness, where that of an edge is one. It is felt over some seven edges.
+_TIE = 0.03  # The stiffness of a tie to a partner, if an edge's is 1. It is felt over seven edges.
 _SLACK = 1.5  # In edges. A tie that is drawn out further stiffens, as the strain is then real.
-_CONTACT = 10.0  # That of the pull towards the surface.
+_CONTACT = 10.0  # The stiffness of the pull towards the surface.
 _COVERS = 1.0  # How far around it a vertex covers the second surface, in its longest edge.
 _STEPS = 20
 

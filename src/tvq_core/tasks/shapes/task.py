@@ -25,8 +25,8 @@ from .decimation import Decimated, decimated
 from .energy import Energy, stretches
 from .levels import Level, levels_of
 from .matching import Effort, Matching
-from .mending import Mended, mended
 from .mesh import Indices, Mesh, Numbers, genus
+from .repair import Repaired, repaired
 from .result import Match
 from .rigid import rigid_guesses
 from .search import Search, face_counts
@@ -121,7 +121,7 @@ class _MatchTask(Task[_Shapes, Match]):
         weight = checks.number("feature_weight", options.feature_weight, 0, 1e4)
         most = checks.count("max_faces", options.max_faces)
         self._most_faces = int(checks.number("max_faces", most, 20, _MOST_FACES))
-        self._meshes = mended("The first mesh", first), mended("The second mesh", second)
+        self._meshes = repaired("The first mesh", first), repaired("The second mesh", second)
         self._genus = _shared_genus(*(mesh.surface for mesh in self._meshes))
         self._features = _scaled_features(features, self._meshes, weight)
         vertices = first[0] if isinstance(first, tuple | list) else None
@@ -153,13 +153,13 @@ class _MatchTask(Task[_Shapes, Match]):
             converged = best.converged and search.is_done
             return Solution(np.zeros((0, 3)), best.iterations, converged, best.energy, None)
 
-        def breathe() -> None:
+        def check_cancel() -> None:
             if reporter(search.fraction, so_far()):
                 raise Cancelled
 
         try:
             guesses = rigid_guesses(*(each.mesh for each in state.decimations))
-            search.run(guesses, Effort(xp, tol or _TOL, max_iter or _MOST_ITERATIONS, breathe))
+            search.run(guesses, Effort(xp, tol or _TOL, max_iter or _MOST_ITERATIONS, check_cancel))
         except Cancelled:
             return so_far()
         if not search.is_done:
@@ -236,7 +236,9 @@ def _shared_genus(first: Mesh, second: Mesh) -> int:
     return handles[0]
 
 
-def _scaled_features(features: Any, meshes: tuple[Mended, Mended], weight: float) -> list[Numbers]:
+def _scaled_features(
+    features: Any, meshes: tuple[Repaired, Repaired], weight: float
+) -> list[Numbers]:
     """Return them as (vertex of the surface, feature), so that a squared difference is a cost."""
     if features is None:
         return [np.zeros((len(mesh.kept), 0)) for mesh in meshes]

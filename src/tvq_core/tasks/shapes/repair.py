@@ -1,4 +1,4 @@
-"""Check that a mesh is one closed surface, and mend what has only one mend."""
+"""Check that a mesh is one closed surface, and repair the faults that have only one remedy."""
 
 from typing import Any, NamedTuple
 
@@ -20,11 +20,12 @@ from .mesh import (
     without_unused,
 )
 
-_SAME_PLACE = 1e-6  # Of the mesh's size. Single precision, as in STL, rounds by a tenth of that.
+# As a share of the mesh's size. Single precision, as in STL, rounds by a tenth of this.
+_SAME_PLACE = 1e-6
 _FLAT = 1e-9  # The volume of a surface with no inside, over its area to the power of 3/2.
 
 
-class Mended(NamedTuple):
+class Repaired(NamedTuple):
     """A closed surface whose faces look outwards, and how it relates to the mesh as it was given.
 
     Attributes
@@ -41,7 +42,7 @@ class Mended(NamedTuple):
     merged: Indices
 
 
-def mended(name: str, value: Any) -> Mended:
+def repaired(name: str, value: Any) -> Repaired:
     """Join duplicated vertices and wind all faces alike, or say why there is no closed surface."""
     from scipy.spatial import KDTree
 
@@ -57,7 +58,7 @@ def mended(name: str, value: Any) -> Mended:
     merged = np.searchsorted(kept, stand_ins)
     is_unused = ~np.isin(stand_ins, kept)
     merged[is_unused] = KDTree(surface.vertices).query(given.vertices[is_unused])[1]
-    return Mended(given, _wound_outwards(name, surface), kept, merged)
+    return Repaired(given, _wound_outwards(name, surface), kept, merged)
 
 
 def as_mesh(name: str, value: Any) -> Mesh:
@@ -86,7 +87,7 @@ def as_mesh(name: str, value: Any) -> Mesh:
             f"has {len(vertices)}. Count them from 0."
         )
     if not np.isfinite(vertices).all():
-        raise InputError(f"{name} has vertices that are NaN or infinite. Remove or mend them.")
+        raise InputError(f"{name} has vertices that are NaN or infinite. Remove or correct them.")
     return Mesh(vertices.astype(float), faces.astype(np.intp))
 
 

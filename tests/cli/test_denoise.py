@@ -107,3 +107,13 @@ def test_an_unnamed_axis_is_guessed_unless_stated(shape, options, keywords, axes
     assert f"The guess is {guess}. Pass --channel-axis" in warning if guess else not warning
     assert saved.axes == axes
     np.testing.assert_array_equal(saved.data, tvq.denoise(image, weight=0.1, **keywords).image)
+
+
+@pytest.mark.filterwarnings("default:.*does not say what")
+def test_a_guide_like_the_image_gets_the_same_guess():
+    image = noisy(scene((3, 21, 23))).astype(np.float32)
+    np.save("in.npy", image)
+    assert main(["denoise", "in.npy", "out.npy", "--guide", "in.npy", "--weight", "0.1"]) == 0
+    prior = tvq.VariableTV(tvq.exponent_map(image, channel_axis=0))
+    expected = tvq.denoise(image, prior, weight=0.1, channel_axis=0).image
+    np.testing.assert_array_equal(np.load("out.npy"), expected)

@@ -1,16 +1,19 @@
 """A widget's settings over a folder of files."""
 
+import dask
 import numpy as np
 import pytest
 import tifffile
 from qtpy.QtWidgets import QFileDialog
 
 import tvq_core as tvq
+from napari_tvq.calls import folder_runs
+from napari_tvq.calls.folder_runs import Settings
 from napari_tvq.widgets.deconvolve import DeconvolveWidget
 from tests.scenes import noisy, scene
 from tests.vendor_files import write_lif
-from tvq_core.io import Channel, ImageRecord, read_image, write_image
-from tvq_core.jobs import Role
+from tvq_core.io import Channel, ImageRecord, read_image, streaming, write_image
+from tvq_core.jobs import Role, Roles, read_plan
 
 STACK = noisy(100 * scene((3, 2, 31, 37)) + 50, 5).astype(np.uint16)
 
@@ -114,3 +117,22 @@ def test_cancel_leaves_no_unfinished_file(widget, raw, run_folder, qtbot):
         lambda: "tvq-job" not in {job.name for job in threading.enumerate()}, timeout=60_000
     )
     assert list(raw.parent.iterdir()) == [raw]
+
+
+def test_a_cancelled_run_resumes_within_its_file(raw, monkeypatch):
+    frames = noisy(scene((2, 300, 530))).astype(np.float32)
+    write_image(raw / "a.zarr", frames, like=ImageRecord(frames, "TYX"))
+    settings = Settings("denoise", lambda *_: {"prior": tvq.TV()}, "", Roles(""), by_slices=False)
+    clean, write, written = raw.with_name("clean"), streaming._write, []
+
+    def noting(block, place):
+        write(block, place)
+        written.append(place.mark.name)
+
+    monkeypatch.setattr(streaming, "_write", noting)
+    with dask.config.set(num_workers=1):
+        assert folder_runs.run_folder(settings, raw, clean, lambda _: bool(written)).done == 0
+    before = len(written)
+    assert folder_runs.run_folder(settings, raw, clean, lambda _: None).done == 1
+    assert len(written) == len(set(written)) > before > 0
+    assert read_plan(clean / "a.zarr").task == "denoise"

@@ -56,6 +56,7 @@ def run(
     record = job.read(if_kspace=None if options.not_kspace else remedy)
     record, layout = axis_options.arranged(options, record, job.plan)
     job.check(record, options.dtype)  # The task's own keywords may take a look at all the data.
+    keywords |= shared.guided(options, record.data.shape, layout)
     keywords |= task_keywords(record, layout) | layout
     result = job.run(partial(task, record.data), keywords, record, options.dtype)
     shared.say(options, f"{options.input}: {_describe_axes(record.data.shape, keywords)}")

@@ -13,7 +13,7 @@ from ..auto.exponents import exponent_map
 from ..errors import InputError
 from ..io import files, read_image
 from ..io.formats import cfl
-from ..jobs import Job
+from ..jobs import UNNAMED, Job
 from ..model.fidelities import FIDELITIES
 from ..model.parameters import by_name, parameters_of
 from ..model.priors import PRIORS, VariableTV
@@ -208,9 +208,7 @@ def keywords(options: argparse.Namespace, *own: str) -> dict[str, Any]:
     for role, kinds in _KINDS.items():
         if role in options and (chosen := chosen_kind(options, role, kinds)) is not None:
             keywords[role] = chosen
-    return (
-        keywords | _guided(options.guide, keywords) if getattr(options, "guide", None) else keywords
-    )
+    return keywords
 
 
 def add_guide(parser: argparse.ArgumentParser) -> None:
@@ -218,13 +216,22 @@ def add_guide(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--guide", type=Path, help="an image whose edges variable-tv is to allow")
 
 
-def _guided(path: Path, keywords: dict[str, Any]) -> dict[str, Any]:
-    """Return the keyword of a prior that has a guide's exponents."""
-    prior = keywords.get("prior", VariableTV())
+def guided(
+    options: argparse.Namespace, shape: tuple[int, ...] = (), layout: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Return the keyword of a prior that has the exponents of any guide.
+
+    A guide with unnamed axes and the image's `shape` takes their roles from the image's `layout`.
+    """
+    if options.guide is None:
+        return {}
+    prior = chosen_kind(options, "prior", PRIORS) or VariableTV()
     if not prior._takes_exponents:
         raise InputError("--guide needs --prior variable-tv. Leave either out.")
-    guide = read_image(path)
-    roles = {name: guide.layout[name] for name in ("channel_axis", "batch_axes")}
+    guide = read_image(options.guide)
+    if not (layout and guide.data.shape == shape and UNNAMED in guide.axes):
+        layout = guide.layout
+    roles = {name: layout[name] for name in ("channel_axis", "batch_axes")}
     return {"prior": prior._with_exponent(exponent_map(guide.data, **roles))}
 
 

@@ -56,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace, job: Job) -> str:
     """Read, reconstruct and write."""
-    keywords = shared.keywords(options, "center", "shape")
+    keywords = shared.keywords(options, "center", "shape") | shared.guided(options)
     record = read_sinogram(options.input)
     remedy = "Pass --angle-unit radians, or --angle-unit degrees if the arc really is that small."
     angles = in_degrees(_angles(options.angles, record), options.angle_unit, remedy)

@@ -18,8 +18,9 @@ PAGE = Path(__file__).parents[1] / "docs/api.md"
 _INTRODUCTION = """\
 # API reference
 
-These are all the public names. A program that uses them keeps working, unless the changelog gives an
-upgrade step. Everything else, and every underscored member, is private. `scripts/api_reference.py` writes this page from the docstrings.
+These are all the public names. A program that uses them keeps working, unless the changelog
+gives an upgrade step. Everything else, and every underscored member, is private.
+`scripts/api_reference.py` writes this page from the docstrings.
 """
 _LISTS = "Parameters", "Attributes", "Returns", "Raises", "Warns"
 _REFERENCE = re.compile(r"As for `([\w.]+)`\.")

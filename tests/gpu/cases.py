@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from tvq_core.tasks.shapes.mending import mended
 
 import tvq_core as tvq
 from tests import crystals, meshes, rotations, stacks
@@ -25,6 +24,7 @@ from tvq_core.tasks.dti.phantom import curved_bundles
 from tvq_core.tasks.shapes.product import product_triangles
 from tvq_core.tasks.shapes.program import program_of
 from tvq_core.tasks.shapes.relaxation import iterate
+from tvq_core.tasks.shapes.repair import repaired
 from tvq_core.tasks.tomography.geometry import radon_of
 
 MIX = [[0.6, 0.6, 0.5], [1.4, 0, -1.4], [0.8, -1.6, 0.8]]
@@ -103,7 +103,7 @@ def iterated(problem, module):
         found = tvq.solvers.Lifting(5)._solve(problem.moved(module), Stopping(1e-9, 3), None)
         return to_host(found.image), [found.energy, found.gap]
     if problem is MODELS["a linear program"]:
-        faces = mended("", meshes.irregular(6)).surface.faces
+        faces = repaired("", meshes.irregular(6)).surface.faces
         products = product_triangles((faces, faces), np.ones((6, 6), bool))
         program = program_of(products, problem.data.ravel()[: len(products.faces)], (8, 8))
         return iterate(program, 0 * program.costs, program.targets, 2.0, 3, module)

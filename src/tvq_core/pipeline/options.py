@@ -28,7 +28,7 @@ class ZoomOptions(Options):
 
 @dataclass(frozen=True)
 class TomographyOptions(Options):
-    """The options of `tomography.reconstruct`. A centre that was not stated is found for each scan."""
+    """The options of `tomography.reconstruct`. Without a `center`, each scan's is found."""
 
     center: float | None = None
 

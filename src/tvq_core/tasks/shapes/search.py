@@ -1,8 +1,8 @@
 """Search from coarse to fine, and follow rival matchings until one is plainly the best.
 
 A coarse mesh cannot tell a shape's front from its back if only a small feature does. So the
-coarsest level is matched again, with a penalty for repeating an earlier answer. Where the energies of
-the finest level are too close to decide, a matching that needs only a turn is preferred.
+coarsest level is matched again, with a penalty for repeating an earlier answer. Where the energies
+of the finest level are too close to decide, a matching that needs only a turn is preferred.
 """
 
 import copy

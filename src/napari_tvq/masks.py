@@ -56,8 +56,5 @@ def with_marks(call: Call, name: str, marks: Any, source: Source) -> Call:
         lambda: mask_over(marks, image, source.level)[source.index],
         f"mask_over({name_of(marks)}, {name_of(image)}, {source.level})[{cuts}]",
     )
-    statements = ["from napari_tvq.masks import mask_over", *call.statements]
-    call = replace(
-        call, statements=statements, inputs=[*call.inputs, marks], hidden=[*call.hidden, marks]
-    )
+    call = replace(call, inputs=[*call.inputs, marks], hidden=[*call.hidden, marks])
     return call.with_keywords(**{name: argument})

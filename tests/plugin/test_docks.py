@@ -1,13 +1,15 @@
 """Each widget fits a laptop's screen, whatever its layers are called."""
 
+from importlib.resources import files
+
 import npe2
 import numpy as np
 import pytest
 from qtpy.QtWidgets import QLabel
 
 from napari_tvq.widgets.eliding import shown_text
-from tests.test_public_api import MANIFEST
 
+MANIFEST = files("napari_tvq") / "napari.yaml"
 TITLES = [
     each.display_name for each in npe2.PluginManifest.from_file(MANIFEST).contributions.widgets
 ]

@@ -76,10 +76,6 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
         "confidence": Argument(lambda: grid().confidence, "grid.confidence"),
         "spacing": Argument(lambda: grid().spacing, "grid.spacing"),
     }
-    statements = [
-        "from napari_tvq.vectors import Gridded",
-        f"grid = Gridded({name_of(layer)}.data, {spacing}, {manifold.axial})",
-    ]
     return Call(
         _TASK,
         Argument(lambda: grid().field, "grid.field"),
@@ -88,7 +84,7 @@ def of_vectors(layer: Any, manifold: fields.Sphere) -> Call:
         lambda result: [
             (grid().vectors(result.image), options | {"edge_color": "yellow"}, "vectors")
         ],
-        statements,
+        [f"grid = Gridded({name_of(layer)}.data, {spacing}, {manifold.axial})"],
     )
 
 
@@ -181,12 +177,5 @@ def of_image(layer: Any, manifold: Manifold) -> Call:
             found.append(as_vectors(result.image / longest, spacing, arrows, axial=manifold.axial))
         return found
 
-    return Call(
-        _TASK,
-        first,
-        keywords,
-        [layer],
-        layers,
-        ["import numpy as np"] if "np." in first.code else [],
-        hidden=[layer] if isinstance(manifold, fields.SO | fields.SE) else [],
-    )
+    hidden = [layer] if isinstance(manifold, fields.SO | fields.SE) else []
+    return Call(_TASK, first, keywords, [layer], layers, hidden=hidden)

@@ -16,6 +16,15 @@ from ..layers.sources import COMPLEX, Source, complex_values
 
 _FORMAT = 1  # The number of the metadata's format.
 _HOMES = "", "fields", "solvers", "tomography"  # The modules that export arguments' classes.
+# What a call's code imports, if it holds one of these words.
+_IMPORTS = {
+    "replace(": "from dataclasses import replace",
+    "np.": "import numpy as np",
+    "ndimage.": "from scipy import ndimage",
+    "tvq.": "import tvq_core as tvq",
+    "mask_over(": "from napari_tvq.masks import mask_over",
+    "Gridded(": "from napari_tvq.vectors import Gridded",
+}
 
 
 class Argument(NamedTuple):
@@ -77,7 +86,8 @@ class Call:
         arguments = [self.first.code, *([f"**{self.layout.code}"] if self.layout else [])]
         arguments += [f"{name}={_literal(value)}" for name, value in self.found_keywords.items()]
         call = f"result = tvq.{self.task}({', '.join(arguments)})"
-        return "\n".join(["import tvq_core as tvq", *self.statements, call, ""])
+        body = "\n".join([*self.statements, call, ""])
+        return "\n".join([*(line for word, line in _IMPORTS.items() if word in body), body])
 
     @property
     def found_keywords(self) -> dict[str, Any]:
@@ -124,9 +134,8 @@ def image_of(source: Source) -> tuple[Argument, list[str]]:
     """Return a source's samples, which are read once, and the statements that their code needs."""
     arrays = [code_of(source, layer) for layer in source.layers]
     image = f"np.stack([{', '.join(arrays)}], -1)" if len(arrays) > 1 else arrays[0]
-    imports = ["import numpy as np"] if len(arrays) > 1 else []
     read_once = functools.cache(source.lazily if source.is_lazy else source.read)
-    return Argument(read_once, "image"), [*imports, f"image = {image}"]
+    return Argument(read_once, "image"), [f"image = {image}"]
 
 
 def cuts_of(source: Source) -> list[str]:

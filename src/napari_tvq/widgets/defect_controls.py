@@ -1,36 +1,19 @@
 """The controls of the Denoise widget for time-lapses, hot pixels and stripes."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from magicgui import widgets
 from napari.layers import Image
 
 from tvq_core.jobs import Role
 
-from ..calls import folder_runs
 from ..layers.axes import roles_of
-from ..layers.sources import Scope, Source
+from ..layers.sources import Scope
 
 _HOT_PIXELS = {"Automatic": None, "Fill": True, "Keep": False}
+# The axis that they run along, counted among the spatial axes.
 _STRIPES = {"Keep": None, "Remove horizontal ones": -1, "Remove vertical ones": -2}
-
-
-class _Choices(NamedTuple):
-    """What the controls say. `stripes` counts among the spatial axes, from the last."""
-
-    borrows: bool
-    fills: bool | None
-    stripes: int | None
-
-    def keywords(self, time: int | None, spatial: Sequence[int]) -> dict[str, Any]:
-        """Return those that are not at their defaults, for an image with these axes."""
-        keywords = {
-            "time_axis": time if self.borrows else None,
-            "fill_hot_pixels": self.fills,
-            "stripes": None if self.stripes is None else spatial[self.stripes],
-        }
-        return {name: value for name, value in keywords.items() if value is not None}
 
 
 class DefectControls:
@@ -61,19 +44,18 @@ class DefectControls:
         has_frames = layer is not None and time is not None and layer.level_shapes[0][time] > 1
         self.borrow.visible = bool(has_frames) and scope is not Scope.SLICE
 
-    def for_source(self, source: Source) -> dict[str, Any]:
-        """Return the keywords for a part of some layers."""
-        time = source.roles.axis(Role.TIME)
-        has_frames = time is not None and source.shape[time] > 1
-        return self._choices().keywords(time if has_frames else None, source.spatial)
-
-    def for_files(self) -> folder_runs.Keywords:
-        """Return what gives the keywords for a file, as the controls stand now."""
-        choices = self._choices()
-        return lambda record, spatial: choices.keywords(
-            record.axes.index("T") if "T" in record.axes else None, spatial
-        )
-
-    def _choices(self) -> _Choices:
+    def keywords(self) -> Callable[[str, Sequence[int], Sequence[int]], dict[str, Any]]:
+        """Return what gives the keywords for an image, as the controls stand now."""
         fills, stripes = _HOT_PIXELS[self.hot_pixels.value], _STRIPES[self.stripes.value]
-        return _Choices(self.borrow.value, fills, stripes)
+        borrows = self.borrow.value
+
+        def for_image(axes: str, shape: Sequence[int], spatial: Sequence[int]) -> dict[str, Any]:
+            has_frames = "T" in axes and shape[axes.index("T")] > 1
+            keywords = {
+                "time_axis": axes.index("T") if borrows and has_frames else None,
+                "fill_hot_pixels": fills,
+                "stripes": None if stripes is None else spatial[stripes],
+            }
+            return {name: value for name, value in keywords.items() if value is not None}
+
+        return for_image

@@ -51,11 +51,13 @@ class DenoiseWidget(PreviewPanel):
     def settings(self) -> tuple[Source, dict[str, Any]]:
         """Return the source, and the keywords of the model, the defects and the layout."""
         source, keywords = super().settings()
-        return source, self.defects.for_source(source) | keywords
+        defects = self.defects.keywords()(source.roles.letters, source.shape, source.spatial)
+        return source, defects | keywords
 
     def keywords_for_files(self) -> folder_runs.Keywords:
         """Return what gives the keywords of the defects for a file."""
-        return self.defects.for_files()
+        for_image = self.defects.keywords()
+        return lambda record, spatial: for_image(record.axes, record.data.shape, spatial)
 
     def amended(self, call: Call, source: Source) -> Call:
         """Add any layers of the phase and the residual, and a remark on what was chosen."""

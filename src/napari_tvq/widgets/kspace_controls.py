@@ -10,7 +10,8 @@ import numpy as np
 from magicgui import widgets
 from napari.layers import Image, Labels
 
-from tvq_core import InputError, mri
+import tvq_core as tvq
+from tvq_core import InputError
 from tvq_core.frontend import sample_axes
 from tvq_core.io import KSpaceRecord
 
@@ -76,31 +77,20 @@ class KSpaceControls:
 
         The code that is shown is what is run.
         """
-        code = "\n".join(self._statements())
+        code = "\n".join(self.statements())
         layers = SimpleNamespace(layers={layer.name: layer for layer in self._viewer.layers})
 
         @functools.cache
         def amended() -> KSpaceRecord:
-            scope: dict[str, Any] = {"viewer": layers, "np": np, "replace": replace, "mri": mri}
+            scope: dict[str, Any] = {"viewer": layers, "np": np, "replace": replace, "tvq": tvq}
             exec(code, scope)
             record: KSpaceRecord = scope["record"]
             return record
 
         return amended
 
-    def code(self) -> list[str]:
-        """Return statements that make ``record``."""
-        lines = self._statements()
-        imports = {"replace(": "from dataclasses import replace", "np.": "import numpy as np"}
-        imports |= {"mri.": "from tvq_core import mri"}
-        needed = [
-            statement
-            for word, statement in imports.items()
-            if any(word in line for line in lines[1:])
-        ]
-        return needed + lines
-
-    def _statements(self) -> list[str]:
+    def statements(self) -> list[str]:
+        """Return the code that makes ``record``."""
         if self.layer.value is None or (record := record_of(self.layer.value)) is None:
             raise InputError("There is no k-space. Open a file, or try File > Open Sample > TVq.")
         lines = [f"record = viewer.layers[{self.layer.value.name!r}].metadata[{KSPACE!r}]"]
@@ -145,10 +135,10 @@ class KSpaceControls:
         plane, name = layout.lengths(axes), _PATTERNS[self.pattern.value]
         shape = tuple(length if axis in axes else 1 for axis, length in enumerate(layout.shape))
         if name == "radial_mask":
-            return f"mri.{name}({plane}, {max(round(min(plane) / factor), 1)}).reshape({shape})"
+            return f"tvq.mri.{name}({plane}, {max(round(min(plane) / factor), 1)}).reshape({shape})"
         widest = plane[0] / factor if name == "line_mask" else (np.prod(plane) / factor) ** 0.5
         centre = min(24, int(widest * 2 / 3))
-        return f"mri.{name}({plane}, {factor:g}, calibration={centre}).reshape({shape})"
+        return f"tvq.mri.{name}({plane}, {factor:g}, calibration={centre}).reshape({shape})"
 
     def _can_be_mask(self, layer: Any) -> bool:
         if self.layer.value is None or not isinstance(layer, Labels | Image) or layer.multiscale:

@@ -124,12 +124,10 @@ class MatchWidget(Panel):
         stains = [side.stain.value for side in sides if side.stain.value != ""]
         keywords = {"second": second.mesh}
         keywords |= given(bending=self.bending, max_faces=self.max_faces, device=self.device)
-        imports = ["import numpy as np"]
         if stains:
             one, other = self.first.features(first), self.second.features(second)
             both = Argument(lambda: (one.read(), other.read()), f"({one.code}, {other.code})")
             keywords |= {"features": both} | given(feature_weight=self.feature_weight)
-            imports.append("from scipy import ndimage")
         colours = getattr(sources[0], "vertex_colors", None)
         units = tuple(sources[0].units[-3:])
 
@@ -145,7 +143,7 @@ class MatchWidget(Panel):
             keywords,
             [*sources, *stains],
             layers,
-            [*imports, *first.statements, *second.statements],
+            [*first.statements, *second.statements],
             hidden=sources,
             overlays=False,
             remarks=[_strain],

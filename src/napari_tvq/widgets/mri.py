@@ -83,7 +83,7 @@ class MriWidget(Panel):
             self.model.keywords() | mri_keywords,
             [layer],
             layers,
-            self.sources.code(),
+            self.sources.statements(),
             hidden=[layer],
             overlays=False,
             layout=Argument(lambda: record().layout, "record.layout"),

@@ -80,15 +80,8 @@ class TomographyWidget(RestorePanel):
             look = {"contrast_limits": limits if np.ptp(limits) else None}
             return [(result.image, options | look, "image")]
 
-        statements = ["import numpy as np", *call.statements]
-        return replace(
-            call,
-            keywords=scan_keywords,
-            layers=layers,
-            statements=statements,
-            hidden=[layer],
-            overlays=False,
-        ).with_remark(lambda result: f"The centre is {result.center:g}.")
+        call = replace(call, keywords=scan_keywords, layers=layers, hidden=[layer], overlays=False)
+        return call.with_remark(lambda result: f"The centre is {result.center:g}.")
 
     def _angles(self, source: Source) -> Argument:
         """Return the degrees of the arc that was typed, or else of the file."""

@@ -1,6 +1,5 @@
-"""Try a prior on some probed tiles. Its risk is the squared error over the noise's variance."""
+"""Judge a prior by SURE on probed tiles. Its risk is its squared error over the noise's."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,21 +10,22 @@ from ..backend.memory import Array, module_of
 from ..model.priors import Patches, Prior
 from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem
-from .noise import NoiseCurve, fit_curves
-from .recipe import Recipe, completed_prior, usual_recipe
+from .noise import Curves, fit_curves
 from .sampling import cut_patches
 from .sure import PROBE_NOISE, Probed, Trial
+from .weight_rules import NoiseWeight
+from .weights import Choice, completed_prior, usual_weight
 
-_COLOUR_SIDE = 64  # Of the patches in which the noise of mixed channels is measured.
+_COLOUR_SIDE = 64  # The side of the patches in which the noise of mixed channels is measured.
 _COLOUR_PATCHES = 48
-_QUIETEST_COLOUR = 0.05  # Of the channels' noise. No mixed channel is taken to have less.
+_QUIETEST_COLOUR = 0.05  # A mixed channel has at least this share of the channels' noise.
 
 
 class Candidate(NamedTuple):
-    """A prior as it was given, and its complete model with a weight."""
+    """A prior as it was given, what a plan would hold for it, and its risk."""
 
     prior: Prior
-    recipe: Recipe
+    choice: Choice
     risk: float
 
 
@@ -33,24 +33,18 @@ class Differences:
     """A prior of differences on trial, at first with a multiple of its usual weight."""
 
     def __init__(
-        self,
-        problem: Problem,
-        probed: Probed,
-        curves: tuple[NoiseCurve, ...],
-        prior: Prior,
-        multiple: float = 1.0,
+        self, problem: Problem, probed: Probed, curves: Curves, prior: Prior, multiple: float = 1.0
     ) -> None:
         self._prior, self._probed, self._curves = prior, probed, curves
-        self._model = replace(problem, prior=completed_prior(prior, problem, curves))
+        self._complete = completed_prior(prior, problem, curves)
         self._factors = np.zeros(len(curves))
         self._trials: list[tuple[slice, Trial]] = []
-        for channels, part_prior in self._model.prior._split(len(curves)):
+        for channels, part_prior in self._complete._split(len(curves)):
             if any(curve.sigma for curve in curves[channels]):
-                part, some = replace(problem, prior=part_prior), probed.of_channels(channels)
-                usual = usual_recipe(part, curves[channels])
-                self._factors[channels] = multiple * np.array(usual.factors)
-                trial = Trial(part, some, usual.weight(some.data, multiple))
-                self._trials.append((channels, trial))
+                part = replace(problem, prior=part_prior)
+                rule = usual_weight(part, curves[channels]).times(multiple)
+                self._factors[channels] = rule.factors
+                self._trials.append((channels, Trial(part, probed.of_channels(channels), rule)))
 
     @property
     def first(self) -> Candidate:
@@ -65,8 +59,8 @@ class Differences:
         return self._candidate(factors, sum(trial.least_error for _, trial in self._trials))
 
     def _candidate(self, factors: Array, error: float) -> Candidate:
-        recipe = Recipe(self._model, self._curves, tuple(factors.tolist()))
-        return Candidate(self._prior, recipe, self._probed.risk(error))
+        rule = NoiseWeight(self._curves, tuple(factors.tolist()))
+        return Candidate(self._prior, Choice(self._complete, rule), self._probed.risk(error))
 
 
 class TunedPatches(NamedTuple):
@@ -78,12 +72,11 @@ class TunedPatches(NamedTuple):
     tiles: Array
 
 
-def tuned_patches(
-    problem: Problem, probed: Probed, curves: tuple[NoiseCurve, ...], prior: Patches
-) -> TunedPatches:
+def tuned_patches(problem: Problem, probed: Probed, curves: Curves, prior: Patches) -> TunedPatches:
     """Try `Patches` on planes."""
     prior = prior._for_noise([curve._lags for curve in curves])
-    weight = usual_recipe(replace(problem, prior=prior), curves).weight(probed.data, PROBE_NOISE)
+    tiles = replace(problem, prior=prior).with_data_term(data=probed.data)
+    weight = usual_weight(tiles, curves).weight(tiles, PROBE_NOISE)
     xp, items = module_of(probed.data), probed.raised_and_lowered()
     if not isinstance(weight, float) and len(weight) > 1:
         weight = xp.concatenate([weight, weight])
@@ -103,7 +96,7 @@ def tuned_patches(
     return TunedPatches(replace(prior, softness=softness), risk, probed.kept(soft), crisp)
 
 
-def patches_in_colour(mix: Array, planes: Array, curves: Sequence[NoiseCurve]) -> Patches:
+def patches_in_colour(mix: Array, planes: Array, curves: Curves) -> Patches:
     """Return the prior for brightness and chroma, each scaled to the channels' mean noise.
 
     Their noise is measured anew, because a colour camera's is correlated between the channels.

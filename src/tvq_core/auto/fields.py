@@ -2,32 +2,33 @@
 
 The noise is taken to be alike in all directions along the manifold, with a variance of
 ``sigma**2`` over the pixel's precision. A weight is judged by how well it predicts samples that
-were held back. Unlike Stein's estimate, that also holds for outliers, for noise that wraps round
-the manifold, and in the gaps between sparse samples.
+were held out.
 """
 
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..backend.memory import Array, module_of, ndimage_of, to_host
+from ..backend.robust import deviation_of_vectors
 from ..model.priors import Prior
 from ..solvers.choice import fastest
 from ..solvers.engine.saddle import typical_precision
 from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem, TrialStopping
-from .recipe import finest_pixel
-from .sampling import seeded_generator
-from .sure import best_factor
+from .cross_validation import CrossValidation
+from .sampling import Windows, draw
+from .search import KeepGoing, best_factor
+from .weights import USUAL_WEIGHT, finest_pixel
 
 _SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
 _STOPPING = TrialStopping(tol=4e-3, max_iter=400)
 _DENSE = 0.6  # With a smaller share of its pixels known, a field counts as sparse.
-_HELD_BACK = 0.2  # The share of them that is held back to judge a weight by.
+_HELD_OUT = 0.2  # The share of the known pixels that cross-validation holds out.
 _SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.
 _SHARED_BOOST = 1.3
 _CLEAR_WIN = 1.005  # By this much, a later prior has to beat the one before it.
@@ -45,11 +46,10 @@ def measure_noise(problem: Problem, dimension: int) -> tuple[float, int]:
     """
     sample = _sample(problem, 2 * _SAMPLES)
     if _is_sparse(sample):
-        hidden, trial = _hold_back(sample)
-        filled = trial.data.copy()
-        fill_holes(filled, module_of(filled).isfinite(filled), trial.domain.mask)
-        squares = _in_metric(sample, filled - sample.data)[hidden[0]] / 2
-        return typical_sigma(squares, dimension), 1
+        validation = CrossValidation(sample, _HELD_OUT)
+        filled = validation.training.data.copy()
+        fill_holes(filled, module_of(filled).isfinite(filled), sample.domain.mask)
+        return deviation_of_vectors(validation.squared_errors(filled) / 2, dimension), 1
     levels = [_roughness(sample, lag, dimension) for lag in (1, 2, 4, 8)]
     for lag, (near, far) in zip((1, 2, 4), itertools.pairwise(levels), strict=True):
         if 0 < far < 1.5 * near and (lag == 1 or near > 4.5 * levels[0]):
@@ -100,8 +100,7 @@ def has_thin_tracts(problem: Problem, lag: int) -> bool:
     constraint = problem.domain.constraint
     if lag > 1 or not (constraint and constraint.rank_one and constraint.count == 3):
         return False
-    sample = _sample(problem, _SAMPLES)
-    return not _is_sparse(sample) and _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
+    return _shares_noise(_sample(problem, _SAMPLES))
 
 
 def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
@@ -113,17 +112,14 @@ def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
 
 def guessed_weight(problem: Problem, sigma: float, dimension: int) -> float:
     """Return about the weight that suits a field of flat patches, for the problem's prior."""
-    prior, precision, (pixel, axes) = (
-        problem.prior,
-        typical_precision(problem),
-        finest_pixel(problem),
-    )
+    prior, precision = problem.prior, typical_precision(problem)
+    pixel, axes = finest_pixel(problem)
     if not (sigma and axes):
         return 0.0
     step = sigma * math.sqrt(dimension / precision)
     slope = precision * (1.0 if problem.data_term.fidelity._resists_outliers else step)
     slope *= math.sqrt(2 / axes)
-    return float(0.8 * 3 ** (1 - prior._degree) * slope * step / prior._size(step, pixel))
+    return float(USUAL_WEIGHT * 3 ** (1 - prior._degree) * slope * step / prior._size(step, pixel))
 
 
 def tune(
@@ -131,7 +127,7 @@ def tune(
     priors: Sequence[Prior],
     dimension: int,
     noise: tuple[float, int],
-    keep_going: Callable[[float], bool],
+    keep_going: KeepGoing,
 ) -> tuple[Prior, float]:
     """Return the best of some complete `priors` for a whole batch, and its weight's factor."""
     (sigma, lag), spatial = noise, problem.ndim
@@ -148,11 +144,19 @@ def tune(
     ]
     if not (sigma and guesses[0]):
         return priors[0], guesses[0]
-    is_sparse = _is_sparse(sample)
-    is_shared = not is_sparse and _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
-    error, found = _held_back_error(sample, is_shared), list[tuple[float, float]]()
+    is_shared = _shares_noise(sample)
+    validation = CrossValidation(sample, _HELD_OUT * (2 if is_shared else 1), int(is_shared))
+    # Among weights that so few samples cannot tell apart, the largest is the safest.
+    tilt = -0.7 / math.sqrt(int(validation.held_out.sum()) + 1)
+
+    def error(prior: Prior, guess: float, factor: float) -> float:
+        trial = replace(validation.training, prior=prior, weight=sample.weight * guess * factor)
+        return validation.error(fastest(trial)._solve(trial, _STOPPING, None).image) * math.pow(
+            factor, tilt
+        )
+
     # Filling a hole smooths by itself, so in a dense field too low a weight would go unpunished.
-    down = 9 if is_sparse else 0 if is_shared else 2
+    down, found = 9 if _is_sparse(sample) else 0 if is_shared else 2, list[tuple[float, float]]()
     for prior, guess in zip(priors, guesses, strict=True):
         factor, least = best_factor(
             functools.partial(error, prior, guess),
@@ -165,42 +169,14 @@ def tune(
     return priors[best], found[best][1] * (_SHARED_BOOST if is_shared else 1)
 
 
-def _held_back_error(sample: Problem, is_shared: bool) -> Callable[[Prior, float, float], float]:
-    # Neighbours that share a sample's noise would predict that too, so they are held back with it.
-    hidden, trial = _hold_back(sample, int(is_shared))
-    # Among weights that so few samples cannot tell apart, the largest is the safest.
-    tilt = -0.7 / math.sqrt(int(hidden.sum()) + 1)
-
-    def error(prior: Prior, guess: float, factor: float) -> float:
-        problem = replace(trial, prior=prior, weight=trial.weight * guess * factor)
-        image = fastest(problem)._solve(problem, _STOPPING, None).image
-        squares = _in_metric(sample, image - sample.data)[hidden[0]]
-        return float((squares**0.5).sum(dtype=float)) * math.pow(factor, tilt)
-
-    return error
-
-
-def _hold_back(sample: Problem, margin: int = 0) -> tuple[Array, Problem]:
-    """Return some pixels, and the problem without them and a `margin` around them."""
-    xp, window = module_of(sample.data), [min(n, 1 + 2 * margin) for n in sample.domain.mask.shape]
-    share = _HELD_BACK * (1 + margin) / math.prod(window)
-    drawn = xp.asarray(seeded_generator().random(sample.domain.mask.shape) < share)
-    judged = drawn & sample.domain.mask & xp.isfinite(sample.data[:1])
-    hidden = ndimage_of(judged).maximum_filter(judged, window) & sample.domain.mask
-    return judged, sample.with_data_term(data=xp.where(hidden, np.nan, sample.data))
+def _shares_noise(sample: Problem) -> bool:
+    """Return whether next neighbours are much more alike than those one pixel further apart."""
+    return not _is_sparse(sample) and _roughness(sample, 2, 1) > _SHARED * _roughness(sample, 1, 1)
 
 
 def _is_sparse(sample: Problem) -> bool:
     known = module_of(sample.data).isfinite(sample.data[:1]) & sample.domain.mask
     return int(known.sum()) < _DENSE * int(sample.domain.mask.sum())
-
-
-def _in_metric(sample: Problem, field: Array) -> Array:
-    """Return the squared lengths of a field, times the precision."""
-    product = (field * field).sum(axis=0)
-    return (
-        product if sample.data_term.precision is None else product * sample.data_term.precision[0]
-    )
 
 
 def _roughness(sample: Problem, lag: int, dimension: int) -> float:
@@ -216,15 +192,7 @@ def _roughness(sample: Problem, lag: int, dimension: int) -> float:
         differences = differences[far] - differences[near]
         variances = variances[far] + variances[near]
     squares = (differences**2).sum(axis=0) / variances[0] / (1.5 if len(long) == 1 else 1)
-    return typical_sigma(squares, dimension) if long else 0.0
-
-
-def typical_sigma(squares: Array, dimension: int) -> float:
-    """Return the sigma of squared lengths, from their median. Rounding errors count as none."""
-    xp = module_of(squares)
-    squares = squares[xp.isfinite(squares)]
-    median = dimension * (1 - 2 / (9 * dimension)) ** 3  # That of the chi-squared distribution.
-    return math.sqrt(float(xp.median(squares)) / median) if squares.size else 0.0
+    return deviation_of_vectors(squares, dimension) if long else 0.0
 
 
 def _sample(problem: Problem, samples: int) -> Problem:
@@ -238,35 +206,22 @@ def _sample(problem: Problem, samples: int) -> Problem:
     problem = problem.with_domain(mask=mask).with_maps(
         lambda array: xp.broadcast_to(array, (*batch, array.shape[len(batch)], *shape))
     )
-    counted = to_host(
-        xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.domain.mask
-    )
+    counted = xp.isfinite(problem.data).all(axis=len(batch), keepdims=True) & problem.domain.mask
     size = _tile_shape(shape, max(samples // channels // 4, 1024))
-    starts = (
-        np.linspace(0, n - side, -(-n // side)).astype(int)
-        for n, side in zip(shape, size, strict=True)
-    )
-    boxes = [
-        (*item, slice(None), *(slice(at, at + side) for at, side in zip(corner, size, strict=True)))
-        for item, corner in itertools.product(np.ndindex(*batch), list(itertools.product(*starts)))
-    ]
-    totals = np.cumsum([float(counted[box].sum()) ** 2 + 1e-9 for box in boxes])
     # Where samples are sparse, it takes more tiles to hold enough of them.
-    density = max(counted.sum() / max(int(problem.domain.mask.sum()), 1), 0.25)
+    density = max(int(counted.sum()) / max(int(problem.domain.mask.sum()), 1), 0.25)
     count = max(round(samples / (density * channels * math.prod(size))), 2)
-    chosen = np.unique(np.searchsorted(totals, (np.arange(count) + 0.382) / count * totals[-1]))
-    # A small field is repeated, so that each of its samples has a chance to be held back.
-    tiles = [boxes[n] for n in chosen] * min(count // len(chosen), 6)
-    sample = problem.with_maps(functools.partial(_end_to_end, tiles))
+    chosen, _ = draw(Windows.tiles(to_host(counted), size).sums() ** 2.0 + 1e-9, count)
+    # A small field is repeated, so that each of its samples has a chance to be held out.
+    chosen = np.tile(chosen, min(count // len(chosen), 6))
+
+    def end_to_end(array: Array) -> Array:
+        tiles = Windows.tiles(array, size).take(chosen)
+        return xp.concatenate([part for tile in tiles for part in (tile, tile[:, -1:])], 1)
+
+    sample = problem.with_maps(end_to_end)
     sample.domain.mask[:, size[0] :: size[0] + 1] = False
     return sample
-
-
-def _end_to_end(boxes: list[tuple[int | slice, ...]], array: Array) -> Array:
-    tiles = [array[box] for box in boxes]
-    return module_of(array).concatenate(
-        [part for tile in tiles for part in (tile, tile[:, -1:])], 1
-    )
 
 
 def _tile_shape(shape: tuple[int, ...], pixels: int) -> tuple[int, ...]:

@@ -13,20 +13,22 @@ import numpy as np
 
 from ..backend.arrays import working_dtype
 from ..backend.memory import Array, module_of, ndimage_of, squared_norm
+from ..backend.robust import robust_deviation
 from ..model.operators.base import Operator
 from ..model.priors import TV, Hessian, Prior
 from ..solvers.engine.scaling import fill_holes, real_planes
 from ..solvers.problem import Problem
-from .noise import NoiseCurve, fit_curves
-from .recipe import (
+from .noise import Curves, fit_curves
+from .sampling import cut_patches, seeded_generator
+from .search import KeepGoing
+from .weights import (
     USUAL_WEIGHT,
-    Recipe,
-    choose_recipe,
+    Choice,
+    choose_weight,
     completed_prior,
     default_prior,
     finest_pixel,
 )
-from .sampling import cut_patches, seeded_generator
 
 _LEAST_NOISE = 2e-4  # Of the range. No model of a blur or of rays is more exact.
 _SAMPLES = 40_000  # That the mean slope is measured on.
@@ -41,11 +43,8 @@ _MOST_FOR_RAYS = 2.5  # The largest multiple. For a blur it is one, as in denois
 
 
 def choose_for_operator(
-    problem: Problem,
-    prior: Prior | None,
-    keep_going: Callable[[float], bool],
-    curves: tuple[NoiseCurve, ...] = (),
-) -> Recipe:
+    problem: Problem, prior: Prior | None, keep_going: KeepGoing, curves: Curves = ()
+) -> Choice:
     """Choose for the problem of a whole batch, whose noise `curves` may have been fitted."""
     operator, spatial = problem.data_term.operator, problem.ndim
     assert operator is not None
@@ -57,7 +56,7 @@ def choose_for_operator(
         prior = TV(coupling=like.coupling, mix=like.mix)
         if is_blur:
             prior += finest_pixel(problem)[0] * Hessian(like.coupling, like.mix)
-    edges = [replace(curve, sigma=slope) for curve, slope in zip(curves, slopes, strict=True)]
+    edges = tuple(replace(each, sigma=slope) for each, slope in zip(curves, slopes, strict=True))
     prior = completed_prior(prior, problem, edges)
 
     def scale(part: Problem, channels: slice, sigma: float) -> float:
@@ -73,7 +72,8 @@ def choose_for_operator(
         edge = math.hypot(2 * slope, 0.5 * sigma / column)
         return float(multiple * (edge / sigma) ** (1 - part.prior._degree))
 
-    return replace(choose_recipe(problem, prior, keep_going, curves, scale), is_local=is_blur)
+    prior, rule = choose_weight(problem, prior, keep_going, curves, scale)
+    return Choice(prior, replace(rule, is_local=is_blur))
 
 
 def _blur_law(noise_over_slope: float, column: float) -> float:
@@ -103,21 +103,17 @@ def column_norm(operator: Operator, like: Array) -> float:
     return math.sqrt(squared_norm(operator.forward(probe)) / noise.size)
 
 
-def _checked_curves(
-    fitted: tuple[NoiseCurve, ...], data: Array, spatial: int
-) -> tuple[NoiseCurve, ...]:
+def _checked_curves(measured: Curves, data: Array, spatial: int) -> Curves:
     """Return each channel's noise, also where too few blocks are free of gaps to measure it."""
     xp, curves = module_of(data), []
-    for curve, channel in zip(fitted, xp.moveaxis(data, -1 - spatial, 0), strict=True):
+    for curve, channel in zip(measured, xp.moveaxis(data, -1 - spatial, 0), strict=True):
         size = tuple(min(length, 32) for length in channel.shape[-spatial:])
         patches = cut_patches(channel, size, size, 64).real.astype(float)
-        known = patches[xp.isfinite(patches)]
+        known, along = patches[xp.isfinite(patches)], 1 + int(np.argmax(size))
         if known.size < 0.9 * patches.size:
-            fourth = xp.diff(
-                xp.where(xp.isfinite(patches), patches, math.nan), 4, 1 + int(np.argmax(size))
-            )
-            if (fourth := abs(fourth[xp.isfinite(fourth)])).size > 30:
-                sigma = float(xp.median(fourth)) / (0.6745 * math.sqrt(70))
+            fourth = xp.diff(xp.where(xp.isfinite(patches), patches, np.nan), 4, along)
+            if (fourth := fourth[xp.isfinite(fourth)]).size > 30:
+                sigma = robust_deviation(fourth) / math.sqrt(70)  # The stencil's squares sum to 70.
                 curve = replace(curve, sigma=min(curve.sigma, sigma), gain=0.0)
         least = _LEAST_NOISE * float(xp.ptp(known)) if known.size else 0.0
         if curve.sigma < least:
@@ -148,13 +144,10 @@ def _mean_slope(channel: Array) -> float:
     patches = cut_patches(channel, size, step, _SAMPLES // math.prod(size) + 1)
     patches = patches.astype(np.result_type(patches.dtype, float))
     fill_holes(patches, xp.isfinite(patches))
+    ndimage, central = ndimage_of(patches), xp.asarray(np.array([-0.5, 0, 0.5]))
     squares: Array = 0
     for planes in real_planes(patches[None]):
-        smooth = ndimage_of(planes).gaussian_filter(planes, [0] + [1.5] * len(size))
+        smooth = ndimage.gaussian_filter(planes, [0] + [1.5] * len(size))
         for axis in range(1, smooth.ndim):
-            squares = (
-                squares
-                + ndimage_of(planes).correlate1d(smooth, xp.asarray(np.array([-0.5, 0, 0.5])), axis)
-                ** 2
-            )
+            squares += ndimage.correlate1d(smooth, central, axis) ** 2
     return float(xp.sqrt(squares).mean())

@@ -84,6 +84,9 @@ class NoiseCurve:
         return np.asarray(functools.reduce(np.multiply.outer, along_axes))
 
 
+Curves = tuple[NoiseCurve, ...]  # One for each channel.
+
+
 def check_channel_count(each: Sequence[Any], arranged: Array, spatial: int) -> None:
     """Refuse what a plan holds for each channel, if the data has another number of channels."""
     if len(each) != (count := arranged.shape[-1 - spatial]):
@@ -125,7 +128,7 @@ def estimate_noise(
     return curves if axes.channel else curves[0]
 
 
-def fit_curves(arranged: Array, spatial: int) -> tuple[NoiseCurve, ...]:
+def fit_curves(arranged: Array, spatial: int) -> Curves:
     """Return each channel's curve, for an array whose last `spatial` axes follow the channels."""
     return tuple(
         _fit(channel, spatial)

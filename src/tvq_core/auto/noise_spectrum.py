@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backend.robust import robust_deviation
 from .blocks import Blocks, cosines
 
 SIDE = 16  # Of a block.
@@ -160,8 +161,8 @@ def _fluctuation(
     steps = np.concatenate([ordered[apart:] - ordered[:-apart] for apart in (2, 3, 5)])
     if not steps.size:
         return math.inf
-    expected = 0.6745 * math.sqrt(2) * math.sqrt(2 / coefficients)  # The median step, for noise.
-    return float(np.median(abs(steps))) / expected
+    # For noise, the logarithm of one block's energy has a variance of 2 / coefficients.
+    return robust_deviation(steps) / math.sqrt(2 * 2 / coefficients)
 
 
 def _crowding(covariance: NDArray[Any], skew: float, shading: float) -> float:

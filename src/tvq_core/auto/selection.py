@@ -1,11 +1,11 @@
-"""Choose the prior for denoising, by the squared error that each is estimated to leave.
+"""Choose the prior for denoising, by the squared error that SURE estimates for each.
 
 `Patches` suits nearly every real image. A prior of differences takes its place on flat artwork and
 on images with next to no detail, and is tried only where the result of patches looks like those.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,10 +17,12 @@ from ..model.fidelities import L2
 from ..model.priors import TV, Hessian, Patches, Prior
 from ..solvers.problem import Problem
 from .candidates import Candidate, Differences, TunedPatches, patches_in_colour, tuned_patches
-from .noise import NoiseCurve, fit_curves
-from .recipe import Recipe, choose_recipe, default_prior, usual_recipe
+from .noise import Curves, fit_curves
 from .sampling import cut_tiles
+from .search import KeepGoing
 from .sure import Probed
+from .weight_rules import NoiseWeight
+from .weights import Choice, choose_weight, default_prior, usual_weight
 
 _SAMPLES = 66_000  # In the tiles that the priors are compared on.
 _TILE = 128, 128  # Patches need this much room.
@@ -39,13 +41,10 @@ _SLOPE_RISE = 0.06  # Over that, in standard deviations of the noise. Chance giv
 _WITHIN_REACH = 0.3  # The most by which the best weight beats the usual one.
 _CLEAR_LEAD = 0.25  # Flat regions are a strong claim, and where it is wrong they show as stairs.
 
-KeepGoing = Callable[[float], bool]
-Curves = tuple[NoiseCurve, ...]
-
 
 def select_model(
     problem: Problem, keep_going: KeepGoing, curves: Curves = (), frame: Sequence[int] = ()
-) -> Recipe:
+) -> Choice:
     """Choose the prior and its weight, for the problem of a whole batch.
 
     `frame` has the plane's axes if the others include time, across which only patches are safe.
@@ -56,7 +55,7 @@ def select_model(
     first_order, fidelity = default_prior(problem, curves), problem.data_term.fidelity
     has_noise = any(curve.sigma for curve in curves)
     if fidelity._resists_outliers or not has_noise or not keep_going(0):
-        return choose_recipe(problem, first_order, keep_going, curves)
+        return choose_weight(problem, first_order, keep_going, curves)
 
     shape = problem.data.shape[-problem.ndim :]
     plane = tuple(frame) or plane_of(shape)
@@ -66,7 +65,7 @@ def select_model(
         first, second = (
             Differences(problem, probed, curves, prior).at_best() for prior in _convex(first_order)
         )
-        return (second if second.risk < first.risk - _MARGIN else first).recipe
+        return (second if second.risk < first.risk - _MARGIN else first).choice
 
     planes, plane_curves = _as_planes(problem, curves, plane)
     probed = _probed(planes, plane_curves, first_order, _TILE)
@@ -78,17 +77,16 @@ def select_model(
     if not frame and keep_going(0.7):
         rival = _better_than(patches, planes, probed, plane_curves, first_order)
         if rival and math.prod(shape) == math.prod(planes.data.shape[-2:]):
-            model = replace(problem, prior=rival.recipe.model.prior)
-            return replace(rival.recipe, model=model, curves=curves)
+            return Choice(rival.choice.prior, replace(rival.choice.weight, curves=curves))
         if rival:
-            return choose_recipe(problem, rival.prior, keep_going, curves)
+            return choose_weight(problem, rival.prior, keep_going, curves)
     prior = patches.prior
     if others := [axis for axis in range(problem.ndim) if axis not in plane]:
         # The noise of mixed colours was measured in the planes alone.
         lags = [np.expand_dims(each, others) for each in prior.autocorrelations or ()]
         lags = lags if prior.mix else [curve._lags for curve in curves]
         prior = replace(prior, plane=(plane[0], plane[1]), autocorrelations=tuple(lags))
-    return usual_recipe(replace(problem, prior=prior), curves)
+    return Choice(prior, usual_weight(replace(problem, prior=prior), curves))
 
 
 def _convex(first_order: Prior) -> list[Prior]:
@@ -184,11 +182,10 @@ def _is_grey(problem: Problem) -> bool:
 
 def _for_each_channel(
     problem: Problem, keep_going: KeepGoing, curves: Curves, frame: Sequence[int]
-) -> Recipe:
-    """Return the recipe of the first channel, for each of them by itself."""
+) -> Choice:
+    """Choose for the first channel, and treat each channel by itself in the same way."""
     first = problem.data[(..., slice(1), *[slice(None)] * problem.ndim)]
-    grey = select_model(problem.with_data_term(data=first), keep_going, curves[:1], frame)
-    prior, count = grey.model.prior, len(curves)
+    prior, rule = select_model(problem.with_data_term(data=first), keep_going, curves[:1], frame)
     if prior.coupling != "separate":
         prior = replace(prior, coupling="separate")
-    return Recipe(replace(problem, prior=prior), grey.curves * count, grey.factors * count)
+    return Choice(prior, NoiseWeight(rule.curves * len(curves), rule.factors * len(curves)))

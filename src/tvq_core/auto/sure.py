@@ -1,13 +1,13 @@
-"""Find the multiple of a weight that gives the least squared error, without the clean image.
+"""Stein's unbiased risk estimate (SURE): a denoiser's squared error, without the clean image.
 
-The error is estimated by Stein's identity. A probe ``b``, which is distributed like the noise, is
-added to the data and taken from it. How much of it survives denoising tells how much of the noise
-does. A finite step, not a derivative, keeps that true for priors whose results jump.
+This is its Monte Carlo form. A probe, which is distributed like the noise, is added to the data and
+taken from it. How much of the probe survives denoising tells how much of the noise does. A finite
+step, not a derivative, keeps that true for priors whose results jump.
 """
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,34 +20,12 @@ from ..solvers.problem import Problem, TrialStopping
 from .exponents import exponents_of
 from .noise import NoiseCurve
 from .sampling import Tiles, local_level, seeded_generator
+from .search import KeepGoing, best_factor
+from .weight_rules import NoiseWeight
 
-_PROBE = 0.25  # Of the noise's size.
+_PROBE = 0.25  # The probe's size, as a share of the noise's.
 PROBE_NOISE = math.hypot(1, _PROBE)  # The noise with the probe, over that without.
-_RATIO = 1.4  # Between the weights that are tried.
-_REACH = 6  # The most steps of that ratio.
 _STOPPING = TrialStopping(tol=1e-3, max_iter=400)
-
-
-def best_factor(
-    error: Callable[[float], float], keep_going: Callable[[float], bool], down: int = _REACH
-) -> tuple[float, float]:
-    """Walk downhill from a factor of one, and return the best and the least error that was met.
-
-    `keep_going` is told the fraction done. The walk lowers the factor `down` times at most.
-    """
-    errors: dict[int, float] = {}
-    best, untried = 0, [0]
-    while untried and -down <= untried[0] <= _REACH and keep_going(1 - 0.7 ** len(errors)):
-        errors[untried[0]] = error(_RATIO ** untried[0])
-        best = min(errors, key=errors.__getitem__)
-        untried = [step for step in (best + 1, best - 1) if step not in errors]
-    factor = 1.0
-    if not untried:
-        # The error rises faster below the best weight. Against its inverse, it is a parabola.
-        rises = [errors[best + side] - errors[best] for side in (1, 0, -1)]
-        square, linear, _ = np.polyfit([1 / _RATIO, 1, _RATIO], rises, 2)
-        factor = -2 * square / linear if square > 0 else 1.0
-    return float(factor * _RATIO**best), errors.get(best, math.inf)
 
 
 class Probed:
@@ -73,20 +51,20 @@ class Probed:
         xp.moveaxis(self._counts, self.axis, 0)[-1] = 0
 
     def of_channels(self, channels: slice) -> "Probed":
-        """Return the same for some of the channels."""
+        """Return the probed tiles of some of the channels."""
         some = copy.copy(self)
         some.data, some._probe = self.data[:, channels], self._probe[:, channels]
         some._counts, some._units = self._counts[:, channels], self._units[channels]
         return some
 
     def with_colours(self, unmix: Array) -> "Probed":
-        """Return the same for noise that is this mixture of independent channels."""
+        """Return the tiles with a probe that is this mixture of independent channels."""
         some = copy.copy(self)
         some._probe = mixed_channels(unmix, self._probe)
         return some
 
     def cropped(self, box: tuple[slice, ...]) -> "Probed":
-        """Return the same for a box of each tile."""
+        """Return a box of each probed tile."""
         some, index = copy.copy(self), (..., *box)
         some.data, some._probe = self.data[index], self._probe[index]
         some._counts = self._counts[index].copy()
@@ -122,12 +100,13 @@ class Probed:
 
 
 class Trial:
-    """Probed tiles, laid end to end as one small problem."""
+    """SURE for multiples of a weight, on probed tiles that are laid end to end as one problem."""
 
-    def __init__(self, problem: Problem, probed: Probed, weight: Array) -> None:
+    def __init__(self, problem: Problem, probed: Probed, rule: NoiseWeight) -> None:
         data, items, self._probed = probed.data, probed.raised_and_lowered(), probed
         self._errors: dict[float, float] = {}
         xp, along = module_of(data), probed.axis - 1
+        weight = rule.weight(problem.with_data_term(data=data))
         # No weight on a tile's last slice cuts it off from the next.
         weight = xp.full([1] * data.ndim, weight) if isinstance(weight, float) else weight
         weight = xp.broadcast_to(weight, (len(data), weight.shape[1], *data.shape[2:])).copy()
@@ -140,13 +119,13 @@ class Trial:
             exponents = xp.concatenate([*exponents_of(items, problem.ndim)], along)
             self._problem = replace(self._problem, exponents=exponents)
 
-    def best_factor(self, keep_going: Callable[[float], bool]) -> float:
+    def best_factor(self, keep_going: KeepGoing) -> float:
         """Return the best multiple of the weight, allowing for the noise that the probe added."""
         return best_factor(self.error, keep_going)[0] / PROBE_NOISE
 
     @property
     def least_error(self) -> float:
-        """The least at the multiples that were tried so far."""
+        """The least error at the multiples that were tried so far."""
         return min(self._errors.values())
 
     def error(self, factor: float) -> float:

@@ -6,12 +6,14 @@ even where the tracts are a voxel wide.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..backend.memory import Array, module_of, to_host
+from ..backend.robust import robust_deviation
 from ..model.manifolds.tensors import pack, unpack
 from ..solvers.engine.small_matrices import from_triangle, inverses, times
 from ..solvers.problem import Problem
@@ -26,7 +28,7 @@ _LONGEST_STRIDE = 4
 _FLAT_ROUGHNESS = 1.5
 _FLAT_GROWTH = 1.6
 _LEAST_KEPT = 0.55  # The share of the squared anisotropy that flattening has to leave.
-_MEDIAN_OF_SIX = 5.35  # That of the chi-squared distribution.
+_MEDIAN_OF_SIX = 5.35  # The median of the chi-squared distribution with six degrees of freedom.
 
 
 class Tissue(NamedTuple):
@@ -39,6 +41,10 @@ class Tissue(NamedTuple):
     strides: tuple[int, ...]
     seems_flat: bool
 
+    def is_flat(self, problem: Problem, flatten: Callable[[], Array]) -> bool:
+        """Return whether TV suits the tissue. `flatten` gives TV's result, if that is needed."""
+        return self.seems_flat and _keeps_anisotropy(problem, flatten())
+
 
 class _Pairs(NamedTuple):
     """Of some pairs of voxels, in deviations for a sigma of one: the noise, and the distance²."""
@@ -48,7 +54,7 @@ class _Pairs(NamedTuple):
 
     @property
     def sigma(self) -> float:
-        return float(np.median(abs(self.noise))) / 0.6745 if self.is_enough else math.inf
+        return robust_deviation(self.noise) if self.is_enough else math.inf
 
     @property
     def is_enough(self) -> bool:
@@ -87,7 +93,7 @@ def read_tissue(problem: Problem) -> Tissue:
     return Tissue(sigma, tuple(strides), seems_flat)
 
 
-def keeps_anisotropy(problem: Problem, flattened: Array) -> bool:
+def _keeps_anisotropy(problem: Problem, flattened: Array) -> bool:
     """Return whether a flattened field has the anisotropy that the data's neighbours share.
 
     In much noise, thin tracts seem flat too. This tells them apart.

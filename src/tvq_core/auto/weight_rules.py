@@ -1,6 +1,6 @@
 """The rules by which a plan gives its weight to any data, or to any tile of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ class WeightRule:
 
 @dataclass(frozen=True)
 class NoiseWeight(WeightRule):
-    """A weight that follows the noise at each intensity, by the formula in `recipe`.
+    """A weight that follows the noise at each intensity, by the formula in `weights`.
 
     Attributes
     ----------
@@ -44,6 +44,10 @@ class NoiseWeight(WeightRule):
         sigmas = ", ".join(f"{curve.sigma:.4g}" for curve in self.curves)
         varies = any(curve.gain for curve in self.curves)
         return f"follows the noise, of {sigmas}" + " at the mean intensity" * varies
+
+    def times(self, multiple: float) -> "NoiseWeight":
+        """Return the rule for a multiple of this weight."""
+        return replace(self, factors=tuple(factor * multiple for factor in self.factors))
 
     def is_map(self, problem: Problem) -> bool:
         """Return whether the weight differs from pixel to pixel."""
@@ -73,12 +77,8 @@ class NoiseWeight(WeightRule):
 
     def _at(self, problem: Problem, levels: Array) -> Array:
         """Return the weight at these intensities, which have their channels first."""
-        prior, fidelity, xp, weights = (
-            problem.prior,
-            problem.data_term.fidelity,
-            module_of(levels),
-            [],
-        )
+        prior, fidelity, xp = problem.prior, problem.data_term.fidelity, module_of(levels)
+        weights = []
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
             weight = fidelity._typical_slope(sigma, level) * factor if curve.sigma else sigma
@@ -99,7 +99,7 @@ class TissueWeight(WeightRule):
     Attributes
     ----------
     noise
-        That of the signals, as a share of the mean unweighted one.
+        The signals' standard deviation, as a share of the mean unweighted signal.
     is_flat
         Whether the tissue is even enough to bear the full weight.
     """

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backend.robust import robust_deviation
+
 Table = NDArray[np.float64]
 _DISTANCES = (1, 2, 3, 5)  # Between the lines that are compared.
 _QUARTILE = 0.1015  # The lower one of the square of normal noise, over its variance.
@@ -146,7 +148,7 @@ def _without_long_lines(means: Table, offsets: Table) -> Table:
     level = np.where(known, means - offsets, np.median(means[known]))
     around = median_filter(level, (13, 1), mode="mirror")
     tolerance = _AGREEMENT * math.sqrt(_noise((level - around)[known] ** 2))
-    usual = _UNUSUAL * 1.48 * float(np.median(abs(offsets))) + tolerance
+    usual = _UNUSUAL * robust_deviation(offsets) + tolerance
 
     # Each run of segments says what its line's offset is. Only those that agree are heard.
     runs = np.lib.stride_tricks.sliding_window_view(means - around, _RUN, axis=1)

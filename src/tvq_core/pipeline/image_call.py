@@ -9,8 +9,8 @@ import numpy as np
 
 from ..auto.exponents import edge_level
 from ..auto.noise import fit_curves
-from ..auto.recipe import finest_pixel
 from ..auto.weight_rules import NoiseWeight
+from ..auto.weights import finest_pixel
 from ..backend.arrays import placeholder
 from ..backend.memory import Array, module_of, to_host
 from ..model.priors.base import Filter

@@ -6,8 +6,8 @@ from typing import Any
 
 from ..auto.exponents import exponents_of
 from ..auto.inverse import choose_for_operator, completed_exactly
-from ..auto.recipe import Recipe, choose_recipe, complete_prior
 from ..auto.weight_rules import NoiseWeight
+from ..auto.weights import choose_weight, complete_prior
 from ..backend.arrays import Axes
 from ..backend.memory import Array, module_of, move, to_host
 from ..errors import InputError
@@ -25,7 +25,9 @@ from .plan import Plan
 from .request import Context
 from .resources import room
 
-Chooser = Callable[[Problem, Prior | None, Callable[[float], bool]], Recipe]
+Chooser = Callable[
+    [Problem, Prior | None, Callable[[float], bool]], tuple[Prior, NoiseWeight | float]
+]
 
 
 class ImageTask(Task[Problem, Result]):
@@ -48,7 +50,7 @@ class ImageTask(Task[Problem, Result]):
     ) -> None:
         super().__init__(samples, plan, context)
         self.axes, self.items = axes, axes.items
-        self._chooser = chooser or (choose_recipe if operator is None else choose_for_operator)
+        self._chooser = chooser or (choose_weight if operator is None else choose_for_operator)
         prior, fidelity, exact = (
             (plan.prior or TV())._laid_out(axes.item_layout),
             plan.fidelity,
@@ -82,12 +84,11 @@ class ImageTask(Task[Problem, Result]):
             # Choosing for denoising takes about as long as solving this many samples.
             share = min(4e6 / (4e6 + state.data.size), 0.1 if state.data_term.operator else 0.5)
             with reporter.choosing(lambda: self._first_image(state), share) as keep_going:
-                recipe = self._chooser(state, plan.prior and prior, keep_going)
-            prior, weight = recipe.model.prior, recipe.rule
+                prior, weight = self._chooser(state, plan.prior and prior, keep_going)
         elif not prior._complete and state.data_term.operator is None:
             prior = complete_prior(state)
         elif not prior._complete:
-            prior = self._chooser(state, prior, lambda _: True).model.prior
+            prior, _ = self._chooser(state, prior, lambda _: True)
         solver = plan.solver or named_solver(replace(state, prior=prior))
         return replace(plan, prior=prior, weight=weight, solver=solver)
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..auto.sampling import boxes_to_read
 from ..backend.arrays import as_numbers
 from ..backend.memory import Array, is_lazy, module_of
 from .resources import turn
@@ -196,25 +197,9 @@ def cut(arrays: Arrays, box: Box) -> dict[str, Array]:
 def sample(arrays: Arrays, batch: Sequence[int], tiled: Sequence[int]) -> dict[str, Array]:
     """Return all of small arrays, or windows from all over the first, along a new first axis."""
     data = next(iter(arrays.values()))
-    size, chunks = list(data.shape), getattr(data, "chunksize", [1] * data.ndim)
-    boxes = [tuple(map(slice, size))]
+    boxes = [tuple(map(slice, data.shape))]
     if data.size > MOST_SAMPLES:
-        for axis in batch:
-            size[axis] = 1
-        while math.prod(size) > _WINDOW and max((size[axis] for axis in tiled), default=0) > 32:
-            axis = max(tiled, key=size.__getitem__)
-            size[axis] = 3 * size[axis] // 4
-        count = max(MOST_SAMPLES // 2 // math.prod(size), 1)
-        # Multiples of these roots spread evenly in any number of axes.
-        shares = (
-            0.5 + np.outer(range(count), np.sqrt([2, 3, 5, 7, 11, 13, 17, 19] * 4)[: data.ndim])
-        ) % 1
-        starts = (shares * (np.subtract(data.shape, size) + 1)).astype(int)
-        starts -= starts % np.where(np.isin(range(data.ndim), tiled), np.minimum(chunks, size), 1)
-        boxes = [
-            tuple(map(slice, corner.tolist(), (corner + size).tolist()))
-            for corner in np.unique(starts, axis=0)
-        ]
+        boxes = boxes_to_read(data, batch, tiled, _WINDOW, MOST_SAMPLES // 2)
     stores = {
         key: array if (store := _store_of(array)) is None else store
         for key, array in arrays.items()

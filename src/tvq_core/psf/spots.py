@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..backend.robust import robust_deviation
 from .shape import brightest, half_widths
 
 _FAINTEST = 0.1  # As a share of the brightest spot, which may be a clump.
@@ -13,7 +14,7 @@ _SIGNIFICANT = 4.0  # The least height after smoothing, in deviations of the uns
 _LOBE = 0.3  # A spot that is fainter than this share of one beside it is a ring of that one.
 APART = 5.0  # In widths at half maximum: the least distance between beads that count as isolated.
 _TRAIL = 0.15  # As a share of a spot's height. It lies above the rings around a focus.
-_COMPACT = 3.0  # In widths at half maximum: how wide a bead is at that height, at most.
+_COMPACT = 3.0  # In widths at half maximum: the most that a bead spans at the `_TRAIL` height.
 _SMALLEST = 9  # The side of a plane that has room for a background beside a bead.
 _MOST_BACKGROUND = 0.1  # The share of a finished PSF's sum that an even level may hold.
 _MOST_OFFSET = 1.5  # In voxels. Conventions for the centre of an even side differ by one.
@@ -28,7 +29,7 @@ class Spot(NamedTuple):
 
     @property
     def lateral_width(self) -> float:
-        """The greater of the two in the plane."""
+        """The greater of the two widths in the plane."""
         return max(self.widths[1:])
 
     def distance(self, other: "Spot") -> float:
@@ -39,7 +40,7 @@ class Spot(NamedTuple):
 def noise_of(stack: NDArray[Any]) -> float:
     """Return the noise's standard deviation in the background, from second differences."""
     some = stack[:: 1 + stack.size // 2_000_000]
-    return float(np.median(abs(np.diff(some, 2)))) / (0.6745 * math.sqrt(6))
+    return robust_deviation(np.diff(some, 2)) / math.sqrt(6)
 
 
 def find_spots(light: NDArray[Any], noise: float) -> list[Spot]:

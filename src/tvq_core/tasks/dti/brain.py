@@ -1,16 +1,17 @@
 """The voxels inside a mask as a problem, its automatic weight, and the way back to the scan."""
 
+import functools
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
-from ...auto.fields import typical_sigma
-from ...auto.recipe import finest_pixel
-from ...auto.tensors import Tissue, keeps_anisotropy, read_tissue
+from ...auto.search import KeepGoing
+from ...auto.tensors import Tissue, read_tissue
 from ...auto.weight_rules import TissueWeight
+from ...auto.weights import finest_pixel
 from ...backend.arrays import bounding_box
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of
+from ...backend.robust import deviation_of_vectors
 from ...errors import InputError, warn
 from ...model.manifolds import SPD
 from ...model.manifolds.tensors import positive, unpack
@@ -90,27 +91,27 @@ class Brain:
             )
         return sigma if sigma is not None and sigma > _NO_NOISE else 0.0
 
-    def estimate(self, prior: Prior | None, keep_going: Callable[[float], bool]) -> Prior:
+    def estimate(self, prior: Prior | None, keep_going: KeepGoing) -> Prior:
         """Make a first, smooth estimate, around which a Rician fit is then made.
 
         Return the `prior`, or for ``None`` the one that suits the tissue.
         """
         if not self.sigma:
             return prior or TV()
-        is_local = not self.tissue.seems_flat if prior is None else prior._is_local
-        if not is_local:
-            first = self._flattened(keep_going)
-            log_s0 = self._voxels.log_s0(first)
-            self._is_flat = self.tissue.seems_flat and keeps_anisotropy(self.problem(TV()), first)
-        if is_local or (prior is None and not self._is_flat):
-            prior = prior or Neighbourhood(self.tissue.strides)
+        flatten = functools.cache(lambda: self._flattened(keep_going))
+        if not (prior and prior._is_local):
+            self._is_flat = self.tissue.is_flat(self.problem(TV()), flatten)
+        prior = prior or (TV() if self._is_flat else Neighbourhood(self.tissue.strides))
+        if prior._is_local:
             first = first_pass(self.problem(prior, self._local_weight()), keep_going)
             log_s0 = first[6] / _S0_UNIT
+        else:
+            first, log_s0 = flatten(), self._voxels.log_s0(flatten())
         self._first = first
         if self._rician:
             del self._voxels  # Makes room.
             self._fit(voxels.rician(self._design, first[:6], log_s0, self.sigma))
-        return prior or TV()
+        return prior
 
     def problem(self, prior: Prior, weight: float | Array = 0.0) -> Problem:
         """Return the problem for the caller's prior and weight."""
@@ -189,7 +190,7 @@ class Brain:
         domain = Domain(self._spacing, constraint=constraint, mask=self._inside[None])
         return Problem(data_term, prior, weight, domain)
 
-    def _flattened(self, keep_going: Callable[[float], bool]) -> Array:
+    def _flattened(self, keep_going: KeepGoing) -> Array:
         problem = self.problem(TV())
         problem = replace(problem, weight=_FIRST_WEIGHT * self._even_weight(problem))
         solver = PrimalDual()
@@ -208,7 +209,8 @@ class Brain:
         self._voxels = voxels.fit_voxels(self._dwi, self._inside, design, self.unit, observe)
 
     def _residual_noise(self) -> float:
-        return typical_sigma(self._voxels.residual[self._inside], len(self._design.volumes) - 7)
+        freedom = len(self._design.volumes) - 7
+        return deviation_of_vectors(self._voxels.residual[self._inside], freedom)
 
     def _whole(self, boxed: Array) -> Array:
         whole = self._xp.zeros(self.mask.shape + boxed.shape[self.mask.ndim :], boxed.dtype)

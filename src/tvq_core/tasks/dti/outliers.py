@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...backend.memory import Array, module_of, to_host
+from ...backend.robust import robust_deviation
 from .gradients import Design
 from .voxels import Observe, least_squares
 
@@ -35,7 +36,7 @@ def find_dropouts(dwi: Array, mask: Array, design: Design, axis: int) -> list[Dr
         return []
     if len(design.volumes) < 7 + _SPARE:
         losses = _below_the_usual(means, design)
-        least = max(_SIGNIFICANT * float(np.median(abs(losses))) / 0.6745, 2 * _LEAST_LOSS)
+        least = max(_SIGNIFICANT * robust_deviation(losses), 2 * _LEAST_LOSS)
         losses = np.where(losses > least, losses, 0)
     else:
         columns = np.column_stack([design.decay / design.bvals.max(), np.ones(len(design.bvals))])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...auto.sampling import boxes_to_read
 from ...backend.arrays import as_numbers
 from ...backend.memory import Array, to_host
 from ...errors import warn
@@ -21,11 +22,7 @@ _MILLIRADIANS = 3142
 
 def middle_of(field: Array, axes: Sequence[int]) -> NDArray[Any]:
     """Return a box from the middle of some axes, on the host. Of a lazy field, no more is read."""
-    shape = list(field.shape)
-    while axes and math.prod(shape) > _MOST_SAMPLES and max(shape[axis] for axis in axes) > 1:
-        longest = max(axes, key=shape.__getitem__)
-        shape[longest] = (shape[longest] + 1) // 2
-    box = tuple(slice((n - m) // 2, (n + m) // 2) for n, m in zip(field.shape, shape, strict=True))
+    (box,) = boxes_to_read(field, (), axes, _MOST_SAMPLES)
     return to_host(as_numbers("field", field[box]))
 
 

@@ -11,7 +11,7 @@ from ...auto.fields import (
     quiet_part,
     tune,
 )
-from ...auto.tensors import Tissue, keeps_anisotropy, read_tissue
+from ...auto.tensors import Tissue, read_tissue
 from ...backend.arrays import Axes, as_numbers, axis_numbers, working_dtype
 from ...backend.memory import Array, module_of, move
 from ...errors import InputError, warn
@@ -159,19 +159,19 @@ class FieldTask(Task[_Field, FieldResult]):
         if self._manifold != SPD() or self._dimension != 6:
             return None
         tissue = read_tissue(problem)
-        has_holes = not module_of(problem.data).isfinite(problem.data).all()
-        is_unknown = tissue.sigma is None
-        if is_unknown and not has_holes:
-            warn("The noise cannot be told from so few tensors, so nothing was smoothed.")
-        if has_holes and not tissue.sigma:
-            return None
-        if not tissue.seems_flat or not tissue.sigma:
-            return tissue
+        if not (sigma := tissue.sigma):
+            has_holes = not module_of(problem.data).isfinite(problem.data).all()
+            if sigma is None and not has_holes:
+                warn("The noise cannot be told from so few tensors, so nothing was smoothed.")
+            return None if has_holes else tissue
         first = (0,) * (problem.data.ndim - problem.ndim - 1)
         trial = replace(problem.with_maps(lambda array: array[first]), prior=TV())
-        trial = replace(trial, weight=guessed_weight(trial, tissue.sigma, 6) / 2)
-        flattened = PrimalDual()._solve(trial, _TRIAL_STOPPING, None).image
-        return None if keeps_anisotropy(trial, flattened) else tissue
+
+        def flatten() -> Array:
+            weighted = replace(trial, weight=guessed_weight(trial, sigma, 6) / 2)
+            return PrimalDual()._solve(weighted, _TRIAL_STOPPING, None).image
+
+        return None if tissue.is_flat(trial, flatten) else tissue
 
     def _for_tissue(self, problem: Problem, tissue: Tissue) -> tuple[Problem, float]:
         """Return the problem with its prior, and its weight."""

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...auto.inverse import choose_for_operator
 from ...auto.noise import NoiseCurve, check_channel_count, fit_curves
-from ...auto.recipe import Recipe
+from ...auto.weights import Choice
 from ...backend.arrays import plane_of, working_dtype
 from ...backend.memory import Array, module_of, move
 from ...corrections import camera, hot_pixels
@@ -106,7 +106,7 @@ class BlurTask(ImageTask):
 
     def _choose(
         self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
-    ) -> Recipe:
+    ) -> Choice:
         return choose_for_operator(problem, prior, keep_going, self._curves)
 
     def _without_extremes(self, samples: Array, spatial: int) -> Array:

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.noise import NoiseCurve, check_channel_count, fit_curves
-from ...auto.recipe import Recipe, choose_recipe
 from ...auto.selection import select_model
+from ...auto.weights import Choice, choose_weight
 from ...backend.arrays import as_samples, axis_number, plane_of
 from ...backend.memory import Array
 from ...corrections import hot_pixels
@@ -206,10 +206,10 @@ class _DenoisingTask(ImageTask):
 
     def _choose(
         self, problem: Problem, prior: Prior | None, keep_going: Callable[[float], bool]
-    ) -> Recipe:
+    ) -> Choice:
         if prior is None and self.plan.solver is None:  # A solver may suit no other prior.
             return select_model(problem, keep_going, self._curves, self._plane or ())
-        return choose_recipe(problem, prior, keep_going, self._curves)
+        return choose_weight(problem, prior, keep_going, self._curves)
 
 
 def _corrections(asked: Plan, data: Array, stripes: Any, fills: Any) -> tuple[Correction, ...]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.noise import fit_curves
-from ...auto.recipe import Recipe, choose_recipe
+from ...auto.weights import Choice, choose_weight
 from ...backend.arrays import as_numbers, as_samples
 from ...backend.memory import Array, to_host
 from ...errors import InputError
@@ -102,12 +102,12 @@ def dequantize(
 
 
 def _task(width: float, data: Array, plan: Plan, context: Context) -> ImageTask:
-    def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
+    def choose(problem: Problem, prior: Prior | None, keep_going: Any) -> Choice:
         curves = tuple(
             replace(curve, sigma=max(curve.sigma, width / math.sqrt(3)), gain=0.0)
             for curve in fit_curves(problem.data, problem.ndim)
         )
-        return choose_recipe(problem, prior, keep_going, curves, lambda *_: 1.0)
+        return choose_weight(problem, prior, keep_going, curves, lambda *_: 1.0)
 
     axes = context.axes(data.shape)
     task = ImageTask(axes.arrange(data), axes, plan, context, chooser=choose)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...auto.cross_validation import choose_by_holding_back
+from ...auto.cross_validation import choose_by_cross_validation
 from ...auto.sampling import seeded_generator
 from ...backend.arrays import Axes, as_samples, working_dtype
 from ...backend.memory import Array, module_of, squared_norm
@@ -132,7 +132,7 @@ def _task(
     channel = sources.index(roles.channel[0]) if roles.channel else None
     axes = Axes(whole, channel, [sources.index(axis) for axis in roles.batch])
     measuring = Matrix(matrix, lengths, samples.dtype.kind == "c")
-    return ImageTask(samples, axes, plan, context, measuring, choose_by_holding_back)
+    return ImageTask(samples, axes, plan, context, measuring, choose_by_cross_validation)
 
 
 def _checked(operator: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...auto.recipe import Recipe, choose_recipe
+from ...auto.weights import Choice, choose_weight
 from ...auto.zoom import cross_validated, suits_early_stop
 from ...backend.arrays import Axes, as_samples, nearest_resized, working_dtype
 from ...backend.memory import Array, module_of, move, to_host
@@ -165,13 +165,12 @@ class _ZoomTask(ImageTask):
             image[move(nearest_resized(to_host(self._empty), image.shape), self.home)] = math.nan
         return result
 
-    def _choose(self, problem: Problem, prior: Prior | None, keep_going: Any) -> Recipe:
+    def _choose(self, problem: Problem, prior: Prior | None, keep_going: Any) -> Choice:
         """Share the weight for denoising the small image among the pixels that each becomes."""
         direct = problem.with_data_term(operator=None).with_domain(spacing=self._coarse)
-        recipe = choose_recipe(replace(direct, exponents=None), prior, keep_going)
+        prior, rule = choose_weight(replace(direct, exponents=None), prior, keep_going)
         share = self.data.size / math.prod(self.axes.shape)
-        factors = tuple(share * factor for factor in recipe.factors)
-        return replace(recipe, factors=factors, is_local=False)
+        return Choice(prior, replace(rule.times(share), is_local=False))
 
 
 def _check_room(data: Array, axes: Axes, factor: Any, kernel: str, device: Any) -> None:

@@ -1,4 +1,4 @@
-"""Choose a prior and a weight from the data.
+"""Choose the weight of a prior from the noise in the data.
 
 With the noise ``sigma`` as the unit of intensity and the pixel ``h`` as that of length, the best
 weight is a plain number ``k`` of about one. In the data's own units, for a prior of degree ``q``
@@ -6,14 +6,14 @@ and a fidelity whose slope at a residual of ``sigma`` is ``slope``, that is
 
     weight = k * slope * sigma * (h / sigma) ** q
 
-at every pixel. `noise` gives ``sigma``, and `risk` gives ``k``. Where the noise depends on
+at every pixel. `noise` gives ``sigma``, and `sure` gives ``k``. Where the noise depends on
 intensity, ``k`` goes as ``1 / sqrt(sigma)``, because the bright parts hold most of the detail.
 """
 
-import functools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,10 @@ from ..backend.memory import Array
 from ..model.priors import TV, Huber, Prior
 from ..solvers.problem import Problem
 from .colour import colour_mix
-from .noise import NoiseCurve, fit_curves
+from .noise import Curves, fit_curves
 from .outliers import find_outliers
 from .sampling import cut_tiles
+from .search import KeepGoing
 from .sure import Probed, Trial
 from .weight_rules import NoiseWeight
 
@@ -33,60 +34,37 @@ _TRIAL_SAMPLES = 130_000
 Scale = Callable[[Problem, slice, float], float]
 
 
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """A model, and what it takes to give it a weight for any part of an image."""
+class Choice(NamedTuple):
+    """A complete prior and the rule for its weight, as a plan holds them."""
 
-    model: Problem  # Its data and weight play no part.
-    curves: tuple[NoiseCurve, ...]
-    factors: tuple[float, ...]  # For each channel: k, times the powers of h and of the mix.
-    is_local: bool = True  # Whether the data's pixels are the image's.
-
-    @classmethod
-    def fixed(cls, model: Problem, weight: float) -> "Recipe":
-        """Return the recipe that always gives one weight."""
-        return cls(model, (), (weight,))
-
-    @property
-    def rule(self) -> NoiseWeight | float:
-        """What a plan holds of its weight."""
-        factors = tuple(map(float, self.factors))
-        return NoiseWeight(self.curves, factors, self.is_local) if self.curves else factors[0]
-
-    def weight(self, arranged: Array, strength: float = 1.0) -> float | Array:
-        """Return the weight of some data."""
-        if isinstance(rule := self.rule, float):
-            return strength * rule
-        return rule.weight(self.model.with_data_term(data=arranged), strength)
+    prior: Prior
+    weight: NoiseWeight
 
 
-def choose_recipe(
+def choose_weight(
     problem: Problem,
     prior: Prior | None,
-    keep_going: Callable[[float], bool],
-    curves: tuple[NoiseCurve, ...] = (),
+    keep_going: KeepGoing,
+    curves: Curves = (),
     scale: Scale | None = None,
-) -> Recipe:
-    """Choose for the problem of a whole batch. `keep_going` is told the fraction done.
+) -> Choice:
+    """Choose for the problem of a whole batch.
 
-    `curves` take the place of the measured noise, and `scale` that of the search.
+    `curves` take the place of the measured noise, and `scale` takes the place of the search.
     """
-    data, spatial = problem.data, problem.ndim
-    curves = curves or fit_curves(data, spatial)
-    prior = default_prior(problem, curves) if prior is None else prior
-    model = replace(problem, prior=completed_prior(prior, problem, curves))
-    parts = model.prior._split(len(curves))
-    found: list[Recipe] = []
+    curves = curves or fit_curves(problem.data, problem.ndim)
+    prior = completed_prior(prior or default_prior(problem, curves), problem, curves)
+    parts, rules = prior._split(len(curves)), list[NoiseWeight]()
 
     def report(fraction: float) -> bool:
-        return keep_going((len(found) + fraction) / len(parts))
+        return keep_going((len(rules) + fraction) / len(parts))
 
     for channels, part_prior in parts:
-        part_data = data[(..., channels, *[slice(None)] * spatial)]
-        part = replace(model, prior=part_prior).with_data_term(data=part_data)
-        law = scale and functools.partial(scale, part, channels)
-        found.append(_search(part, curves[channels], report, law))
-    return Recipe(model, sum((r.curves for r in found), ()), sum((r.factors for r in found), ()))
+        data = problem.data[(..., channels, *[slice(None)] * problem.ndim)]
+        part = replace(problem, prior=part_prior).with_data_term(data=data)
+        rules.append(_coupled_weight(part, channels, curves[channels], report, scale))
+    curves = tuple(curve for rule in rules for curve in rule.curves)
+    return Choice(prior, NoiseWeight(curves, tuple(k for rule in rules for k in rule.factors)))
 
 
 def complete_prior(problem: Problem) -> Prior:
@@ -96,7 +74,7 @@ def complete_prior(problem: Problem) -> Prior:
     return completed_prior(problem.prior, problem, fit_curves(problem.data, problem.ndim))
 
 
-def default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+def default_prior(problem: Problem, curves: Curves) -> Prior:
     """Return the prior for denoising, which says how the channels go together."""
     kind = TV if problem.data_term.fidelity._resists_outliers else Huber
     if len(curves) == 1:
@@ -112,7 +90,7 @@ def default_prior(problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
     return kind(coupling="separate", mix=tuple(np.diag(scales)))
 
 
-def completed_prior(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]) -> Prior:
+def completed_prior(prior: Prior, problem: Problem, curves: Curves) -> Prior:
     """Return a prior with what was left at ``None`` set from some curves."""
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
@@ -124,17 +102,17 @@ def completed_prior(prior: Prior, problem: Problem, curves: Sequence[NoiseCurve]
     return prior._completed((unit * float(noise) or 1.0) / finest_pixel(problem)[0], shape)
 
 
-def usual_recipe(problem: Problem, curves: tuple[NoiseCurve, ...]) -> Recipe:
+def usual_weight(problem: Problem, curves: Curves) -> NoiseWeight:
     """Return the weight that suits a typical picture, for channels that share one norm."""
     if problem.prior._is_filter:
-        return Recipe(problem, curves, (1.0,) * len(curves))
+        return NoiseWeight(curves, (1.0,) * len(curves))
     q, dimensions = problem.prior._degree, finest_pixel(problem)[1]
     coupled, units = _coupling_and_units(problem, curves)
     guess = USUAL_WEIGHT * 3 ** (1 - q) * coupled ** (2 - q) * math.sqrt(2 / dimensions) * units
-    return Recipe(problem, curves, (guess,) * len(curves))
+    return NoiseWeight(curves, (float(guess),) * len(curves))
 
 
-def _coupling_and_units(problem: Problem, curves: Sequence[NoiseCurve]) -> tuple[float, float]:
+def _coupling_and_units(problem: Problem, curves: Curves) -> tuple[float, float]:
     """Return the factors of the weight for sharing a norm, and for the pixel and the mix."""
     prior, channels = problem.prior, len(curves)
     gains = np.linalg.norm(_mix(prior, channels), axis=1)
@@ -146,32 +124,30 @@ def _coupling_and_units(problem: Problem, curves: Sequence[NoiseCurve]) -> tuple
     return coupled, sigma**prior._degree / size
 
 
-def _search(
-    problem: Problem,
-    curves: tuple[NoiseCurve, ...],
-    keep_going: Callable[[float], bool],
-    law: Callable[[float], float] | None,
-) -> Recipe:
-    """Find the factor of channels that share one norm."""
-    prior, channels, dimensions = problem.prior, len(curves), finest_pixel(problem)[1]
+def _coupled_weight(
+    problem: Problem, channels: slice, curves: Curves, keep_going: KeepGoing, scale: Scale | None
+) -> NoiseWeight:
+    """Find the weight for the problem of some `channels` that share one norm."""
+    prior, count, dimensions = problem.prior, len(curves), finest_pixel(problem)[1]
     sigma = max(curve.sigma for curve in curves)
-    if not (_mix(prior, channels).any() and dimensions and sigma):
-        return Recipe(problem, curves, (0.0,) * channels)
+    if not (_mix(prior, count).any() and dimensions and sigma):
+        return NoiseWeight(curves, (0.0,) * count)
 
     if problem.data_term.fidelity._resists_outliers:
         outliers = find_outliers(cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES).data)
         sized = tuple(replace(curve, sigma=outliers.size, gain=0.0) for curve in curves)
         coupled, units = _coupling_and_units(problem, curves)
-        units *= law(outliers.size or sigma) if law else 1
+        units *= scale(problem, channels, outliers.size or sigma) if scale else 1
         factor = outliers.factor(prior._degree, dimensions) * coupled * units
-        return Recipe(problem, sized, (factor,) * channels)
+        return NoiseWeight(sized, (float(factor),) * count)
 
-    usual, multiple = usual_recipe(problem, curves), law(sigma) if law else 1.0
-    if not law and all(term._suits_trials for term in prior._priors):
-        tiles = cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES)
-        trial = Trial(problem, Probed(tiles, curves), usual.weight(tiles.data))
-        multiple = trial.best_factor(keep_going)
-    return replace(usual, factors=(usual.factors[0] * multiple,) * channels)
+    usual = usual_weight(problem, curves)
+    if scale:
+        return usual.times(scale(problem, channels, sigma))
+    if not all(term._suits_trials for term in prior._priors):
+        return usual
+    probed = Probed(cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES), curves)
+    return usual.times(Trial(problem, probed, usual).best_factor(keep_going))
 
 
 def finest_pixel(problem: Problem) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from . import compat, psf, solvers
 from .auto.exponents import exponent_map
 from .auto.noise import NoiseCurve, estimate_noise
 from .backend.kernels.threads import set_num_threads
+from .denoisers.priors import Patches
 from .errors import ConvergenceWarning, DeviceError, InputError
 from .model.fidelities import L1, L2, Lp, Poisson
 from .model.priors import (
@@ -18,7 +19,6 @@ from .model.priors import (
     LowRank,
     MeanCurvature,
     MumfordShah,
-    Patches,
     ProxPrior,
     VariableTV,
     Wavelet,

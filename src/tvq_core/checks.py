@@ -58,3 +58,9 @@ def switch(name: str, value: Any) -> bool:
     if not isinstance(value, int | np.bool_) or value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
+
+
+def set_fields(frozen: object, **checked: Any) -> None:
+    """Store checked values in a frozen dataclass that is being made."""
+    for name, value in checked.items():
+        object.__setattr__(frozen, name, value)

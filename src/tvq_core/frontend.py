@@ -33,9 +33,9 @@ from .model.fidelities import FIDELITIES
 from .model.manifolds import MANIFOLDS, Manifold
 from .model.operators.fourier import central_block
 from .model.parameters import Parameter, parameters_of, summary
-from .model.priors import PRIORS
 from .pipeline.devices import DEVICES
 from .pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
+from .pipeline.offered import PRIORS
 from .pipeline.resources import free_memory
 from .pipeline.tiling import MOST_SAMPLES
 from .psf.shape import brightest, half_widths

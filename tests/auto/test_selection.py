@@ -26,7 +26,7 @@ def test_each_kind_of_picture_gets_its_prior():
     assert tvq.denoise(noisy(data.shepp_logan_phantom())).prior.q < 1
     assert isinstance(tvq.denoise(noisy(0.3 * y + 0.5 * x * x, 0.02)).prior, tvq.Hessian)
     assert isinstance(tvq.denoise(noisy(scene())).prior, tvq.Huber)
-    assert not tvq.denoise(noisy(scene((300, 530)))).prior._flattens  # It has a ramp.
+    assert not isinstance(tvq.denoise(noisy(scene((300, 530)))).prior, tvq.TV)  # It has a ramp.
     assert tvq.denoise(noisy(data.camera()[:256, 100:356] / 255)).prior.softness < 0.4
     assert tvq.denoise(recorded(cells(blur=2.5), 20)).prior.softness > 0.6
 

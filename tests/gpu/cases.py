@@ -11,6 +11,7 @@ from tests.tracts import thin_tracts
 from tvq_core import dti, fields, hdr, labeling, mri, shapes, tomography
 from tvq_core.backend.memory import move, to_host
 from tvq_core.cli.check_cases import outcome_of
+from tvq_core.denoisers.base import Noisy
 from tvq_core.model.fidelities.within import Within
 from tvq_core.model.operators.base import Operator
 from tvq_core.model.operators.fourier import Basis, centred_fft
@@ -118,11 +119,12 @@ def iterated(problem, module):
         return to_host(flows.levels()), flows.lower_bound()
     if isinstance(problem.prior, tvq.Patches):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
-        image = problem.prior._filtered(data[None], weight, lambda _: None)
+        image = problem.prior._denoised(Noisy(data[None], weight))
         return to_host(image), problem.prior._value(data, weight)
     if isinstance(problem.prior, tvq.Wavelet):
         data, weight = (move(each, module) for each in (problem.data, problem.weight))
-        return to_host(problem.prior._removed(data, weight)), problem.prior._value(data, weight)
+        proximal = problem.prior._proximal(weight, 1.0, 0.0, problem.domain.layout)
+        return to_host(proximal.residual(data, 1.0)), proximal.value(data)
     if problem.data_term.operator:
         unbounded = _Unbounded(problem.data_term.operator)
         fit = Measured(problem.moved(module).with_data_term(operator=unbounded))

@@ -7,7 +7,9 @@ import numpy as np
 
 from ..backend.arrays import mixed_channels, working_dtype
 from ..backend.memory import Array, module_of
-from ..model.priors import Patches, Prior
+from ..denoisers.base import Noisy
+from ..denoisers.priors import Patches
+from ..model.priors import Prior
 from ..solvers.engine.scaling import fill_holes
 from ..solvers.problem import Problem
 from .noise import Curves, fit_curves
@@ -86,8 +88,7 @@ def tuned_patches(problem: Problem, probed: Probed, curves: Curves, prior: Patch
 
     # Results are nearly linear in the softness, so the error is a parabola.
     crisp, soft = (
-        replace(prior, softness=softness)._filtered(items, weight, lambda _: None)
-        for softness in (0, 1)
+        replace(prior, softness=softness)._denoised(Noisy(items, weight)) for softness in (0, 1)
     )
     errors = [probed.error(images) for images in (crisp, (crisp + soft) / 2, soft)]
     square, linear, constant = np.polyfit([0, 0.5, 1], errors, 2)

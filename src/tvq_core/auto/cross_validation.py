@@ -11,7 +11,8 @@ import numpy as np
 
 from ..backend.arrays import working_dtype
 from ..backend.memory import Array, module_of, ndimage_of, squared_norm
-from ..model.priors import TV, Prior
+from ..model.priors import TV, Prior, VariableTV
+from ..model.priors.base import Calibration
 from ..solvers import ADMM
 from ..solvers.problem import Problem, TrialStopping
 from .inverse import column_norm
@@ -73,7 +74,8 @@ def choose_by_cross_validation(
     _, detail = operator.without_offset(data, xp.isfinite(data))
     first = operator.first_guess(xp.nan_to_num(detail))
     size = math.sqrt(squared_norm(first) / first.size) or 1.0
-    complete = (prior or TV())._completed(0.05 * size / pixel, operator.shape)
+    calibration = Calibration(0.05 * size / pixel, operator.shape, problem.domain.layout)
+    complete = (prior or TV())._completed(calibration)
     level = np.array(float(xp.nan_to_num(data).real.mean()))
 
     def weight_for(noise: float) -> float:
@@ -84,7 +86,7 @@ def choose_by_cross_validation(
 
     validation = CrossValidation(replace(problem, prior=complete).with_data_term(data=data), _SHARE)
     trial, errors = validation.training, dict[float, float]()
-    if complete._needs_exponents:
+    if complete._holds(VariableTV):
         trial = replace(trial, exponents=xp.ones((1, *operator.shape), np.float32))
     for step in range(_MOST_TRIALS):
         if not (keep_going(step / _MOST_TRIALS) and validation.held_out.any()):

@@ -16,6 +16,7 @@ import numpy as np
 from ..backend.memory import Array, module_of, ndimage_of, to_host
 from ..backend.robust import deviation_of_vectors
 from ..model.priors import Prior
+from ..model.priors.base import Calibration
 from ..solvers.choice import fastest
 from ..solvers.engine.saddle import typical_precision
 from ..solvers.engine.scaling import fill_holes
@@ -107,7 +108,8 @@ def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
     """Set what the prior leaves at ``None``, from the noise."""
     step = sigma * math.sqrt(dimension / typical_precision(problem)) or 1.0
     shape = problem.data.shape[-problem.ndim :]
-    return replace(problem, prior=problem.prior._completed(step / finest_pixel(problem)[0], shape))
+    calibration = Calibration(step / finest_pixel(problem)[0], shape, problem.domain.layout)
+    return replace(problem, prior=problem.prior._completed(calibration))
 
 
 def guessed_weight(problem: Problem, sigma: float, dimension: int) -> float:

@@ -14,8 +14,10 @@ import numpy as np
 from ..backend.arrays import working_dtype
 from ..backend.memory import Array, module_of, ndimage_of, squared_norm
 from ..backend.robust import robust_deviation
+from ..denoisers.plug_and_play import PlugAndPlay
 from ..model.operators.base import Operator
 from ..model.priors import TV, Hessian, Prior
+from ..model.priors.base import Calibration
 from ..solvers.engine.scaling import fill_holes, real_planes
 from ..solvers.problem import Problem
 from .noise import Curves, fit_curves
@@ -60,7 +62,7 @@ def choose_for_operator(
     prior = completed_prior(prior, problem, edges)
 
     def scale(part: Problem, channels: slice, sigma: float) -> float:
-        if part.prior._is_filter and is_blur:
+        if isinstance(part.prior, PlugAndPlay) and is_blur:
             return _FILTER_FACTOR
         slope = max(slopes[channels]) or sigma
         column = column_norm(operator.of_channels(channels), problem.data)
@@ -91,7 +93,8 @@ def completed_exactly(problem: Problem, first: Callable[[], Array]) -> Problem:
         return problem
     image = first()
     slope = (max(map(_mean_slope, image)) or 1.0) / min(problem.domain.spacing)
-    return replace(problem, prior=problem.prior._completed(slope, image.shape[1:]))
+    calibration = Calibration(slope, image.shape[1:], problem.domain.layout)
+    return replace(problem, prior=problem.prior._completed(calibration))
 
 
 def column_norm(operator: Operator, like: Array) -> float:

@@ -12,9 +12,10 @@ import numpy as np
 
 from ..backend.arrays import plane_of
 from ..backend.memory import Array, module_of, ndimage_of, squared_norm
+from ..denoisers.priors import Patches
 from ..model.autocorrelation import as_tuples
 from ..model.fidelities import L2
-from ..model.priors import TV, Hessian, Patches, Prior
+from ..model.priors import TV, Hessian, Prior
 from ..solvers.problem import Problem
 from .candidates import Candidate, Differences, TunedPatches, patches_in_colour, tuned_patches
 from .noise import Curves, fit_curves

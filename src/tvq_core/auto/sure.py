@@ -15,6 +15,7 @@ import numpy as np
 from ..backend.arrays import mixed_channels
 from ..backend.memory import Array, module_of
 from ..model.operators.fourier import transformed
+from ..model.priors import VariableTV
 from ..solvers.choice import fastest
 from ..solvers.problem import Problem, TrialStopping
 from .exponents import exponents_of
@@ -115,7 +116,7 @@ class Trial:
             problem.with_data_term(data=xp.concatenate([*items], along), start=None),
             weight=xp.concatenate([*weight, *weight], along),
         )
-        if problem.prior._needs_exponents:  # The exponents follow the probe, as they do the noise.
+        if problem.prior._holds(VariableTV):  # Its exponents follow the probe, like the noise.
             exponents = xp.concatenate([*exponents_of(items, problem.ndim)], along)
             self._problem = replace(self._problem, exponents=exponents)
 

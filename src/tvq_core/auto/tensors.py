@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from ..backend.memory import Array, module_of, to_host
 from ..backend.robust import robust_deviation
+from ..backend.small_matrices import from_triangle, inverses, times
 from ..model.manifolds.tensors import pack, unpack
-from ..solvers.engine.small_matrices import from_triangle, inverses, times
 from ..solvers.problem import Problem
 from .sampling import seeded_generator
 

@@ -7,6 +7,8 @@ import numpy as np
 from .. import checks
 from ..backend.arrays import working_dtype
 from ..backend.memory import Array, module_of
+from ..denoisers.plug_and_play import PlugAndPlay
+from ..denoisers.priors import Patches
 from ..errors import InputError
 from ..solvers.problem import Problem
 from .noise import NoiseCurve, check_channel_count
@@ -69,7 +71,9 @@ class NoiseWeight(WeightRule):
         batch = arranged.shape[: -1 - spatial]
         weight = xp.empty((*batch, len(typical), *arranged.shape[-spatial:]), dtype)
         exact = np.result_type(working_dtype(arranged.dtype), dtype)
-        axes = [1 + axis for axis in problem.prior._level_axes(arranged.shape[-spatial:])]
+        prior, shape = problem.prior, arranged.shape[-spatial:]
+        averaged = prior._plane_in(shape) if isinstance(prior, Patches) else range(spatial)
+        axes = [1 + axis for axis in averaged]
         for index in np.ndindex(batch):
             level = local_level(arranged[index].astype(exact, copy=False), axes)
             xp.multiply(self._at(problem, level), strength, out=weight[index])
@@ -82,7 +86,7 @@ class NoiseWeight(WeightRule):
         for curve, level, factor in zip(self.curves, levels, self.factors, strict=True):
             sigma = curve(level)
             weight = fidelity._typical_slope(sigma, level) * factor if curve.sigma else sigma
-            if curve.gain and not prior._is_filter:
+            if curve.gain and not isinstance(prior, PlugAndPlay):
                 weight *= xp.sqrt(curve.sigma / sigma)
             weights.append(weight if prior._degree == 1 else weight * sigma ** (1 - prior._degree))
         sigmas = [curve.sigma for curve in self.curves]

@@ -18,7 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend.memory import Array
-from ..model.priors import TV, Huber, Prior
+from ..denoisers.plug_and_play import PlugAndPlay
+from ..model.priors import TV, Huber, Prior, Wavelet
+from ..model.priors.base import Calibration, DifferencePrior
 from ..solvers.problem import Problem
 from .colour import colour_mix
 from .noise import Curves, fit_curves
@@ -98,13 +100,14 @@ def completed_prior(prior: Prior, problem: Problem, curves: Curves) -> Prior:
     shape = problem.data.shape[-problem.ndim :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
-    prior = prior._for_noise([curve._lags for curve in curves])
-    return prior._completed((unit * float(noise) or 1.0) / finest_pixel(problem)[0], shape)
+    slope = (unit * float(noise) or 1.0) / finest_pixel(problem)[0]
+    lags = [curve._lags for curve in curves]
+    return prior._completed(Calibration(slope, shape, problem.domain.layout, lags))
 
 
 def usual_weight(problem: Problem, curves: Curves) -> NoiseWeight:
     """Return the weight that suits a typical picture, for channels that share one norm."""
-    if problem.prior._is_filter:
+    if isinstance(problem.prior, PlugAndPlay):
         return NoiseWeight(curves, (1.0,) * len(curves))
     q, dimensions = problem.prior._degree, finest_pixel(problem)[1]
     coupled, units = _coupling_and_units(problem, curves)
@@ -144,8 +147,8 @@ def _coupled_weight(
     usual = usual_weight(problem, curves)
     if scale:
         return usual.times(scale(problem, channels, sigma))
-    if not all(term._suits_trials for term in prior._priors):
-        return usual
+    if not all(isinstance(term, DifferencePrior | Wavelet) for term in prior._priors):
+        return usual  # Trials would take longer than the solve, or let their tiles run together.
     probed = Probed(cut_tiles(problem.data, problem.ndim, _TRIAL_SAMPLES), curves)
     return usual.times(Trial(problem, probed, usual).best_factor(keep_going))
 

@@ -16,9 +16,11 @@ from ..io.formats import cfl
 from ..jobs import UNNAMED, Job
 from ..model.fidelities import FIDELITIES
 from ..model.parameters import by_name, parameters_of
-from ..model.priors import PRIORS, VariableTV
+from ..model.priors import VariableTV
+from ..model.priors.variable_tv import with_exponent
 from ..pipeline.devices import DEVICES
 from ..pipeline.manifold_checks import FIELD_FIDELITIES, FIELD_PRIORS
+from ..pipeline.offered import PRIORS
 from ..pipeline.plan import Plan
 from ..result import Callback, Result
 from ..solvers import SOLVERS
@@ -226,13 +228,13 @@ def guided(
     if options.guide is None:
         return {}
     prior = chosen_kind(options, "prior", PRIORS) or VariableTV()
-    if not prior._takes_exponents:
+    if not isinstance(prior, VariableTV):
         raise InputError("--guide needs --prior variable-tv. Leave either out.")
     guide = read_image(options.guide)
     if not (layout and guide.data.shape == shape and UNNAMED in guide.axes):
         layout = guide.layout
     roles = {name: layout[name] for name in ("channel_axis", "batch_axes")}
-    return {"prior": prior._with_exponent(exponent_map(guide.data, **roles))}
+    return {"prior": with_exponent(prior, exponent_map(guide.data, **roles))}
 
 
 def chosen_kind(options: argparse.Namespace, role: str, kinds: Sequence[type]) -> Any:

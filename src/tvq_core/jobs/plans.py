@@ -11,6 +11,7 @@ from ..io import files, formats, zarr_stores
 from ..io.diffusion import space
 from ..io.images import note_of
 from ..io.text import decoded
+from ..model.priors.variable_tv import exponent_of
 from ..pipeline.plan import Plan
 
 _LONGEST_IN_NOTE = 2**15  # In characters. A JPEG file's comment holds twice as many.
@@ -32,7 +33,7 @@ def plan_entry(plan: Plan | None, longest: float = _LONGEST_IN_NOTE) -> dict[str
 
 
 def _maps(plan: Plan) -> tuple[Any, ...]:
-    return plan.weight, plan.prior and plan.prior._exponent
+    return plan.weight, plan.prior and exponent_of(plan.prior)
 
 
 def read_plan(path: Path) -> Plan:

@@ -9,10 +9,11 @@ import numpy as np
 from .. import checks
 from ..backend.arrays import Axes, as_numbers, with_axes, working_dtype
 from ..backend.memory import Array, is_lazy, module_of, on_gpu
+from ..denoisers.plug_and_play import PlugAndPlay
 from ..errors import InputError, warn
 from ..model.fidelities import L2, Fidelity
 from ..model.operators.base import Operator
-from ..model.priors import Prior
+from ..model.priors import Prior, VariableTV
 from ..solvers.problem import Bounds, Solver, Stopping
 
 _Kind = TypeVar("_Kind")
@@ -115,12 +116,12 @@ def check_weight(
 
 def check_exponents(prior: Prior, axes: Axes) -> Array | None:
     """Return the arranged exponents of a `VariableTV` in the prior, if it has its own."""
-    found = [term for term in prior._priors if term._takes_exponents]
+    found = [term for term in prior._priors if isinstance(term, VariableTV)]
     if len(found) > 1:
         raise InputError("prior may hold only one VariableTV. Leave the others out.")
-    if not found or found[0]._exponent is None:
+    if not found or found[0].exponent is None:
         return None
-    given = np.asarray(found[0]._exponent, np.float32)
+    given = np.asarray(found[0].exponent, np.float32)
     shaped = check_weight(
         given if given.ndim else given.reshape([1] * len(axes.shape)), axes, "exponent"
     )
@@ -144,9 +145,11 @@ def check_mix(prior: Prior, channels: int, weight_channels: int) -> None:
             )
 
 
-def check_filter(prior: Prior, fidelity: Fidelity, operator: Operator | None, solver: Any) -> None:
-    """Refuse a prior that is a filter where iterating it has been seen to go astray."""
-    if not prior._has_filter:
+def check_plug_and_play(
+    prior: Prior, fidelity: Fidelity, operator: Operator | None, solver: Any
+) -> None:
+    """Refuse a plug-and-play prior where iterating it has been seen to go astray."""
+    if not prior._holds(PlugAndPlay):
         return
     if fidelity != L2():
         raise InputError(

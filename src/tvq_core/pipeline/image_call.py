@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from ..auto.weight_rules import NoiseWeight
 from ..auto.weights import finest_pixel
 from ..backend.arrays import placeholder
 from ..backend.memory import Array, module_of, to_host
-from ..model.priors.base import Filter
+from ..denoisers.base import Denoiser
+from ..model.priors import VariableTV
 from ..result import Result
 from ..solvers.problem import Problem
 from .image_task import ImageTask
@@ -57,7 +58,7 @@ class ImageCall(TiledCall[ImageTask]):
     def sample(self) -> tuple[ImageTask, Plan]:
         task, plan = super().sample()
         is_direct = task.problem.data_term.operator is None
-        if plan.prior and plan.prior._needs_exponents and is_direct and plan.edge_level is None:
+        if plan.prior and plan.prior._holds(VariableTV) and is_direct and plan.edge_level is None:
             plan = replace(plan, edge_level=edge_level(task.data, len(self.axes.spatial)))
         return task, plan
 
@@ -73,8 +74,8 @@ class ImageCall(TiledCall[ImageTask]):
     def overlaps(self, sample: ImageTask, plan: Plan) -> dict[int, float]:
         problem, axes, reach = _first_window(sample, plan), self.axes, self._reach
         prior, data, rule = problem.prior, sample.data, plan.weight
-        if prior._is_filter:  # It counts in pixels, whatever their size or its weight.
-            supports = cast(Filter, prior)._supports(tuple(axes.shape[a] for a in axes.spatial))
+        if isinstance(prior, Denoiser):  # It counts in pixels, whatever their size or its weight.
+            supports = prior._supports(tuple(axes.shape[a] for a in axes.spatial))
             return {axis: supports[axes.spatial.index(axis)] + reach[axis] for axis in reach}
         if isinstance(rule, NoiseWeight):
             curves, weight = rule.curves, rule.weight(problem)

@@ -14,7 +14,8 @@ from ..errors import InputError
 from ..model.fidelities import L2
 from ..model.fidelities.within import Within
 from ..model.operators.base import Operator
-from ..model.priors import TV, Prior
+from ..model.priors import TV, Prior, VariableTV
+from ..model.priors.along_axes import check_axes
 from ..result import Result
 from ..solvers.choice import named_solver
 from ..solvers.problem import DataTerm, Domain, Problem, Solution, Stopping
@@ -52,13 +53,13 @@ class ImageTask(Task[Problem, Result]):
         self.axes, self.items = axes, axes.items
         self._chooser = chooser or (choose_weight if operator is None else choose_for_operator)
         prior, fidelity, exact = (
-            (plan.prior or TV())._laid_out(axes.item_layout),
+            check_axes(plan.prior or TV(), axes.item_layout),
             plan.fidelity,
             bool(plan.exact),
         )
         if exact and fidelity != L2():
             raise InputError("exact=True meets the data, so no fidelity applies. Leave either out.")
-        arguments.check_filter(prior, fidelity, operator, plan.solver)
+        arguments.check_plug_and_play(prior, fidelity, operator, plan.solver)
         weight, channels = 1.0, len(axes.batch)
         if not (plan.weight is None or isinstance(plan.weight, NoiseWeight)):
             weight = arguments.check_weight(plan.weight, axes)
@@ -67,7 +68,8 @@ class ImageTask(Task[Problem, Result]):
         arguments.check_mix(prior, samples.shape[channels], weight_channels)
         data_term = DataTerm(samples, Within() if exact else fidelity, operator, exact=exact)
         spacing = arguments.check_spacing(context.layout.spacing, axes)
-        domain = Domain(spacing, arguments.check_bounds(plan.bounds, samples, fidelity))
+        bounds = arguments.check_bounds(plan.bounds, samples, fidelity)
+        domain = Domain(spacing, bounds, layout=axes.item_layout)
         exponents = arguments.check_exponents(prior, axes)
         self.problem = Problem(data_term, prior, weight, domain, exponents, plan.penalties)
         arguments.check_counts(samples, fidelity)
@@ -139,7 +141,7 @@ class ImageTask(Task[Problem, Result]):
 
     def _with_exponents(self, problem: Problem, level: float | None) -> Problem:
         """Give `VariableTV` the exponents of the data, or of what plain TV makes of it."""
-        if problem.exponents is not None or not problem.prior._needs_exponents:
+        if problem.exponents is not None or not problem.prior._holds(VariableTV):
             return problem
         guide = problem.data
         if (
@@ -154,10 +156,10 @@ class ImageTask(Task[Problem, Result]):
 
     def _public_prior(self, solved: Problem) -> Prior:
         prior = solved.prior
-        if not prior._takes_exponents or prior._exponent is not None:
+        if not isinstance(prior, VariableTV) or prior.exponent is not None:
             return prior
         whole = self.axes.restore(to_host(solved.exponents))
-        return prior._with_exponent(whole.squeeze(self.axes.channel))
+        return replace(prior, exponent=whole.squeeze(self.axes.channel))
 
     def _check_room(self) -> None:
         """Refuse at once what a solver of the caller's has no memory for."""

@@ -4,12 +4,14 @@ from typing import Any
 
 from ..backend.arrays import Axes, as_numbers
 from ..backend.memory import Array, module_of
+from ..denoisers.priors import Neighbourhood
 from ..errors import InputError
 from ..model.fidelities import L1, L2
-from ..model.priors import PRIORS, TV, Prior
+from ..model.priors import TGV, TV, Hessian, Huber, MumfordShah, Prior
+from ..model.priors.along_axes import check_axes
 from . import arguments
 
-FIELD_PRIORS = tuple(kind for kind in PRIORS if kind._suits_manifolds)
+FIELD_PRIORS = TV, TGV, Huber, Hessian, MumfordShah
 FIELD_FIDELITIES = L2, L1
 
 
@@ -17,12 +19,12 @@ def check_prior(prior: Any, grid: Axes) -> Prior:
     """Return a prior that can be laid over a manifold, on this grid."""
     checked = arguments.check_kind("prior", TV() if prior is None else prior, Prior, "TGV()")
     (_, first), *others = checked._terms
-    if others or not first._suits_manifolds:
+    if others or not (isinstance(first, FIELD_PRIORS) or isinstance(checked, Neighbourhood)):
         raise InputError(
             f"prior {checked} cannot be used on a manifold. Use one prior of finite differences, "
             "such as TV(), TGV() or Hessian()."
         )
-    return checked._laid_out(grid.item_layout)
+    return check_axes(checked, grid.item_layout)
 
 
 def check_map(name: str, value: Any, shape: tuple[int, ...]) -> Array:

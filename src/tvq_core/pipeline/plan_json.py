@@ -22,17 +22,17 @@ from ..auto.weight_rules import WeightRule
 from ..backend.arrays import as_numbers
 from ..backend.memory import to_host
 from ..corrections.kinds import Correction
+from ..denoisers.priors import Neighbourhood
 from ..errors import InputError
 from ..model.fidelities import FIDELITIES
 from ..model.manifolds import MANIFOLDS
 from ..model.penalties import Penalty
-from ..model.priors import PRIORS
-from ..model.priors.neighbourhood import Neighbourhood
 from ..model.priors.sums import Sum
 from ..solvers import SOLVERS
 from ..solvers.continuation import Continuation
 from ..solvers.early_stop import EarlyStop
 from ..solvers.stack_admm import StackADMM
+from .offered import PRIORS
 from .options import Options
 from .plan import Layout, Margin, Plan
 

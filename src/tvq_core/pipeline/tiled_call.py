@@ -21,6 +21,9 @@ from ..backend.arrays import (
 from ..backend.memory import Array, is_lazy, on_gpu
 from ..errors import InputError, collecting_warnings, warn
 from ..model.priors import TV, Prior
+from ..model.priors.along_axes import check_axes, shifted
+from ..model.priors.base import DifferencePrior
+from ..model.priors.variable_tv import VariableTV, exponent_of, with_exponent
 from ..result import Result
 from ..solvers.problem import Solution
 from . import arguments, tiling
@@ -42,9 +45,9 @@ def bytes_per_sample(
     data: Array, axes: Axes, prior: Prior | None, has_operator: bool = False
 ) -> int:
     """Return about how much memory a solve needs for each sample, the data itself aside."""
-    priors = (prior or TV())._priors
-    planes = sum(term._planes(len(axes.spatial)) for term in priors)
-    if has_operator or len(priors) > 1:
+    prior = prior or TV()
+    planes = prior._footprint(len(axes.spatial)).planes
+    if has_operator or len(prior._priors) > 1:
         planes = 2 * planes + _SPLITTING_PLANES
     return (2 + planes) * working_dtype(data.dtype).itemsize
 
@@ -56,10 +59,10 @@ def overlap_for(prior: Prior, smoothing: float, tol: Any, dimensions: int) -> fl
     """
     care = 1 if tol is None else min(max(math.log10(3e-3 / max(float(tol), 1e-7)), 1), 4)
     reach = (16 if dimensions < 3 else 11) * care * max(smoothing, 0.6) ** 0.8
-    if any(term._order > 1 for term in prior._priors):
+    if any(isinstance(term, DifferencePrior) and term._order > 1 for term in prior._priors):
         reach *= 1.5
-    reach = max(min(reach, _MOST_OVERLAP), *(term._support() for term in prior._priors))
-    return float(reach + _EXPONENT_REACH if prior._needs_exponents else reach)
+    reach = max(min(reach, _MOST_OVERLAP), prior._footprint(dimensions).support)
+    return float(reach + _EXPONENT_REACH if prior._holds(VariableTV) else reach)
 
 
 class TiledCall(ABC, Generic[_Task]):
@@ -110,20 +113,20 @@ class TiledCall(ABC, Generic[_Task]):
         """Return the task of windows from all over the data, and the plan that it chooses."""
         plan, axes = self.plan, self.axes
         if plan.prior and self.tiled:  # Any error then names the axes as the caller did.
-            plan.prior._laid_out(axes.item_layout)
+            check_axes(plan.prior, axes.item_layout)
         context = replace(self.context, callback=None).with_layout(
             channel_axis=axes.channel[0] + 1 if axes.channel else None,
             batch_axes=(0, *(axis + 1 for axis in axes.batch)),  # The windows lie along axis 0.
         )
         windows = tiling.sample(self.arrays, axes.batch, self.tiled)
         task = self._task(
-            replace(plan, prior=plan.prior and plan.prior._shifted(1)), context, windows
+            replace(plan, prior=plan.prior and shifted(plan.prior, 1)), context, windows
         )
         chosen = settle(task)
         assert chosen.prior is not None
-        prior = chosen.prior._shifted(-1)
+        prior = shifted(chosen.prior, -1)
         if plan.prior and "exponent" in self.arrays:
-            prior = prior._with_exponent(plan.prior._exponent)
+            prior = with_exponent(prior, exponent_of(plan.prior))
         return task, replace(
             chosen, prior=prior, weight=plan.weight if plan._has_map else chosen.weight
         )
@@ -192,7 +195,7 @@ class TiledCall(ABC, Generic[_Task]):
         self.arrays |= self._maps_of_plan() if self.has_datas_shape else {}
         sample, plan = self.sample()
         stop_if_only_choosing(self.context, plan)
-        period = plan.prior._period() if plan.prior else 1
+        period = plan.prior._footprint(len(self.tiled)).period if plan.prior else 1
         reaches = self._overlaps or (self.overlaps(sample, plan) if self.tiled else {})
         # With their overlap, tiles start at multiples of the period.
         overlaps = {axis: period * math.ceil(reaches[axis] / period) for axis in self.tiled}
@@ -214,8 +217,8 @@ class TiledCall(ABC, Generic[_Task]):
     def _maps_of_plan(self) -> dict[str, Array]:
         """Return the weight and the exponents, where they are maps, with the data's axes."""
         maps = {"weight": self.plan.weight} if self.plan._has_map else {}
-        if self.plan.prior and np.ndim(self.plan.prior._exponent):
-            maps["exponent"] = self.plan.prior._exponent
+        if self.plan.prior and np.ndim(exponent_of(self.plan.prior)):
+            maps["exponent"] = exponent_of(self.plan.prior)
         value_axes = (..., *[None] * (self.data.ndim - len(self.axes.shape)))
         checked: dict[str, Any] = {
             name: arguments.check_weight(given, self.axes, name, lazy=True)
@@ -230,7 +233,7 @@ class TiledCall(ABC, Generic[_Task]):
         if "weight" in given:
             plan = replace(plan, weight=given.pop("weight"))
         if plan.prior and "exponent" in given:
-            plan = replace(plan, prior=plan.prior._with_exponent(given.pop("exponent")))
+            plan = replace(plan, prior=with_exponent(plan.prior, given.pop("exponent")))
         return self.task(plan, context, **{name: as_samples(name, data)}, **given)
 
 

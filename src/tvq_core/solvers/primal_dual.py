@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from ..errors import InputError, out_of_range
-from ..model.priors.base import Form
+from ..model.priors import TV, MeanCurvature
+from ..model.priors.base import DifferencePrior
 from ..model.priors.potentials import RoundedNorm
 from .engine.alternation import alternate
 from .engine.flattening import flatten_patches
@@ -65,7 +66,7 @@ class PrimalDual(Solver):
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.data_term.observation or not problem.prior._has_prox:
+        if problem.data_term.observation or problem.prior._holds(MeanCurvature):
             raise InputError(
                 "PrimalDual handles neither MRI nor MeanCurvature. Use ADMM(), or for MRI also "
                 "ProximalGradient(), or leave solver out."
@@ -84,7 +85,7 @@ class PrimalDual(Solver):
 def fits(problem: Problem) -> bool:
     """Return whether the kernels can hold the whole problem."""
     (_, prior), *others = problem.prior._terms
-    if not problem.data_term.is_direct or others or prior._form is not Form.DIFFERENCES:
+    if not problem.data_term.is_direct or others or not isinstance(prior, DifferencePrior):
         return False
     # Its way to settle a nonconvex prior needs a convex fidelity that pulls.
     return problem.data_term.fidelity._degree >= 1 and (
@@ -119,7 +120,7 @@ def _close_gap(run: Run, stopping: Stopping, accelerated: bool) -> bool:
     is_shown = not is_default or problem.data_term.start is not None
     count, next_flattening, energy = 10 if steps.gamma else 6, _PATIENCE, math.inf
     while run.advance(steps, count):
-        if run.iterations >= next_flattening and problem.prior._flattens:
+        if run.iterations >= next_flattening and isinstance(problem.prior, TV):
             _flatten(run, [_RIPPLE])
             next_flattening = 3 * run.iterations // 2
         # The inside of a large hole converges slowly and is never shown, so a default lets it be.
@@ -198,7 +199,7 @@ def _settle(run: Run, stopping: Stopping) -> bool:
     while run.advance(steps, 20 + run.iterations // 10):
         excess = run.excess(run.relative_change(stopping.is_strict), tol)
         if excess <= 1:
-            if problem.prior._flattens:
+            if isinstance(problem.prior, TV):
                 q = problem.prior._degree
                 least_jump = (2 * (1 - q) * saddle.typical_weight / steps.sigma) ** (1 / (2 - q))
                 _flatten(run, [0.03 * least_jump, 0.3 * least_jump])
@@ -212,7 +213,7 @@ def _flatten(run: Run, thresholds: list[float]) -> None:
     planes = run.saddle.planes()
     best, lowest = planes.copy(), run.measure().energy
     for threshold in thresholds:
-        flatten_patches(planes, threshold, run.problem.prior._spatial_axes(run.problem.ndim))
+        flatten_patches(planes, threshold, run.problem.prior_axes)
         if (energy := run.measure(fresh=True).energy) < lowest:
             best[...] = planes
             lowest = energy

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..backend.arrays import ItemLayout
 from ..backend.kernels.model import Constraint
 from ..backend.memory import Array, move
 from ..model.fidelities import L2, Fidelity
@@ -15,6 +16,7 @@ from ..model.operators.base import Operator
 from ..model.operators.encoding import Encoding
 from ..model.penalties import Penalty
 from ..model.priors import Prior
+from ..model.priors.along_axes import spatial_axes
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
@@ -80,6 +82,8 @@ class Domain:
         No difference reaches a pixel outside it. It has one channel.
     floors
         For each channel, a lower bound that was read from the data.
+    layout
+        How the caller lays the image out, which is how a prior's `axes` are numbered.
     """
 
     spacing: tuple[float, ...]
@@ -87,6 +91,7 @@ class Domain:
     constraint: Constraint | None = None
     mask: Array = None
     floors: tuple[float, ...] = ()
+    layout: ItemLayout = field(default_factory=ItemLayout)
 
     def with_maps(self, change: Change) -> "Domain":
         """Return the domain with a function applied to any mask."""
@@ -118,6 +123,11 @@ class Problem:
     def ndim(self) -> int:
         """The number of spatial axes."""
         return len(self.domain.spacing)
+
+    @property
+    def prior_axes(self) -> tuple[int, ...]:
+        """The spatial axes that a plain prior acts along."""
+        return spatial_axes(self.prior, self.domain.layout, self.ndim)
 
     @property
     def is_convex(self) -> bool:

@@ -7,8 +7,10 @@ from typing import Any
 
 from ..backend.kernels.fusion import fused
 from ..backend.memory import Array, squared_norm
+from ..denoisers.plug_and_play import PlugAndPlay
 from ..errors import InputError
 from ..model.fidelities import L2
+from ..model.priors import MeanCurvature
 from .engine.splitting import Splitting
 from .problem import Problem, Solution, Solver, Stopping, Watcher
 
@@ -40,12 +42,12 @@ class ProximalGradient(Solver):
             10 if problem.data_term.observation and not stopping.tol else 0
         )  # Momentum has to build up.
         iterates = accelerated_iterates(split)
-        if problem.prior._has_filter and not stopping.tol:
+        if problem.prior._holds(PlugAndPlay) and not stopping.tol:
             tol, least = _filter_tol(split), 10
         elif problem.data_term.operator and not stopping.tol and problem.prior._has_value:
             # Its steps are short, however far it has to go.
             iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
-        most = _MOST_WITH_FILTER if problem.prior._has_filter else _MOST_ITERATIONS
+        most = _MOST_WITH_FILTER if problem.prior._holds(PlugAndPlay) else _MOST_ITERATIONS
         return split.drive(iterates, least, stopping.max_iter or most, tol, watcher)
 
 
@@ -53,7 +55,7 @@ def handles(problem: Problem) -> bool:
     """Return whether the fidelity has a gradient, and each term a prox."""
     return (
         problem.data_term.fidelity == L2()
-        and problem.prior._has_prox
+        and not problem.prior._holds(MeanCurvature)
         and not problem.data_term.exact
     )
 

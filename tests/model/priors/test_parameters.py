@@ -7,7 +7,7 @@ import pytest
 import tvq_core as tvq
 from tvq_core.model.fidelities import FIDELITIES
 from tvq_core.model.parameters import parameters_of
-from tvq_core.model.priors import PRIORS
+from tvq_core.pipeline.offered import PRIORS
 
 
 @pytest.mark.parametrize("kind", PRIORS + FIDELITIES)

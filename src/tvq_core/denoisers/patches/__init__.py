@@ -1,1 +1,1 @@
-"""Denoisers that take one pass over an image, and from which the prior `Patches` is made."""
+"""The denoiser of `Patches`, and its stages."""

@@ -1,5 +1,6 @@
 """What a fidelity tells the solvers and the automatic weight about itself."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
@@ -14,15 +15,15 @@ class Fidelity(ABC):
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    _splits_complex: ClassVar[bool] = False  # Whether its two parts are independent samples.
+    _splits_complex: ClassVar[bool] = False  # Whether real and imaginary parts count apart.
 
     @abstractmethod
     def _term(self, unit: float) -> FidelityTerm:
         """Return the kernels' term, which counts intensity in `unit`s."""
 
-    @abstractmethod
     def _scale(self, unit: float) -> float:
         """Return the fidelity over `_term`, where the latter counts intensity in `unit`s."""
+        return math.pow(unit, self._degree)
 
     def _curvature(self, level: float) -> float:
         """Return the curvature of `_term` at its minimum, for data of this scaled `level`."""
@@ -35,11 +36,12 @@ class Fidelity(ABC):
 
     @property
     def _resists_outliers(self) -> bool:
+        """Whether a sample that is far off has little say."""
         return self._degree < 1.5
 
-    @abstractmethod
     def _typical_slope(self, noise: Array, intensity: Array) -> Array:
         """Return the typical slope of the fidelity, at a residual the size of the `noise`."""
+        return noise ** (self._degree - 1) / min(self._degree, 1)
 
     @property
     def _floor(self) -> float | None:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from ...backend.kernels.arithmetic import where
 from ...backend.kernels.marking import HUGE, ONE, TINY, ZERO, Real, kernel
 from ...backend.kernels.model import FidelityTerm
-from ...backend.memory import Array, module_of
 from .base import Fidelity
 
 
@@ -39,15 +38,7 @@ class L1(Fidelity):
     With `TV`, a feature is removed or kept according to its size, whatever its contrast.
     """
 
-    @property
-    def _degree(self) -> float:
-        return 1.0
+    _degree = 1.0
 
     def _term(self, unit: float) -> FidelityTerm:
         return Modulus()
-
-    def _scale(self, unit: float) -> float:
-        return unit
-
-    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
-        return module_of(noise).ones_like(noise)

@@ -36,8 +36,5 @@ class L2(Fidelity):
     def _term(self, unit: float) -> FidelityTerm:
         return Square()
 
-    def _scale(self, unit: float) -> float:
-        return unit**2
-
     def _typical_slope(self, noise: Array, intensity: Array) -> Array:
-        return noise
+        return noise  # The general formula would copy a map twice.

@@ -8,7 +8,6 @@ from ... import checks
 from ...backend.kernels.arithmetic import exp2, log2, where
 from ...backend.kernels.marking import FIRST, ONE, TINY, ZERO, Real, kernel
 from ...backend.kernels.model import FidelityTerm, Potential
-from ...backend.memory import Array
 from ..priors.potentials import LEAST_EXCESS, OCTAVES, ConvexPower, lq_potential
 from .base import Fidelity
 from .l1 import Modulus
@@ -54,7 +53,7 @@ class Lp(Fidelity):
     p: float = 1.5
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", checks.number("p", self.p, 0.1, 2))
+        checks.set_fields(self, p=checks.number("p", self.p, 0.1, 2))
 
     @property
     def _degree(self) -> float:
@@ -64,9 +63,3 @@ class Lp(Fidelity):
         if self.p in (1, 2):
             return Modulus() if self.p == 1 else Square()
         return PowerOfModulus(self.p, ConvexPower(self.p) if self.p > 1 else lq_potential(self.p))
-
-    def _scale(self, unit: float) -> float:
-        return math.pow(unit, self.p)
-
-    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
-        return noise ** (self.p - 1) / min(self.p, 1)

@@ -58,9 +58,9 @@ class Poisson(Fidelity):
     background: float = 0.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "gain", checks.positive("gain", self.gain))
-        object.__setattr__(self, "offset", checks.number("offset", self.offset))
-        object.__setattr__(self, "background", checks.number("background", self.background, 0))
+        checks.set_fields(self, gain=checks.positive("gain", self.gain))
+        checks.set_fields(self, offset=checks.number("offset", self.offset))
+        checks.set_fields(self, background=checks.number("background", self.background, 0))
 
     def _term(self, unit: float) -> FidelityTerm:
         return Divergence()

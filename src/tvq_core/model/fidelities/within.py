@@ -6,7 +6,6 @@ from typing import NamedTuple
 from ...backend.kernels.arithmetic import where
 from ...backend.kernels.marking import ZERO, Real, kernel
 from ...backend.kernels.model import FidelityTerm
-from ...backend.memory import Array, module_of
 from .base import Fidelity
 
 
@@ -36,16 +35,7 @@ class Within(Fidelity):
 
     slack: float = 0.0
     _splits_complex = True
-
-    @property
-    def _degree(self) -> float:
-        return 1.0
+    _degree = 1.0
 
     def _term(self, unit: float) -> FidelityTerm:
         return Interval(self.slack / unit)
-
-    def _scale(self, unit: float) -> float:
-        return unit
-
-    def _typical_slope(self, noise: Array, intensity: Array) -> Array:
-        return module_of(noise).ones_like(noise)

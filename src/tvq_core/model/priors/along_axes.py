@@ -4,8 +4,9 @@ import dataclasses
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
+from ... import checks
 from ...backend.arrays import ItemLayout, axis_number
 from ...errors import InputError
 from .base import Prior
@@ -16,8 +17,6 @@ class AlongAxes(Prior):
     """A prior with `axes`, which are numbered as those of the result's image."""
 
     axes: int | Sequence[int] | None = field(default=None, kw_only=True)
-    # The same among a solver's axes of space, once the image's layout is known.
-    _along: tuple[int, ...] | None = field(default=None, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         names = [each.name for each in dataclasses.fields(self) if not each.kw_only]
@@ -25,7 +24,7 @@ class AlongAxes(Prior):
         settings = ", ".join(f"{name}={getattr(self, name)!r}" for name in names)
         return f"{type(self).__name__}({settings})"
 
-    def _check_axes(self) -> None:
+    def __post_init__(self) -> None:
         if self.axes is None:
             return
         listed: list[Any] = list(self.axes) if isinstance(self.axes, Iterable) else [self.axes]
@@ -34,11 +33,12 @@ class AlongAxes(Prior):
             raise InputError(
                 f"axes must be one or more different axes, such as 0 or (1, 2), not {self.axes!r}."
             )
-        self._set(axes=tuple(map(operator.index, listed)))
+        checks.set_fields(self, axes=tuple(map(operator.index, listed)))
 
-    def _laid_out(self, layout: ItemLayout) -> Self:
+    def _axes_in(self, layout: ItemLayout) -> tuple[int, ...] | None:
+        """Return `axes` as they are numbered among a solver's axes of space."""
         if not isinstance(self.axes, tuple):
-            return self
+            return None
         name = f"{type(self).__name__}'s axes"
         named = {axis_number(name, axis, layout.shape) for axis in self.axes}
         if not named <= set(layout.solved):
@@ -52,14 +52,29 @@ class AlongAxes(Prior):
                 f"{name} are {self.axes}, along which the result's shape {layout.shape} has a "
                 "length of 1. Name a longer axis."
             )
-        return self._with(_along=tuple(sorted(map(layout.solved.index, named))))
+        return tuple(sorted(map(layout.solved.index, named)))
 
-    def _shifted(self, count: int) -> Self:
-        if not isinstance(self.axes, tuple):
-            return self
-        return self._with(axes=tuple(axis + count if axis >= 0 else axis for axis in self.axes))
 
-    def _spatial_axes(self, dimensions: int) -> tuple[int, ...]:
-        if self.axes is not None and self._along is None:
-            raise InputError(f"This task takes no prior with axes. Leave them out of {self!r}.")
-        return self._along or tuple(range(dimensions))
+def check_axes(prior: Prior, layout: ItemLayout) -> Prior:
+    """Return a prior, unless it names axes that cannot be regularized in this layout."""
+    for term in prior._priors:
+        if isinstance(term, AlongAxes):
+            term._axes_in(layout)
+    return prior
+
+
+def spatial_axes(prior: Prior, layout: ItemLayout, dimensions: int) -> tuple[int, ...]:
+    """Return the axes that a plain prior acts along, among a solver's axes of space."""
+    named = prior._axes_in(layout) if isinstance(prior, AlongAxes) else None
+    return named or tuple(range(dimensions))
+
+
+def shifted(prior: Prior, count: int) -> Prior:
+    """Return the same prior for images with so many more leading axes."""
+
+    def shift(term: Prior) -> Prior:
+        if not (isinstance(term, AlongAxes) and isinstance(term.axes, tuple)):
+            return term
+        return dataclasses.replace(term, axes=[a + count if a >= 0 else a for a in term.axes])
+
+    return prior._mapped(shift)

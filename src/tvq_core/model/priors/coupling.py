@@ -5,18 +5,24 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ... import checks
 from ...errors import InputError
 from ..operators.differences import Component, Tap
-from .base import Coupling, Geometry, Group, Mix
+from .base import Coupling, Geometry, Group, Mix, Prior
 
 
-def check_channels(coupling: Any, mix: Any) -> dict[str, Any]:
-    """Check the two parameters that concern channels, and return them in hashable form."""
-    if not isinstance(coupling, str) or coupling not in get_args(Coupling):
+def check_channels(prior: Prior) -> None:
+    """Check the `coupling` and the `mix` of a prior that is being made."""
+    if not isinstance(prior.coupling, str) or prior.coupling not in get_args(Coupling):
         choices = ", ".join(map(repr, get_args(Coupling)))
-        raise InputError(f"coupling must be one of {choices}, not {coupling!r}.")
+        raise InputError(f"coupling must be one of {choices}, not {prior.coupling!r}.")
+    checks.set_fields(prior, mix=checked_mix(prior.mix))
+
+
+def checked_mix(mix: Any) -> Mix | None:
+    """Return a matrix that mixes channels, in hashable form."""
     if mix is None:
-        return {"coupling": coupling, "mix": None}
+        return None
     advice = "mix must be a real, finite, non-zero matrix with one column for each channel"
     try:
         matrix = np.asarray(mix)
@@ -25,7 +31,7 @@ def check_channels(coupling: Any, mix: Any) -> dict[str, Any]:
     is_real = matrix.ndim == 2 and matrix.dtype.kind in "biuf"
     if not (is_real and np.isfinite(matrix).all() and matrix.any()):
         raise InputError(f"{advice}, not {mix!r}.")
-    return {"coupling": coupling, "mix": tuple(map(tuple, matrix.astype(float).tolist()))}
+    return tuple(map(tuple, matrix.astype(float).tolist()))
 
 
 def gradient(geometry: Geometry) -> list[Component]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..operators.differences import Component, Tap
 from .along_axes import AlongAxes
-from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
+from .base import Coupling, DifferencePrior, Footprint, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels
 from .potentials import lq_potential
 
@@ -36,26 +36,14 @@ class Hessian(AlongAxes, DifferencePrior):
     _order = _reach = 2
 
     def __post_init__(self) -> None:
-        self._check_axes()
-        self._set(**check_channels(self.coupling, self.mix))
-
-    @property
-    def _is_rounded_norm(self) -> bool:
-        return True
-
-    @property
-    def _degree(self) -> float:
-        return 1.0
-
-    @property
-    def _keeps_range(self) -> bool:
-        return False
+        super().__post_init__()
+        check_channels(self)
 
     def _size(self, step: float, pixel: float) -> float:
         return 2 * step / pixel**2
 
-    def _planes(self, dimensions: int) -> int:
-        return 3 + dimensions * (dimensions + 1) // 2
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(3 + dimensions * (dimensions + 1) // 2)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, spacing = Channels(geometry, self.coupling, self.mix), geometry.spacing

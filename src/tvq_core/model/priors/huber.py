@@ -1,11 +1,11 @@
 """Total variation with its corner rounded off."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
 from ... import checks
 from .along_axes import AlongAxes
-from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
+from .base import FROM_DATA, Calibration, Coupling, DifferencePrior, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels, gradient
 from .potentials import RoundedNorm
 
@@ -28,30 +28,18 @@ class Huber(AlongAxes, DifferencePrior):
         ``None`` takes all but the channels and the batch.
     """
 
-    delta: float | None = None
+    delta: float | None = field(default=None, metadata=FROM_DATA)
     coupling: Coupling = "frobenius"
     mix: Mix | None = None
 
     def __post_init__(self) -> None:
-        self._check_axes()
+        super().__post_init__()
         if self.delta is not None:
-            self._set(delta=checks.positive("delta", self.delta))
-        self._set(**check_channels(self.coupling, self.mix))
+            checks.set_fields(self, delta=checks.positive("delta", self.delta))
+        check_channels(self)
 
-    @property
-    def _is_rounded_norm(self) -> bool:
-        return True
-
-    @property
-    def _degree(self) -> float:
-        return 1.0
-
-    @property
-    def _complete(self) -> bool:
-        return self.delta is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self if self._complete else replace(self, delta=0.2 * noise_slope)
+    def _completed(self, calibration: Calibration) -> Self:
+        return replace(self, delta=self.delta or 0.2 * calibration.noise_slope)
 
     def _knee(self, penalty: Penalty) -> float:
         return float(cast(RoundedNorm, penalty.potential).delta)

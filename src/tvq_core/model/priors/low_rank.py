@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ...backend.kernels.threads import run_together, threads_for
 from ...backend.memory import Array, module_of, on_gpu
 from ...errors import InputError
 from .along_axes import AlongAxes
-from .base import DirectPrior, Proximal
+from .base import DirectPrior, Footprint, Proximal
 from .thresholding import Threshold
 
 _SAMPLES_AT_ONCE = 500_000  # Bounds the memory of the small matrices.
@@ -47,67 +46,63 @@ class LowRank(AlongAxes, DirectPrior):
 
     q: float = 1.0
     block: int = 8
-    coupling = "frobenius"
-    mix = None
     _takes_maps = False
-    _suits_trials = False  # They lay tiles end to end, which only a map of weights keeps apart.
+    _blends_channels = True
 
     def __post_init__(self) -> None:
-        self._check_axes()
-        self._set(q=checks.number("q", self.q, 0, 1), block=checks.count("block", self.block))
+        super().__post_init__()
+        checks.set_fields(self, q=checks.number("q", self.q, 0, 1))
+        checks.set_fields(self, block=checks.count("block", self.block))
 
     @property
     def _degree(self) -> float:
         return self.q
 
-    @property
-    def _blends_channels(self) -> bool:
-        return True
-
     def _size(self, step: float, pixel: float) -> float:
         # The singular values of noise grow with the side of a block.
         return math.pow(step, self.q) / math.pow(self.block, 2 - self.q)
 
-    def _support(self) -> int:
-        return self.block
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(8, support=self.block, period=self.block)
 
-    def _period(self) -> int:
-        return self.block
-
-    def _planes(self, dimensions: int) -> int:
-        return 8
-
-    def _laid_out(self, layout: ItemLayout) -> Self:
-        if self.axes is not None:
-            return super()._laid_out(layout)
+    def _axes_in(self, layout: ItemLayout) -> tuple[int, ...]:
+        """Return the axes of the frames, of which there are none if the channels are frames."""
+        if named := super()._axes_in(layout):
+            return named
         if layout.frames == 0:
             raise InputError(
                 "LowRank needs a series, but this scan has no frames. Leave their axis out of "
                 "fft_axes and batch_axes, or take another prior."
             )
         has_channels_as_frames = layout.channel_axis is not None and len(layout.solved) <= 2
-        return self._with(_along=() if has_channels_as_frames else tuple(range(layout.frames or 1)))
+        return () if has_channels_as_frames else tuple(range(layout.frames or 1))
 
-    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+    def _proximal(
+        self, weight: float | Array, unit: float, origin: Array, layout: ItemLayout
+    ) -> Proximal:
         if not isinstance(weight, float):
             raise InputError("LowRank takes one number as its weight, not a map.")
-        scaled, offset = weight * unit ** (self.q - 2), origin / unit
+        scaled, offset, along = weight * unit ** (self.q - 2), origin / unit, self._axes_in(layout)
         is_faint = float(abs(module_of(offset).asarray(offset)).max()) > _LARGE_OFFSET
         remove = _removed_by_svd if is_faint else _removed_from_singular_values
         return Proximal(
-            lambda image, step: self._removed(image + offset, scaled * step, remove),
-            lambda image: scaled * self._value(image + offset),
+            lambda image, step: self._removed(image + offset, along, scaled * step, remove),
+            lambda image: scaled * self._value(image + offset, along),
             scaled / math.pow(self.block, 2 - self.q),
         )
 
     def _removed(
-        self, image: Array, weight: float, remove: Callable[[Array, Threshold], Array]
+        self,
+        image: Array,
+        along: tuple[int, ...],
+        weight: float,
+        remove: Callable[[Array, Threshold], Array],
     ) -> Array:
         """Return what the prox takes off an image whose values are of about one."""
         threshold = Threshold(self.q, weight, image.real)
 
         def of_tiling(shift: int) -> Array:
-            blocks = Blocks(image.shape, self._along, self.block, shift)
+            blocks = Blocks(image.shape, along, self.block, shift)
             matrices = blocks.cut(image)
             count = max(_SAMPLES_AT_ONCE // matrices[0].size, 1)
             for start in range(0, len(matrices), count):
@@ -123,9 +118,9 @@ class LowRank(AlongAxes, DirectPrior):
         first += second
         return first / 2
 
-    def _value(self, image: Array) -> float:
+    def _value(self, image: Array, along: tuple[int, ...]) -> float:
         """Return the term. For a small q, mere rounding would count as much as a component."""
-        matrices = Blocks(image.shape, self._along, self.block, 0).cut(image)
+        matrices = Blocks(image.shape, along, self.block, 0).cut(image)
         values = module_of(image).linalg.svd(matrices, compute_uv=False)
         rounding = 4 * math.sqrt(np.finfo(values.dtype).eps) * values[:, :1] * (self.q < 1)
         return float(((values > rounding) * values**self.q).sum(dtype=float))
@@ -139,9 +134,9 @@ class Blocks:
     """
 
     def __init__(
-        self, shape: tuple[int, ...], along: tuple[int, ...] | None, side: int, shift: int
+        self, shape: tuple[int, ...], along: tuple[int, ...], side: int, shift: int
     ) -> None:
-        frames = [1 + axis for axis in ((0,) if along is None else along)] or [0]
+        frames = [1 + axis for axis in along] or [0]
         sides = [
             length if axis in frames else min(side, length) if axis else 1
             for axis, length in enumerate(shape)

@@ -1,10 +1,10 @@
 """The mean curvature of an image's graph."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ... import checks
-from .base import Form, Prior
+from .base import FROM_DATA, Calibration, Prior
 
 
 @dataclass(frozen=True)
@@ -25,26 +25,16 @@ class MeanCurvature(Prior):
     augmented Lagrangian method, 2014.
     """
 
-    scale: float | None = None
+    scale: float | None = field(default=None, metadata=FROM_DATA)
     coupling = "separate"
-    mix = None
-    _form = Form.CURVATURE
-    _suits_trials = False  # They would take longer than the solve.
+    _degree = 0.0
 
     def __post_init__(self) -> None:
         if self.scale is not None:
-            self._set(scale=checks.positive("scale", self.scale))
+            checks.set_fields(self, scale=checks.positive("scale", self.scale))
 
-    @property
-    def _degree(self) -> float:
-        return 0.0
-
-    @property
-    def _complete(self) -> bool:
-        return self.scale is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self if self._complete else replace(self, scale=0.15 * noise_slope)
+    def _completed(self, calibration: Calibration) -> Self:
+        return replace(self, scale=self.scale or 0.15 * calibration.noise_slope)
 
     def _size(self, step: float, pixel: float) -> float:
         return 1 / pixel

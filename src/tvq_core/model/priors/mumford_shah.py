@@ -1,13 +1,13 @@
 """The piecewise smooth model of Mumford and Shah."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from ... import checks
 from ...backend.kernels.arithmetic import where
 from ...backend.kernels.marking import ONE, TWO, ZERO, Index, Real, kernel
 from .along_axes import AlongAxes
-from .base import DifferencePrior, Geometry, Penalty
+from .base import FROM_DATA, Calibration, DifferencePrior, Geometry, Penalty
 from .coupling import Channels, gradient
 
 
@@ -31,25 +31,16 @@ class MumfordShah(AlongAxes, DifferencePrior):
     functional, 2014.
     """
 
-    alpha: float | None = None
-    coupling = "frobenius"
-    mix = None
+    alpha: float | None = field(default=None, metadata=FROM_DATA)
+    _degree = 0.0
 
     def __post_init__(self) -> None:
-        self._check_axes()
+        super().__post_init__()
         if self.alpha is not None:
-            self._set(alpha=checks.positive("alpha", self.alpha))
+            checks.set_fields(self, alpha=checks.positive("alpha", self.alpha))
 
-    @property
-    def _degree(self) -> float:
-        return 0.0
-
-    @property
-    def _complete(self) -> bool:
-        return self.alpha is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self if self._complete else replace(self, alpha=(1.5 * noise_slope) ** -2)
+    def _completed(self, calibration: Calibration) -> Self:
+        return replace(self, alpha=self.alpha or (1.5 * calibration.noise_slope) ** -2)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         assert self.alpha is not None

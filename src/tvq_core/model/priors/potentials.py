@@ -10,9 +10,8 @@ from ...backend.kernels.arithmetic import exp2, log2, power, where
 from ...backend.kernels.marking import HALF, ONE, TINY, TWO, ZERO, Index, Real, kernel
 from ...backend.kernels.model import Potential
 
-# Limits for fast powers.
-OCTAVES = np.float32(50)  # On a logarithm.
-LEAST_EXCESS = np.float32(1e-3)  # On how far an exponent that divides is above one.
+OCTAVES = np.float32(50)  # The fast powers clamp a logarithm to this magnitude.
+LEAST_EXCESS = np.float32(1e-3)  # Where ``p - 1`` divides, it counts as at least this.
 
 
 class RoundedNorm(NamedTuple):

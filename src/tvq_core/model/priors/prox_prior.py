@@ -1,8 +1,8 @@
 """A prior of the caller's own, given by its proximal map."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...backend.arrays import ItemLayout
 from ...backend.memory import Array, module_of, move, to_host
 from ...errors import InputError
-from .base import DirectPrior, Proximal
+from .base import DirectPrior, Footprint, Proximal
 
 _SUPPORT = 32  # In pixels. A guess, which covers the search window of a usual denoiser.
 
@@ -44,12 +44,8 @@ class ProxPrior(DirectPrior):
 
     prox: Callable[[NDArray[Any], float], ArrayLike]
     value: Callable[[NDArray[Any]], float] | None = None
-    _layout: ItemLayout = field(default_factory=ItemLayout, repr=False, compare=False, kw_only=True)
-
-    coupling = "frobenius"
-    mix = None
     _takes_maps = False
-    _suits_trials = False  # They lay tiles end to end, which only a map of weights keeps apart.
+    _blends_channels = True
 
     def __post_init__(self) -> None:
         if not callable(self.prox):
@@ -58,36 +54,24 @@ class ProxPrior(DirectPrior):
             raise InputError(f"value must be a function of an image, or None, not {self.value!r}.")
 
     @property
-    def _degree(self) -> float:
-        return 1.0
-
-    @property
-    def _blends_channels(self) -> bool:
-        return True
-
-    @property
     def _has_value(self) -> bool:
         return self.value is not None
 
-    def _size(self, step: float, pixel: float) -> float:
-        return step
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(3 + dimensions, _SUPPORT)
 
-    def _support(self) -> int:
-        return _SUPPORT
-
-    def _laid_out(self, layout: ItemLayout) -> Self:
-        return replace(self, _layout=layout)
-
-    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+    def _proximal(
+        self, weight: float | Array, unit: float, origin: Array, layout: ItemLayout
+    ) -> Proximal:
         if not isinstance(weight, float):
             raise InputError("ProxPrior takes one number as its weight. Put the map into prox.")
 
         def images_of(scaled: Array) -> list[NDArray[Any]]:
-            return self._layout.restored(to_host(scaled * unit + origin))
+            return layout.restored(to_host(scaled * unit + origin))
 
         def residual(scaled: Array, step: float) -> Array:
             denoised = [self._checked(image, weight * step) for image in images_of(scaled)]
-            arranged = move(self._layout.arranged(denoised), module_of(scaled))
+            arranged = move(layout.arranged(denoised), module_of(scaled))
             return (scaled - (arranged - origin) / unit).astype(scaled.dtype)
 
         def value(scaled: Array) -> float:

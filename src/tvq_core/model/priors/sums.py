@@ -1,13 +1,12 @@
 """Sums of priors, as ``+`` and ``*`` make them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Self, cast
 
-from numpy.typing import NDArray
-
-from ...backend.arrays import ItemLayout
-from .base import DifferencePrior, Geometry, Penalty, Prior
+from ... import checks
+from ...errors import InputError
+from .base import Calibration, DifferencePrior, Footprint, Geometry, Penalty, Prior
 
 
 @dataclass(frozen=True, repr=False)
@@ -17,14 +16,21 @@ class Sum(Prior):
     terms: tuple[tuple[float, Prior], ...]
 
     def __post_init__(self) -> None:
-        # The tuner goes by how the channels are coupled, if the terms agree on that.
-        ways = {(prior.coupling, prior.mix) for prior in self._priors}
-        coupling, mix = ways.pop() if len(ways) == 1 else ("frobenius", None)
-        self._set(coupling=coupling, mix=mix)
+        if not self.terms or any(f <= 0 or isinstance(prior, Sum) for f, prior in self.terms):
+            raise InputError("A sum needs plain priors with factors above 0. Make it with + and *.")
+        # The automatic weight goes by how the channels are coupled, if the terms agree on that.
+        if len({(prior.coupling, prior.mix) for prior in self._priors}) == 1:
+            checks.set_fields(self, coupling=self._priors[0].coupling, mix=self._priors[0].mix)
 
     def __repr__(self) -> str:
+        return self._written(repr)
+
+    def __str__(self) -> str:
+        return self._written(str)
+
+    def _written(self, write: Callable[[Prior], str]) -> str:
         return " + ".join(
-            repr(prior) if factor == 1 else f"{factor!r} * {prior!r}"
+            write(prior) if factor == 1 else f"{factor!r} * {write(prior)}"
             for factor, prior in self.terms
         )
 
@@ -41,34 +47,18 @@ class Sum(Prior):
         return all(prior._convex for prior in self._priors)
 
     @property
-    def _complete(self) -> bool:
-        return all(prior._complete for prior in self._priors)
-
-    @property
     def _has_value(self) -> bool:
         return all(prior._has_value for prior in self._priors)
 
-    @property
-    def _exponent(self) -> Any:
-        return next((prior._exponent for prior in self._priors if prior._takes_exponents), None)
+    def _mapped(self, change: Callable[[Prior], Prior]) -> Prior:
+        return Sum(tuple((factor, change(prior)) for factor, prior in self.terms))
 
-    def _with_exponent(self, exponent: Any) -> Self:
-        return self._with_each(lambda prior: prior._with_exponent(exponent))
+    def _completed(self, calibration: Calibration) -> Prior:
+        return self._mapped(lambda prior: prior._completed(calibration))
 
-    def _laid_out(self, layout: ItemLayout) -> Self:
-        return self._with_each(lambda prior: prior._laid_out(layout))
-
-    def _shifted(self, count: int) -> Self:
-        return self._with_each(lambda prior: prior._shifted(count))
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self._with_each(lambda prior: prior._completed(noise_slope, shape))
-
-    def _for_noise(self, autocorrelations: Sequence[NDArray[Any]]) -> Self:
-        return self._with_each(lambda prior: prior._for_noise(autocorrelations))
-
-    def _within(self, plane: tuple[int, int]) -> Self:
-        return self._with_each(lambda prior: prior._within(plane))
+    def _footprint(self, dimensions: int) -> Footprint:
+        each = [prior._footprint(dimensions) for prior in self._priors]
+        return Footprint(sum(one.planes for one in each), max(one.support for one in each))
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         if len(parts := super()._split(channels)) == 1:
@@ -82,10 +72,6 @@ class Sum(Prior):
     def _size(self, step: float, pixel: float) -> float:
         return sum(factor * prior._size(step, pixel) for factor, prior in self.terms)
 
-    def _with_each(self, change: Callable[[Prior], Prior]) -> Self:
-        changed = Sum(tuple((factor, change(prior)) for factor, prior in self.terms))
-        return self._with(**vars(changed))
-
 
 @dataclass(frozen=True)
 class Joined(DifferencePrior):
@@ -95,18 +81,10 @@ class Joined(DifferencePrior):
     """
 
     whole: Prior
-    _reach = 2
+    _order = _reach = 2
 
     def __post_init__(self) -> None:
-        self._set(coupling=self.whole.coupling, mix=self.whole.mix)
-
-    @property
-    def _degree(self) -> float:
-        return 1.0
-
-    @property
-    def _keeps_range(self) -> bool:
-        return False
+        checks.set_fields(self, coupling=self.whole.coupling, mix=self.whole.mix)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         terms = [

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ... import checks
 from ..operators.differences import Component, Tap
 from .along_axes import AlongAxes
-from .base import Coupling, DifferencePrior, Geometry, Mix, Penalty
+from .base import Coupling, DifferencePrior, Footprint, Geometry, Mix, Penalty
 from .coupling import Channels, check_channels, gradient
 from .potentials import lq_potential
 
@@ -25,7 +25,7 @@ class TGV(AlongAxes, DifferencePrior):
     q
         As for `TV`.
     ratio
-        The price of a bend against that of a step. Large values tend to `TV`.
+        The cost of a bend, relative to that of a step. Large values tend to `TV`.
     coupling, mix
         As for `TV`.
     axes
@@ -43,23 +43,19 @@ class TGV(AlongAxes, DifferencePrior):
     coupling: Coupling = "frobenius"
     mix: Mix | None = None
     _order = 2
-    _has_auxiliary = True
 
     def __post_init__(self) -> None:
-        self._check_axes()
-        self._set(q=checks.number("q", self.q, 0, 1), ratio=checks.positive("ratio", self.ratio))
-        self._set(**check_channels(self.coupling, self.mix))
+        super().__post_init__()
+        checks.set_fields(self, q=checks.number("q", self.q, 0, 1))
+        checks.set_fields(self, ratio=checks.positive("ratio", self.ratio))
+        check_channels(self)
 
     @property
     def _degree(self) -> float:
         return self.q
 
-    @property
-    def _keeps_range(self) -> bool:
-        return False
-
-    def _planes(self, dimensions: int) -> int:
-        return 3 + 3 * dimensions + dimensions * (dimensions + 1) // 2
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(3 + 3 * dimensions + dimensions * (dimensions + 1) // 2)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels = Channels(geometry, self.coupling, self.mix)
@@ -74,7 +70,7 @@ class TGV(AlongAxes, DifferencePrior):
 def _bends(geometry: Geometry) -> list[Component]:
     """Return the upper triangle of Ev, scaled so that its length is the whole matrix's."""
     bends, spacing = [], geometry.spacing
-    planes = {axis: plane for plane, axis in enumerate(geometry.along, 1)}  # Those of the slopes.
+    planes = {axis: plane for plane, axis in enumerate(geometry.along, 1)}  # The planes of v.
     for a, b in itertools.combinations_with_replacement(geometry.along, 2):
         terms = [(a, a)] if a == b else [(a, b), (b, a)]
         factor = 1 / math.sqrt(len(terms))

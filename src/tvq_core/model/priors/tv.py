@@ -1,6 +1,6 @@
 """Total variation, and its nonconvex relative TV^q."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ... import checks
 from ...errors import InputError
@@ -44,10 +44,10 @@ class TV(AlongAxes, DifferencePrior):
     mix: Mix | None = None
 
     def __post_init__(self) -> None:
-        self._check_axes()
-        self._set(q=checks.number("q", self.q, 0, 1), **check_channels(self.coupling, self.mix))
-        if self.isotropic not in (True, False):
-            raise InputError(f"isotropic must be True or False, not {self.isotropic!r}.")
+        super().__post_init__()
+        check_channels(self)
+        checks.set_fields(self, q=checks.number("q", self.q, 0, 1))
+        checks.set_fields(self, isotropic=checks.switch("isotropic", self.isotropic))
         if self.coupling == "nuclear" and not self.isotropic:
             raise InputError(
                 "coupling='nuclear' measures all axes together, so it needs isotropic=True."
@@ -56,22 +56,6 @@ class TV(AlongAxes, DifferencePrior):
     @property
     def _degree(self) -> float:
         return self.q
-
-    @property
-    def _is_rounded_norm(self) -> bool:
-        return self._convex
-
-    @property
-    def _is_power_of_slope(self) -> bool:
-        return True
-
-    @property
-    def _flattens(self) -> bool:
-        return True
-
-    def _relaxed(self) -> "TV | None":
-        is_power_of_a_length = self.q > 0 and self.isotropic and self.coupling != "nuclear"
-        return replace(self, q=1.0) if is_power_of_a_length else None
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         channels, slopes = Channels(geometry, self.coupling, self.mix), gradient(geometry)

@@ -1,7 +1,7 @@
 """Total variation whose exponent varies over the image."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +13,7 @@ from ...backend.kernels.marking import HALF, ONE, TINY, Flat, Index, Real, kerne
 from ...backend.memory import to_host
 from ...errors import InputError
 from .along_axes import AlongAxes
-from .base import DifferencePrior, Geometry, Penalty
+from .base import FROM_DATA, Calibration, DifferencePrior, Geometry, Penalty, Prior
 from .coupling import Channels, gradient
 from .potentials import LEAST_EXCESS, OCTAVES, convex_keep
 
@@ -44,16 +44,12 @@ class VariableTV(AlongAxes, DifferencePrior):
     """
 
     exponent: float | NDArray[Any] | None = None
-    scale: float | None = None
-    coupling = "frobenius"
-    mix = None
-    _suits_manifolds = False
-    _takes_exponents = True
+    scale: float | None = field(default=None, metadata=FROM_DATA)
 
     def __post_init__(self) -> None:
-        self._check_axes()
+        super().__post_init__()
         if self.scale is not None:
-            self._set(scale=checks.positive("scale", self.scale))
+            checks.set_fields(self, scale=checks.positive("scale", self.scale))
         if self.exponent is None:
             return
         given = np.array(to_host(as_numbers("exponent", self.exponent)).real, np.float32)
@@ -63,7 +59,7 @@ class VariableTV(AlongAxes, DifferencePrior):
                 "exponent_map(guide)."
             )
         given.flags.writeable = False
-        self._set(exponent=given if given.ndim else float(np.real(self.exponent)))
+        checks.set_fields(self, exponent=given if given.ndim else float(np.real(self.exponent)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, VariableTV) and self._key == other._key
@@ -78,23 +74,8 @@ class VariableTV(AlongAxes, DifferencePrior):
             exponent = exponent.shape, exponent.tobytes()
         return exponent, self.scale, self.axes
 
-    @property
-    def _degree(self) -> float:
-        return 1.0
-
-    @property
-    def _complete(self) -> bool:
-        return self.scale is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self if self._complete else replace(self, scale=0.06 * noise_slope)
-
-    @property
-    def _exponent(self) -> Any:
-        return self.exponent
-
-    def _with_exponent(self, exponent: Any) -> Self:
-        return replace(self, exponent=exponent)
+    def _completed(self, calibration: Calibration) -> Self:
+        return self if self.scale else replace(self, scale=0.06 * calibration.noise_slope)
 
     def _size(self, step: float, pixel: float) -> float:
         return step / pixel / (self.scale or 1.0)
@@ -104,6 +85,18 @@ class VariableTV(AlongAxes, DifferencePrior):
         groups = Channels(geometry, self.coupling, self.mix).couple(gradient(geometry))
         scale = self.scale / geometry.unit
         return Penalty(groups, VariablePower(scale, geometry.exponents), 1 / scale)
+
+
+def exponent_of(prior: Prior) -> Any:
+    """Return the exponent that a `VariableTV` in a prior was given, or ``None``."""
+    return next((term.exponent for term in prior._priors if isinstance(term, VariableTV)), None)
+
+
+def with_exponent(prior: Prior, exponent: Any) -> Prior:
+    """Return a prior in which any `VariableTV` has this exponent."""
+    return prior._mapped(
+        lambda term: replace(term, exponent=exponent) if isinstance(term, VariableTV) else term
+    )
 
 
 class VariablePower(NamedTuple):

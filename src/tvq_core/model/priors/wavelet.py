@@ -1,18 +1,19 @@
 """Sparse wavelet coefficients."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ... import checks
+from ...backend.arrays import ItemLayout
 from ...backend.kernels.fusion import fused
 from ...backend.memory import Array, module_of
 from ...errors import InputError
 from ..operators.wavelet import WaveletTransform, filters_of
-from .along_axes import AlongAxes
-from .base import DirectPrior, Proximal
+from .along_axes import AlongAxes, spatial_axes
+from .base import FROM_DATA, Calibration, DirectPrior, Footprint, Proximal
 from .thresholding import Threshold
 
 _MOST_LEVELS = 4  # Coarser details are too large to be shrunk by much.
@@ -42,71 +43,63 @@ class Wavelet(AlongAxes, DirectPrior):
 
     name: str = "db4"
     q: float = 1.0
-    levels: int | None = None
+    levels: int | None = field(default=None, metadata=FROM_DATA)
     coupling = "separate"
-    mix = None
 
     def __post_init__(self) -> None:
-        self._check_axes()
+        super().__post_init__()
         # The usual names need no import of PyWavelets.
         if self.name not in ("db4", "db2", "haar") and filters_of(str(self.name)) is None:
             raise InputError(
                 f"name must be an orthogonal wavelet, such as 'haar', 'db4' or 'sym8', not "
                 f"{self.name!r}."
             )
-        self._set(q=checks.number("q", self.q, 0, 1))
+        checks.set_fields(self, q=checks.number("q", self.q, 0, 1))
         if self.levels is not None:
-            self._set(
-                levels=int(checks.number("levels", checks.count("levels", self.levels), 1, 16))
-            )
+            levels = checks.count("levels", self.levels)
+            checks.set_fields(self, levels=int(checks.number("levels", levels, 1, 16)))
 
     @property
     def _degree(self) -> float:
         return self.q
 
-    @property
-    def _complete(self) -> bool:
-        return self.levels is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        longest = max(shape[axis] for axis in self._spatial_axes(len(shape)))
+    def _completed(self, calibration: Calibration) -> Self:
+        shape, layout = calibration.shape, calibration.layout
+        longest = max(shape[axis] for axis in spatial_axes(self, layout, len(shape)))
         levels = min(max(int(math.log2(longest / 8)), 1), _MOST_LEVELS)
-        return self if self._complete else replace(self, levels=levels)
+        return replace(self, levels=self.levels or levels)
 
-    def _size(self, step: float, pixel: float) -> float:
-        return math.pow(step, self.q)
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(12, support=int(_LONGEST_FILTER * 2 ** (self.levels or 1)))
 
-    def _support(self) -> int:
-        return int(_LONGEST_FILTER * 2 ** (self.levels or 1))
-
-    def _planes(self, dimensions: int) -> int:
-        return 12
-
-    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+    def _proximal(
+        self, weight: float | Array, unit: float, origin: Array, layout: ItemLayout
+    ) -> Proximal:
         scaled = weight * unit ** (self.q - 2)  # No detail coefficient sees the origin.
         return Proximal(
-            lambda image, step: self._removed(image, scaled * step),
-            lambda image: self._value(image, scaled),
+            lambda image, step: self._removed(image, scaled * step, layout),
+            lambda image: self._value(image, scaled, layout),
             scaled if isinstance(scaled, float) else float(scaled.mean()),
         )
 
-    def _removed(self, image: Array, weight: float | Array) -> Array:
+    def _removed(self, image: Array, weight: float | Array, layout: ItemLayout) -> Array:
         """Return what the prox takes off an image whose values are of about one."""
         xp, planes = module_of(image), _real_parts(image)
-        if not (transform := self._transform(planes)):
+        if not (transform := self._transform(planes, layout)):
             return xp.zeros_like(image)
         weights = weight if isinstance(weight, float) else xp.broadcast_to(weight, image.shape)
         shrinkage = transform.averaged(planes, Threshold(self.q, weights, planes).removed)
         return _complex(*shrinkage) if len(shrinkage) == 2 else shrinkage[0]
 
-    def _value(self, image: Array, weight: float | Array) -> float:
+    def _value(self, image: Array, weight: float | Array, layout: ItemLayout) -> float:
         """Return the weighted term. For a small q, mere rounding would count as much as detail."""
         planes, total = _real_parts(image), 0.0
-        transform, rounding = self._transform(planes), (8 * float(np.finfo(planes.dtype).eps)) ** 2
+        transform = self._transform(planes, layout)
+        rounding = (8 * float(np.finfo(planes.dtype).eps)) ** 2
         for band, level in transform.details(planes) if transform else ():
             squares, band_weight = (band * band).sum(axis=0), weight
             if not isinstance(weight, float):
-                along = self._spatial_axes(image.ndim - 1)
+                along = spatial_axes(self, layout, image.ndim - 1)
                 steps = (2**level if axis in along else 1 for axis in range(image.ndim - 1))
                 band_weight = weight[(slice(None), *(slice(None, None, step) for step in steps))]
             total += float(
@@ -114,8 +107,8 @@ class Wavelet(AlongAxes, DirectPrior):
             )
         return total
 
-    def _transform(self, planes: Array) -> WaveletTransform | None:
-        along = (2 + axis for axis in self._spatial_axes(planes.ndim - 2))
+    def _transform(self, planes: Array, layout: ItemLayout) -> WaveletTransform | None:
+        along = (2 + axis for axis in spatial_axes(self, layout, planes.ndim - 2))
         axes = tuple(axis for axis in along if planes.shape[axis] > 1)
         filters = filters_of(self.name)
         assert filters is not None

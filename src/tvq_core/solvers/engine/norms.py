@@ -14,7 +14,8 @@ from ...backend.memory import Array, module_of
 from ...errors import InputError
 from ...model.fidelities import L2, Poisson
 from ...model.operators.differences import Differences
-from ...model.priors.base import DifferencePrior, Form, Geometry
+from ...model.priors import VariableTV
+from ...model.priors.base import DifferencePrior, Geometry
 from ..problem import Problem, Solution, Stopping, Watcher
 from .conjugate_gradients import conjugate_gradients
 from .fits import Measured
@@ -64,7 +65,7 @@ def smoothable(problem: Problem, solver: str) -> Problem:
         raise InputError(f"{solver} takes no manifold. Use PrimalDual(), or leave solver out.")
     priors, free = problem.prior._priors, (-math.inf, math.inf)
     is_power = all(
-        prior._form is Form.DIFFERENCES and prior._degree and prior.coupling != "nuclear"
+        isinstance(prior, DifferencePrior) and prior._degree and prior.coupling != "nuclear"
         for prior in priors
     )
     is_free = problem.domain.bounds == free and not problem.data_term.exact
@@ -150,12 +151,11 @@ class Norms:
             (h for h, n in zip(problem.domain.spacing, shape, strict=True) if n > 1), default=1.0
         )
         spacing, parts = tuple(h / pixel for h in problem.domain.spacing), 1 + self._is_complex
-        along = prior._spatial_axes(len(shape))
-        geometry = Geometry(self._shape[0], parts, spacing, unit / pixel, pixel, along)
+        geometry = Geometry(self._shape[0], parts, spacing, unit / pixel, pixel, problem.prior_axes)
         penalty = prior._penalty(geometry)
         weight = problem.weight if isinstance(problem.weight, float) else problem.weight[0]
         weight, exponent = weight * (penalty.scale / unit**2), prior._degree
-        if prior._takes_exponents:
+        if isinstance(prior, VariableTV):
             exponent = problem.exponents[0].astype(float)
             weight = weight * penalty.scale ** (exponent - 1)
         knee = prior._knee(penalty)

@@ -51,7 +51,7 @@ class Saddle:
         exponents = problem.exponents
         if exponents is not None:
             exponents = grid.pack(broadcast(exponents, (1, *problem.data.shape[1:])))
-        wanted = prior._spatial_axes(problem.ndim)
+        wanted = problem.prior_axes
         along = tuple(place for place, axis in enumerate(grid.axes) if axis in wanted)
         sizes = len(problem.data), data.parts, spacing, data.unit / finest, finest
         penalty = prior._penalty(Geometry(*sizes, along, exponents))

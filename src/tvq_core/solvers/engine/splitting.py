@@ -3,12 +3,11 @@
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import cast
 
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of, squared_norm
 from ...errors import InputError, out_of_range
-from ...model.priors.base import DirectPrior, Form
+from ...model.priors.base import DifferencePrior, DirectPrior
 from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher, can_be_met
 from .curvature import CurvatureTerm
 from .fits import Fit, Measured, Observed
@@ -44,9 +43,9 @@ class Splitting:
             for pixel_map in (problem.weight, problem.exponents)
         )
         image, factor = self.start * fit.unit, fit.unit**2 / fit.energy_unit
-        data_term, domain = DataTerm(image), Domain(problem.domain.spacing)
+        domain = Domain(problem.domain.spacing, layout=problem.domain.layout)
         return [
-            Problem(data_term, prior, weight * (k * factor), domain, exponents)
+            Problem(DataTerm(image), prior, weight * (k * factor), domain, exponents)
             for k, prior in problem.prior._terms
         ]
 
@@ -144,11 +143,10 @@ class Splitting:
 
 def _term(problem: Problem, fit: Fit) -> PriorTerm:
     """Return the term of a plain prior, in the fit's scale."""
-    form = problem.prior._form
-    if form is Form.DIFFERENCES:
+    prior = problem.prior
+    if isinstance(prior, DifferencePrior):
         return DifferenceTerm(problem, fit.unit)
-    if form is Form.CURVATURE:
+    if not isinstance(prior, DirectPrior):
         return CurvatureTerm(problem, fit.unit)
-    proximal = cast(DirectPrior, problem.prior)._proximal(problem.weight, fit.unit, fit.origin)
-    degree = problem.prior._degree
-    return DirectTerm(proximal.residual, proximal.value, degree, proximal.typical_weight)
+    proximal = prior._proximal(problem.weight, fit.unit, fit.origin, problem.domain.layout)
+    return DirectTerm(proximal.residual, proximal.value, prior._degree, proximal.typical_weight)

@@ -7,6 +7,7 @@ from typing import cast
 from ...backend.memory import module_of
 from ...errors import InputError
 from ...model.fidelities import L2
+from ...model.priors import TV, Hessian, Huber
 from ...model.priors.potentials import RoundedNorm
 from ..engine.run import Run, solve_by
 from ..engine.step_sizes import FixedSteps
@@ -28,7 +29,7 @@ class _Classical(Solver):
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
         (_, prior), *others = problem.prior._terms
         data_term, xp = problem.data_term, module_of(problem.data)
-        is_norm = prior._is_rounded_norm and not others
+        is_norm = isinstance(prior, TV | Huber | Hessian) and prior._convex and not others
         is_rof = data_term.is_direct and data_term.fidelity == L2() and not data_term.exact
         if (
             not (is_norm and is_rof and xp.isfinite(problem.data).all())

@@ -14,6 +14,7 @@ from ...backend.kernels.marking import HUGE
 from ...backend.memory import Array, module_of, to_host
 from ...errors import InputError
 from ...model.priors import TV
+from ...model.priors.along_axes import spatial_axes
 from ..engine.fits import Measured
 from ..engine.run import Cancelled
 from ..problem import Problem, Solution, Solver, Stopping, Watcher, can_be_met
@@ -165,7 +166,9 @@ def _costs_of(problem: Problem, levels: NDArray[Any]) -> tuple[Array, float]:
 def _groups(problem: Problem) -> list[list[int]]:
     """Return the axes that are measured together, with the longest first."""
     prior, shape = cast(TV, problem.prior._priors[0]), problem.data.shape[-problem.ndim :]
-    axes = [axis for axis in prior._spatial_axes(problem.ndim) if shape[axis] > 1]
+    axes = [
+        axis for axis in spatial_axes(prior, problem.domain.layout, len(shape)) if shape[axis] > 1
+    ]
     axes.sort(key=lambda axis: -shape[axis])
     return [axes] if prior.isotropic and axes else [[axis] for axis in axes]
 
@@ -178,7 +181,7 @@ def _check(problem: Problem) -> None:
             "Lifting needs an image that is measured directly, with no operator, manifold or "
             "exact=True. Leave solver out."
         )
-    if others or not prior._is_power_of_slope:
+    if others or not isinstance(prior, TV):
         raise InputError(f"Lifting takes TV(q=...) alone, not {problem.prior}. Leave solver out.")
     channels = problem.data.shape[-1 - problem.ndim]
     is_coupled = channels > 1 and prior.coupling != "separate"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ...backend.memory import Array
 from ...errors import InputError
+from ...model.priors import TGV, MeanCurvature
 from ..engine.alternation import Alternation
 from ..engine.fits import Measured
 from ..engine.splitting import Splitting
@@ -30,8 +31,7 @@ class QuadraticSplitting(Solver):
     """
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        has_auxiliary = any(prior._has_auxiliary for prior in problem.prior._priors)
-        if problem.data_term.exact or has_auxiliary or not problem.prior._has_prox:
+        if problem.data_term.exact or problem.prior._holds(TGV | MeanCurvature):
             raise InputError(
                 "QuadraticSplitting takes neither TGV, MeanCurvature nor exact=True. Use ADMM()."
             )

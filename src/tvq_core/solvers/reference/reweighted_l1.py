@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import cast
 
 from ...backend.memory import Array, module_of
 from ...errors import InputError
+from ...model.priors import TV
 from ..choice import fastest
 from ..engine.alternation import Alternation, balanced_iterates
 from ..engine.norms import Norms
@@ -36,8 +38,9 @@ class ReweightedL1(Solver):
         if problem.is_convex:
             return fastest(problem)._solve(problem, stopping, watcher)
         prior, is_mapped = problem.prior, getattr(problem.weight, "shape", (1,))[0] > 1
-        convex_prior, q = prior._relaxed(), prior._degree
-        if convex_prior is None or is_mapped or problem.data_term.fidelity._degree < 1:
+        is_tv = isinstance(prior, TV) and prior.isotropic and prior.coupling != "nuclear"
+        q = prior._degree
+        if not (is_tv and q) or is_mapped or problem.data_term.fidelity._degree < 1:
             raise InputError(
                 "ReweightedL1 needs a convex fidelity, and one isotropic TV with q above 0 that is "
                 "not nuclear and has one weight for all channels. Use ADMM()."
@@ -47,7 +50,7 @@ class ReweightedL1(Solver):
         ((norm,), (posed,)) = norms.of_prior, split.posed()
         # A convex twin, whose weight at a slope of one in the solver's units is the map's value.
         ones = xp.ones((1, *split.start.shape[1:]), split.start.real.dtype)
-        twin = replace(posed, prior=convex_prior, weight=ones)
+        twin = replace(posed, prior=replace(cast(TV, prior), q=1.0), weight=ones)
         term = DifferenceTerm(twin, split.fit.unit)
         unit, term.typical_weight = term.typical_weight, split.terms[0].typical_weight
         true, split.terms[0] = split.terms[0], term

@@ -8,18 +8,19 @@ from ...auto.search import KeepGoing
 from ...auto.tensors import Tissue, read_tissue
 from ...auto.weight_rules import TissueWeight
 from ...auto.weights import finest_pixel
-from ...backend.arrays import bounding_box
+from ...backend.arrays import Axes, bounding_box
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of
 from ...backend.robust import deviation_of_vectors
+from ...denoisers.priors import Neighbourhood
 from ...errors import InputError, warn
 from ...model.manifolds import SPD
 from ...model.manifolds.tensors import positive, unpack
 from ...model.priors import TV, Prior
-from ...model.priors.neighbourhood import Neighbourhood
+from ...model.priors.base import Calibration
 from ...solvers import PrimalDual
-from ...solvers.local_wiener import first_pass
 from ...solvers.problem import DataTerm, Domain, Problem, TrialStopping
+from ...solvers.single_pass import first_pass
 from . import outliers, voxels
 from .gradients import Design
 
@@ -60,7 +61,7 @@ class Brain:
         if not (mask := mask & lit).any():
             raise InputError("dwi has no signal above 0 inside the mask. Check both.")
         self.mask, self._design, self._spacing, self._rician = mask, design, spacing, rician
-        self._box = bounding_box(mask)
+        self._box, self._layout = bounding_box(mask), Axes(mask.shape, None, ()).item_layout
         self._inside, self._dwi = mask[self._box], dwi[self._box]
         first = self._dwi[..., int(design.volumes[design.bvals.argmin()])][self._inside]
         self.unit = float(abs(xp.nan_to_num(first.astype(float), posinf=0, neginf=0)).mean()) or 1.0
@@ -99,10 +100,10 @@ class Brain:
         if not self.sigma:
             return prior or TV()
         flatten = functools.cache(lambda: self._flattened(keep_going))
-        if not (prior and prior._is_local):
+        if not isinstance(prior, Neighbourhood):
             self._is_flat = self.tissue.is_flat(self.problem(TV()), flatten)
         prior = prior or (TV() if self._is_flat else Neighbourhood(self.tissue.strides))
-        if prior._is_local:
+        if isinstance(prior, Neighbourhood):
             first = first_pass(self.problem(prior, self._local_weight()), keep_going)
             log_s0 = first[6] / _S0_UNIT
         else:
@@ -118,7 +119,7 @@ class Brain:
         if not isinstance(weight, float):
             weight = self._xp.broadcast_to(weight, self.mask.shape)[self._box][None]
         problem = self._scaled_problem(prior, weight / self.unit**2)
-        if prior._is_local:
+        if isinstance(prior, Neighbourhood):
             data, precision = self._voxels.with_log_s0(_S0_UNIT)
             return problem.with_data_term(data=data, precision=precision, start=self._first)
         return problem
@@ -128,7 +129,7 @@ class Brain:
         if prior._complete:
             return prior
         slope = (self._step or 1.0) / finest_pixel(self._scaled_problem(prior, 0.0))[0]
-        return prior._completed(slope, self._inside.shape)
+        return prior._completed(Calibration(slope, self._inside.shape, self._layout))
 
     def rule(self) -> TissueWeight | float:
         """Return that of the automatic weight. Without a first estimate, nothing is smoothed."""
@@ -138,7 +139,7 @@ class Brain:
         """Return the caller's weight by a rule. It is lower at the first estimate's edges."""
         if self._first is None:
             return 0.0
-        if prior._is_local:
+        if isinstance(prior, Neighbourhood):
             return self._local_weight()
         problem, edges = self.problem(prior), self._xp.zeros(self._inside.shape, self._first.dtype)
         for axis, spacing in enumerate(self._spacing):
@@ -187,7 +188,9 @@ class Brain:
     def _scaled_problem(self, prior: Prior, weight: float | Array) -> Problem:
         data_term = DataTerm(self._voxels.tensors, precision=self._voxels.precision)
         constraint = SPD()._constraint((3, 3))
-        domain = Domain(self._spacing, constraint=constraint, mask=self._inside[None])
+        domain = Domain(
+            self._spacing, constraint=constraint, mask=self._inside[None], layout=self._layout
+        )
         return Problem(data_term, prior, weight, domain)
 
     def _flattened(self, keep_going: KeepGoing) -> Array:

@@ -11,6 +11,7 @@ from ... import checks
 from ...auto.weight_rules import TissueWeight
 from ...backend.arrays import Axes, as_samples
 from ...backend.memory import Array, module_of, move
+from ...denoisers.priors import Neighbourhood
 from ...errors import InputError, warn
 from ...model.priors import TV, Prior
 from ...pipeline import arguments, manifold_checks
@@ -205,7 +206,7 @@ class _TensorTask(Task[_Fit, TensorFit]):
                 prior = brain.estimate(None if is_open else prior, keep_going)
         prior = brain.completed(prior)
         weight = brain.rule() if plan.weight is None else plan.weight
-        solver = plan.solver or (None if prior._is_local else PrimalDual())
+        solver = plan.solver or (None if isinstance(prior, Neighbourhood) else PrimalDual())
         return replace(plan, prior=prior, weight=weight, solver=solver)
 
     def follow(self, state: _Fit, plan: Plan, reporter: Reporter) -> _Fit:

@@ -14,10 +14,10 @@ from ...auto.fields import (
 from ...auto.tensors import Tissue, read_tissue
 from ...backend.arrays import Axes, as_numbers, axis_numbers, working_dtype
 from ...backend.memory import Array, module_of, move
+from ...denoisers.priors import Neighbourhood
 from ...errors import InputError, warn
 from ...model.manifolds import SPD, Manifold
 from ...model.priors import TGV, TV, Hessian, Prior
-from ...model.priors.neighbourhood import Neighbourhood
 from ...pipeline import arguments, manifold_checks
 from ...pipeline.batch import Reporter, solve_batch
 from ...pipeline.driver import Task
@@ -88,7 +88,7 @@ class FieldTask(Task[_Field, FieldResult]):
             DataTerm(None, fidelity, precision=confidence),
             prior,
             weight if isinstance(weight, float) else grid.arrange(weight),
-            Domain(spacing, constraint=constraint, mask=mask),
+            Domain(spacing, constraint=constraint, mask=mask, layout=grid.item_layout),
         )
 
     def state(self, xp: Any) -> _Field:
@@ -177,7 +177,7 @@ class FieldTask(Task[_Field, FieldResult]):
         """Return the problem with its prior, and its weight."""
         sigma = tissue.sigma or 0.0
         is_plain = self.plan.solver is None and not self.plan.fidelity._resists_outliers
-        if (self.plan.prior is None and is_plain) or problem.prior._is_local:
+        if (self.plan.prior is None and is_plain) or isinstance(problem.prior, Neighbourhood):
             local = replace(problem, prior=Neighbourhood(tissue.strides))
             return local, _SHARE_OF_VARIANCE * sigma**2
         problem = completed(problem, sigma, self._dimension)

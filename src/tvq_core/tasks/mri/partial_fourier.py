@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...backend.arrays import ItemLayout
 from ...backend.memory import Array, module_of, squared_norm, to_host
 from ...model.operators.fourier import fft
 from ...model.priors.base import DirectPrior, Prior, Proximal
@@ -84,13 +85,11 @@ class _AcrossPhase(DirectPrior):
 
     phasors: Array = field(repr=False)
     coupling = "separate"
-    mix = None
+    _degree = 2.0
 
-    @property
-    def _degree(self) -> float:
-        return 2.0
-
-    def _proximal(self, weight: float | Array, unit: float, origin: Array) -> Proximal:
+    def _proximal(
+        self, weight: float | Array, unit: float, origin: Array, layout: ItemLayout
+    ) -> Proximal:
         def across(image: Array) -> Array:
             return (self.phasors.conj() * image).imag
 

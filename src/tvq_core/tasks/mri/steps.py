@@ -13,7 +13,9 @@ from ...backend.arrays import Axes, axis_numbers, placeholder
 from ...backend.memory import Array, module_of, move
 from ...errors import InputError
 from ...model.operators.coils import Coils
-from ...model.priors import TV
+from ...model.priors import TV, VariableTV
+from ...model.priors.along_axes import check_axes
+from ...model.priors.base import Calibration
 from ...pipeline import arguments
 from ...pipeline.batch import Reporter, gather
 from ...pipeline.driver import Task
@@ -203,7 +205,7 @@ class MriTask(Task[_OnDevice, Reconstruction]):
     def _completed(self, first: Scan, scans: Iterable[Scan], gain: float) -> Plan:
         """Complete the plan from some `scans`, of which the `first` stands for their sampling."""
         plan, layout, shape = self.plan, self.acquisition.images.item_layout, self._item_shape
-        prior = (plan.prior or (TV() if plan.exact else WAVELETS))._laid_out(layout)
+        prior = check_axes(plan.prior or (TV() if plan.exact else WAVELETS), layout)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
         weight, solver, needs_weight = (
             plan.weight,
@@ -215,8 +217,10 @@ class MriTask(Task[_OnDevice, Reconstruction]):
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
             if plan._is_open:
                 prior, weight = chosen_model(first, levels, scale)
-                prior, solver = prior._laid_out(layout), solver or suited_solver(first, prior)
-            prior = prior._completed((levels.step / scale or 1.0) / pixel, shape)
+                solver = solver or suited_solver(first, prior)
+            prior = prior._completed(
+                Calibration((levels.step / scale or 1.0) / pixel, shape, layout)
+            )
             if needs_weight and weight is None:
                 weight = levels.weight(prior, scale, pixel)
         return replace(plan, prior=prior, weight=weight, solver=solver)
@@ -234,12 +238,11 @@ class MriTask(Task[_OnDevice, Reconstruction]):
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
         arguments.check_mix(prior, len(data), 1)
         exponents = arguments.check_exponents(prior, Axes(data.shape[1:], None, ()))
-        if exponents is None and prior._needs_exponents:
+        if exponents is None and prior._holds(VariableTV):
             exponents = exponents_of(abs(data), len(self.spacing))
         data_term = DataTerm(data, observation=observation, exact=bool(plan.exact))
-        return Problem(data_term, prior, weight, Domain(self.spacing), exponents).moved(
-            module_of(data)
-        )
+        domain = Domain(self.spacing, layout=self.acquisition.images.item_layout)
+        return Problem(data_term, prior, weight, domain, exponents).moved(module_of(data))
 
 
 def _checked_shared_axes(axes: Any, acquisition: Acquisition) -> tuple[int, ...] | None:

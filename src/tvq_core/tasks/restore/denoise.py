@@ -16,6 +16,7 @@ from ...backend.memory import Array
 from ...corrections import hot_pixels
 from ...corrections.kinds import Correction, HotPixels, Stripes
 from ...corrections.stripes import without_stripes
+from ...denoisers.priors import within_plane
 from ...errors import InputError
 from ...model.fidelities import Fidelity
 from ...model.priors import Prior
@@ -163,7 +164,7 @@ def denoise(
     if (time := cast(DenoiseOptions, plan.options).time_axis) is not None:
         time = axis_number("time_axis", time, data.shape)
         context, plane = _with_time(context, data.shape, time)
-        plan = replace(plan, prior=plan.prior and plan.prior._within(plane))
+        plan = replace(plan, prior=plan.prior and within_plane(plan.prior, plane))
         in_frame = tuple(axis for axis in in_frame if axis != time)
     if striped := plan._correction(Stripes):
         data = without_stripes(data, striped.axis, in_frame)

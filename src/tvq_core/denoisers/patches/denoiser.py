@@ -1,8 +1,8 @@
-"""Patches that hold few waves, and resemble their neighbours."""
+"""The denoiser behind `Patches`: it takes images apart into stacks of real planes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,19 +10,21 @@ from numpy.typing import NDArray
 from ... import checks
 from ...backend.arrays import axis_numbers, mixed_channels, plane_of
 from ...backend.memory import Array, module_of
-from ...denoisers.patches import stacks
-from ...denoisers.patches.noise import Noise
-from ...denoisers.patches.pieces import part_of
-from ...denoisers.patches.shrinkage import Shrinker
-from ...denoisers.patches.stages import Settings
 from ...errors import InputError
-from ..autocorrelation import as_tuples
-from ..operators.windowed_fourier import Window
-from .base import Filter, Mix
-from .coupling import check_channels
+from ...model.autocorrelation import as_tuples
+from ...model.operators.windowed_fourier import Window
+from ...model.priors.base import FROM_DATA, Footprint, Mix
+from ...model.priors.coupling import checked_mix
+from ..base import Advance, Denoiser, Noisy
+from . import stacks
+from .noise import Noise
+from .pieces import part_of
+from .shrinkage import Shrinker
+from .stages import Settings
 
-_QUIETEST = 1e-4  # Of the loudest noise. Any less counts as this, so that ratios stay finite.
-_FINEST = 1e-7  # Of the image's range. Nor does any noise count as less than this.
+# So that ratios stay finite, any noise counts as at least these shares.
+_QUIETEST = 1e-4  # The share of the loudest noise.
+_FINEST = 1e-7  # The share of the image's range.
 
 
 class _Part(NamedTuple):
@@ -35,83 +37,35 @@ class _Part(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Patches(Filter):
-    """Small patches hold few waves, and resemble their neighbours: keeps fine detail and texture.
-
-    Its weight is the standard deviation of the noise, and the spacing plays no part. Denoising
-    takes one pass. Elsewhere, that pass stands in for the prox. The energy charges for each wave
-    that stands out of the noise: it describes a result, but no result is its exact minimum.
-
-    Parameters
-    ----------
-    softness
-        From 0, for crisp photographs, to 1, for what a microscope's optics have blurred.
-    mix
-        An invertible matrix that turns the channels into those that are denoised, each alone.
-    plane
-        The two spatial axes that patches are compared in. ``None`` takes the last two long ones.
-    autocorrelations
-        That of the noise in each mixed channel, as `NoiseCurve` gives it. ``None`` reads them
-        from the image.
-    """
+class PatchDenoiser(Denoiser):
+    """Takes the standard deviation as the level of the noise. `Patches` describes its fields."""
 
     softness: float = 0.5
     mix: Mix | None = None
     plane: tuple[int, int] | None = None
-    autocorrelations: tuple[Any, ...] | None = field(default=None, repr=False)
-    coupling = "separate"
+    autocorrelations: tuple[Any, ...] | None = field(default=None, metadata=FROM_DATA)
 
     def __post_init__(self) -> None:
-        mix = check_channels(self.coupling, self.mix)["mix"]
-        self._set(softness=checks.number("softness", self.softness, 0, 1), mix=mix)
+        mix = checked_mix(self.mix)
+        checks.set_fields(self, softness=checks.number("softness", self.softness, 0, 1), mix=mix)
         if mix and not len(mix) == len(mix[0]) == np.linalg.matrix_rank(mix):
             raise InputError(f"mix must be square and invertible for Patches, not {mix}.")
         if self.plane is not None:
             if np.shape(self.plane) != (2,):
                 raise InputError(f"plane must be two axes, such as (1, 2), not {self.plane!r}.")
-            self._set(plane=tuple(self.plane))
+            checks.set_fields(self, plane=tuple(self.plane))
         if self.autocorrelations is not None:
-            self._set(autocorrelations=_checked(self.autocorrelations))
+            checks.set_fields(self, autocorrelations=_checked(self.autocorrelations))
 
-    @property
-    def _complete(self) -> bool:
-        return self.autocorrelations is not None
-
-    def _completed(self, noise_slope: float, shape: tuple[int, ...]) -> Self:
-        return self._for_noise([np.ones(1)])
-
-    def _for_noise(self, autocorrelations: Sequence[NDArray[Any]]) -> Self:
-        return self if self._complete else replace(self, autocorrelations=tuple(autocorrelations))
-
-    def _within(self, plane: tuple[int, int]) -> Self:
-        return self if self.plane else replace(self, plane=plane)
-
-    def _split(self, channels: int) -> list[tuple[slice, Self]]:
-        parts = super()._split(channels)
-        if len(parts) == 1 or not self._complete:
-            return parts
-        pairs = zip(parts, self._each_autocorrelation(channels), strict=True)
-        return [(run, replace(prior, autocorrelations=(lags,))) for (run, prior), lags in pairs]
-
-    def _level_axes(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        return self._plane_in(shape)
-
-    def _support(self) -> int:
-        return stacks.SUPPORT
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(7, stacks.SUPPORT, stacks.HOP)
 
     def _supports(self, shape: tuple[int, ...]) -> list[int]:
         plane = self._plane_in(shape)
         return [stacks.SUPPORT if a in plane else stacks.SUPPORT_ACROSS for a in range(len(shape))]
 
-    def _period(self) -> int:
-        return stacks.HOP
-
-    def _planes(self, dimensions: int) -> int:
-        return 7
-
-    def _filtered(
-        self, items: Array, weight: float | Array, advance: Callable[[float], None]
-    ) -> Array:
+    def _denoised(self, noisy: Noisy, advance: Advance = lambda share: None) -> Array:
+        items, weight = noisy.items, noisy.level
         xp, settings = module_of(items), Settings.at(self.softness)
         count, restored = items.shape[1] * len(_real_parts(items)), []
         for part in self._parts(items, weight):
@@ -132,7 +86,8 @@ class Patches(Filter):
         has_no_noise = xp.asarray(weight) == 0
         return xp.where(has_no_noise, items, result) if has_no_noise.any() else result
 
-    def _value(self, image: Array, weight: float | Array) -> float:
+    def _cost(self, image: Array, weight: float | Array) -> float:
+        """Return a charge for each wave of (channel, *space) that stands out of the noise."""
         total, rule = 0.0, Settings.at(self.softness).first_rule
         for part in self._parts(image[None], weight) if module_of(weight).any(weight) else ():
             small, _ = stacks.windows_for(part.image.shape, 1)
@@ -199,7 +154,7 @@ def _real_parts(array: Array) -> list[Array]:
 
 
 def _with_axes(autocorrelation: NDArray[Any], count: int) -> NDArray[Any]:
-    """Return it for so many last axes. Along any that it lacks, nothing correlates."""
+    """Return an autocorrelation for so many last axes. Along a new axis, nothing correlates."""
     kept = autocorrelation[(0,) * max(autocorrelation.ndim - count, 0)]
     return np.asarray(kept[(None,) * (count - kept.ndim)])
 
@@ -213,7 +168,7 @@ def _checked(autocorrelations: Any) -> tuple[Any, ...]:
         arrays = [np.array(lags, float, ndmin=1) for lags in autocorrelations]
     except (TypeError, ValueError):
         raise fault from None
-    arrays = [lags if lags.size else np.ones(1) for lags in arrays]  # That of no noise is empty.
+    arrays = [lags if lags.size else np.ones(1) for lags in arrays]  # Empty without noise.
     if not (arrays and all(abs(lags).max() <= lags.flat[0] == 1 for lags in arrays)):
         raise fault
     return tuple(map(as_tuples, arrays))

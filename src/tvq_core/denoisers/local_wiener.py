@@ -1,4 +1,4 @@
-"""Estimate tensors under `Neighbourhood`: a Wiener filter whose prior each voxel's neighbours give.
+"""Denoise tensors by a Wiener filter whose statistics come from each voxel's neighbours.
 
 With the neighbours' mean m and covariance K, and the noise's covariance S, a voxel x becomes
 ``x - S (K + S)⁻¹ (x - m)``. So it is smoothed only in the ways in which its neighbours agree. A
@@ -9,116 +9,101 @@ the anisotropy is estimated apart, as a scalar, and given to the filtered shape.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast
 
+from .. import checks
 from ..backend.memory import Array, module_of
+from ..backend.small_matrices import from_triangle, inverses, times
 from ..errors import InputError
 from ..model.manifolds.tensors import pack, positive, unpack
-from ..model.priors.neighbourhood import Neighbourhood
-from .engine.neighbours import Neighbours
-from .engine.run import Cancelled
-from .engine.scaling import fill_holes
-from .engine.small_matrices import from_triangle, inverses, times
-from .problem import Problem, Solution, Solver, Stopping, Watcher
+from ..model.priors.base import Footprint
+from .base import Advance, Denoiser, Noisy
+from .neighbours import Neighbours
 
 # These were chosen by trial, on the scans that `benchmarks/dti_judged.py` marks as fitted.
 _FIRST_SPREAD = 0.5  # The share of the neighbours' covariance that counts, while they are noisy.
-_SECOND_SPREAD = 0.7
-_ANY_WAY = 0.1  # The share of it that is allowed in every direction, as the neighbours are few.
+_SECOND_SPREAD = 0.7  # The same share in the second pass.
+_ANY_WAY = 0.1  # The share of their variance that any direction gets, as the neighbours are few.
 _UNLIKE = 30.0  # The squared distance, in the noise's deviations, at which a neighbour counts half.
 _OWN_SHARE = 3.0  # How much a voxel counts beside a neighbour, for the anisotropy.
 # Tissue is not quite a tensor. Noise below this share of a tensor's size is no larger than that
 # misfit, and the anisotropy is then mostly left as it was measured.
 _MISFIT = 0.07
 _MOST_GAIN = 3.0
+_WORK_OF_PASS = 0.45  # The share of the time that each of the two passes takes.
 _TENSOR = 6
 _DIAGONAL = [0, 2, 5]
 
 
 @dataclass(frozen=True)
-class LocalWiener(Solver):
-    """Takes packed 3 x 3 tensors. Any further channel, such as log S0, helps to predict them."""
+class LocalWiener(Denoiser):
+    """Takes one field of packed 3 x 3 tensors, with the variance as the level of its noise.
 
-    def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        unsolved = Solution(problem.data, 0, False, math.nan, None)
+    Any further channel, such as log S0, helps to predict the tensors. The neighbours lie `strides`
+    voxels away along each axis, beyond the noise that interpolation has spread.
+    """
 
-        def advance(done: float) -> None:
-            if watcher and watcher(done, unsolved):
-                raise Cancelled
+    strides: tuple[int, ...]
 
-        try:
-            field = _Field(problem)
-            start, image = problem.data_term.start, field.measured
-            if field.is_noisy:
-                pilot = field.first_pass(advance) if start is None else field.rows(start)
-                image = field.filtered(pilot, _SECOND_SPREAD, lambda done: advance(0.4 + done / 2))
-                field.restore_anisotropy(image)
-        except Cancelled:
-            return unsolved
+    def __post_init__(self) -> None:
+        checks.set_fields(self, strides=checks.shape("strides", self.strides))
+
+    def _footprint(self, dimensions: int) -> Footprint:
+        return Footprint(3 + dimensions, 4 * max(self.strides))
+
+    def _denoised(self, noisy: Noisy, advance: Advance = lambda share: None) -> Array:
+        field = _Field(self, noisy)
+        image = field.measured
+        if field.is_noisy:
+            pilot = field.pilot(advance)
+            image = field.filtered(pilot, _SECOND_SPREAD, advance)
+            field.restore_anisotropy(image)
         image[:, :_TENSOR] = pack(positive(unpack(image[:, :_TENSOR])))
-        return Solution(field.planes(image), 1, True, math.nan, None)
+        return field.planes(image)[None]
 
-
-def first_pass(problem: Problem, keep_going: Callable[[float], bool]) -> Array:
-    """Return a rough estimate, which can be the `start` of a problem."""
-
-    def advance(done: float) -> None:
-        if not keep_going(done):
-            raise Cancelled
-
-    field = _Field(problem)
-    try:
-        return field.planes(field.first_pass(advance))
-    except Cancelled:
-        return problem.data
+    def _first_pass(self, noisy: Noisy, advance: Advance) -> Array:
+        """Return a rough estimate of (channel, *space), which can serve as a pilot."""
+        field = _Field(self, noisy)
+        return field.planes(field.pilot(advance))
 
 
 class _Field:
-    """A problem as a table with a row for each voxel, in a unit that makes tensors about one."""
+    """Tensors as a table with a row for each voxel, in a unit that makes them about one."""
 
-    def __init__(self, problem: Problem) -> None:
-        constraint, data = problem.domain.constraint, problem.data
-        prior, xp = cast(Neighbourhood, problem.prior), module_of(data)
-        is_of_tensors = constraint and constraint.is_cone
-        if not is_of_tensors or len(data) < _TENSOR or len(prior.strides) != problem.ndim:
-            raise InputError(f"{prior} is for the tensors that it was chosen for. Leave it out.")
-        self._problem, self._xp, mask = problem, xp, problem.domain.mask
-        mask = xp.ones(data.shape[1:], bool) if mask is None else mask[0]
-        self._neighbours = Neighbours(mask, problem.domain.spacing, prior.strides)
-        self._known = self._neighbours.table(xp.isfinite(data[:1]))[:, 0]
-        if not self._known.all():
-            data = data.copy()
-            fill_holes(data, xp.isfinite(data), problem.domain.mask)
+    def __init__(self, denoiser: LocalWiener, noisy: Noisy) -> None:
+        data, given, strides = noisy.items[0], noisy.tensors, denoiser.strides
+        if given is None or len(data) < _TENSOR or len(strides) != data.ndim - 1:
+            raise InputError(f"{denoiser} is for the tensors that it was chosen for. Leave it out.")
+        xp = self._xp = module_of(data)
+        self._data, self._variance, self._given = data, noisy.level, given
+        mask = xp.ones(data.shape[1:], bool) if given.mask is None else given.mask[0]
+        self._neighbours = Neighbours(mask, given.spacing, strides)
+        self._known = self._neighbours.table(given.known[:1])[:, 0]
         self.measured = self._neighbours.table(data)
         self._unit = float(abs(self.measured[:, _DIAGONAL]).mean()) or 1.0
         self.measured /= self._unit
-        self.is_noisy = bool(xp.any(xp.asarray(problem.weight)))
+        self.is_noisy = bool(xp.any(xp.asarray(noisy.level)))
         # The mean square of the noise in the anisotropic part, and the variance of that square.
         self._noise, self._noise_variance = xp.zeros((2, len(self.measured)), data.dtype)
 
-    def rows(self, planes: Array) -> Array:
-        """Return an image as a table."""
-        return self._neighbours.table(planes) / self._unit
-
     def planes(self, rows: Array) -> Array:
-        """Undo `rows`. Outside the mask, the data stays."""
-        planes = self._problem.data.copy()
+        """Return a table as an image. Outside the mask, the data stays."""
+        planes = self._data.copy()
         planes[(slice(None), *self._neighbours.places)] = rows.T * self._unit
         return planes
 
-    def first_pass(self, advance: Callable[[float], None]) -> Array:
-        """Return the filter whose neighbours are the measurements themselves."""
-        return self.filtered(self.measured, _FIRST_SPREAD, lambda done: advance(0.4 * done))
+    def pilot(self, advance: Advance) -> Array:
+        """Return the given pilot, or else the measurements filtered with their own statistics."""
+        if self._given.pilot is not None:
+            return self._neighbours.table(self._given.pilot) / self._unit
+        return self.filtered(self.measured, _FIRST_SPREAD, advance)
 
-    def filtered(self, pilot: Array, spread: float, advance: Callable[[float], None]) -> Array:
+    def filtered(self, pilot: Array, spread: float, advance: Advance) -> Array:
         """Return the measurements filtered with the statistics of a `pilot`."""
         xp, size = self._xp, pilot.shape[1]
         result, identity = xp.empty_like(pilot), xp.eye(size, dtype=pilot.dtype)[..., None]
-        for number, (run, rows, shares) in enumerate(self._neighbours.runs()):
-            if number % 16 == 0:
-                advance(run.start / len(pilot))
+        for run, rows, shares in self._neighbours.runs():
+            advance(_WORK_OF_PASS * len(rows) / len(pilot))
             precision = self._precision(run)
             steps = pilot.take(rows, axis=0)
             steps -= pilot[run, None]
@@ -165,11 +150,11 @@ class _Field:
 
     def _precision(self, run: slice) -> Array:
         """Return the inverse of the noise's covariance, as (channel, channel, row)."""
-        problem, xp, size = self._problem, self._xp, self.measured.shape[1]
+        xp, size = self._xp, self.measured.shape[1]
         index = (slice(None), *(places[run] for places in self._neighbours.places))
-        weight, given = problem.weight, problem.data_term.precision
+        weight, given = self._variance, self._given.precision
         if not isinstance(weight, float):
-            weight = xp.broadcast_to(weight, (1, *problem.data.shape[1:]))[index][0]
+            weight = xp.broadcast_to(weight, (1, *self._data.shape[1:]))[index][0]
         scale = self._known[run] * self._unit**2 / xp.maximum(weight, 1e-30)
         if given is not None and len(given) > 1:
             matrices = from_triangle(given[index], size)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...backend.memory import Array, module_of
+from .memory import Array, module_of
 
 _LEAST_PIVOT = 1e-6  # As a share of its diagonal entry. Below it, single precision has no digits.
 

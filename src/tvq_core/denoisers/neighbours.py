@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...backend.memory import Array, module_of
+from ..backend.memory import Array, module_of
 
 _ROWS_AT_ONCE = 2048  # Their neighbours then stay in the cache.
 _FALL = 0.3  # How fast a neighbour's share falls with its squared distance, in the finest steps.

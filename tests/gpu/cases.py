@@ -16,7 +16,7 @@ from tvq_core.model.fidelities.within import Within
 from tvq_core.model.operators.base import Operator
 from tvq_core.model.operators.fourier import Basis, centred_fft
 from tvq_core.model.operators.nufft import Nufft
-from tvq_core.solvers.engine.fits import Measured, Point
+from tvq_core.solvers.engine.fit import Fit, Point
 from tvq_core.solvers.engine.run import Run
 from tvq_core.solvers.max_flow import Flows
 from tvq_core.solvers.multigrid import cycles
@@ -127,7 +127,7 @@ def iterated(problem, module):
         return to_host(proximal.residual(data, 1.0)), proximal.value(data)
     if problem.data_term.operator:
         unbounded = _Unbounded(problem.data_term.operator)
-        fit = Measured(problem.moved(module).with_data_term(operator=unbounded))
+        fit = Fit(problem.moved(module).with_data_term(operator=unbounded))
         here = Point(fit.start, None)
         slope = fit.ascend(Basis(fit.start.shape, (), False), 0, here, here, 2.0, 1.5)
         return to_host(slope), fit.value(fit.start)

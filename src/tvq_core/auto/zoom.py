@@ -6,8 +6,10 @@ from ..backend.arrays import working_dtype
 from ..backend.memory import Array, module_of, squared_norm
 from ..model.operators.shrinking import LowPass
 from ..model.priors import TGV, Prior
-from ..solvers.early_stop import EarlyStop
-from ..solvers.problem import Problem, Solver, Stopping
+from ..solvers import ADMM
+from ..solvers.engine.douglas_rachford import suits_early_stop
+from ..solvers.problem import Problem, Stopping
+from ..solvers.schedules import EarlyStop
 
 _SOFT_RATIO = 0.6  # With this, TGV all but ignores jumps, which suits what a lens has blurred.
 _LEAST_SIDE = 32  # With fewer pixels along an axis, a rehearsal says too little.
@@ -17,10 +19,10 @@ _PATIENCE = 3  # How many times the usual rounds stand for solving to the end.
 _WORTH_THE_WAIT = 0.977  # What is then left of the error, at most: a gain of 0.1 dB.
 
 
-def cross_validated(problem: Problem) -> tuple[Prior, Solver | None]:
+def cross_validated(problem: Problem) -> tuple[Prior, EarlyStop | None]:
     """Return the problem's own prior if it is best solved to the end, as it is for a drawing.
 
-    Otherwise return it, or a softer one, with `EarlyStop` as its solver.
+    Otherwise return it, or a softer one, with `EarlyStop` as its schedule.
     """
     operator, data = problem.data_term.operator, problem.data
     assert isinstance(operator, LowPass)
@@ -42,7 +44,8 @@ def cross_validated(problem: Problem) -> tuple[Prior, Solver | None]:
     trial = problem.with_data_term(data=shrinking.forward(truth), operator=shrinking)
 
     def error(prior: Prior, rounds: int) -> float:
-        found = EarlyStop(rounds)._solve(replace(trial, prior=prior), Stopping(), None)
+        stopping = Stopping(schedule=EarlyStop(rounds))
+        found = ADMM()._solve(replace(trial, prior=prior), stopping, None)
         return squared_norm(found.image - truth)
 
     sharp, soft, rounds = problem.prior, TGV(ratio=_SOFT_RATIO), EarlyStop().rounds
@@ -58,10 +61,3 @@ def _is_drawn(image: Array) -> bool:
     xp, axis = module_of(image), 1 + max(range(image.ndim - 1), key=image.shape[1:].__getitem__)
     slope, ripple = (abs(xp.diff(image, order, axis)) for order in (1, 4))
     return float(xp.median(ripple)) <= _EVEN * float(slope.mean())
-
-
-def suits_early_stop(problem: Problem) -> bool:
-    """Return whether the data is exact, real and without a gap."""
-    data = problem.data
-    is_whole = data.dtype.kind != "c" and bool(module_of(data).isfinite(data).all())
-    return problem.data_term.exact and is_whole

@@ -10,11 +10,12 @@ class Penalty:
 
 
 @dataclass(frozen=True)
-class Sparsity(Penalty):
-    """The L1 norm of the light above the lower bound, times a `share` of the weight.
+class L1Penalty(Penalty):
+    """The sum of the image above its lower bound, times a `share` of the mean weight.
 
     A blur hardly tells haze from beyond the border from a faint veil inside it, and this term
-    decides against the veil. As it dims the result, that is scaled back to the recorded light.
+    decides against the veil. It dims the result, so the result is scaled back to the recorded
+    light. Without a lower bound, it is left out.
     """
 
     share: float

@@ -106,7 +106,8 @@ class ImageTask(Task[Problem, Result]):
         return self._with_exponents(problem, plan.edge_level)
 
     def solve(self, state: Problem, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
-        return solve_batch(state, self.axes, plan.solver, self.stopping, reporter, xp)
+        stopping = self.stopping._replace(schedule=plan.schedule)
+        return solve_batch(state, self.axes, plan.solver, stopping, reporter, xp)
 
     def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
         is_as_given = plan._has_map and plan.strength == 1

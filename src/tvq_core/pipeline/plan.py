@@ -16,6 +16,7 @@ from ..model.fidelities import L2, Fidelity
 from ..model.penalties import Penalty
 from ..model.priors import Prior
 from ..solvers.problem import Solver
+from ..solvers.schedules import Schedule
 from . import arguments
 from .options import Options
 
@@ -75,6 +76,8 @@ class Plan:
         What is done about defects of the data, such as hot pixels.
     margin
         What a blur sees beyond the border.
+    schedule
+        A continuation or an early stop for the solver.
     edge_level
         The level that the tiles of one image share for the exponents of `VariableTV`.
     layout
@@ -97,6 +100,7 @@ class Plan:
     penalties: tuple[Penalty, ...] = ()
     corrections: tuple[Correction, ...] = ()
     margin: Margin | None = None
+    schedule: Schedule | None = None
     edge_level: float | None = None
     layout: Layout = field(default_factory=Layout)
     options: Options = field(default_factory=Options)
@@ -173,6 +177,7 @@ class Plan:
         yield "bounds", self.bounds
         yield "margin", self.margin
         yield "solver", self.solver
+        yield "schedule", self.schedule
         yield "tolerance", self.tol is not None and f"{self.tol:g}"
         yield "most iterations", self.max_iter
         yield "options", ", ".join(f"{k}={v!r}" for k, v in options.items() if v != usual[k])

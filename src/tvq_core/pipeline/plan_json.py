@@ -29,9 +29,7 @@ from ..model.manifolds import MANIFOLDS
 from ..model.penalties import Penalty
 from ..model.priors.sums import Sum
 from ..solvers import SOLVERS
-from ..solvers.continuation import Continuation
-from ..solvers.early_stop import EarlyStop
-from ..solvers.stack_admm import StackADMM
+from ..solvers.schedules import Continuation, EarlyStop
 from .offered import PRIORS
 from .options import Options
 from .plan import Layout, Margin, Plan
@@ -40,7 +38,7 @@ _FORMAT = 1
 _MOST_MAP_SAMPLES = 2**31
 _STORABLE: tuple[Any, ...] = (
     *(Plan, Layout, Margin, NoiseCurve, Options, Sum, Neighbourhood),
-    *(*PRIORS, *FIDELITIES, *MANIFOLDS, *SOLVERS, Continuation, EarlyStop, StackADMM),
+    *(*PRIORS, *FIDELITIES, *MANIFOLDS, *SOLVERS, Continuation, EarlyStop),
     *(
         kind
         for base in (Correction, Options, Penalty, WeightRule)

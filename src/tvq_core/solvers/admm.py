@@ -3,7 +3,11 @@
 from dataclasses import dataclass
 
 from .engine.alternation import alternate
+from .engine.douglas_rachford import DouglasRachford, suits_early_stop
+from .engine.loop import iterate
+from .engine.stopping import FixedCount
 from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .schedules import EarlyStop
 
 
 @dataclass(frozen=True)
@@ -19,4 +23,7 @@ class ADMM(Solver):
     """
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
+        if isinstance(stopping.schedule, EarlyStop) and suits_early_stop(problem):
+            rounds = DouglasRachford(problem, stopping.schedule.rounds)
+            return iterate(rounds, [FixedCount()], watcher)
         return alternate(problem, stopping, watcher)

@@ -1,6 +1,7 @@
 """The solver that a problem gets when none is named."""
 
 from ..denoisers.plug_and_play import PlugAndPlay
+from ..model.operators.encoding import Encoding
 from ..model.priors.base import DifferencePrior
 from .admm import ADMM
 from .primal_dual import PrimalDual, fits
@@ -18,10 +19,10 @@ def fastest(problem: Problem) -> Solver:
     if handles(problem) and (problem.prior._holds(PlugAndPlay) or not problem.prior._has_value):
         # It may be a denoiser that is no prox, with which ADMM's result depends on its penalty.
         return ProximalGradient()
-    if problem.data_term.operator or not handles(problem):
+    operator = problem.data_term.operator
+    if (operator and not problem.data_term.is_kspace) or not handles(problem):
         return ADMM()
-    observation = problem.data_term.observation
-    is_diagonal = observation is not None and observation.encoding.spectrum is not None
+    is_diagonal = isinstance(operator, Encoding) and operator.spectrum is not None
     # The prox of differences is itself iterative, and if they are not convex, also unsteady.
     differences = [prior for prior in problem.prior._priors if isinstance(prior, DifferencePrior)]
     needs_admm = any(is_diagonal or not prior._convex for prior in differences)

@@ -20,11 +20,11 @@ _CONVEX_GAMMA = 0.75
 _RELAXATION = 1.75  # Saves over a third of the iterations of a convex problem. The limit is 2.
 _MOST_ITERATIONS = 20_000
 _FULLY_ADAPTIVE = 300  # The iterations after which steps adapt less and less.
-_CIRCLING = 1500  # Those after which they no longer overshoot.
+_CIRCLING = 1500  # The iterations after which steps are no longer over-relaxed.
 _PATIENCE = 600  # Iterations after which a problem counts as a slow one.
 _RIPPLE = 1e-5  # Differences, as a share of the data's range, that may be mere rounding.
 _CONVEX_START = 100  # Iterations of convex TV before a nonconvex prior.
-_LOOSE_START = 20  # Those that come before a field is held to a curved manifold.
+_LOOSE_START = 20  # Iterations before a field is held to a curved manifold.
 _TURN = 1.0  # The longest step on a curved manifold, times the weight.
 _SLOPE_STEP = 0.005  # The step for exact data with auxiliary unknowns.
 # The change of the energy between two checks that counts as level, as a share of the tolerance.
@@ -32,7 +32,7 @@ _CURVED_LEVEL = 0.02
 _CREEPING_LEVEL = 0.5
 _SPECK_WEIGHT = 0.7  # With this much, TV removes specks of a few pixels against the L1 fidelity.
 # A default tolerance is tightened while the work stays within a few milliseconds.
-_SPARE_UPDATES = 4_000_000  # Of dual values.
+_SPARE_UPDATES = 4_000_000  # Counted in dual values.
 _SPARE_ITERATIONS = 1000
 _TIGHTENING = 1e-5  # The factor on the tolerance.
 
@@ -41,9 +41,8 @@ _TIGHTENING = 1e-5  # The factor on the tolerance.
 class PrimalDual(Solver):
     """The first-order primal-dual method, which sets its own step sizes.
 
-    With a convex prior it over-relaxes, and stops on the duality gap.
-    With any other, steps shrink as in the
-    accelerated method, which makes the iterates settle, and it stops on their change.
+    With a convex prior it over-relaxes, and stops on the duality gap. With any other, steps shrink
+    as in the accelerated method, which makes the iterates settle, and it stops on their change.
     With an operator or a sum of priors it is `ADMM` without the FFT, and needs more iterations.
 
     Parameters
@@ -66,7 +65,7 @@ class PrimalDual(Solver):
             raise InputError(f"accelerated must be True or False, not {self.accelerated!r}.")
 
     def _solve(self, problem: Problem, stopping: Stopping, watcher: Watcher | None) -> Solution:
-        if problem.data_term.observation or problem.prior._holds(MeanCurvature):
+        if problem.data_term.is_kspace or problem.prior._holds(MeanCurvature):
             raise InputError(
                 "PrimalDual handles neither MRI nor MeanCurvature. Use ADMM(), or for MRI also "
                 "ProximalGradient(), or leave solver out."

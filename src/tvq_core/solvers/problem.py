@@ -17,17 +17,11 @@ from ..model.operators.encoding import Encoding
 from ..model.penalties import Penalty
 from ..model.priors import Prior
 from ..model.priors.along_axes import spatial_axes
+from .schedules import Schedule
 
 Bounds = tuple[float, float]
 UNBOUNDED = (-math.inf, math.inf)
 Change = Callable[[Array], Array]
-
-
-class Observation(NamedTuple):
-    """K-space, which is fitted by least squares through the `gram` of its `encoding`."""
-
-    encoding: Encoding
-    kspace: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +31,10 @@ class DataTerm:
     Attributes
     ----------
     data
-        It has its channels first, and is missing wherever it is not finite.
+        It has its channels first, and is missing wherever it is not finite. For an `Encoding` it
+        is k-space, and the operator knows which samples were taken.
     operator
         What measured the image. Without one, `data` is the image itself.
-    observation
-        K-space, which then stands in for the fidelity. `data` is its ``Aᴴ f``.
     exact
         Whether the prior is minimized among the images that meet the data.
     precision
@@ -54,7 +47,6 @@ class DataTerm:
     data: Array
     fidelity: Fidelity = field(default_factory=L2)
     operator: Operator | None = None
-    observation: Observation | None = None
     exact: bool = False
     precision: Array = None
     start: Array = None
@@ -62,7 +54,12 @@ class DataTerm:
     @property
     def is_direct(self) -> bool:
         """Whether the data is the image itself."""
-        return self.operator is None and self.observation is None
+        return self.operator is None
+
+    @property
+    def is_kspace(self) -> bool:
+        """Whether the data is k-space, which is fitted by least squares through the `gram`."""
+        return isinstance(self.operator, Encoding)
 
     def with_maps(self, change: Change) -> "DataTerm":
         """Return the term with a function applied to the data and to each per-pixel map."""
@@ -102,7 +99,7 @@ class Domain:
 class Problem:
     """Minimize ``data_term(u) + weight * prior(u)`` over the images of a `domain`.
 
-    A map of weights has the data's axes, with one channel or all of them, and so has that of the
+    A map of weights has the data's axes, with one channel or all of them, and so has the map of
     `exponents` for `VariableTV`. Tasks and tuning also pass a whole batch in this form, with its
     axes before the channels.
     """
@@ -184,10 +181,11 @@ def _changed_maps(part: object, names: Sequence[str], change: Change) -> dict[st
 
 
 class Stopping(NamedTuple):
-    """When to stop. ``None`` leaves either to the solver."""
+    """When to stop. ``None`` leaves it to the solver, which ignores another's schedule."""
 
     tol: float | None = None
     max_iter: int | None = None
+    schedule: Schedule | None = None
 
     @property
     def is_strict(self) -> bool:

@@ -11,15 +11,22 @@ from ..denoisers.plug_and_play import PlugAndPlay
 from ..errors import InputError
 from ..model.fidelities import L2
 from ..model.priors import MeanCurvature
-from .engine.splitting import Splitting
+from .engine.loop import Rule, iterate
+from .engine.splitting import Iterates, Splitting
+from .engine.stopping import Circling, LevelEnergy, SmallChange
+from .engine.terms import DirectTerm
 from .problem import Problem, Solution, Solver, Stopping, Watcher
+from .schedules import Continuation
 
-STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
+_KSPACE_STEP = 1.25  # With full momentum, steps of up to 4/3 are stable.
 _LOOSEST = 2e-3  # The default tolerances, on the relative change, lie between these two.
 _TIGHTEST = 1e-4
-_FILTER_REST = 0.1  # By trial.
+_FILTER_REST = 0.1  # A filter's tolerance, as a share of the noise that it removes. By trial.
+_LEAST_ITERATIONS = 10  # Momentum has to build up.
+_SETTLING = 4  # The least iterations at the true weight, after continuation.
 _MOST_ITERATIONS = 5000
 _MOST_WITH_FILTER = 200
+_MOST_WITH_CONTINUATION = 1000
 
 
 @dataclass(frozen=True)
@@ -36,19 +43,13 @@ class ProximalGradient(Solver):
                 "ProximalGradient needs the L2() fidelity, without exact=True or MeanCurvature. "
                 "Use ADMM() for those."
             )
-        split = Splitting(problem, STEP if problem.data_term.observation else 1.0)
-        tol = stopping.tol or (_default_tol(split) if problem.data_term.observation else _TIGHTEST)
-        least = (
-            10 if problem.data_term.observation and not stopping.tol else 0
-        )  # Momentum has to build up.
-        iterates = accelerated_iterates(split)
-        if problem.prior._holds(PlugAndPlay) and not stopping.tol:
-            tol, least = _filter_tol(split), 10
-        elif problem.data_term.operator and not stopping.tol and problem.prior._has_value:
-            # Its steps are short, however far it has to go.
-            iterates, tol = split.until_level(iterates, _LOOSEST, 2e-5), 1e-6
+        split = Splitting(problem, _KSPACE_STEP if problem.data_term.is_kspace else 1.0)
+        if isinstance(stopping.schedule, Continuation):
+            return _solve_by_continuation(split, stopping.schedule, stopping, watcher)
         most = _MOST_WITH_FILTER if problem.prior._holds(PlugAndPlay) else _MOST_ITERATIONS
-        return split.drive(iterates, least, stopping.max_iter or most, tol, watcher)
+        algorithm = Iterates(split, accelerated_iterates(split), stopping.max_iter or most)
+        rules = [SmallChange(stopping.tol, 0)] if stopping.tol else _default_rules(split)
+        return iterate(algorithm, rules, watcher)
 
 
 def handles(problem: Problem) -> bool:
@@ -60,18 +61,44 @@ def handles(problem: Problem) -> bool:
     )
 
 
-def _default_tol(split: Splitting) -> float:
-    """Return a third of what the prior removes in a step, as a weak one needs longer."""
-    slope = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
+def _default_rules(split: Splitting) -> list[Rule[Iterates]]:
+    """Return when to stop if the caller gave no tolerance."""
+    problem = split.problem
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
-    return min(max(0.32 * slope / typical, 2 * _TIGHTEST), _LOOSEST) if slope else _LOOSEST
+    if problem.prior._holds(PlugAndPlay):  # Its iterates never quite come to rest.
+        noise = max(term.typical_weight for term in split.terms)
+        return [SmallChange(max(_FILTER_REST * noise / typical, _TIGHTEST), _LEAST_ITERATIONS)]
+    if problem.data_term.is_kspace:
+        # This is a third of what the prior removes in a step, as a weak prior needs longer.
+        slope = sum(term.typical_weight * 0.05 ** (term.degree - 1) for term in split.terms)
+        tol = min(max(0.32 * slope / typical, 2 * _TIGHTEST), _LOOSEST) if slope else _LOOSEST
+        return [SmallChange(tol, _LEAST_ITERATIONS)]
+    if problem.data_term.operator and problem.prior._has_value:
+        # The steps are short, however far there is to go.
+        return [SmallChange(1e-6, 0), LevelEnergy(_LOOSEST, 2e-5)]
+    return [SmallChange(_TIGHTEST, 0)]
 
 
-def _filter_tol(split: Splitting) -> float:
-    """Return a share of the noise that a filter removes. Its iterates never quite come to rest."""
-    noise = max(term.typical_weight for term in split.terms)
-    typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
-    return max(_FILTER_REST * noise / typical, _TIGHTEST)
+def _solve_by_continuation(
+    split: Splitting, schedule: Continuation, stopping: Stopping, watcher: Watcher | None
+) -> Solution:
+    most = stopping.max_iter or _MOST_WITH_CONTINUATION
+    falling = min(schedule.iterations, 2 * most // 3)
+
+    def images() -> Iterator[Array]:
+        terms = [term for term in split.terms if isinstance(term, DirectTerm)]
+        iterates = accelerated_iterates(split)
+        for left in range(falling, -1, -1):
+            for term in terms:
+                term.strength = schedule.factor ** (left / max(falling, 1))
+            yield next(iterates)
+        yield from iterates
+
+    least = max(falling + _SETTLING, _LEAST_ITERATIONS)
+    rules: list[Rule[Iterates]] = [SmallChange(stopping.tol or schedule.tol, least)]
+    if stopping.tol is None and not split.problem.prior._convex:
+        rules.append(Circling(least))
+    return iterate(Iterates(split, images(), most), rules, watcher)
 
 
 def accelerated_iterates(split: Splitting) -> Iterator[Array]:

@@ -54,7 +54,7 @@ def test_the_observation_is_the_explicit_matrix(shape, on_grid):
         ]
     )
     samples = (data.reshape(3, -1) * roots.T).ravel()
-    encoding, kspace = scan.observation(Coils(maps, 10**6))
+    encoding, kspace = scan.encoded(Coils(maps, 10**6))
     np.testing.assert_allclose(
         encoding.back_projection(kspace).ravel(), matrix.conj().T @ samples, atol=1e-6
     )

@@ -1,6 +1,7 @@
 """Deconvolving stacks with all defaults, and with what cameras and later steps do to them."""
 
 import itertools
+from dataclasses import replace
 
 import dask.array as da
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import ndimage
 import tvq_core as tvq
 from tests import stacks
 from tvq_core.corrections import camera
+from tvq_core.model.penalties import L1Penalty
 
 VOXEL, SHAPE = (0.25, 0.1, 0.1), (20, 72, 72)
 PSF = tvq.psf.widefield(1.2, 0.52, VOXEL, shape=(21, 41, 41))
@@ -33,8 +35,8 @@ def test_it_beats_richardson_lucy_at_its_best(plain):
 
 
 def test_a_result_says_enough_to_repeat_it(plain):
-    again = tvq.deconvolve(IMAGE, PSF, plain.prior, weight=plain.weight, spacing=VOXEL)
-    assert error(again.image, plain.image) < 0.01 * error(plain.image)
+    again = tvq.deconvolve(IMAGE, PSF, plan=plain.plan)
+    np.testing.assert_array_equal(again.image, plain.image)
 
 
 @pytest.mark.parametrize("fidelity", [tvq.L2(), tvq.Poisson()])
@@ -47,6 +49,68 @@ def test_an_object_keeps_its_light(fidelity, background):
     found = tvq.deconvolve(image, PSF, spacing=VOXEL, fidelity=fidelity).image
     level = 500 * background
     assert (found - level).sum() == pytest.approx((truth - level).sum(), rel=0.05)
+
+
+def test_the_l1_penalty_clears_haze(plain):
+    hazy = tvq.deconvolve(IMAGE, PSF, plan=replace(plain.plan, penalties=(L1Penalty(0),)))
+    empty = TRUTH.min() + 0.01 > TRUTH
+    veil, veil_without = ((each.image - TRUTH)[empty].mean() for each in (plain, hazy))
+    assert abs(veil) < 0.8 * veil_without
+    assert error(plain.image) < error(hazy.image)
+
+
+@pytest.mark.parametrize("solver", [tvq.solvers.ADMM(), tvq.solvers.ProximalGradient()])
+@pytest.mark.parametrize("narrow", [True, False])
+def test_the_l1_penalty_is_in_the_energy(solver, narrow):
+    # A uniform image has no slope, and without a blur it keeps its level.
+    image, psf = np.full((6, 8, 8), 5, np.float32), np.ones((1, 1, 1))
+    plan = tvq.choose(tvq.deconvolve, image, psf, weight=2.0, bounds=(1, None), solver=solver)
+    margin = replace(plan.margin, narrow=narrow)
+    plan = replace(plan, penalties=(L1Penalty(0.25),), margin=margin)
+    found = tvq.deconvolve(image, psf, plan=plan)
+    np.testing.assert_allclose(found.image, 5, rtol=1e-3)
+    assert found.energy == pytest.approx(0.25 * 2.0 * (5 - 1) * image.size, rel=1e-3)
+
+
+def test_every_solver_follows_the_l1_penalty():
+    image, psf = IMAGE[6:14, 20:44, 20:44], tvq.psf.gaussian((0.8, 1, 1))
+    plan = replace(tvq.choose(tvq.deconvolve, image, psf), tol=1e-4)
+    lean = tvq.deconvolve(image, psf, plan=plan).image
+    without = tvq.deconvolve(image, psf, plan=replace(plan, penalties=(L1Penalty(0),))).image
+    general = tvq.deconvolve(image, psf, plan=replace(plan, solver=tvq.solvers.PrimalDual())).image
+    assert error(general, lean) < 0.2 * error(without, lean)
+
+
+@pytest.mark.parametrize("prior", [tvq.TV(), tvq.Hessian(), 2 * tvq.TV() + 0.1 * tvq.Hessian()])
+def test_a_named_prior_gets_the_narrow_margin_and_its_own_minimum(prior):
+    image, psf = IMAGE[6:14, 20:44, 20:44], tvq.psf.gaussian((0.8, 1, 1))
+    lean = tvq.deconvolve(image, psf, prior, weight=0.2, spacing=VOXEL)
+    assert lean.plan.margin.narrow
+    assert not lean.plan.penalties
+    general = replace(lean.plan, solver=tvq.solvers.PrimalDual(), tol=1e-4)
+    assert lean.energy == pytest.approx(tvq.deconvolve(image, psf, plan=general).energy, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"prior": tvq.TV(q=0.5)},
+        {"prior": tvq.TV(axes=0)},
+        {"prior": tvq.TV() + tvq.Wavelet()},
+        {"fidelity": tvq.L1()},
+        {"solver": tvq.solvers.PrimalDual()},
+    ],
+)
+def test_other_models_keep_the_wide_margin(model):
+    assert not tvq.choose(tvq.deconvolve, IMAGE, PSF, weight=1.0, **model).margin.narrow
+
+
+def test_known_stray_light_is_taken_off_the_dark_level():
+    image, truth = stacks.recorded(stacks.fibres, SHAPE, PSF, background=0.1, seed=1)
+    found = tvq.deconvolve(image, PSF, spacing=VOXEL, fidelity=tvq.Poisson(background=50))
+    as_signal = tvq.choose(tvq.deconvolve, image, PSF, spacing=VOXEL, fidelity=tvq.Poisson())
+    assert found.floors[0] == pytest.approx(as_signal.corrections[-1].levels[0] - 50)
+    assert np.median(found.image) == pytest.approx(np.median(truth - 50), abs=25)
 
 
 def test_a_camera_offset_changes_little(plain):

@@ -36,7 +36,7 @@ class Blur(Operator):
         periodic: Sequence[bool],
         narrow: bool = False,
     ) -> None:
-        self._psfs, self._shown, self._periodic, self._narrow = psfs, shown, periodic, narrow
+        self._psfs, self._shown, self._periodic, self.narrow = psfs, shown, periodic, narrow
         widths = np.max([psf.shape for psf in psfs], axis=0).tolist()
         cores = np.max([half_widths(psf) for psf in psfs], axis=0)
         self._margins, self._fast = [(0, 0)], [1]
@@ -81,7 +81,7 @@ class Blur(Operator):
     def of_channels(self, channels: slice) -> "Blur":
         if len(self._psfs) == 1:
             return self
-        return Blur(self._psfs[channels], self._shown, self._periodic, self._narrow)
+        return Blur(self._psfs[channels], self._shown, self._periodic, self.narrow)
 
     def extended(self, shown: Array) -> Array:
         full = (len(shown), *self._shown)

@@ -29,6 +29,7 @@ class Coils(Operator):
 
     def __init__(self, maps: Array | None, pixels: int) -> None:
         self._maps, self.is_uniform = maps, maps is None
+        self.sets = 1 if maps is None else len(maps)
         count = 1 if maps is None else maps.shape[1]
         size = max((_SAMPLES_ON_GPU if on_gpu(maps) else _SAMPLES_AT_ONCE) // pixels, 1)
         self._is_light = not on_gpu(maps) and pixels < 2 * _SAMPLES_AT_ONCE

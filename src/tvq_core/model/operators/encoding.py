@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 
-from ...backend.memory import Array, squared_norm
+from ...backend.memory import Array, module_of, squared_norm
 from .base import Operator, Product, SelfAdjoint
 from .coils import Coils
+from .fourier import Basis
 
 
 class Encoding(Product):
@@ -41,6 +42,19 @@ class Encoding(Product):
             )
 
         return SelfAdjoint(normal)
+
+    def basis(self, like: Array) -> Basis:
+        return Basis(like.shape, self.fourier_axes, False)
+
+    def curvature(self, basis: Basis, like: Array) -> Array:
+        if self.spectrum is not None:
+            return self.spectrum.astype(like.real.dtype)
+        return module_of(like).full((), self.gain or 1.0, like.real.dtype)
+
+    def first_guess(self, samples: Array) -> Array:
+        """Return the `back_projection` of k-space over the `gain`, in the precision of k-space."""
+        image = self.back_projection(samples).astype(samples.dtype, copy=False)
+        return image / (self.gain or 1.0)
 
     @abstractmethod
     def _convolved(self, coil_images: Array) -> Array:

@@ -3,6 +3,9 @@
 Each term takes a step of its dual. The image then descends along their adjoints, divided at each
 frequency by the terms' curvatures. Those are of periodic differences, while the prior's own stop
 at the border, which is the same as leaving the differences that wrap around unshrunk.
+
+`Alternation` takes any problem. `StackAlternation` runs the same iteration on a blurred stack, in
+less time and memory.
 """
 
 import itertools
@@ -17,8 +20,11 @@ from ...backend.kernels.fusion import fused
 from ...backend.memory import Array, module_of, squared_norm
 from ...model.operators.fourier import Basis
 from ..problem import Problem, Solution, Stopping, Watcher
-from .fits import Point
-from .splitting import Splitting
+from .fit import Point
+from .loop import Rule, iterate
+from .splitting import Iterates, SplitAlgorithm, Splitting
+from .stack_alternation import StackAlternation, is_narrow_stack
+from .stopping import LevelEnergy, SmallChange
 
 _RELAXATION = 1.7  # Within the usual range of over-relaxation for ADMM, 1.5 to 1.8.
 _AUXILIARY = 10.0  # How much a prior's auxiliary unknowns count in balancing steps. By trial.
@@ -26,8 +32,10 @@ _AUXILIARY = 10.0  # How much a prior's auxiliary unknowns count in balancing st
 _TIGHTEST = 4e-6  # The relative change at which any run ends.
 _CHANGE = 1e-2  # The relative change below which the energy is looked at.
 _LEVEL = 6e-3  # The relative change of the energy that counts as level.
-_LARGE = 48_000  # The samples from which those two hold in full.
-_THRESHOLD = 0.05  # That of a convex problem's first steps, as a share of the image's peak.
+_LARGE = 48_000  # The number of samples from which `_CHANGE` and `_LEVEL` hold in full.
+# The relative change at which a stack with an L1 penalty ends. Its energy is never looked at.
+_L1_CHANGE = 2e-2
+_THRESHOLD = 0.05  # A convex problem's first threshold, as a share of the image's peak.
 
 
 class Alternation:
@@ -124,36 +132,52 @@ def _total(xp: Any, first: Array, *others: Array) -> Array:
 def alternate(
     problem: Problem, stopping: Stopping, watcher: Watcher | None, by_fft: bool = True
 ) -> Solution:
-    """Solve a problem, with or without the FFT."""
+    """Solve a problem, with or without the FFT, by the strategy that suits it."""
+    most = stopping.max_iter or 20_000
+    if by_fft and is_narrow_stack(problem):
+        stack = StackAlternation(problem, most)
+        if not stack.split.has_l1_penalty:
+            return iterate(stack, _convex_rules(stack.split, stopping), watcher)
+        return iterate(stack, [SmallChange(_step_tol(stopping, _L1_CHANGE), 10)], watcher)
     split = Splitting(problem)
-    state, most = Alternation(split, by_fft), stopping.max_iter or 20_000
-    if problem.is_convex and not problem.data_term.observation:
-        convex = balanced_iterates(state)
-        if stopping.tol is None:
-            # Few samples cost little, however closely they are solved.
-            looseness = min(split.start.size / _LARGE, 1) ** 3 * (
-                0.1 if problem.data_term.exact else 1
-            )
-            convex = split.until_level(
-                convex, max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)
-            )
-        # One step is far shorter than the way that is left, but cannot fall below rounding.
-        tol = min(stopping.tol, max(stopping.tol / 8, 1e-6)) if stopping.tol else _TIGHTEST
-        return split.drive(convex, 12, most, tol, watcher)
+    state = Alternation(split, by_fft)
+    if problem.is_convex and not problem.data_term.is_kspace:
+        algorithm = Iterates(split, balanced_iterates(state), most)
+        return iterate(algorithm, _convex_rules(split, stopping), watcher)
     first, last, count, least = 0.3, 0.03, 30, 0.03
     if not problem.is_convex:
         # The threshold goes on falling, which makes the iterates settle.
         first, last, least = 1.0, 0.01, 1e-5
-        count = (
-            max(2 * most // 3, 50) if stopping.max_iter else 800 if problem.data_term.exact else 250
-        )
+        count = 800 if problem.data_term.exact else 250
+        if stopping.max_iter:
+            count = max(2 * most // 3, 50)
 
     def iterates() -> Iterator[Array]:
         for done in itertools.count():
             state.aim(max(first * (last / first) ** (done / count), least))
             yield state.advance()
 
-    return split.drive(iterates(), count, most, stopping.tol or 1e-4, watcher)
+    rule = SmallChange(stopping.tol or 1e-4, count)
+    return iterate(Iterates(split, iterates(), most), [rule], watcher)
+
+
+def _convex_rules(split: Splitting, stopping: Stopping) -> list[Rule[SplitAlgorithm]]:
+    """Return a stated tolerance's rule, or by default also one that watches the energy."""
+    rules: list[Rule[SplitAlgorithm]] = [SmallChange(_step_tol(stopping, _TIGHTEST), 12)]
+    if stopping.tol is None:
+        # Few samples cost little, however closely they are solved.
+        looseness = min(split.start.size / _LARGE, 1) ** 3
+        looseness *= 0.1 if split.problem.data_term.exact else 1
+        rules.append(LevelEnergy(max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)))
+    return rules
+
+
+def _step_tol(stopping: Stopping, default: float) -> float:
+    """Return the relative change in one step at which to stop.
+
+    One step is far shorter than the way that is left, but cannot fall below rounding.
+    """
+    return default if stopping.tol is None else min(stopping.tol, max(stopping.tol / 8, 1e-6))
 
 
 def balanced_iterates(state: Alternation) -> Iterator[Array]:

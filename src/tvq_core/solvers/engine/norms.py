@@ -18,9 +18,10 @@ from ...model.priors import VariableTV
 from ...model.priors.base import DifferencePrior, Geometry
 from ..problem import Problem, Solution, Stopping, Watcher
 from .conjugate_gradients import conjugate_gradients
-from .fits import Measured
+from .loop import iterate
 from .scaling import real_planes
-from .splitting import Splitting
+from .splitting import Iterates, Splitting
+from .stopping import OwnEnd
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class Norms:
         self._fit, self._shape = split.fit, split.start.shape
         self._xp, self._is_complex = module_of(split.start), split.start.dtype.kind == "c"
         self._count = self._measured = len(split.start) * (1 + self._is_complex)
-        self.of_prior = [norm for problem in split.posed() for norm in self._of(problem)]
+        problems = split.denoising_problems()
+        self.of_prior = [norm for problem in problems for norm in self._of(problem)]
         self.all, self._is_quadratic = list(self.of_prior), split.problem.data_term.fidelity == L2()
         self._gain = float(self._fit.curvature(self._fit.basis).mean())
         if not self._is_quadratic:
@@ -178,7 +180,6 @@ class Norms:
 
     def _misfit(self, p: float) -> Norm:
         fit, xp = self._fit, self._xp
-        assert isinstance(fit, Measured)
 
         def parts(samples: Array) -> Array:
             return xp.stack([samples.real, samples.imag]) if self._is_complex else samples[None]
@@ -198,7 +199,7 @@ class Norms:
         return Norm(forward, add_adjoint, add_diagonal, 1 / p, p, offset=parts(fit.data))
 
 
-def drive_planes(
+def iterate_planes(
     split: Splitting,
     norms: Norms,
     iterates: Iterator[Array],
@@ -216,4 +217,5 @@ def drive_planes(
     def prior(_: Array) -> float:
         return sum(norm.value(norm.of(latest)) for norm in norms.of_prior)
 
-    return split.drive(images(), 100, stopping.max_iter or 5000, -1.0, watcher, prior)
+    algorithm = Iterates(split, images(), stopping.max_iter or 5000, prior)
+    return iterate(algorithm, [OwnEnd(100)], watcher)

@@ -1,41 +1,41 @@
 """What the solvers for any operator and any sum of priors have in common."""
 
-import itertools
 import math
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
 
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of, squared_norm
 from ...errors import InputError, out_of_range
+from ...model.penalties import L1Penalty
 from ...model.priors.base import DifferencePrior, DirectPrior
-from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution, Watcher, can_be_met
+from ..problem import UNBOUNDED, DataTerm, Domain, Problem, Solution
 from .curvature import CurvatureTerm
-from .fits import Fit, Measured, Observed
-from .terms import BoundsTerm, DifferenceTerm, DirectTerm, PriorTerm
+from .fit import Fit
+from .loop import Algorithm
+from .terms import BoundsTerm, DifferenceTerm, DirectTerm, L1Term, PriorTerm
+from .total_light import with_recorded_light
 
 _CHECK_EVERY = 4  # Iterations between two measurements of the change.
-_CIRCLING = 2000  # Those after which the mean of the iterates is judged.
 _LARGE = 2_000_000  # With more samples, every iteration is long enough to be reported.
 
 
 class Splitting:
-    """A problem as its `fit` and its `terms`, in the fit's scale. `reach` is that of `Observed`."""
+    """A problem as its `fit` and its `terms`, in the fit's scale. See `Fit` for `step_length`."""
 
-    def __init__(self, problem: Problem, reach: float = 1.0) -> None:
+    def __init__(self, problem: Problem, step_length: float = 1.0) -> None:
         if problem.domain.constraint:
             raise InputError(
                 "A field on a manifold needs the PrimalDual solver, and so one prior of finite "
                 "differences, such as TV(), TGV() or Hessian()."
             )
-        self.problem = problem
-        self.fit: Fit = (
-            Observed(problem, reach) if problem.data_term.observation else Measured(problem)
-        )
+        self.problem, self.fit = problem, Fit(problem, step_length)
         self.start, low = self.fit.start, problem.domain.bounds[0]
         is_counted = problem.data_term.fidelity._floor is not None
         self.bounds = max(low, self.fit.origin) if is_counted else low, problem.domain.bounds[1]
+        self._l1_shares = [each.share for each in problem.penalties if isinstance(each, L1Penalty)]
 
-    def posed(self) -> list[Problem]:
+    def denoising_problems(self) -> list[Problem]:
         """Return the denoising of the first image, in the caller's units, for each plain prior."""
         problem, fit = self.problem, self.fit
         weight, exponents = (
@@ -51,75 +51,24 @@ class Splitting:
 
     @cached_property
     def terms(self) -> list[PriorTerm]:
-        """Those of the prior, then any bounds."""
-        terms = [_term(denoising, self.fit) for denoising in self.posed()]
-        if self.bounds != UNBOUNDED:
-            low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
-            terms.append(BoundsTerm(low, high))
-        return terms
+        """The terms of the prior, and then one for any bounds and L1 penalty."""
+        terms = [_term(denoising, self.fit) for denoising in self.denoising_problems()]
+        return [*terms, *self.bounds_terms(terms[0])]
 
-    def drive(
-        self,
-        iterates: Iterator[Array],
-        least: int,
-        most: int,
-        tol: float,
-        watcher: Watcher | None,
-        prior: Callable[[Array], float] | None = None,
-    ) -> Solution:
-        """Take iterates until, after the `least`, one differs from the last by `tol` of itself.
+    @property
+    def has_l1_penalty(self) -> bool:
+        """Whether the problem has one, and also the lower bound that it counts from."""
+        return bool(self._l1_shares) and math.isfinite(self.bounds[0])
 
-        Iterates that end have converged. `prior` gives its value, in the place of the terms.
-        """
-        every = 1 if self.start.size > _LARGE or prior else _CHECK_EVERY
-        image, first, may_end = self.start, None, can_be_met(tol, self.start.dtype)
-        for count in range(1, most + 1):
-            previous, image = image, next(iterates, None)
-            if image is None:
-                return self.solution(previous, count - 1, True, prior)
-            if count % every and count < most and count != 2:
-                continue
-            change = math.sqrt(squared_norm(image - previous) / (squared_norm(image) or 1.0))
-            del previous
-            if math.isnan(change):  # A kernel overflows without a word.
-                raise out_of_range()
-            if may_end and change <= tol and (count >= min(least, most) or not change):
-                return self.solution(image, count, True, prior)
-            first, closed = first or change, 0.0
-            if may_end:
-                closed = math.log(first / max(change, tol), first / tol) if first > tol else 1
-            fraction = min(closed**2, count / max(least, 1)) if tol > 0 else min(count / least, 1)
-            state = watcher and self.solution(image, count, False, prior)
-            if watcher and state and watcher(max(fraction, count / most), state):
-                break
-        return self.solution(image, count, False, prior)
-
-    def until_level(
-        self, iterates: Iterator[Array], change: float, level: float
-    ) -> Iterator[Array]:
-        """End when the relative `change` is small, and the energy has moved by less than `level`.
-
-        In an ill-posed problem, the image may drift on long after the energy has stopped falling.
-        Iterates that take very long circle about the minimum, so their mean is judged instead.
-        """
-        due, energy, image, calm = 8, math.inf, self.start, 0
-        mean, count = image, 0
-        for done in itertools.count(1):
-            previous, image = image, next(iterates)
-            yield image
-            count += 1
-            mean = image if done < _CIRCLING else mean + (image - mean) / count
-            if done < due:
-                continue
-            due, count = due + max(4, done // 6), 0
-            if squared_norm(image - previous) <= change**2 * squared_norm(image):
-                earlier, energy = energy, self.solution(mean, done, False).energy
-                is_level = abs(earlier - energy) <= max(level, 5e-8 * done) * energy
-                calm = calm + 1 if is_level else 0
-                if calm >= (1 if level > 1e-3 else 3):  # A wavering energy repeats by chance.
-                    break
-        if done >= _CIRCLING:
-            yield mean
+    def bounds_terms(self, first: PriorTerm) -> list[BoundsTerm]:
+        """Return the term of the bounds, if any. An L1 penalty goes by the `first` one's weight."""
+        if self.bounds == UNBOUNDED:
+            return []
+        low, high = ((each - self.fit.origin) / self.fit.unit for each in self.bounds)
+        if not self.has_l1_penalty:
+            return [BoundsTerm(low, high)]
+        slope = sum(self._l1_shares) * first.typical_weight
+        return [L1Term(low, high, slope, self.fit.operator)]
 
     def solution(
         self,
@@ -128,9 +77,9 @@ class Splitting:
         converged: bool,
         prior: Callable[[Array], float] | None = None,
     ) -> Solution:
-        """Return an iterate in the caller's units, with its energy."""
+        """Return an iterate in the caller's units. `prior` gives the value of all the terms."""
         fit, xp = self.fit, module_of(scaled)
-        scaled = fit.settled(scaled)
+        scaled = fit.projected(scaled)
         image = scaled * fit.unit
         image += fit.origin
         if self.bounds != UNBOUNDED:
@@ -139,6 +88,97 @@ class Splitting:
         energy = prior(scaled) if prior else sum(term.value(scaled) for term in self.terms)
         energy = (energy + fit.value(scaled)) * fit.energy_unit
         return Solution(fit.operator.shown(image), iterations, converged, energy, None)
+
+
+class SplitAlgorithm(Algorithm):
+    """An iteration on a `split` problem, whose images are in the fit's scale.
+
+    Attributes
+    ----------
+    final
+        An image to end with, in the place of the last iterate.
+    """
+
+    final: Array = None
+
+    def __init__(
+        self, split: Splitting, most: int, prior: Callable[[Array], float] | None = None
+    ) -> None:
+        super().__init__(most)
+        self.split, self._prior = split, prior
+
+    @abstractmethod
+    def image(self) -> Array:
+        """Return the iterate."""
+
+    @abstractmethod
+    def _change(self) -> float:
+        """Return the length of the last step over the length of the iterate."""
+
+    @property
+    def is_checked(self) -> bool:
+        """Whether the `change` is worth measuring after this iteration."""
+        return True
+
+    def change(self) -> float:
+        """Return the relative change of the image in the last iteration."""
+        if math.isnan(change := self._change()):  # A kernel overflows without a word.
+            raise out_of_range()
+        return change
+
+    def solution(self, converged: bool) -> Solution:
+        return self.split.solution(self.image(), self.iterations, converged, self._prior)
+
+    def finish(self, converged: bool) -> Solution:
+        split, fit = self.split, self.split.fit
+        image = self.image() if self.final is None else self.final
+        if split.has_l1_penalty:
+            self.final = None
+            image = with_recorded_light(fit, image, (split.bounds[0] - fit.origin) / fit.unit)
+        return split.solution(image, self.iterations, converged, self._prior)
+
+
+class Iterates(SplitAlgorithm):
+    """An algorithm that is written as a generator of images. If they end, it has converged."""
+
+    def __init__(
+        self,
+        split: Splitting,
+        images: Iterator[Array],
+        most: int,
+        prior: Callable[[Array], float] | None = None,
+    ) -> None:
+        super().__init__(split, most, prior)
+        self._images, self._image = images, split.start
+        self._every = 1 if split.start.size > _LARGE or prior else _CHECK_EVERY
+        self._previous: Array = None
+        self._squared_step = 0.0
+
+    def advance(self) -> bool:
+        self._previous = None  # This makes room for the next image.
+        if (image := next(self._images, None)) is not None:
+            self._previous, self._image = self._image, image
+        return image is not None
+
+    def image(self) -> Array:
+        return self._image
+
+    def squared_step(self) -> float:
+        """Return the squared length of the last step."""
+        if self._previous is not None:
+            self._squared_step, self._previous = squared_norm(self._image - self._previous), None
+        return self._squared_step
+
+    def _change(self) -> float:
+        return math.sqrt(self.squared_step() / (squared_norm(self._image) or 1.0))
+
+    @property
+    def is_checked(self) -> bool:
+        return self.iterations % self._every == 0 or self.iterations in (2, self.most)
+
+    @property
+    def is_reported(self) -> bool:
+        return self.is_checked
 
 
 def _term(problem: Problem, fit: Fit) -> PriorTerm:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ...backend.kernels.fusion import fused
 from ...backend.kernels.marking import HUGE
 from ...backend.memory import Array, module_of
+from ...model.operators.base import Operator
 from ...model.operators.differences import gain_bound
 from ...model.operators.fourier import Basis
 from ..problem import Problem
@@ -117,16 +118,46 @@ class DirectTerm(PriorTerm):
 
 
 class BoundsTerm(DirectTerm):
-    """Keeps the image between two numbers, or two arrays."""
+    """Keeps the image between `low` and `high`, which are numbers or have one for each channel."""
 
     def __init__(self, low: Array, high: Array) -> None:
         super().__init__(lambda image, _: _beyond(image, low, high), lambda _: 0, 1, 0)
-        self._bounds = low, high
+        self.low, self.high = low, high
 
     def ascend(self, image: Array, step: float, relaxation: float) -> Array:
         """Do as any direct term does, in one pass."""
-        self._dual = _dual_of_bounds(image, self._dual, *self._bounds, step, relaxation)
+        self._dual = _dual_of_bounds(image, self._dual, self.low, self.high, step, relaxation)
         return self._dual
+
+    def with_gradient(self, image: Array, factor: float = 1.0) -> Array:
+        """Add a multiple of the term's gradient within the bounds to an image, and return that."""
+        return image
+
+
+class L1Term(BoundsTerm):
+    """The bounds, and `slope` times the sum above the lower one of what the `operator` shows."""
+
+    def __init__(self, low: Array, high: Array, slope: float, operator: Operator) -> None:
+        super().__init__(low, high)
+        self._slope, self._shown = slope, operator.shown
+
+    def prox_residual(self, image: Array) -> Array:
+        """Return the image less its prox."""
+        lowered = self.with_gradient(image.copy(), -1)
+        return image - module_of(image).clip(lowered, self.low, self.high)
+
+    def ascend(self, image: Array, step: float, relaxation: float) -> Array:
+        """Update the dual of the bounds, and return it with the gradient added."""
+        return self.with_gradient(super().ascend(image, step, relaxation).copy())
+
+    def with_gradient(self, image: Array, factor: float = 1.0) -> Array:
+        """Add a multiple of the slope in place."""
+        self._shown(image)[...] += factor * self._slope
+        return image
+
+    def value(self, image: Array) -> float:
+        """Return the term."""
+        return self._slope * float((self._shown(image) - self.low).sum(dtype=float))
 
 
 @fused

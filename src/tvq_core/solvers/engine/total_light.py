@@ -1,14 +1,14 @@
 """Keep the summed intensity of an image that has a lower bound.
 
 A bound cuts off the troughs of the noise and leaves its crests. That is a faint veil over the
-background, which in a sparse stack can add up to a fifth of all the light. A price on light
+background, which in a sparse stack can add up to a fifth of all the light. An L1 penalty
 does the opposite, and dims the objects.
 """
 
 import math
 
 from ...backend.memory import Array, module_of, squared_norm
-from .fits import Measured
+from .fit import Fit
 
 _MOST_CORRECTED = 0.3  # As a share of the light.
 # A bound that lies further above the typical sample, in the residual's deviations, is set too high.
@@ -17,7 +17,7 @@ _HIGHEST_BOUND = 0.2
 _NEWTON_STEPS = 6
 
 
-def with_recorded_light(fit: Measured, image: Array, low: Array) -> Array:
+def with_recorded_light(fit: Fit, image: Array, low: Array) -> Array:
     """Take a veil off each channel, or brighten it, until it predicts the recorded light."""
     xp = module_of(image)
     light = xp.maximum(image - low, 0)

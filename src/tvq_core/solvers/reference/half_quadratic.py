@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...backend.memory import Array
-from ..engine.norms import Norms, drive_planes, smoothable
+from ..engine.norms import Norms, iterate_planes, smoothable
 from ..engine.splitting import Splitting
 from ..problem import Problem, Solution, Solver, Stopping, Watcher
 from .smoothing import Smoothing
@@ -31,7 +31,7 @@ class HalfQuadratic(Solver):
         split = Splitting(smoothable(problem, "HalfQuadratic"))
         norms, smoothing = Norms(split), Smoothing(_FIRST, _FALL, stopping.tol, problem.is_convex)
         iterates = _iterates(norms, norms.planes(split.start), smoothing)
-        return drive_planes(split, norms, iterates, stopping, watcher)
+        return iterate_planes(split, norms, iterates, stopping, watcher)
 
 
 def _iterates(norms: Norms, planes: Array, smoothing: Smoothing) -> Iterator[Array]:

@@ -15,7 +15,7 @@ from ...backend.memory import Array, module_of, to_host
 from ...errors import InputError
 from ...model.priors import TV
 from ...model.priors.along_axes import spatial_axes
-from ..engine.fits import Measured
+from ..engine.fit import Fit
 from ..engine.run import Cancelled
 from ..problem import Problem, Solution, Solver, Stopping, Watcher, can_be_met
 from .cliques import Lattice
@@ -155,7 +155,7 @@ class _Search:
 
 def _costs_of(problem: Problem, levels: NDArray[Any]) -> tuple[Array, float]:
     """Return the fidelity as (pixel, level), and what a cost of one is in the problem."""
-    fit, xp = Measured(problem), module_of(problem.data)
+    fit, xp = Fit(problem), module_of(problem.data)
     costs = xp.empty((problem.data.size, len(levels)), fit.start.dtype)
     for index, level in enumerate(levels.tolist()):
         image = (xp.full_like(fit.start, level) - fit.origin) / fit.unit

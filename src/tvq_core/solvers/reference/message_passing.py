@@ -35,13 +35,17 @@ class _Sweep(NamedTuple):
 class MessagePassing:
     """Minimizes the `costs`, as (pixel, level), plus the lattice's terms times pixels' `weights`.
 
-    A long sweep calls `breathe` now and then, which may raise an exception to end it.
+    A long sweep calls `check_cancelled` now and then, which may raise an exception to end it.
     """
 
     def __init__(
-        self, costs: Array, lattice: Lattice, weights: NDArray[Any], breathe: Callable[[], None]
+        self,
+        costs: Array,
+        lattice: Lattice,
+        weights: NDArray[Any],
+        check_cancelled: Callable[[], None],
     ) -> None:
-        self._xp, self._costs, self._breathe = module_of(costs), costs, breathe
+        self._xp, self._costs, self._check_cancelled = module_of(costs), costs, check_cancelled
         xp, (pixels, levels) = self._xp, costs.shape
         pitch = max(levels, SPAN)  # The CPU takes a whole span of levels at once.
         self._sizes = np.uint64(lattice.slots), np.uint64(levels), np.uint64(pitch)
@@ -100,7 +104,7 @@ class MessagePassing:
             work += len(wave) * self._work_per_pixel
             if work > _WORK_PER_REPORT:
                 work = 0
-                self._breathe()
+                self._check_cancelled()
 
     def _sweep_for(
         self, waves: list[Array], behind: NDArray[Any], ahead: NDArray[Any], is_linked: NDArray[Any]

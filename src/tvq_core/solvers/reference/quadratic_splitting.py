@@ -8,12 +8,13 @@ from ...backend.memory import Array
 from ...errors import InputError
 from ...model.priors import TGV, MeanCurvature
 from ..engine.alternation import Alternation
-from ..engine.fits import Measured
-from ..engine.splitting import Splitting
+from ..engine.loop import iterate
+from ..engine.splitting import Iterates, Splitting
+from ..engine.stopping import OwnEnd
 from ..problem import Problem, Solution, Solver, Stopping, Watcher
 
 _FIRST = 0.3  # The threshold at first, in the scale of the image. By trial.
-_GROWTH = 1.05  # That of the penalty in each iteration, with a nonconvex prior. By trial.
+_GROWTH = 1.05  # The penalty's factor in each iteration, with a nonconvex prior. By trial.
 _LEAST = 1e-6  # The threshold falls no further, so no tolerance below it is met.
 
 
@@ -49,8 +50,7 @@ class QuadraticSplitting(Solver):
                     return
                 for term in split.terms:
                     term.forget()
-                if isinstance(split.fit, Measured):
-                    split.fit.forget(state.here.image)
+                split.fit.forget(state.here.image)
                 state.aim(max(threshold, last))
                 ahead, previous, image = state.here.image, image, state.advance()
                 step = image - previous
@@ -59,5 +59,5 @@ class QuadraticSplitting(Solver):
                 state.place(image + step * (pace / (pace + 3)))
                 yield image
 
-        expected = 4000 if is_convex else 165
-        return split.drive(iterates(), expected, stopping.max_iter or 30_000, -1.0, watcher)
+        algorithm = Iterates(split, iterates(), stopping.max_iter or 30_000)
+        return iterate(algorithm, [OwnEnd(4000 if is_convex else 165)], watcher)

@@ -9,8 +9,10 @@ from ...errors import InputError
 from ...model.priors import TV
 from ..choice import fastest
 from ..engine.alternation import Alternation, balanced_iterates
+from ..engine.loop import iterate
 from ..engine.norms import Norms
-from ..engine.splitting import Splitting
+from ..engine.splitting import Iterates, Splitting
+from ..engine.stopping import SmallChange
 from ..engine.terms import DifferenceTerm
 from ..problem import Problem, Solution, Solver, Stopping, Watcher
 from ..proximal_gradient import accelerated_iterates, handles
@@ -47,10 +49,10 @@ class ReweightedL1(Solver):
             )
         split = Splitting(problem)
         norms, xp = Norms(split), module_of(split.start)
-        ((norm,), (posed,)) = norms.of_prior, split.posed()
+        ((norm,), (denoising,)) = norms.of_prior, split.denoising_problems()
         # A convex twin, whose weight at a slope of one in the solver's units is the map's value.
         ones = xp.ones((1, *split.start.shape[1:]), split.start.real.dtype)
-        twin = replace(posed, prior=replace(cast(TV, prior), q=1.0), weight=ones)
+        twin = replace(denoising, prior=replace(cast(TV, prior), q=1.0), weight=ones)
         term = DifferenceTerm(twin, split.fit.unit)
         unit, term.typical_weight = term.typical_weight, split.terms[0].typical_weight
         true, split.terms[0] = split.terms[0], term
@@ -68,5 +70,5 @@ class ReweightedL1(Solver):
                 lengths = norm.lengths(norm.of(norms.planes(image)))
                 smoothing = max(smoothing * _FALL, _LAST)
 
-        most, tol = stopping.max_iter or 1000, stopping.tol or 1e-4
-        return split.drive(rounds(), 25, most, tol, watcher, true.value)
+        algorithm = Iterates(split, rounds(), stopping.max_iter or 1000, true.value)
+        return iterate(algorithm, [SmallChange(stopping.tol or 1e-4, 25)], watcher)

@@ -42,7 +42,7 @@ class _Bilinear:
 
     def __init__(self, scan: Scan) -> None:
         self._xp, self.axes = module_of(scan.kspace), tuple(range(1, 1 + len(scan.plane)))
-        encoding, samples = scan.observation(Coils(None, 1))
+        encoding, samples = scan.encoded(Coils(None, 1))
         self._gram, measured = encoding.gram, encoding.zero_filled(samples)
         measured /= float(abs(measured).max()) or 1.0
         # At this size, a first regularization of one lets the maps take up the blurred image.

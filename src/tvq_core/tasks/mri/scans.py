@@ -11,8 +11,8 @@ from ...backend.memory import Array, module_of, to_host
 from ...errors import InputError
 from ...model.operators.cartesian import Cartesian
 from ...model.operators.coils import Coils
+from ...model.operators.encoding import Encoding
 from ...model.operators.fourier import central_block, centred_fft
-from ...solvers.problem import Observation
 
 _LEAST_CENTRE = 5  # Fewer lines than this give no usable maps.
 
@@ -37,8 +37,8 @@ class Scan(ABC):
         """Refuse k-space whose centre is not where it should be, if that can be told."""
 
     @abstractmethod
-    def observation(self, coils: Coils) -> Observation:
-        """Return the least-squares term."""
+    def encoded(self, coils: Coils) -> tuple[Encoding, Array]:
+        """Return the operator, and k-space in the shape that the operator gives it."""
 
     @abstractmethod
     def coil_image(self, coil: int) -> Array:
@@ -77,8 +77,8 @@ class GridScan(Scan):
         self.frames, self.plane = kspace.shape[1:-encoded], kspace.shape[-encoded:]
         self._axes = tuple(range(kspace.ndim - encoded, kspace.ndim))
 
-    def observation(self, coils: Coils) -> Observation:
-        return Observation(Cartesian(self.mask, coils, self._axes), self.kspace)
+    def encoded(self, coils: Coils) -> tuple[Encoding, Array]:
+        return Cartesian(self.mask, coils, self._axes), self.kspace
 
     def coil_image(self, coil: int) -> Array:
         return centred_fft(self.kspace[coil : coil + 1] * self.mask, self._axes, inverse=True)[0]

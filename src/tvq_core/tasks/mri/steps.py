@@ -23,13 +23,14 @@ from ...pipeline.options import MriOptions
 from ...pipeline.plan import Layout, Plan
 from ...pipeline.request import Context
 from ...result import Result
+from ...solvers import ProximalGradient
 from ...solvers.problem import DataTerm, Domain, Problem, Solution
 from .acquisition import Acquisition
 from .layout import item_of
 from .models import WAVELETS, chosen_model
 from .scans import Scan
 from .sensitivities import Sensitivities
-from .solving import solve_item, suited_solver
+from .solving import solve_item, suited_schedule
 from .trajectories import Units
 from .virtual_coils import coil_transform, transformed
 from .weight import MEASURED_ITEMS, measure_levels
@@ -154,7 +155,7 @@ class MriTask(Task[_OnDevice, Reconstruction]):
 
             problem = self._problem(scan, coils, plan, index)
             solution = solve_item(
-                scan, problem, plan, self.stopping, watcher if reporter.listening else None
+                scan, coils, problem, plan, self.stopping, watcher if reporter.listening else None
             )
             watcher(1.0, solution)
             image[index] = move(combined(solution.image), store)
@@ -207,23 +208,19 @@ class MriTask(Task[_OnDevice, Reconstruction]):
         plan, layout, shape = self.plan, self.acquisition.images.item_layout, self._item_shape
         prior = check_axes(plan.prior or (TV() if plan.exact else WAVELETS), layout)
         pixel = min((h for h, n in zip(self.spacing, shape, strict=True) if n > 1), default=1.0)
-        weight, solver, needs_weight = (
-            plan.weight,
-            plan.solver,
-            plan.weight is None and not plan.exact,
-        )
+        weight, needs_weight = plan.weight, plan.weight is None and not plan.exact
         if needs_weight or not prior._complete:
             levels = measure_levels(scans)
             scale = math.sqrt(gain) or 1.0  # Maps that are not normalized change the image's unit.
             if plan._is_open:
                 prior, weight = chosen_model(first, levels, scale)
-                solver = solver or suited_solver(first, prior)
-            prior = prior._completed(
-                Calibration((levels.step / scale or 1.0) / pixel, shape, layout)
-            )
+                if plan.solver is None and (schedule := suited_schedule(first, prior)):
+                    plan = replace(plan, solver=ProximalGradient(), schedule=schedule)
+            slope = (levels.step / scale or 1.0) / pixel
+            prior = prior._completed(Calibration(slope, shape, layout))
             if needs_weight and weight is None:
                 weight = levels.weight(prior, scale, pixel)
-        return replace(plan, prior=prior, weight=weight, solver=solver)
+        return replace(plan, prior=prior, weight=weight)
 
     def _weight_of(self, plan: Plan) -> float | Array:
         """Return a complete plan's weight with its strength. A map is arranged."""
@@ -233,16 +230,15 @@ class MriTask(Task[_OnDevice, Reconstruction]):
 
     def _problem(self, scan: Scan, coils: Coils, plan: Plan, index: tuple[int, ...]) -> Problem:
         assert plan.prior is not None
-        observation, prior, weight = scan.observation(coils), plan.prior, self._weight_of(plan)
-        data = observation.encoding.back_projection(observation.kspace)
+        (encoding, kspace), prior, weight = scan.encoded(coils), plan.prior, self._weight_of(plan)
         weight = weight if isinstance(weight, float) else item_of(weight, index)[None]
-        arguments.check_mix(prior, len(data), 1)
-        exponents = arguments.check_exponents(prior, Axes(data.shape[1:], None, ()))
+        arguments.check_mix(prior, coils.sets, 1)
+        exponents = arguments.check_exponents(prior, Axes(self._item_shape, None, ()))
         if exponents is None and prior._holds(VariableTV):
-            exponents = exponents_of(abs(data), len(self.spacing))
-        data_term = DataTerm(data, observation=observation, exact=bool(plan.exact))
+            exponents = exponents_of(abs(encoding.back_projection(kspace)), len(self.spacing))
+        data_term = DataTerm(kspace, operator=encoding, exact=bool(plan.exact))
         domain = Domain(self.spacing, layout=self.acquisition.images.item_layout)
-        return Problem(data_term, prior, weight, domain, exponents).moved(module_of(data))
+        return Problem(data_term, prior, weight, domain, exponents).moved(module_of(kspace))
 
 
 def _checked_shared_axes(axes: Any, acquisition: Acquisition) -> tuple[int, ...] | None:

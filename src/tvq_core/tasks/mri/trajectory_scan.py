@@ -10,15 +10,15 @@ from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of
 from ...errors import InputError
 from ...model.operators.coils import Coils
+from ...model.operators.encoding import Encoding
 from ...model.operators.fourier import central_block, centred_fft
 from ...model.operators.nufft import Nufft
 from ...model.operators.scattered import Sampling, Scattered
-from ...solvers.problem import Observation
 from .scans import Scan
 
 _LEAST_GRIDDED = 14  # The least side of the centre that scattered samples are gridded to.
 _MARGIN = 8  # The cells around that centre, whose samples help to fit its edge.
-_GRIDDING_ITERATIONS = 30  # Those that fit that centre to the samples.
+_GRIDDING_ITERATIONS = 30  # The iterations that fit the gridded centre to the samples.
 _DENSE = 0.9  # The share of its cells that samples cover, where the centre counts as full.
 _USABLE = 0.7  # The share that the least centre needs, for gridding to fill its gaps.
 
@@ -65,13 +65,13 @@ class TrajectoryScan(Scan):
         points, mask = points.reshape(count, -1, len(self.plane)), mask.reshape(count, -1)
         return self._cache.samplings(points, mask, self.plane, self.kspace.dtype)
 
-    def observation(self, coils: Coils) -> Observation:
+    def encoded(self, coils: Coils) -> tuple[Encoding, Array]:
         count, xp = math.prod(self.frames), self._xp
         samples = xp.ascontiguousarray(self.kspace).reshape(len(self.kspace), count, -1)
-        return Observation(Scattered(self._samplings, coils, self.frames + self.plane), samples)
+        return Scattered(self._samplings, coils, self.frames + self.plane), samples
 
     def coil_image(self, coil: int) -> Array:
-        encoding, samples = self.observation(Coils(None, 1))
+        encoding, samples = self.encoded(Coils(None, 1))
         return encoding.zero_filled(samples[coil : coil + 1])[0]
 
     def averaged(self, sides: Sequence[int]) -> "TrajectoryScan":

@@ -16,8 +16,8 @@ from ...corrections.kinds import Correction, DarkLevel, Extremes, HotPixels, Sat
 from ...errors import InputError, warn
 from ...model.fidelities import Fidelity, Poisson
 from ...model.operators.blur import Blur
-from ...model.penalties import Sparsity
-from ...model.priors import Prior
+from ...model.penalties import L1Penalty
+from ...model.priors import TV, Prior
 from ...pipeline import arguments
 from ...pipeline.devices import Device
 from ...pipeline.image_call import ImageCall
@@ -29,16 +29,17 @@ from ...pipeline.tiling import MOST_SAMPLES
 from ...psf import shape as psf_shape
 from ...psf.spots import signs_of_raw
 from ...result import Callback
+from ...solvers import ADMM
+from ...solvers.engine.stack_alternation import suits_stack
 from ...solvers.problem import Solver
-from ...solvers.stack_admm import StackADMM
 from .blur_task import BlurTask, Deconvolved
 from .wrapping import wraps
 
 _REACH = 8  # Standard deviations of the PSF, over which the border of a tile is felt.
-_LEAN_PLANES = 24  # The arrays that the solver of stacks keeps, each with the margin.
+_LEAN_PLANES = 24  # The arrays that ADMM keeps for a stack, each with the margin.
 # The L1 penalty on the light of a stack. With `Poisson`, it dims what is bright too.
-_SPARSITY = Sparsity(0.7)
-_SPARSITY_OF_COUNTS = Sparsity(0.25)
+_L1_PENALTY = L1Penalty(0.7)
+_L1_PENALTY_OF_COUNTS = L1Penalty(0.25)
 
 
 def deconvolve(
@@ -149,7 +150,7 @@ def deconvolve(
     plan = replace(plan, margin=margin)
     reaches = zip(axes.spatial, reach_of(psfs), margin.periodic, strict=True)
     reach = {axis: width for axis, width, is_periodic in reaches if not is_periodic}
-    cost = _cost(data, axes, psfs, plan.prior, margin)
+    cost = _cost(data, axes, psfs, plan, margin)
     result = ImageCall(
         functools.partial(BlurTask, psfs), data, plan, context, None, reach, cost
     ).run()
@@ -176,11 +177,18 @@ def _with_defaults(plan: Plan, data: Array, axes: Axes) -> Plan:
     if plan.bounds is None or arguments.check_bounds(plan.bounds, data, plan.fidelity)[0] == 0:
         corrections.append(DarkLevel())
     plan = replace(plan, corrections=tuple(corrections))
-    is_stack = len(axes.spatial) == 3 and all(axes.shape[axis] > 1 for axis in axes.spatial)
-    if not is_stack or plan.solver is not None:
+    if not _is_lean_stack(plan, data, axes):
         return plan
-    sparsity = _SPARSITY_OF_COUNTS if isinstance(plan.fidelity, Poisson) else _SPARSITY
-    return replace(plan, solver=StackADMM(), penalties=(sparsity,))
+    penalty = _L1_PENALTY_OF_COUNTS if isinstance(plan.fidelity, Poisson) else _L1_PENALTY
+    return replace(plan, penalties=(penalty,))
+
+
+def _is_lean_stack(plan: Plan, data: Array, axes: Axes) -> bool:
+    """Return whether ADMM can solve this with its strategy for stacks, given a narrow margin."""
+    is_stack = len(axes.spatial) == 3 and all(axes.shape[axis] > 1 for axis in axes.spatial)
+    is_plain = data.dtype.kind != "c" and not plan.exact and plan.solver in (None, ADMM())
+    # A prior that is left open is TV, or TV with Hessian.
+    return is_stack and is_plain and suits_stack(plan.prior or TV(), plan.fidelity)
 
 
 def _margin(plan: Plan, data: Array, axes: Axes, psfs: list[NDArray[Any]], periodic: Any) -> Margin:
@@ -197,16 +205,14 @@ def _margin(plan: Plan, data: Array, axes: Axes, psfs: list[NDArray[Any]], perio
     if periodic is None and not (is_lazy(data) and data.size > MOST_SAMPLES):
         samples = axes.arrange(as_samples("image", data))
         wrapping = [wraps(samples, psfs, axis) for axis in range(-count, 0)]
-    return Margin(tuple(map(bool, wrapping)), narrow=isinstance(plan.solver, StackADMM))
+    return Margin(tuple(map(bool, wrapping)), narrow=_is_lean_stack(plan, data, axes))
 
 
-def _cost(
-    data: Array, axes: Axes, psfs: list[NDArray[Any]], prior: Prior | None, margin: Margin
-) -> int:
+def _cost(data: Array, axes: Axes, psfs: list[NDArray[Any]], plan: Plan, margin: Margin) -> int:
     """Return about how many bytes a solve needs for each sample, with its share of the margin."""
     shape = tuple(axes.shape[axis] for axis in axes.spatial)
-    each = bytes_per_sample(data, axes, prior, has_operator=True)
-    if margin.narrow:
+    each = bytes_per_sample(data, axes, plan.prior, has_operator=True)
+    if margin.narrow and _is_lean_stack(plan, data, axes):
         each = _LEAN_PLANES * working_dtype(data.dtype).itemsize
     blur = Blur(psfs, shape, margin.periodic, margin.narrow)
     return math.ceil(each * math.prod(blur.shape) / math.prod(shape))

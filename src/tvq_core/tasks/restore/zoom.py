@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ... import checks
 from ...auto.weights import Choice, choose_weight
-from ...auto.zoom import cross_validated, suits_early_stop
+from ...auto.zoom import cross_validated
 from ...backend.arrays import Axes, as_samples, nearest_resized, working_dtype
 from ...backend.memory import Array, module_of, move, to_host
 from ...corrections.margins import empty_margin
@@ -29,7 +29,6 @@ from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
 from ...pipeline.request import Context, planned
 from ...pipeline.resources import room
 from ...result import Callback, Result
-from ...solvers.early_stop import EarlyStop
 from ...solvers.engine.scaling import fill_holes
 from ...solvers.problem import Problem, Solution, Solver
 
@@ -149,14 +148,9 @@ class _ZoomTask(ImageTask):
         self.check_feasible()
 
     def choose(self, state: Problem, reporter: Reporter) -> Plan:
-        prior, solver = cross_validated(state) if self._is_open else (state.prior, None)
+        prior, schedule = cross_validated(state) if self._is_open else (state.prior, None)
         plan = super().choose(replace(state, prior=prior), reporter)
-        return replace(plan, solver=solver or plan.solver)
-
-    def solve(self, state: Problem, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
-        if isinstance(plan.solver, EarlyStop) and not suits_early_stop(state):  # It has gaps.
-            plan = replace(plan, solver=None)
-        return super().solve(state, plan, reporter, xp)
+        return replace(plan, schedule=schedule or plan.schedule)
 
     def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:
         result = super().result(state, plan, solution)

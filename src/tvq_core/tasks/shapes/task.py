@@ -144,7 +144,7 @@ class _MatchTask(Task[_Shapes, Match]):
         return _Shapes((decimations[0], decimations[1]), (first[-1], second[-1]), search)
 
     def solve(self, state: _Shapes, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
-        search, (tol, max_iter) = state.search, self.stopping
+        search, (tol, max_iter, _) = state.search, self.stopping
 
         def so_far() -> Solution:
             if not search.matchings:

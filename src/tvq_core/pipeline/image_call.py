@@ -46,11 +46,8 @@ class ImageCall(TiledCall[ImageTask]):
         super().__init__(
             {"image": image, **(maps or {})}, axes, plan, context, list(reach or ()), cost
         )
-        self._make_task, self._reach, self.has_datas_shape = (
-            make_task,
-            reach or {},
-            reach is not None,
-        )
+        self._make_task, self._reach = make_task, reach or {}
+        self.has_datas_shape = reach is not None
 
     def task(self, plan: Plan, context: Context, **arrays: Array) -> ImageTask:
         return self._make_task(arrays.pop("image"), plan, context, **arrays)

@@ -228,13 +228,13 @@ class TiledCall(ABC, Generic[_Task]):
 
     def _task(self, plan: Plan, context: Context, arrays: Arrays) -> _Task:
         """Return the task of some arrays, among which may be parts of the plan's maps."""
-        (name, data), *maps = arrays.items()
-        given = {key: array[self._on_grid] for key, array in maps}
+        name = next(iter(self.arrays))
+        given = {key: array[self._on_grid] for key, array in arrays.items() if key != name}
         if "weight" in given:
             plan = replace(plan, weight=given.pop("weight"))
         if plan.prior and "exponent" in given:
             plan = replace(plan, prior=with_exponent(plan.prior, given.pop("exponent")))
-        return self.task(plan, context, **{name: as_samples(name, data)}, **given)
+        return self.task(plan, context, **{name: as_samples(name, arrays[name])}, **given)
 
 
 def check_overlap(overlap: Any, axes: Axes) -> dict[int, float]:

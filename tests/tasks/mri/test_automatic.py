@@ -1,5 +1,7 @@
 """What a reconstruction does by itself: series, stacks of stars, partial Fourier and folds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -36,7 +38,7 @@ def test_a_cine_of_a_real_brain_gains_from_time_and_can_be_repeated(data_folder)
     result = mri.reconstruct(kspace, **layout)
     plain = mri.reconstruct(kspace, WAVELETS, **layout)
     assert quality(result.image, truth) > quality(plain.image, truth) + 2
-    again = mri.reconstruct(kspace, result.prior, weight=result.weight, **layout)
+    again = mri.reconstruct(kspace, plan=result.plan, **layout)
     np.testing.assert_array_equal(again.image, result.image)
 
 
@@ -96,9 +98,8 @@ def test_a_stack_of_stars_is_solved_slice_by_slice(column):
     assert result.maps.shape == coil_images.shape
     for found, truth in zip(np.moveaxis(result.image, column, 0), slices, strict=True):
         layout = {"coil_axis": 0, "trajectory": spokes, "shape": (SIDE, SIDE)}
-        alone = mri.reconstruct(
-            along(spokes, MAPS * truth), result.prior, weight=result.weight, **layout
-        )
+        plan = replace(result.plan, options=replace(result.plan.options, in_slices=False))
+        alone = mri.reconstruct(along(spokes, MAPS * truth), plan=plan, spacing=1, **layout)
         assert abs(abs(found) - abs(alone.image)).max() < 0.02
     binned = record.binned(20)
     frames = np.moveaxis(mri.zero_filled(binned.data, **binned.sampling), 1 + column, 1)

@@ -25,9 +25,9 @@ def test_defects_are_filled_and_counted():
     np.testing.assert_array_equal(given, FAULTY)
 
 
-def test_the_results_prior_fills_them_again():
+def test_the_results_plan_fills_them_again():
     result = tvq.denoise(FAULTY)
-    again = tvq.denoise(FAULTY, result.prior, weight=result.weight)
+    again = tvq.denoise(FAULTY, plan=result.plan)
     np.testing.assert_array_equal(again.image, result.image)
 
 

@@ -41,7 +41,7 @@ def test_the_choice_repeats_in_any_units_and_lazily(kernel):
     counts = np.round(4000 * shrunk(CAT)[..., 0]).astype(np.uint16)
     found = tvq.zoom(counts, 2, kernel=kernel)
     assert found.iterations == 96
-    again = tvq.zoom(counts, 2, found.prior, kernel=kernel, callback=lambda _: None)
+    again = tvq.zoom(counts, 2, plan=found.plan, callback=lambda _: None)
     np.testing.assert_array_equal(again.image, found.image)
     scaled = tvq.zoom(1e-6 * counts + 1, 2, kernel=kernel, spacing=1000).image
     np.testing.assert_allclose(1e6 * (scaled - 1), found.image, atol=0.5)

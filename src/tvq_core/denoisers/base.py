@@ -23,7 +23,7 @@ class TensorField(NamedTuple):
 class Noisy(NamedTuple):
     """Finite images, as (item, channel, *space), with the `level` of their noise.
 
-    That is a number, or a map that broadcasts against them.
+    The level is a number, or a map that broadcasts against the items.
     """
 
     items: Array

@@ -13,9 +13,9 @@ from .pieces import Box, by_strips, grown, mirrored
 from .smooth_step import smooth_step
 
 _COARSE = 3.0  # The width of the Gaussian that parts fine from coarse, in pixels.
-_SPREAD = 2.0  # That over which a spot's light is put back.
-_REACH = 3  # Of a Gaussian, in its widths.
-_MARGIN = 15  # What the two of them reach in a row.
+_SPREAD = 2.0  # The width of the Gaussian over which a spot's light is put back.
+_REACH = 3  # How many of its widths a Gaussian reaches.
+_MARGIN = 15  # How many pixels those two Gaussians reach, one after the other.
 # By trial on the spots of `benchmarks/denoise_quality.py`, at 0.01 dB on the real pairs there.
 _FAINTEST = 0.3  # The height of a spot in the result, in standard deviations of the noise.
 _LEAST_LOSS = 3.2  # The light that is missing there, in its own standard deviations.
@@ -33,7 +33,7 @@ def finished(
 ) -> Array:
     """Return the result of the `waves`, with a `share` of the non-local `means` in its detail.
 
-    Those move light from a spot into its surroundings, so they have no say in anything coarse.
+    The means move light from a spot into its surroundings, so they have no say in anything coarse.
     """
     xp = module_of(noisy)
 

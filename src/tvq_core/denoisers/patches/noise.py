@@ -1,4 +1,4 @@
-"""What the filters know of an image's noise."""
+"""What the stages know of an image's noise."""
 
 import math
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ SPOT = 1.3  # The Gaussian width of a diffraction-limited spot that is well samp
 
 
 class Noise(NamedTuple):
-    """Its variance, as a positive number or map, and its autocorrelation."""
+    """The variance of noise, as a positive number or map, and its autocorrelation."""
 
     variance: float | Array
     autocorrelation: NDArray[Any]
@@ -38,5 +38,5 @@ class Noise(NamedTuple):
 
     @property
     def share_in_spot(self) -> float:
-        """The share of its standard deviation that such a blur leaves."""
+        """The share of the standard deviation that a blur as wide as a spot leaves."""
         return math.sqrt(self.graininess / (4 * math.pi)) / SPOT

@@ -10,9 +10,9 @@ from ...backend.memory import Array, module_of, on_gpu
 
 Box = tuple[range, ...]  # It may reach beyond the image.
 _Made = TypeVar("_Made")
-_PIECES_PER_TURN = 8  # For each thread. What is made of them waits in memory until the turn ends.
+_PIECES_PER_TURN = 8  # Each thread's results wait in memory until it has made this many.
 _STRIP_PIXELS = 70_000
-_FEWEST_ROWS = 96  # In a strip of a wide image, whose margins would otherwise be most of it.
+_FEWEST_ROWS = 96  # A strip with fewer rows would consist mostly of its margins.
 _GPU_FACTOR = 64  # A GPU needs pieces this much larger than a cache's to be busy.
 
 

@@ -15,8 +15,8 @@ from .noise import Noise
 from .pieces import Box, add_inside, each_made, mirrored, piece_size
 from .smooth_step import smooth_step
 
-_COEFFICIENTS = 700_000  # In a piece. Products of this size also stay on one thread of BLAS.
-_PIVOT = 0.25  # In cycles a pixel.
+_COEFFICIENTS = 700_000  # A piece has this many, which also keeps BLAS on one thread.
+_PIVOT = 0.25  # The frequency, in cycles a pixel, about which a rule tilts.
 _LOWEST = 0.04  # Below this frequency, a rule tilts no further.
 _CERTAIN = 1e4  # A power this far above the noise is kept whole. Its eighth power is finite.
 

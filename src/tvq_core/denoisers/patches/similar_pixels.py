@@ -13,8 +13,8 @@ from ...backend.memory import Array, module_of
 from .noise import Noise
 from .pieces import Box, by_strips, grown, mirrored
 
-RADIUS = 5  # Of the disc that is searched, in pixels.
-_MARGIN = RADIUS + 1  # With half a patch.
+RADIUS = 5  # The radius of the disc that is searched, in pixels.
+_MARGIN = RADIUS + 1  # The search reaches half a patch beyond the disc.
 _PATCH_PIXELS = 9
 # `benchmarks/refit_patches.py` refits these two.
 _UNLIKE = 2.73  # The mean squared difference, over the variance, at which a patch stops counting.

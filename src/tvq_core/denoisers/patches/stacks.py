@@ -17,7 +17,7 @@ from .stages import Settings, denoised
 HOP = 8  # Every window advances by a divisor of this.
 # From further away, in pixels, about a thousandth of the noise comes through.
 SUPPORT = 40
-SUPPORT_ACROSS = 16  # The same from other planes.
+SUPPORT_ACROSS = 16  # The support across the planes.
 _UNEXPLAINED = 4.5  # In standard deviations, which noise reaches at one pixel in 150,000.
 _ECHO = 5  # The side of the box around such a place, in which planes stay apart.
 _APART = Window(1, 1)

@@ -25,21 +25,21 @@ class Settings(NamedTuple):
     """How the stages shrink, and how they are blended."""
 
     threshold: float  # The power, over the noise's, of a wave that the first stage halves.
-    tilt: float  # The power of the frequency with which that rises.
-    smoothed_share: float  # Of the first stage in what is averaged. The rest is the noisy image.
-    pilot_share: float  # Of the second stage in the pilot. The rest is the first.
+    tilt: float  # The threshold rises with the frequency to this power.
+    smoothed_share: float  # The first stage's share, beside the noisy image, in what is averaged.
+    pilot_share: float  # The second stage's share, beside the first's, in the pilot.
     wiener_half: float  # The pilot's power, over the noise's, of a wave that the third halves.
-    final_share: float  # Of the second stage in the result's fine detail. The rest is the third.
+    final_share: float  # The second stage's share, beside the third's, in the result's fine detail.
 
     @classmethod
     def at(cls, softness: float) -> "Settings":
-        """Return those for photographs at 0, for what a microscope blurred at 1, or between."""
+        """Return the settings for a softness, from 0 for photographs to 1 for micrographs."""
         pairs = zip(CRISP, SOFT, strict=True)
         return cls(*(crisp + softness * (soft - crisp) for crisp, soft in pairs))
 
     @property
     def first_rule(self) -> Rule:
-        """That of the first stage, which is nearly a threshold."""
+        """The rule of the first stage, which is nearly a threshold."""
         return Rule(self.threshold, 8, self.tilt)
 
 

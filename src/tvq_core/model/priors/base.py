@@ -73,7 +73,7 @@ class Calibration(NamedTuple):
     noise_slope: float  # The gradient that noise typically has.
     shape: tuple[int, ...]  # The lengths of the solver's axes of space.
     layout: ItemLayout
-    autocorrelations: Sequence[NDArray[Any]] = ()  # Of each channel's noise, if they are known.
+    autocorrelations: Sequence[NDArray[Any]] = ()  # One for each channel's noise, if known.
 
 
 class Footprint(NamedTuple):
@@ -200,10 +200,6 @@ class DifferencePrior(Prior):
     @abstractmethod
     def _penalty(self, geometry: Geometry) -> Penalty:
         """Spell the prior out for one image."""
-
-    def _knee(self, penalty: Penalty) -> float:
-        """Return the length below which its power is rounded to a parabola."""
-        return 0.0
 
     @property
     def _keeps_range(self) -> bool:

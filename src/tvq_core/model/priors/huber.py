@@ -1,7 +1,7 @@
 """Total variation with its corner rounded off."""
 
 from dataclasses import dataclass, field, replace
-from typing import Self, cast
+from typing import Self
 
 from ... import checks
 from .along_axes import AlongAxes
@@ -40,9 +40,6 @@ class Huber(AlongAxes, DifferencePrior):
 
     def _completed(self, calibration: Calibration) -> Self:
         return replace(self, delta=self.delta or 0.2 * calibration.noise_slope)
-
-    def _knee(self, penalty: Penalty) -> float:
-        return float(cast(RoundedNorm, penalty.potential).delta)
 
     def _penalty(self, geometry: Geometry) -> Penalty:
         assert self.delta is not None

@@ -16,7 +16,7 @@ from .base import DirectPrior, Footprint, Proximal
 from .thresholding import Threshold
 
 _SAMPLES_AT_ONCE = 500_000  # Bounds the memory of the small matrices.
-_LARGE_OFFSET = 1e3  # Times the range of the image.
+_LARGE_OFFSET = 1e3  # An offset of so many times the image's range needs the exact SVD.
 
 
 @dataclass(frozen=True, repr=False)

@@ -10,7 +10,7 @@ from .potentials import lq_potential
 
 
 class Threshold:
-    """For real arrays of the type of `like`. A map of weights has one for each coefficient."""
+    """Shrinks real arrays of the type of `like`, by one weight or by one for each coefficient."""
 
     def __init__(self, q: float, weight: float | Array, like: Array) -> None:
         xp, dtype, zero = module_of(like), like.dtype, np.uint64(0)

@@ -16,6 +16,7 @@ from ...model.fidelities import L2, Poisson
 from ...model.operators.differences import Differences
 from ...model.priors import VariableTV
 from ...model.priors.base import DifferencePrior, Geometry
+from ...model.priors.potentials import RoundedNorm
 from ..problem import Problem, Solution, Stopping, Watcher
 from .conjugate_gradients import conjugate_gradients
 from .loop import iterate
@@ -160,7 +161,7 @@ class Norms:
         if isinstance(prior, VariableTV):
             exponent = problem.exponents[0].astype(float)
             weight = weight * penalty.scale ** (exponent - 1)
-        knee = prior._knee(penalty)
+        knee = float(penalty.potential.delta) if isinstance(penalty.potential, RoundedNorm) else 0.0
         norms, shift = [], self._count - self._measured
         for group in penalty.groups:
             components = [

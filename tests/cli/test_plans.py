@@ -146,7 +146,7 @@ def test_a_plan_that_cannot_be_followed_is_one_line(options, cause, capsys):
 
 
 def test_a_plan_that_is_too_large_or_holds_code_is_left_out(capsys):
-    np.save("weights.npy", np.random.default_rng(0).random((120, 120)))
+    np.save("weights.npy", np.random.default_rng(0).random((300, 300)))
     assert run("denoise weights.npy out.tif --weight weights.npy") == 0
     assert run("denoise weights.npy again.tif --plan out.tif") == 1
     assert "too large for a note" in capsys.readouterr().err
@@ -185,3 +185,12 @@ def test_a_resumed_job_follows_its_stored_plan(command, monkeypatch, capsys):
     assert run(f"{name} in.zarr out.zarr {options}") == 0
     assert "anew" not in capsys.readouterr().err
     assert note_of(Path("out.zarr"))["plan"] == job["plan"]
+
+
+@pytest.mark.parametrize("suffix", ["tif", "ome.tif", "ome.zarr", "nii.gz"])
+def test_the_long_plan_of_correlated_noise_is_noted(tmp_path, data_folder, suffix):
+    first, again = (str(tmp_path / f"{name}.{suffix}") for name in ("first", "again"))
+    stack = str(data_folder / "vendors/widefield.dv")
+    assert main(["denoise", stack, first]) == 0
+    assert main(["denoise", stack, again, "--plan", first]) == 0
+    np.testing.assert_array_equal(*(tvq.io.read_image(path).data for path in (first, again)))

@@ -23,7 +23,7 @@ from ..io.record import resized, with_note
 from ..io.writing import check_output, claimed, write_record
 from ..pipeline.plan import Plan
 from ..result import Callback, Progress
-from .plans import plan_entry
+from .plans import LONGEST_IN_JPEG, plan_entry
 
 # The keywords that a resumed job takes from its plan, where they stand with their gaps filled.
 _IN_PLAN = {
@@ -158,7 +158,9 @@ class Job:
 
     def note(self, plan: Plan | None) -> dict[str, Any]:
         """Return the note on how the output was made."""
-        return how_made(self.source, self.parameters) | plan_entry(plan)
+        is_jpeg = self.output.suffix.lower() in (".jpg", ".jpeg")
+        entry = plan_entry(plan, LONGEST_IN_JPEG) if is_jpeg else plan_entry(plan)
+        return how_made(self.source, self.parameters) | entry
 
     def _begun_plan(self) -> Plan | None:
         """Return the plan of an unfinished job with the same parameters and inputs, if any."""

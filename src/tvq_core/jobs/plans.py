@@ -14,16 +14,17 @@ from ..io.text import decoded
 from ..model.priors.variable_tv import exponent_of
 from ..pipeline.plan import Plan
 
-_LONGEST_IN_NOTE = 2**15  # In characters. A JPEG file's comment holds twice as many.
+_LONGEST_IN_NOTE = 2**19  # In characters. Pillow reads twice as many from a PNG file.
+LONGEST_IN_JPEG = 2**15  # Its comment holds twice as many.
 
 
-def plan_entry(plan: Plan | None, longest: float = _LONGEST_IN_NOTE) -> dict[str, Any]:
+def plan_entry(plan: Plan | None, longest: int = _LONGEST_IN_NOTE) -> dict[str, Any]:
     """Return what a note says of a plan, in JSON's types: the plan, or why it is left out."""
     if plan is None:
         return {}
-    too_large = {"plan_left_out": "It has a map that is too large for a note."}
+    too_large = {"plan_left_out": "It is too large for a note."}
     # Packing a map only to find it too large would read all of a lazy one.
-    if max(getattr(each, "size", 0) for each in _maps(plan)) > 2 * longest:
+    if max(getattr(each, "size", 0) for each in _maps(plan)) > longest // 8:
         return too_large
     try:
         text = plan.to_json()

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import checks
+from ..auto.noise import NoiseCurve
 from ..auto.weight_rules import WeightRule
 from ..backend.arrays import as_numbers
 from ..backend.memory import to_host
@@ -116,7 +117,9 @@ class Plan:
         settled = {"strength": checks.number("strength", self.strength, 0)}
         names = "exact", "bounds", "tol", "max_iter", "corrections", "layout", "options"
         settled |= {name: _plain(getattr(self, name)) for name in names}
-        if not (self.weight is None or isinstance(self.weight, WeightRule) or self._has_map):
+        if isinstance(self.weight, WeightRule):
+            settled["weight"] = _plain(self.weight)
+        elif not (self.weight is None or self._has_map):
             settled["weight"] = checks.number("weight", _plain(self.weight), 0)
         for name, value in settled.items():
             object.__setattr__(self, name, value)
@@ -202,7 +205,9 @@ def _on_host(weight: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     """Return a value with tuples and Python's own numbers in the place of lists and of NumPy's."""
-    if isinstance(value, Layout | Options | Correction):
+    if isinstance(value, NoiseCurve):  # Only a prior needs the spectrum, and holds it itself.
+        return replace(value, autocorrelation=())
+    if isinstance(value, Layout | Options | Correction | WeightRule):
         return type(value)(**{name: _plain(each) for name, each in vars(value).items()})
     if hasattr(value, "tolist"):
         value = value.tolist()

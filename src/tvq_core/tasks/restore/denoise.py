@@ -192,14 +192,14 @@ class _DenoisingTask(ImageTask):
         if correction := plan._correction(HotPixels):
             if image.dtype.kind == "c":
                 raise InputError("Hot pixels are filled in real data alone. Pass abs(image).")
-            self._curves = correction.noise or fit_curves(samples, spatial)
-            check_channel_count(self._curves, samples, spatial)
-            plan = plan._with_correction(HotPixels(self._curves))
+            if plan.weight is None or not correction.noise:
+                self._curves = fit_curves(samples, spatial)
+            curves = correction.noise or self._curves
+            check_channel_count(curves, samples, spatial)
+            plan = plan._with_correction(HotPixels(curves))
             sensor = plane or plane_of(samples.shape[-spatial:])
             if hot_pixels.has_room(samples.shape[-spatial:], sensor):
-                samples, self._hot_pixels = hot_pixels.filled(
-                    samples, spatial, sensor, self._curves
-                )
+                samples, self._hot_pixels = hot_pixels.filled(samples, spatial, sensor, curves)
         super().__init__(samples, axes, plan, context, chooser=self._choose)
 
     def result(self, state: Problem, plan: Plan, solution: Solution) -> Result:

@@ -19,7 +19,7 @@ def inverse_laplacian(rhs: Array, spacing: Sequence[float]) -> Array:
         along_axis = -((2 * np.sin(np.pi * np.arange(length) / (2 * length)) / step) ** 2)
         later_axes = (1,) * (rhs.ndim - 1 - axis)
         eigenvalues = eigenvalues + xp.asarray(along_axis.reshape(length, *later_axes))
-    eigenvalues[(0,) * rhs.ndim] = np.inf  # That of the mean is zero. This leaves the mean out.
+    eigenvalues[(0,) * rhs.ndim] = np.inf  # This leaves out the mean, whose eigenvalue is zero.
     spectrum = transformed("dctn", rhs)
     spectrum /= eigenvalues
     return transformed("idctn", spectrum, overwrite_x=True)

@@ -86,7 +86,7 @@ def fits(problem: Problem) -> bool:
     (_, prior), *others = problem.prior._terms
     if not problem.data_term.is_direct or others or not isinstance(prior, DifferencePrior):
         return False
-    # Its way to settle a nonconvex prior needs a convex fidelity that pulls.
+    # A nonconvex prior settles only against a convex fidelity that pulls, as exact data does not.
     return problem.data_term.fidelity._degree >= 1 and (
         prior._convex or not problem.data_term.exact
     )

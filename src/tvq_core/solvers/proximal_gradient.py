@@ -65,7 +65,7 @@ def _default_rules(split: Splitting) -> list[Rule[Iterates]]:
     """Return when to stop if the caller gave no tolerance."""
     problem = split.problem
     typical = math.sqrt(squared_norm(split.start) / split.start.size) or 1.0
-    if problem.prior._holds(PlugAndPlay):  # Its iterates never quite come to rest.
+    if problem.prior._holds(PlugAndPlay):  # A denoiser's iterates never quite come to rest.
         noise = max(term.typical_weight for term in split.terms)
         return [SmallChange(max(_FILTER_REST * noise / typical, _TIGHTEST), _LEAST_ITERATIONS)]
     if problem.data_term.is_kspace:

@@ -81,7 +81,7 @@ def test_every_solver_follows_the_l1_penalty():
     assert error(general, lean) < 0.2 * error(without, lean)
 
 
-@pytest.mark.parametrize("prior", [tvq.TV(), tvq.Hessian(), 2 * tvq.TV() + 0.1 * tvq.Hessian()])
+@pytest.mark.parametrize("prior", [tvq.TV(), tvq.Huber(), 2 * tvq.TV() + 0.1 * tvq.Hessian()])
 def test_a_named_prior_gets_the_narrow_margin_and_its_own_minimum(prior):
     image, psf = IMAGE[6:14, 20:44, 20:44], tvq.psf.gaussian((0.8, 1, 1))
     lean = tvq.deconvolve(image, psf, prior, weight=0.2, spacing=VOXEL)
@@ -97,6 +97,7 @@ def test_a_named_prior_gets_the_narrow_margin_and_its_own_minimum(prior):
         {"prior": tvq.TV(q=0.5)},
         {"prior": tvq.TV(axes=0)},
         {"prior": tvq.TV() + tvq.Wavelet()},
+        {"prior": tvq.TV() + tvq.Huber(1.0)},
         {"fidelity": tvq.L1()},
         {"solver": tvq.solvers.PrimalDual()},
     ],

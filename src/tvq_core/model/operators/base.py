@@ -24,7 +24,7 @@ class Operator(ABC):
     Attributes
     ----------
     shape
-        That of one channel of the image, with any margin that is solved for but not shown.
+        The shape of one channel of the image, with any margin that is solved for but not shown.
     keeps_constants
         Whether a constant image gives that constant in every sample.
     column_norm

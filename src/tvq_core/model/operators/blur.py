@@ -15,7 +15,7 @@ from .fourier import Basis
 _WHOLE_MARGIN = 16  # A PSF that reaches no further always gets all of its margin.
 # On simulated widefield stacks, a margin of 12 voxels loses 0.05 dB to the whole, and 8 lose 0.3.
 _NARROW_MARGIN = 12
-_NARROW_WIDTHS = 3  # The same in full widths at half maximum, for a PSF that is sampled finely.
+_NARROW_WIDTHS = 3  # A finely sampled PSF's narrow margin, in full widths at half maximum.
 
 
 class Blur(Operator):

@@ -23,7 +23,8 @@ def filters_of(name: str) -> NDArray[Any] | None:
     """Return an orthogonal wavelet's low and high pass as (tap, 2), or else ``None``."""
     import pywt
 
-    if name not in pywt.wavelist(kind="discrete") or name == "dmey":  # That one is only nearly so.
+    # The discrete Meyer wavelet is only nearly orthogonal.
+    if name not in pywt.wavelist(kind="discrete") or name == "dmey":
         return None
     wavelet = pywt.Wavelet(name)
     return np.array([wavelet.dec_lo, wavelet.dec_hi]).T if wavelet.orthogonal else None

@@ -17,7 +17,7 @@ from ...backend.memory import Array, module_of
 
 
 class Window(NamedTuple):
-    """A Hann window of `size` pixels, which advances by `hop`. That divides the size."""
+    """A Hann window of `size` pixels, which advances by a `hop` that divides its size."""
 
     size: int
     hop: int
@@ -30,7 +30,7 @@ class Window(NamedTuple):
 
     @property
     def dual_taper(self) -> NDArray[Any]:
-        """Those of the way back, with which all windows add up to the image."""
+        """The values of the synthesis window, with which all windows add up to the image."""
         overlap = (self._sine * self.taper).reshape(-1, self.hop).sum(axis=0)
         return np.asarray(self._sine / np.tile(overlap, self.size // self.hop))
 
@@ -130,7 +130,7 @@ def _matrices(window: Window, is_first: bool) -> tuple[NDArray[Any], NDArray[Any
     waves = np.exp(-2j * np.pi / size * np.outer(frequencies, np.arange(size)))
     if is_first:
         there = np.concatenate([waves.real, waves.imag])
-        copies = np.where(2 * frequencies % size, 2, 1)  # Those left out mirror these.
+        copies = np.where(2 * frequencies % size, 2, 1)  # Count the mirrored half as well.
         back = there.T * np.tile(copies, 2)
     else:
         real = np.stack([waves.real, -waves.imag], axis=-1).reshape(size, -1)

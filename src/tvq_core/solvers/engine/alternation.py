@@ -1,8 +1,8 @@
 """The iteration of ADMM in its primal-dual form, and the rules for its steps.
 
 Each term takes a step of its dual. The image then descends along their adjoints, divided at each
-frequency by the terms' curvatures. Those are of periodic differences, while the prior's own stop
-at the border, which is the same as leaving the differences that wrap around unshrunk.
+frequency by the terms' curvatures. The curvatures assume periodic differences. The prior's own
+stop at the border, which is the same as leaving the differences that wrap around unshrunk.
 
 `Alternation` takes any problem. `StackAlternation` runs the same iteration on a blurred stack, in
 less time and memory.
@@ -33,8 +33,7 @@ _TIGHTEST = 4e-6  # The relative change at which any run ends.
 _CHANGE = 1e-2  # The relative change below which the energy is looked at.
 _LEVEL = 6e-3  # The relative change of the energy that counts as level.
 _LARGE = 48_000  # The number of samples from which `_CHANGE` and `_LEVEL` hold in full.
-# The relative change at which a stack with an L1 penalty ends. Its energy is never looked at.
-_L1_CHANGE = 2e-2
+_L1_CHANGE = 2e-2  # The relative change at which a stack with an L1 penalty ends.
 _THRESHOLD = 0.05  # A convex problem's first threshold, as a share of the image's peak.
 
 

@@ -12,8 +12,8 @@ from .loop import Algorithm
 from .run import Run
 from .step_sizes import Steps
 
-# These were chosen by trial, on the pictures that `benchmarks/zoom.py` marks as fitted.
-_ITERATIONS = 16  # In a round.
+# The constants were chosen by trial, on the pictures that `benchmarks/zoom.py` marks as fitted.
+_ITERATIONS = 16  # Primal-dual iterations in each round.
 _THRESHOLD = 0.03  # The weight of a round's denoising, as a share of the samples' range.
 _STEP = 0.2
 _RELAXATION = 1.75

@@ -28,7 +28,7 @@ class Cancelled(Exception):
 
 
 def launcher_for(model: Model, grid: Grid) -> "CpuLauncher | CudaLauncher":
-    """Return the launcher of the grid's device. That of the CPU imports Numba."""
+    """Return the launcher of the grid's device. The CPU's launcher imports Numba."""
     if grid.xp is np:
         from ...backend.kernels.cpu import CpuLauncher
 

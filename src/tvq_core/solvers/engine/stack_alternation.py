@@ -16,7 +16,7 @@ from ...backend.kernels.threads import in_pieces
 from ...backend.memory import Array, module_of, to_host
 from ...model.fidelities import Fidelity
 from ...model.operators.blur import Blur
-from ...model.priors import TV, Hessian, Prior
+from ...model.priors import TV, Hessian, Huber, Prior
 from ...model.priors.sums import Joined
 from ..problem import Problem, Solution
 from .fit import Fit
@@ -32,9 +32,14 @@ _REPORT_EVERY = 4  # A report costs most of an iteration.
 
 
 def suits_stack(prior: Prior, fidelity: Fidelity) -> bool:
-    """Return whether the steps suit a fidelity, and the terms of a prior can be `Joined`."""
+    """Return whether the fixed steps suit a model, and the terms of its prior can be `Joined`.
+
+    They do not suit `TGV`, whose auxiliary unknowns converge much faster with steps that adapt.
+    """
     terms = prior._priors
-    are_norms = all(isinstance(term, TV | Hessian) and term.axes is None for term in terms)
+    # Joined terms share one potential, so `Huber` has to stand alone.
+    kinds = (TV, Hessian, Huber) if len(terms) == 1 else (TV, Hessian)
+    are_norms = all(isinstance(term, kinds) and term.axes is None for term in terms)
     are_alike = len({(term.coupling, term.mix) for term in terms}) == 1
     return are_norms and are_alike and prior._convex and not fidelity._resists_outliers
 

@@ -10,7 +10,7 @@ from ..problem import Problem, Solution, Solver, Stopping, Watcher
 from .smoothing import Smoothing
 
 _FIRST = 0.1  # The smoothing at first, in the scale of the image. By trial.
-_FALL = 0.4  # Its factor from one stage to the next. By trial.
+_FALL = 0.4  # The factor on the smoothing from one stage to the next. By trial.
 _MOST_INNER = 40  # Conjugate-gradient iterations for one step.
 
 

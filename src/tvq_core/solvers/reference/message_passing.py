@@ -21,7 +21,7 @@ from ...backend.kernels.pixels import run_loops
 from ...backend.memory import Array, module_of, to_host
 from .cliques import Lattice
 
-_WORK_PER_REPORT = 500_000_000  # In entries of the tables. That takes about a tenth of a second.
+_WORK_PER_REPORT = 500_000_000  # The entries of tables that take about a tenth of a second.
 
 
 class _Sweep(NamedTuple):

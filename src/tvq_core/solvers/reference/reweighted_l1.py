@@ -17,10 +17,10 @@ from ..engine.terms import DifferenceTerm
 from ..problem import Problem, Solution, Solver, Stopping, Watcher
 from ..proximal_gradient import accelerated_iterates, handles
 
-# What is added to a slope, as a share of the image's peak.
+# The first and the last ε that is added to a slope, as a share of the image's peak.
 _FIRST = 0.3
 _LAST = 1e-6
-_FALL = 0.6  # Its factor from one reweighting to the next.
+_FALL = 0.6  # The factor on ε from one reweighting to the next.
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .smoothing import Smoothing
 
 _SOFTEST = 0.98  # At one, the Hessian of a problem without least squares can be singular.
 _FIRST = 0.1  # The knee of the smoothing at first, in the scale of the image. By trial.
-_FALL = 0.5  # Its factor from one stage to the next.
+_FALL = 0.5  # The factor on the knee from one stage to the next.
 _ARMIJO = 0.1  # The share of the predicted fall in energy that a step must bring.
 _MOST_INNER = 100  # Conjugate-gradient iterations for one step.
 

@@ -29,9 +29,9 @@ class Acquisition:
     shape
         What the encoded axes are cropped to at the end.
     slice_axis
-        That of the coil images which `in_slices` made a batch axis, if any.
+        The axis of the coil images that `in_slices` made a batch axis, if any.
     xp
-        The array module of its scans. That of `kspace` may differ.
+        The array module of its scans, which may differ from the one that holds `kspace`.
     """
 
     def __init__(

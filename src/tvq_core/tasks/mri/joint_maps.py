@@ -15,12 +15,12 @@ from ...model.operators.fourier import central_block, centred_fft, fft
 from ...solvers.engine.conjugate_gradients import conjugate_gradients
 from .scans import Scan
 
-_SIDE = 64  # Of the image that is fitted, in pixels. A volume's is half of that.
-# A map's waves are damped by a power of their frequency. These two were chosen by trial.
-_WAVES = 3.0  # The cycles across the field of view at which that sets in.
+_SIDE = 64  # The side of the image that is fitted, in pixels. A volume gets half as many.
+# A map's waves are damped by a power of their frequency. Both constants were chosen by trial.
+_WAVES = 3.0  # The cycles across the field of view at which the damping sets in.
 _ORDER = 3
 _NEWTON_STEPS = 13
-_LOOSENING = 0.33  # Of the regularization, at each step.
+_LOOSENING = 0.33  # The factor on the regularization at each Newton step.
 _INNER_ITERATIONS = 60
 _INNER_TOLERANCE = 0.05
 

@@ -16,9 +16,9 @@ WAVELETS = Wavelet("haar", levels=2) + Wavelet("db2", levels=2)
 _FEWEST_FRAMES = 6  # Fewer have too little in common for a low rank to beat the wavelets.
 _RANK_Q = 0.5
 _BLOCKS = {1: 64, 2: 8, 3: 4}  # By the number of encoded axes: 64 pixels each.
-# These two were chosen from a grid, which `shares` in `benchmarks/mri_series.py` repeats.
-_RANK_SHARE = 0.75  # Of the largest singular value of a block of noise.
-_WAVELET_SHARE = 0.8  # Of the threshold that a still image would get.
+# The two shares were chosen from a grid, which `shares` in `benchmarks/mri_series.py` repeats.
+_RANK_SHARE = 0.75  # The rank's threshold, over the largest singular value of a block of noise.
+_WAVELET_SHARE = 0.8  # The wavelet's threshold, over the one that a still image would get.
 
 _FOLD = 0.5  # The least height of a copy of the object, for sampling to count as regular.
 _UNFOLDING_Q = 0.7

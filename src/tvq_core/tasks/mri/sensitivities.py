@@ -22,9 +22,11 @@ from .virtual_coils import transformed
 
 _CENTRE = 24
 _NARROW = 9  # With fewer central lines, a joint fit gains about a decibel over ESPIRiT.
-_FEWEST_LINES = 3  # Central ones, from which maps can be fitted together with the image.
-_SURE_SIDE = 7  # Along a trajectory, those maps are in doubt unless so many central cells
-_SURE_COVERAGE = 0.8  # are sampled to this share.
+_FEWEST_LINES = 3  # The central lines that are needed to fit maps together with the image.
+# Along a trajectory, fitted maps are in doubt unless a central block of this side is sampled to
+# this share.
+_TRUSTED_SIDE = 7
+_TRUSTED_COVERAGE = 0.8
 
 
 class Sensitivities:
@@ -33,7 +35,8 @@ class Sensitivities:
     Attributes
     ----------
     leaders
-        For each batch axis, by its place among them, whose items share maps: that which leads.
+        For each batch axis whose items share maps, by its place among the batch axes, the item
+        that gives the maps.
     stand_in
         The acquisition that has those items, if this one is but a part of a larger one.
     """
@@ -177,7 +180,7 @@ def _check_central_lines(scan: Scan) -> None:
                 "wide. Pass maps, or a reference scan as calibration, or shared_axes if another "
                 "echo has a centre; and check coil_axis."
             )
-    elif (coverage := scan.central_coverage(_SURE_SIDE)) < _SURE_COVERAGE:
+    elif (coverage := scan.central_coverage(_TRUSTED_SIDE)) < _TRUSTED_COVERAGE:
         warn(
             f"The trajectory covers only {coverage:.0%} of the centre of k-space, so the coil maps "
             "are uncertain, and the image may show swirls or shading. Pass maps, or a reference "

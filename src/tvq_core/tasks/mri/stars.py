@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...backend.memory import Array, module_of
 
-_ROUNDING = 1e-2  # Of a cell of the grid.
+_ROUNDING = 1e-2  # The error that a position may have, in cells of the grid.
 _FULL = 0.9  # The least share of its partitions that a stack has. Fewer need a prior across slices.
 
 

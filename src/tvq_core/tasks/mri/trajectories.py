@@ -95,7 +95,7 @@ def _rescaling(trajectory: NDArray[Any]) -> str:
 
 
 def _wrong_units(trajectory: NDArray[Any], units: str, shape: Any) -> str:
-    """Return what is wrong with a trajectory's extent, and a mend that gives the right image."""
+    """Return what is wrong with a trajectory's extent, and a remedy that gives the right image."""
     reach, likely = float(abs(trajectory).max()), likely_units(trajectory)
     edge: dict[str, str] = dict(zip(UNITS, ("±0.5", "±π", "±N/2"), strict=True))
     fault = f"trajectory reaches {reach:g}, but in {units} the edge of k-space is {edge[units]}."

@@ -10,6 +10,7 @@ import pytest
 from scipy import ndimage
 
 import tvq_core as tvq
+from tests.crystals import grains
 from tvq_core import dti, fields, hdr, labeling, mri, tomography
 
 RANDOM = np.random.default_rng(0)
@@ -40,6 +41,7 @@ CALLS = {
     "mri": partial(mri.reconstruct, KSPACE),
     "dti": partial(dti.fit, DWI, BVALS, BVECS),
     "field": partial(fields.regularize, RANDOM.normal(1, 0.2, (20, 20)), fields.Circle()),
+    "crystals": partial(fields.regularize, grains()[1], fields.SO(symmetry="m-3m")),
     "segment": partial(labeling.segment, NOISY),
     "hdr": partial(hdr.compress, NOISY**2),
 }

@@ -1,5 +1,7 @@
 """Crystal orientations, whose settings are equivalent, and their files."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -24,6 +26,13 @@ def test_noise_falls_and_a_low_boundary_survives(group):
     step = np.median(angles(found[is_wide, 27], found[is_wide, 28], group))
     assert step == pytest.approx(2, abs=0.4)
     assert angles(found, noisy, "-1").max() < 3  # Each is in the setting that it came in.
+
+
+def test_a_priors_axes_are_those_of_the_map():
+    regularize = partial(fields.regularize, manifold=fields.SO(symmetry="m-3m"), weight=0.02)
+    counted, from_the_end = (regularize(NOISY, prior=tvq.TV(axes=axis)) for axis in (1, -1))
+    np.testing.assert_array_equal(counted.image, from_the_end.image)
+    assert counted.prior == counted.plan.prior == tvq.TV(axes=1)
 
 
 def test_phases_never_mix_and_gaps_are_filled_from_their_own():

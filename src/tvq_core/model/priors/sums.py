@@ -1,5 +1,6 @@
 """Sums of priors, as ``+`` and ``*`` make them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self, cast
@@ -58,7 +59,8 @@ class Sum(Prior):
 
     def _footprint(self, dimensions: int) -> Footprint:
         each = [prior._footprint(dimensions) for prior in self._priors]
-        return Footprint(sum(one.planes for one in each), max(one.support for one in each))
+        planes, supports, periods = zip(*each, strict=True)
+        return Footprint(sum(planes), max(supports), math.lcm(*periods))
 
     def _split(self, channels: int) -> list[tuple[slice, Self]]:
         if len(parts := super()._split(channels)) == 1:

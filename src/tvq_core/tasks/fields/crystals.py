@@ -12,6 +12,7 @@ from ...backend.memory import Array, module_of, move, to_host
 from ...errors import InputError
 from ...model.manifolds import SO
 from ...model.priors import TV
+from ...model.priors.along_axes import shifted
 from ...pipeline import arguments, manifold_checks
 from ...pipeline.driver import run
 from ...pipeline.options import FieldOptions
@@ -74,7 +75,7 @@ def regularize_crystals(
     masks = np.stack([colours == colour for colour in range(1, colours.max() + 1)])
     aligned = np.where(known[..., None, None], filled @ settings, np.nan)
     prior = _PRIOR if plan._is_open else plan.prior
-    stacked = replace(plan, prior=prior, options=FieldOptions(SO()))
+    stacked = replace(plan, prior=prior and shifted(prior, 1), options=FieldOptions(SO()))
     if plan._has_map:
         weights = to_host(arguments.check_weight(plan.weight, grid))
         stacked = replace(stacked, weight=np.broadcast_to(weights, masks.shape))
@@ -86,13 +87,12 @@ def regularize_crystals(
     image = given.copy()
     for grains, smooth in zip(masks, result.image, strict=True):
         image[grains] = smooth[grains] @ settings[grains].swapaxes(-2, -1)
-    home, weight = module_of(values), result.weight
+    home, weight, prior = module_of(values), result.weight, shifted(result.prior, -1)
+    chosen = replace(result.plan, prior=prior)
     if plan._has_map:
-        weight, result = (
-            np.asarray(weight)[0],
-            replace(result, plan=replace(result.plan, weight=plan.weight)),
-        )
-    return replace(result, image=move(image, home), weight=move(weight, home))
+        weight, chosen = np.asarray(weight)[0], replace(chosen, weight=plan.weight)
+    weight = move(weight, home)
+    return replace(result, image=move(image, home), prior=prior, weight=weight, plan=chosen)
 
 
 def _grown(

@@ -17,11 +17,19 @@ jobs:
         python: ["3.11", "3.14"]
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60
+    env:
+      NUMBA_CACHE_DIR: ${{ github.workspace }}/out/compiled
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
           python-version: ${{ matrix.python }}
+      # Compiling takes longer than the tests. An entry's name stands for its sources, so none is stale.
+      - uses: actions/cache@v4
+        with:
+          path: out/compiled
+          key: compiled-${{ matrix.os }}-${{ matrix.python }}-${{ github.sha }}
+          restore-keys: compiled-${{ matrix.os }}-${{ matrix.python }}-
       # napari's canvas needs OpenGL, which only the macOS runners have.
       - uses: pyvista/setup-headless-display-action@v3
         with:

@@ -1,12 +1,12 @@
 """Refit the constants of the automatic weights, and say whether that beats the present ones.
 
-Each group names its constants and its cases. A case returns a score in dB. Every third case is
-left out of the fit and reported apart. Nothing is written: copy a value only if it also wins there.
+Each group has its cases here, and its constants in tvq_core.auto.fitted. A case returns a score in
+dB. Every third case is left out of the fit and reported apart. Nothing is written: copy a value
+only if it also wins there.
 """
 
 import argparse
 import functools
-import importlib
 import itertools
 
 import numpy as np
@@ -15,6 +15,7 @@ from common import header, noisy, psnr, row
 from scipy.ndimage import gaussian_filter
 
 import tvq_core as tvq
+from tvq_core.auto import fitted
 from tvq_core.tasks.dti.phantom import curved_bundles
 
 STEPS = 1.3, 1.1  # The factors by which each constant is tried, up and down.
@@ -100,62 +101,49 @@ def outliers():
     return case, itertools.product(("camera", "coins"), (0.02, 0.3), (0, 0.05))
 
 
-# For each group of cases: the module in tvq_core, and the constants there.
-CONSTANTS = {
-    blur: ("tuning.inverse", "_BLUR_FACTOR _BLUR_WIDTH_POWER _BLUR_NOISE_POWER"),
-    rays: ("tuning.inverse", "_RAY_FACTOR _RAY_NOISE_POWER"),
-    mri: ("mri.weight", "_NOISE_FACTOR _SHARE_POWER _ALIASING_FACTOR"),
-    dti: ("dti.brain", "_FIRST_WEIGHT _WEIGHT _EDGE"),
-    stereo: (
-        "labeling.stereo",
-        "_DISORDER _DIFFERENCE _EDGE _POOL _STRAY_COST _UNSEEN _WEIGHT _LEAST_SHARE",
-    ),
-    colour: ("tuning.colour", "_CHROMA_POWER"),
-    outliers: ("tuning.outliers", "_CLUMPS _PER_SHARE _PER_ROUGHNESS"),
-}
+GROUPS = blur, rays, mri, dti, stereo, colour, outliers
 
 
 def mean_score(case, settings):
     return np.mean([case(*setting) for setting in settings])
 
 
-def descend(module, names, score):
+def descend(names, score):
     """Move each constant in turn for as long as that raises the score, and leave it there."""
     best = score()
     for step, name in itertools.product(STEPS, names):
         for factor in (step, 1 / step):
             while True:
-                value = getattr(module, name)
-                setattr(module, name, value * factor)
+                value = getattr(fitted, name)
+                setattr(fitted, name, value * factor)
                 if (found := score()) <= best + 0.002:
-                    setattr(module, name, value)
+                    setattr(fitted, name, value)
                     break
                 best = found
 
 
 def refit(group):
-    module_name, names = CONSTANTS[group][0], CONSTANTS[group][1].split()
-    module = importlib.import_module(f"tvq_core.{module_name}")
+    names = [name for name in vars(fitted) if name.startswith(f"{group.__name__.upper()}_")]
     case, settings = group()
     settings = list(settings)
     left_out = settings[2::3]
-    fitted = [setting for setting in settings if setting not in left_out]
-    present = {name: getattr(module, name) for name in names}
+    in_fit = [setting for setting in settings if setting not in left_out]
+    present = {name: getattr(fitted, name) for name in names}
 
     def report(label):
-        scores = (f"{mean_score(case, each):.2f}" for each in (fitted, left_out))
-        row(label, *(f"{getattr(module, name):.3g}" for name in names), *scores)
+        scores = (f"{mean_score(case, each):.2f}" for each in (in_fit, left_out))
+        row(label, *(f"{getattr(fitted, name):.3g}" for name in names), *scores)
 
     header(group.__name__, *names, "In the fit, dB", "Left out, dB")
     report("Present")
-    descend(module, names, functools.partial(mean_score, case, fitted))
+    descend(names, functools.partial(mean_score, case, in_fit))
     report("Refitted")
-    vars(module).update(present)
+    vars(fitted).update(present)
     print()
 
 
 if __name__ == "__main__":
-    groups = {group.__name__: group for group in CONSTANTS}
+    groups = {group.__name__: group for group in GROUPS}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", help=f"any of {', '.join(groups)} (default: all)")
     for group_name in parser.parse_args().groups or groups:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..backend.memory import module_of, to_host
+from . import fitted
 from .noise import NoiseCurve
 from .sampling import cut_patches
 
@@ -14,8 +15,6 @@ from .sampling import cut_patches
 # colours, so an image that looks like emitted light has to be nearly grey.
 _REFLECTED = 0.35
 _EMITTED = 0.85
-# Makes chroma count about twice in a typical photograph. `benchmarks/refit.py colour` refits it.
-_CHROMA_POWER = 0.18
 
 
 def colour_mix(
@@ -49,7 +48,9 @@ def colour_mix(
         return None
 
     variances, directions = np.linalg.eigh(edges)
-    gains = (variances[-1] / np.maximum(variances, 1e-3 * variances[-1])) ** _CHROMA_POWER
+    gains = (
+        variances[-1] / np.maximum(variances, 1e-3 * variances[-1])
+    ) ** fitted.COLOUR_CHROMA_POWER
     directions *= np.sign(directions[abs(directions).argmax(axis=0), range(3)])
     return np.asarray(gains * directions).T[::-1]
 

@@ -11,10 +11,10 @@ from ..backend.memory import Array, module_of, ndimage_of
 from ..solvers.engine.scaling import fill_holes, real_planes
 from .sampling import some_known
 
-_NARROW = 1.3  # In pixels: what is finer is noise.
-_WIDE = 4.0  # What is coarser is shading.
+_NARROW = 1.3  # Detail of fewer pixels than this is noise.
+_WIDE = 4.0  # Detail of more pixels than this is shading.
 _QUIET = 0.3  # The share of the pixels that is taken to hold no edge.
-_FAINTEST = 0.045  # Of the strongest edges.
+_FAINTEST = 0.045  # The faintest edge that counts, as a share of the strongest.
 
 
 def exponent_map(

@@ -1,8 +1,7 @@
 """Choose the weight for a field on a manifold.
 
 The noise is taken to be alike in all directions along the manifold, with a variance of
-``sigma**2`` over the pixel's precision. A weight is judged by how well it predicts samples that
-were held out.
+``sigma**2`` over the pixel's precision. A weight is chosen by cross-validation.
 """
 
 import functools
@@ -16,7 +15,6 @@ import numpy as np
 from ..backend.memory import Array, module_of, ndimage_of, to_host
 from ..backend.robust import deviation_of_vectors
 from ..model.priors import Prior
-from ..model.priors.base import Calibration
 from ..solvers.choice import fastest
 from ..solvers.engine.saddle import typical_precision
 from ..solvers.engine.scaling import fill_holes
@@ -24,19 +22,18 @@ from ..solvers.problem import Problem, TrialStopping
 from .cross_validation import CrossValidation
 from .sampling import Windows, draw
 from .search import KeepGoing, best_factor
-from .weights import USUAL_WEIGHT, finest_pixel
+from .weights import USUAL_WEIGHT, calibrated, finest_pixel
 
-_SAMPLES = 120_000  # Of all channels together, in the tiles that are tried.
+_SAMPLES = 120_000  # The number of samples in the tiles that are tried, over all channels.
 _STOPPING = TrialStopping(tol=4e-3, max_iter=400)
 _DENSE = 0.6  # With a smaller share of its pixels known, a field counts as sparse.
 _HELD_OUT = 0.2  # The share of the known pixels that cross-validation holds out.
-_SHARED = 1.25  # How much more than next neighbours the ones after differ, for shared noise.
-_SHARED_BOOST = 1.3
-_CLEAR_WIN = 1.005  # By this much, a later prior has to beat the one before it.
-_QUIET_SHARE = 0.1  # Of the pixels: the quietest, and the roughest, that are compared.
-_ROUGH = 0.2  # A mean squared step between unit vectors. Random ones have 2.
+_SHARED = 1.25  # For shared noise, pixels two apart differ so many times more than neighbours.
+_SHARED_BOOST = 1.3  # The factor on the weight that cross-validation finds for shared noise.
+_QUIET_SHARE = 0.1  # The share of the quietest pixels, and of the roughest, that are compared.
+_ROUGH = 0.2  # The least mean squared step between random unit vectors, which averages 2.
 _UNEVEN = 3.0  # How many times rougher than the quiet part the random one is, at least.
-_LEAST_NOISE = 1e-3  # Of the field's size. Holes need some weight, however clean the rest is.
+_LEAST_NOISE = 1e-3  # As a share of the field's size. Holes need some weight in a clean field too.
 
 
 def measure_noise(problem: Problem, dimension: int) -> tuple[float, int]:
@@ -106,10 +103,8 @@ def has_thin_tracts(problem: Problem, lag: int) -> bool:
 
 def completed(problem: Problem, sigma: float, dimension: int) -> Problem:
     """Set what the prior leaves at ``None``, from the noise."""
-    step = sigma * math.sqrt(dimension / typical_precision(problem)) or 1.0
-    shape = problem.data.shape[-problem.ndim :]
-    calibration = Calibration(step / finest_pixel(problem)[0], shape, problem.domain.layout)
-    return replace(problem, prior=problem.prior._completed(calibration))
+    step = sigma * math.sqrt(dimension / typical_precision(problem))
+    return replace(problem, prior=calibrated(problem.prior, problem, step))
 
 
 def guessed_weight(problem: Problem, sigma: float, dimension: int) -> float:
@@ -160,13 +155,13 @@ def tune(
     # Filling a hole smooths by itself, so in a dense field too low a weight would go unpunished.
     down, found = 9 if _is_sparse(sample) else 0 if is_shared else 2, list[tuple[float, float]]()
     for prior, guess in zip(priors, guesses, strict=True):
-        factor, least = best_factor(
+        factor, least_error = best_factor(
             functools.partial(error, prior, guess),
             lambda done: keep_going((len(found) + done) / len(priors)),
             down,
         )
-        found.append((least * _CLEAR_WIN ** len(found), guess * factor))
-    best = found.index(min(found))
+        found.append((least_error, guess * factor))
+    best = min(range(len(priors)), key=lambda index: found[index][0])
     # Some shared noise is still predicted, as if it were signal, which favours too low a weight.
     return priors[best], found[best][1] * (_SHARED_BOOST if is_shared else 1)
 

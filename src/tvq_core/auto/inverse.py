@@ -20,6 +20,7 @@ from ..model.priors import TV, Hessian, Prior
 from ..model.priors.base import Calibration
 from ..solvers.engine.scaling import fill_holes, real_planes
 from ..solvers.problem import Problem
+from . import fitted
 from .noise import Curves, fit_curves
 from .sampling import cut_patches, seeded_generator
 from .search import KeepGoing
@@ -32,16 +33,10 @@ from .weights import (
     finest_pixel,
 )
 
-_LEAST_NOISE = 2e-4  # Of the range. No model of a blur or of rays is more exact.
-_SAMPLES = 40_000  # That the mean slope is measured on.
-# The laws' constants are fitted to simulations. `benchmarks/refit.py blur rays` refits them.
-_BLUR_FACTOR = 0.67  # The multiple, where the noise is as large as the mean slope.
-_BLUR_WIDTH_POWER = 0.12  # That of the columns' length, which falls as the blur widens.
-_BLUR_NOISE_POWER = 0.6  # That of the noise over the mean slope.
+_LEAST_NOISE = 2e-4  # As a share of the range. No model of a blur or of rays is more exact.
+_SAMPLES = 40_000  # The number of samples that the mean slope is measured on.
 _FILTER_FACTOR = 0.7  # The noise that a filter is told, over that in the blurred image.
-_RAY_FACTOR = 0.48  # The same multiple, for rays.
-_RAY_NOISE_POWER = 0.41  # The same power, for rays.
-_MOST_FOR_RAYS = 2.5  # The largest multiple. For a blur it is one, as in denoising.
+_MOST_FOR_RAYS = 2.5  # The largest multiple of the noise for rays. For a blur it is one.
 
 
 def choose_for_operator(
@@ -79,12 +74,15 @@ def choose_for_operator(
 
 
 def _blur_law(noise_over_slope: float, column: float) -> float:
-    width = math.pow(column, _BLUR_WIDTH_POWER)
-    return min(_BLUR_FACTOR * width * math.pow(noise_over_slope, _BLUR_NOISE_POWER), 1)
+    width = math.pow(column, fitted.BLUR_WIDTH_POWER)
+    return min(fitted.BLUR_FACTOR * width * math.pow(noise_over_slope, fitted.BLUR_NOISE_POWER), 1)
 
 
 def _ray_law(noise_over_slope: float, column: float) -> float:
-    return min(_RAY_FACTOR * math.pow(noise_over_slope / column, _RAY_NOISE_POWER), _MOST_FOR_RAYS)
+    return min(
+        fitted.RAYS_FACTOR * math.pow(noise_over_slope / column, fitted.RAYS_NOISE_POWER),
+        _MOST_FOR_RAYS,
+    )
 
 
 def completed_exactly(problem: Problem, first: Callable[[], Array]) -> Problem:

@@ -24,8 +24,8 @@ from . import noise_spectrum
 from .blocks import Blocks, cut_blocks
 
 _FEWEST_FOR_SPECTRUM = 30  # Blocks. With fewer, the noise is taken to be white.
-_SLACK = 1.05  # Of a bound on the variance.
-_DARK = 0.2  # With less than this share of its variance at the floor, noise is that of photons.
+_SLACK = 1.05  # The factor by which the variance may exceed the spectrum's estimate of it.
+_DARK = 0.2  # Noise is shot noise if the darkest blocks have less than this share of its variance.
 _FLOOR = 0.02  # No intensity is given less than this share of the typical variance.
 
 

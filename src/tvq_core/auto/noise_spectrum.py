@@ -16,28 +16,26 @@ from numpy.typing import NDArray
 from ..backend.robust import robust_deviation
 from .blocks import Blocks, cosines
 
-SIDE = 16  # Of a block.
+SIDE = 16  # The side of a block, in pixels.
 _LAGS = 32  # The length of an autocorrelation along each axis.
-_FLAT_SHARE = 0.2  # Of the blocks.
-_LOW = 0.078  # In cycles a pixel. Lower frequencies tell how flat a block is, and are not fitted.
-_MIDDLE = 0.28  # Up to this frequency, the fluctuation between blocks is measured.
-_HIGH = 0.45  # And again from this one.
-# The fluctuation, as a multiple of that of Gaussian noise. `benchmarks/noise_model.py` prints the
-# estimates that follow from these three.
-_NOISE_FLUCTUATION = 1.3  # Real noise stays below this.
-_FINEST_FLUCTUATION = 2.2  # Up to this, the highest frequencies count as noise alone.
-_TEXTURE_FLUCTUATION = 1.2  # What fine texture adds to it at least, in quadrature.
-_LEAST_PURITY = 0.3  # However much the blocks fluctuate.
-# Between these correlations of neighbours, noise comes to resemble spots. At the next ones, it may
-# have these skews. All were chosen by trial.
-_GRAINY = 0.2, 0.35
-_TOLERATED_SKEW = (0.35, 0.6, 0.7), (0.6, 0.3, 0.2)
-_SHADING = 0.25, 0.5  # Between these multiples of its variance, a picture shows beside it.
-_CORNER = 0.88  # Of the highest frequency. Beyond it, even spots leave only the noise.
-_FAINT_POWER = 0.1  # Of the mean. Below it, the fit's errors count as absolute, not relative.
-# What it costs to call all the noise coloured, in the errors of one measured power.
-_RELUCTANCE = 0.7
-_RELUCTANCE_IF_WHITE = 30.0  # What is added to that, where it is all white so far.
+_FLAT_SHARE = 0.2  # The share of the blocks that count as the flattest.
+# Frequencies, in cycles a pixel.
+_LOW = 0.078  # Lower frequencies tell how flat a block is, and are not fitted.
+_MIDDLE = 0.28  # The end of the middle band, whose fluctuation between blocks tells texture.
+_HIGH = 0.45  # The start of the high band, whose fluctuation tells fine texture.
+# Fluctuations, as multiples of Gaussian noise's. `benchmarks/noise_model.py` shows their effect.
+_NOISE_FLUCTUATION = 1.3  # The most that real noise has in the middle band.
+_FINEST_FLUCTUATION = 2.2  # The most at which the high band counts as noise alone.
+_TEXTURE_FLUCTUATION = 1.2  # The least that texture adds to a fluctuation, in quadrature.
+_LEAST_PURITY = 0.3  # At least this share of the high band counts as noise.
+# What tells coloured noise from a crowd of spots, as chosen by trial.
+_GRAINY = 0.2, 0.35  # Between these correlations of neighbours, noise comes to resemble spots.
+_TOLERATED_SKEW = (0.35, 0.6, 0.7), (0.6, 0.3, 0.2)  # Correlations, and the noise's most skew.
+_SHADING = 0.25, 0.5  # Between these multiples of the grain's variance, a picture shows beside it.
+_CORNER = 0.88  # Beyond this share of the highest frequency, even spots leave only the noise.
+_FAINT_POWER = 0.1  # Below this share of the mean power, errors count as absolute, not relative.
+_COLOUR_PENALTY = 0.7  # The penalty for calling all noise coloured, in errors of a measured power.
+_PENALTY_IF_WHITE = 30.0  # The further penalty on coloured noise where the rest is white.
 _FIRM = 30.0  # The weight of an equation that has to hold.
 
 
@@ -91,7 +89,7 @@ def fit_spectrum(blocks: Blocks, relative_variance: NDArray[Any]) -> Spectrum:
     powers = cosine_power(shapes.autocorrelations, shape)
     middle_shares = (powers[:, middle] / measured[middle]).mean(axis=1)
     limit = shapes.is_coloured * middle_shares, share_of_noise(middle, _NOISE_FLUCTUATION)
-    error = math.sqrt(2 * shares @ shares)  # The relative one, of each measured power.
+    error = math.sqrt(2 * shares @ shares)  # The relative error of each measured power.
     noise = shapes.is_noise * _amounts(powers[:, fitted].T, measured[fitted], *limit, error)
     noise[0] += 1e-9  # Where nothing is taken for noise, that is white.
     shading = float((blocks.means / blocks.unit).var()) / unit
@@ -196,8 +194,8 @@ def _amounts(
         weights = 1 / (expected + _FAINT_POWER)
         # Where either would do, this prefers white noise and pictures to coloured noise.
         # It does so more if most noise is white: a filter acts on all of it, or on none.
-        reluctance = (_RELUCTANCE + _RELUCTANCE_IF_WHITE * white_share**2) * error / variance
-        matrix = np.vstack([powers * weights[:, None], reluctance * shapes.is_coloured])
+        penalty = (_COLOUR_PENALTY + _PENALTY_IF_WHITE * white_share**2) * error / variance
+        matrix = np.vstack([powers * weights[:, None], penalty * shapes.is_coloured])
         wanted = np.append(measured * weights, 0)
         amounts = nnls(matrix, wanted, maxiter=5000)[0]
         if middle_shares @ amounts > most_coloured:

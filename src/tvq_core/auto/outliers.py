@@ -1,4 +1,4 @@
-"""The weight for a fidelity that resists outliers, to which Stein's estimate does not apply.
+"""The weight for a fidelity that resists outliers, to which SURE does not apply.
 
 Such a fidelity removes a feature by its size, whatever its contrast. So the useful weights span
 a short range: from that which removes a lone pixel to that which removes small clumps.
@@ -10,12 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend.memory import Array, module_of, ndimage_of
+from . import fitted
 
-_TILES = 16  # Are enough, and the median filter is slow.
-# The weight, over that which removes a lone pixel. `benchmarks/refit.py outliers` refits these.
-_CLUMPS = 1.5  # With few outliers and no other noise.
-_PER_SHARE = 3.6  # Its rise with the share of outliers.
-_PER_ROUGHNESS = 1.2  # Its rise with the other noise.
+_TILES = 16  # So many tiles are enough, and the median filter is slow.
 
 
 class Outliers(NamedTuple):
@@ -38,7 +35,9 @@ class Outliers(NamedTuple):
     def factor(self, q: float, dimensions: float) -> float:
         """Return the weight, with `size` as the unit of intensity and a pixel as that of length."""
         lone = 1 / (dimensions + math.pow(dimensions, q / 2))  # Any less leaves a lone pixel be.
-        clumps = _CLUMPS + max(_PER_SHARE * self.share, _PER_ROUGHNESS * self.roughness)
+        clumps = fitted.OUTLIERS_CLUMPS + max(
+            fitted.OUTLIERS_PER_SHARE * self.share, fitted.OUTLIERS_PER_ROUGHNESS * self.roughness
+        )
         # Below q = 1, the solver starts without the specks, and has only to keep them out.
         return lone * clumps * (0.55 + 0.45 * q * q)
 

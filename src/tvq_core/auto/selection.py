@@ -25,22 +25,22 @@ from .sure import Probed
 from .weight_rules import NoiseWeight
 from .weights import Choice, choose_weight, default_prior, usual_weight
 
-_SAMPLES = 66_000  # In the tiles that the priors are compared on.
-_TILE = 128, 128  # Patches need this much room.
-_GLANCE = slice(64), slice(64)
+_SAMPLES = 66_000  # The number of samples that the priors are compared on.
+_TILE = 128, 128  # The least tile that leaves patches enough room.
+_GLANCE = slice(64), slice(64)  # The part of each tile that is tried first.
 _SMALLEST_PLANE = 16  # In pixels along each axis, for patches.
 _FLAT_Q = 0.5
 _SPOT_SIDE = 7  # In pixels. What is bright and shorter than this both ways counts as a spot.
 # The rest were chosen by trial on the pictures of `benchmarks/denoise_quality.py`.
 _MARGIN = 0.001  # A smaller lead in risk may be chance.
 _FEATURELESS = 0.03  # Where patches keep a smaller share of the noise, an image has little detail.
-_FEATURELESS_WEIGHT = 3.0  # The multiple of the usual weight that then suits a convex prior.
+_FEATURELESS_WEIGHT = 3.0  # The multiple of the usual weight for an image with little detail.
 _CRISP = 0.5  # With patches of a greater softness, an image has no edges as sharp as artwork's.
-_SLOPE_RUN = 16  # In pixels.
-_SLOPE_RISE = 0.06  # Over that, in standard deviations of the noise. Chance gives about 0.015.
-# These two are differences in risk, over the share of the noise that patches keep.
+_SLOPE_RUN = 16  # The number of pixels over which a slope is measured.
+_SLOPE_RISE = 0.06  # The least rise of a slope, in deviations of the noise. Chance gives 0.015.
+# The last two constants are differences in risk, over the share of the noise that patches keep.
 _WITHIN_REACH = 0.3  # The most by which the best weight beats the usual one.
-_CLEAR_LEAD = 0.25  # Flat regions are a strong claim, and where it is wrong they show as stairs.
+_CLEAR_LEAD = 0.25  # The lead that flat regions need, as they show as stairs where they are wrong.
 
 
 def select_model(

@@ -157,8 +157,8 @@ def _noise_like(tiles: Array, curves: Sequence[NoiseCurve], unrelated: bool) -> 
             noise = noise + 1j * generator.standard_normal(data.shape, np.float32)
         if curve._lags.size > 1:
             noise = _coloured(noise, curve)
-        # For shot noise, the identity asks for the variance at each sample's own value. That of
-        # its neighbourhood would overlook lone photons, and leave them as speckles.
+        # For shot noise, SURE asks for the variance at each sample's own value. The variance at
+        # a local mean would overlook lone photons, and leave them as speckles.
         size = curve(xp.nan_to_num(data)) if curve.gain else curve.sigma
         probe[:, channel] = xp.asarray(noise) * size * _varies(data)
     return probe

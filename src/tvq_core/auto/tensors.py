@@ -19,14 +19,12 @@ from ..model.manifolds.tensors import pack, unpack
 from ..solvers.problem import Problem
 from .sampling import seeded_generator
 
-_PAIRS = 2000  # Along each axis.
+_PAIRS = 2000  # The number of pairs along each axis.
 _FEWEST_PAIRS = 40
-_RISE = 1.4  # Noise is shared if that much more of it is found at twice the distance.
+_RISE = 1.4  # Noise is shared if so many times more of it is found at twice the distance.
 _LONGEST_STRIDE = 4
-# A field may be flat if voxels differ by less than this many times the noise's share, and if those
-# three apart differ by less than that many times what next neighbours do. Both are squares.
-_FLAT_ROUGHNESS = 1.5
-_FLAT_GROWTH = 1.6
+_FLAT_ROUGHNESS = 1.5  # In flat tissue, the most squared distance of neighbours, over the noise's.
+_FLAT_GROWTH = 1.6  # In flat tissue, the most that a squared distance grows over three voxels.
 _LEAST_KEPT = 0.55  # The share of the squared anisotropy that flattening has to leave.
 _MEDIAN_OF_SIX = 5.35  # The median of the chi-squared distribution with six degrees of freedom.
 
@@ -47,7 +45,7 @@ class Tissue(NamedTuple):
 
 
 class _Pairs(NamedTuple):
-    """Of some pairs of voxels, in deviations for a sigma of one: the noise, and the distance²."""
+    """The noise and the squared distance in some pairs of voxels, scaled for a sigma of one."""
 
     noise: NDArray[Any]
     distances: NDArray[Any]
@@ -63,27 +61,25 @@ class _Pairs(NamedTuple):
 
 def read_tissue(problem: Problem) -> Tissue:
     """Look at packed tensors, whose covariance is ``sigma**2`` over their precision."""
-    sampler, strides, near, far = _Sampler(problem), [], [], []
+    voxels, strides, near, far = _Voxels(problem), [], [], []
     for axis in range(-problem.ndim, 0):
-        levels = [sampler.pairs(axis, 1), sampler.pairs(axis, 2)]
+        levels = [voxels.pairs(axis, 1), voxels.pairs(axis, 2)]
         stride = 1
         while stride <= _LONGEST_STRIDE and _RISE * levels[-2].sigma < levels[-1].sigma < math.inf:
             stride *= 2
-            levels.append(sampler.pairs(axis, 2 * stride))
+            levels.append(voxels.pairs(axis, 2 * stride))
         # Anatomy rises on and on, and too far away, it is all that is left.
         is_shared = stride <= _LONGEST_STRIDE and levels[-1].is_enough
         is_shared = is_shared and levels[-2].sigma > _RISE * levels[0].sigma
         strides.append(stride if is_shared else 1)
         near.append(levels[-2] if is_shared else levels[0])
-        far.append(sampler.pairs(axis, 3))
+        far.append(voxels.pairs(axis, 3))
     pooled, distant = (
         _Pairs(*map(np.concatenate, zip(*each, strict=True))) for each in (near, far)
     )
     if not pooled.is_enough:
         return Tissue(None, tuple(strides), seems_flat=False)
-    # Between thick slices, more of the anatomy gets in.
-    sigma = min(pooled.sigma, *(1.15 * each.sigma for each in near if len(each.noise) > 500), 1e300)
-    roughness = float(np.median(pooled.distances))
+    sigma, roughness = pooled.sigma, float(np.median(pooled.distances))
     seems_flat = (
         max(strides) == 1
         and distant.is_enough
@@ -111,8 +107,8 @@ def _keeps_anisotropy(problem: Problem, flattened: Array) -> bool:
     return shared(flattened) >= _LEAST_KEPT * shared(problem.data)
 
 
-class _Sampler:
-    """Draws pairs of known voxels from a problem, which may have batch axes."""
+class _Voxels:
+    """Some known voxels of a problem, which may have batch axes, drawn at random."""
 
     def __init__(self, problem: Problem) -> None:
         xp, channel = module_of(problem.data), -1 - problem.ndim
@@ -128,7 +124,7 @@ class _Sampler:
         self._places = np.array(np.unravel_index(places[np.sort(chosen)], known.shape))
 
     def pairs(self, axis: int, distance: int) -> _Pairs:
-        """Return those that lie so far apart along an axis."""
+        """Return the pairs that lie so far apart along an axis."""
         first = self._places[:, self._places[axis] + distance < self._known.shape[axis]]
         second = first.copy()
         second[axis] += distance

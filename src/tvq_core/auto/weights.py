@@ -69,13 +69,6 @@ def choose_weight(
     return Choice(prior, NoiseWeight(curves, tuple(k for rule in rules for k in rule.factors)))
 
 
-def complete_prior(problem: Problem) -> Prior:
-    """Return the problem's prior, with what was left at ``None`` set from the noise."""
-    if problem.prior._complete:
-        return problem.prior
-    return completed_prior(problem.prior, problem, fit_curves(problem.data, problem.ndim))
-
-
 def default_prior(problem: Problem, curves: Curves) -> Prior:
     """Return the prior for denoising, which says how the channels go together."""
     kind = TV if problem.data_term.fidelity._resists_outliers else Huber
@@ -92,17 +85,22 @@ def default_prior(problem: Problem, curves: Curves) -> Prior:
     return kind(coupling="separate", mix=tuple(np.diag(scales)))
 
 
-def completed_prior(prior: Prior, problem: Problem, curves: Curves) -> Prior:
-    """Return a prior with what was left at ``None`` set from some curves."""
+def calibrated(prior: Prior, problem: Problem, step: float, curves: Curves = ()) -> Prior:
+    """Return a prior with what was left at ``None`` set for noise that makes such a `step`."""
+    slope, shape = (step or 1.0) / finest_pixel(problem)[0], problem.data.shape[-problem.ndim :]
+    lags = [curve._lags for curve in curves]
+    return prior._completed(Calibration(slope, shape, problem.domain.layout, lags))
+
+
+def completed_prior(prior: Prior, problem: Problem, curves: Curves = ()) -> Prior:
+    """Return a prior that is `calibrated` for the noise, which is measured if no curves give it."""
+    curves = curves or fit_curves(problem.data, problem.ndim)
     sigmas = np.array([curve.sigma for curve in curves])
     unit = float(sigmas.max()) or 1.0
     mixed = np.linalg.norm(_mix(prior, len(curves)) * (sigmas / unit), axis=1)
-    shape = problem.data.shape[-problem.ndim :]
     is_joint = prior.coupling != "separate" and not prior._blends_channels
     noise = np.linalg.norm(mixed) if is_joint else mixed[mixed >= mixed.max() / 10].min()
-    slope = (unit * float(noise) or 1.0) / finest_pixel(problem)[0]
-    lags = [curve._lags for curve in curves]
-    return prior._completed(Calibration(slope, shape, problem.domain.layout, lags))
+    return calibrated(prior, problem, unit * float(noise), curves)
 
 
 def usual_weight(problem: Problem, curves: Curves) -> NoiseWeight:

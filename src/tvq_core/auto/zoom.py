@@ -1,4 +1,4 @@
-"""Choose how to zoom by a rehearsal: shrink the image, and see which model brings it back best."""
+"""Choose how to zoom by cross-validation: shrink the image, and see what restores it best."""
 
 from dataclasses import replace
 
@@ -11,12 +11,12 @@ from ..solvers.engine.douglas_rachford import suits_early_stop
 from ..solvers.problem import Problem, Stopping
 from ..solvers.schedules import EarlyStop
 
-_SOFT_RATIO = 0.6  # With this, TGV all but ignores jumps, which suits what a lens has blurred.
-_LEAST_SIDE = 32  # With fewer pixels along an axis, a rehearsal says too little.
-_EVEN = 0.02  # The typical fourth difference over the mean slope. Photographs have 0.3 or more.
+_SOFT_RATIO = 0.6  # The ratio at which TGV all but ignores jumps, as suits a lens's blur.
+_LEAST_SIDE = 32  # With fewer pixels along an axis, the shrunk image says too little.
+_EVEN = 0.02  # A drawing's most fourth difference, over its mean slope. Photographs have 0.3.
 _MOST_PIXELS = 2**18
-_PATIENCE = 3  # How many times the usual rounds stand for solving to the end.
-_WORTH_THE_WAIT = 0.977  # What is then left of the error, at most: a gain of 0.1 dB.
+_PATIENCE = 3  # So many times the usual rounds stand in for solving to the end.
+_WORTH_THE_WAIT = 0.977  # Solving to the end has to cut the error to this share: 0.1 dB.
 
 
 def cross_validated(problem: Problem) -> tuple[Prior, EarlyStop | None]:

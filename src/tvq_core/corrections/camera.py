@@ -12,7 +12,7 @@ from ..auto.noise import NoiseCurve
 from ..backend.memory import Array, module_of, to_host
 
 _FEWEST_CLIPPED = 4
-_MOST_CLIPPED = 0.1  # Beyond this share, such as white paper, filling in would be guessing.
+_MOST_CLIPPED = 0.1  # To fill in a greater share of samples, as of white paper, would be guessing.
 _BLOCK = 8  # The side of the squares whose means tell the level of the background.
 _MOST_BACKGROUND = 1 / 3  # How far up its range the median of objects on a dark ground lies.
 

@@ -16,12 +16,12 @@ from ..backend.memory import Array, module_of
 
 _SMALLEST_SENSOR = 16  # In pixels, along each axis.
 _FAR = 8.0  # How far a defect stands off, in standard deviations of the noise.
-# The most that the nearest pixels may rise, as a share of its height. It is 0.135 for a Gaussian
-# spot of half a pixel's width, and 0.55 for one that is sampled as finely as Nyquist asks.
+# The most that the nearest pixels may rise, as a share of a defect's height. It is 0.135 for
+# a Gaussian spot of half a pixel's width, and 0.55 for one that is sampled at the Nyquist rate.
 _MOST_RISE = 0.1
-_CAUTION = 0.85  # What noise may hide of that rise, in its standard deviations.
-_MOST_UNEVEN = 0.15  # The most that its neighbours may differ, as a share of its height.
-_NOISE_RANGE = 3.5  # What noise adds to that, in its standard deviations.
+_CAUTION = 0.85  # How much of the nearest pixels' rise noise may hide, in standard deviations.
+_MOST_UNEVEN = 0.15  # The most that a defect's neighbours may differ, as a share of its height.
+_NOISE_RANGE = 3.5  # How much noise adds to the range of the neighbours, in standard deviations.
 # The rows and the columns of the 24 pixels around one, the nearest first.
 _BY_DISTANCE = sorted(itertools.product(range(-2, 3), repeat=2), key=lambda at: math.hypot(*at))
 _AROUND = np.array(_BY_DISTANCE[1:]).T

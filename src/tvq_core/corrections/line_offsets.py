@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from ..backend.robust import robust_deviation
 
 Table = NDArray[np.float64]
-_DISTANCES = (1, 2, 3, 5)  # Between the lines that are compared.
-_QUARTILE = 0.1015  # The lower one of the square of normal noise, over its variance.
-# These were chosen by trial on the cases of `benchmarks/stripes.py`.
+_DISTANCES = (1, 2, 3, 5)  # The distances between the lines that are compared.
+_QUARTILE = 0.1015  # The lower quartile of the square of normal noise, over its variance.
+# The remaining constants were chosen by trial on the cases of `benchmarks/stripes.py`.
 _AGREEMENT = 3.5  # Segments agree within this many of their standard deviations.
 _BUSY = 15.0  # How much more the image's own detail counts against a segment than noise does.
 _DOUBT = 1.5  # The margin on the error that halving the image shows.
 _SLOW = 24  # Waves of more than twice this many lines may well be the image's own shading.
 _UNUSUAL = 2.5  # An offset of more standard deviations than this may be a real line.
 _RUN = 3  # The fewest segments in a row that show where a line has ended.
-_SPECTRUM_BLUR = 3.0  # In half cycles across the image.
+_SPECTRUM_BLUR = 3.0  # The width by which spectra are smoothed, in half cycles across the image.
 
 
 class _Comparison(NamedTuple):
@@ -140,7 +140,7 @@ def _credible(profile: Table, errors: Table) -> Table:
 
 
 def _without_long_lines(means: Table, offsets: Table) -> Table:
-    """Mend the offsets where a real line has outvoted the stretch that it does not cover."""
+    """Correct the offsets where a real line has outvoted the stretch that it does not cover."""
     from scipy.ndimage import median_filter
 
     if not (known := np.isfinite(means)).any():

@@ -14,9 +14,9 @@ from ..backend.memory import Array, is_lazy, module_of, to_host
 from ..errors import InputError
 from .line_offsets import Table, line_offsets
 
-_SHORTEST = 32  # In pixels, along the stripes and across them.
-_MOST_SEGMENTS = 32  # Of a line.
-_SEGMENT = 8  # The fewest pixels in one.
+_SHORTEST = 32  # The fewest pixels along the stripes, and across them.
+_MOST_SEGMENTS = 32  # The most segments that a line is cut into.
+_SEGMENT = 8  # The fewest pixels in a segment.
 _CLEAR_GAIN = 0.98  # Shadows have to leave lines this much smoother than offsets do.
 
 
@@ -84,7 +84,7 @@ def _remove_from(lines: Array) -> None:
 
 
 def _segment_means(lines: Array) -> Table:
-    """Return (line, segment). That of a segment without a known pixel is NaN."""
+    """Return the means as (line, segment), with NaN for a segment without a known pixel."""
     xp, length = module_of(lines), lines.shape[1]
     count = min(length // _SEGMENT, _MOST_SEGMENTS)
     pixels = lines[:, : length - length % count].reshape(len(lines), count, -1)

@@ -7,7 +7,7 @@ from typing import Any
 from ..auto.exponents import exponents_of
 from ..auto.inverse import choose_for_operator, completed_exactly
 from ..auto.weight_rules import NoiseWeight
-from ..auto.weights import choose_weight, complete_prior
+from ..auto.weights import choose_weight, completed_prior
 from ..backend.arrays import Axes
 from ..backend.memory import Array, module_of, move, to_host
 from ..errors import InputError
@@ -88,7 +88,7 @@ class ImageTask(Task[Problem, Result]):
             with reporter.choosing(lambda: self._first_image(state), share) as keep_going:
                 prior, weight = self._chooser(state, plan.prior and prior, keep_going)
         elif not prior._complete and state.data_term.operator is None:
-            prior = complete_prior(state)
+            prior = completed_prior(prior, state)
         elif not prior._complete:
             prior, _ = self._chooser(state, prior, lambda _: True)
         solver = plan.solver or named_solver(replace(state, prior=prior))

@@ -4,10 +4,11 @@ import functools
 import math
 from dataclasses import replace
 
+from ...auto import fitted
 from ...auto.search import KeepGoing
 from ...auto.tensors import Tissue, read_tissue
 from ...auto.weight_rules import TissueWeight
-from ...auto.weights import finest_pixel
+from ...auto.weights import calibrated, finest_pixel
 from ...backend.arrays import Axes, bounding_box
 from ...backend.forks import cached_property
 from ...backend.memory import Array, module_of
@@ -17,23 +18,18 @@ from ...errors import InputError, warn
 from ...model.manifolds import SPD
 from ...model.manifolds.tensors import positive, unpack
 from ...model.priors import TV, Prior
-from ...model.priors.base import Calibration
 from ...solvers import PrimalDual
 from ...solvers.problem import DataTerm, Domain, Problem, TrialStopping
 from ...solvers.single_pass import first_pass
 from . import outliers, voxels
 from .gradients import Design
 
-# These three have the noise as the unit of diffusivity. `benchmarks/refit.py dti` refits them.
-_FIRST_WEIGHT = 0.53  # That of the first estimate.
-_WEIGHT = 0.9  # That of the result.
-_EDGE = 1.7  # The step in the first estimate at which the result's weight is halved.
-_WEIGHT_OF_FINE = 0.4  # In the place of `_WEIGHT`, unless the tissue is flat. Set by trial.
+_WEIGHT_OF_FINE = 0.4  # The result's weight for tissue that is not flat, as set by trial.
 _FIRST_STOPPING = TrialStopping(1e-3, 200)
 _S0_UNIT = 2e-3  # The diffusivity that a change of one in log S0 counts as, in mm²/s.
-_PLAIN_LOSS = 0.35  # In the log signal: a dropout that is worth a warning.
-_DIPY_FLOOR = 1e-4
-_NO_NOISE = 1e-6  # Of the signal: mere rounding.
+_PLAIN_LOSS = 0.35  # The loss in the log signal at which a dropout is worth a warning.
+_DIPY_FLOOR = 1e-4  # What DIPY takes a sample of zero for.
+_NO_NOISE = 1e-6  # Less noise than this share of the signal is mere rounding.
 
 
 class Brain:
@@ -83,7 +79,7 @@ class Brain:
 
     @cached_property
     def sigma(self) -> float:
-        """The noise in the signals: that of the residual, where the fit leaves enough of one."""
+        """The noise in the signals: from the residual, if the volumes are enough to leave one."""
         sigma = self._residual_noise() if len(self._design.volumes) > 8 else self.tissue.sigma
         if sigma is None:
             warn(
@@ -110,7 +106,7 @@ class Brain:
             first, log_s0 = flatten(), self._voxels.log_s0(flatten())
         self._first = first
         if self._rician:
-            del self._voxels  # Makes room.
+            del self._voxels  # Two sets of fits at once would raise the peak memory.
             self._fit(voxels.rician(self._design, first[:6], log_s0, self.sigma))
         return prior
 
@@ -126,13 +122,10 @@ class Brain:
 
     def completed(self, prior: Prior) -> Prior:
         """Return a prior with what it leaves open set from the noise."""
-        if prior._complete:
-            return prior
-        slope = (self._step or 1.0) / finest_pixel(self._scaled_problem(prior, 0.0))[0]
-        return prior._completed(Calibration(slope, self._inside.shape, self._layout))
+        return calibrated(prior, self._scaled_problem(prior, 0.0), self._step)
 
     def rule(self) -> TissueWeight | float:
-        """Return that of the automatic weight. Without a first estimate, nothing is smoothed."""
+        """Return the automatic weight's rule. Without a first estimate, nothing is smoothed."""
         return 0.0 if self._first is None else TissueWeight(float(self.sigma), bool(self._is_flat))
 
     def weight(self, prior: Prior, rule: TissueWeight) -> float | Array:
@@ -142,14 +135,13 @@ class Brain:
         if isinstance(prior, Neighbourhood):
             return self._local_weight()
         problem, edges = self.problem(prior), self._xp.zeros(self._inside.shape, self._first.dtype)
+        pixel, _ = finest_pixel(problem)
         for axis, spacing in enumerate(self._spacing):
             inside, first = self._inside.swapaxes(0, axis), self._first.swapaxes(1, axis + 1)
-            steps = (first[:, 1:] - first[:, :-1]) * (
-                finest_pixel(problem)[0] / spacing / self._step
-            )
+            steps = (first[:, 1:] - first[:, :-1]) * (pixel / spacing / self._step)
             edges.swapaxes(0, axis)[:-1] += (steps**2).sum(axis=0) * (inside[1:] & inside[:-1])
-        factor = _WEIGHT if rule.is_flat else _WEIGHT_OF_FINE
-        weight = factor * self._even_weight(problem)[0] / (1 + edges / _EDGE**2)
+        factor = fitted.DTI_WEIGHT if rule.is_flat else _WEIGHT_OF_FINE
+        weight = factor * self._even_weight(problem)[0] / (1 + edges / fitted.DTI_EDGE**2)
         return self._whole(weight.astype(float) * self.unit**2)
 
     def energy(self, scaled: float) -> float:
@@ -195,7 +187,7 @@ class Brain:
 
     def _flattened(self, keep_going: KeepGoing) -> Array:
         problem = self.problem(TV())
-        problem = replace(problem, weight=_FIRST_WEIGHT * self._even_weight(problem))
+        problem = replace(problem, weight=fitted.DTI_FIRST_WEIGHT * self._even_weight(problem))
         solver = PrimalDual()
         return solver._solve(problem, _FIRST_STOPPING, lambda done, _: not keep_going(done)).image
 

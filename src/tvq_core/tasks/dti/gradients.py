@@ -12,8 +12,8 @@ from ...errors import InputError, warn
 from ...model.manifolds.tensors import pack
 
 UNWEIGHTED = 50.0  # The b-value, in s/mm², up to which a volume needs no direction.
-_NOMINAL = 10.0  # Up to this, a b-value without a direction is a scanner's way to write 0.
-_HIGH = 2000.0
+_NOMINAL = 10.0  # A scanner may write 0 as a b-value up to this one, without a direction.
+_HIGH = 2000.0  # Above this b-value, the signal is no longer Gaussian.
 
 
 class Design(NamedTuple):
@@ -46,13 +46,13 @@ def check_table(bvals: Any, bvecs: Any, count: int) -> tuple[NDArray[Any], NDArr
         )
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
         raise InputError(
-            f"The b-value of {_named(bad)} is negative or not a number. Mend the table."
+            f"The b-value of {_named(bad)} is negative or not a number. Correct the table."
         )
     usable = np.isfinite(vectors).all(axis=1)
     if (bad := np.flatnonzero(~usable & (values > UNWEIGHTED))).size:
         raise InputError(
             f"The direction of {_named(bad)} is not a number, although b is "
-            f"{values[bad[0]]:g}. Mend the table, or write 0 0 0 for a trace or an ADC image."
+            f"{values[bad[0]]:g}. Correct the table, or write 0 0 0 for a trace or an ADC image."
         )
     return values, np.where(usable[:, None], vectors, 0)
 

@@ -11,12 +11,12 @@ from ...backend.robust import robust_deviation
 from .gradients import Design
 from .voxels import Observe, least_squares
 
-_FEWEST_VOXELS = 12  # In a slice that can be judged.
-_LEAST_SHARE = 0.2  # Of the largest slice. A smaller one shows the rim of the head.
+_FEWEST_VOXELS = 12  # A slice with fewer voxels cannot be judged.
+_LEAST_SHARE = 0.2  # A slice with a smaller share of the largest one's voxels shows only the rim.
 _MOST_VOXELS = 300
-_LEAST_LOSS = 0.08  # In the logarithm of the signal.
-_SIGNIFICANT = 6.0  # In deviations of the other slices.
-_FAR = 3.5  # In deviations of the noise: a sample that is left out.
+_LEAST_LOSS = 0.08  # The least loss of a dropout, in the logarithm of the signal.
+_SIGNIFICANT = 6.0  # How far a dropout stands out, in deviations of the other slices.
+_FAR = 3.5  # A sample that is so many deviations of the noise off is left out.
 _TRUST_OF_DARK = 0.25
 _SPARE = 3  # The volumes, beyond the seven unknowns, that it takes to tell which one is off.
 

@@ -134,10 +134,8 @@ def fit(
             f"dwi must be real, with the voxels' axes and then one of volumes, not "
             f"{scan.dtype} with shape {scan.shape}. Pass the magnitude, as (x, y, z, volume)."
         )
-    layout, options = (
-        Layout(None, (), spacing, scan.ndim),
-        TensorOptions(max_b, rician, exclude, robust, scale_b),
-    )
+    layout = Layout(None, (), spacing, scan.ndim)
+    options = TensorOptions(max_b, rician, exclude, robust, scale_b)
     asked = Plan(
         "dti.fit",
         prior,
@@ -175,9 +173,9 @@ class _TensorTask(Task[_Fit, TensorFit]):
         self._is_robust = checks.switch("robust", options.robust)
         self._prior = manifold_checks.check_prior(plan.prior, grid)
         arguments.check_mix(self._prior, 6, 1)
-        self._mask = (
-            None if mask is None else manifold_checks.check_map("mask", mask, grid.shape) != 0
-        )
+        if mask is not None:
+            mask = manifold_checks.check_map("mask", mask, grid.shape) != 0
+        self._mask = mask
         is_stated = not (plan.weight is None or isinstance(plan.weight, TissueWeight))
         self._weight = weight = arguments.check_weight(plan.weight, grid) if is_stated else None
         self._spacing = arguments.check_spacing(context.layout.spacing, grid)
@@ -204,7 +202,7 @@ class _TensorTask(Task[_Fit, TensorFit]):
             with reporter.choosing(lambda: brain.problem(TV()).data.copy(), 0.4) as keep_going:
                 is_open = plan._is_open and plan.solver is None
                 prior = brain.estimate(None if is_open else prior, keep_going)
-        prior = brain.completed(prior)
+        prior = prior if prior._complete else brain.completed(prior)
         weight = brain.rule() if plan.weight is None else plan.weight
         solver = plan.solver or (None if isinstance(prior, Neighbourhood) else PrimalDual())
         return replace(plan, prior=prior, weight=weight, solver=solver)

@@ -21,10 +21,10 @@ from ...pipeline.request import Context
 from .grains import colours_of, find_grains
 from .steps import FieldResult, FieldTask, grid_of
 
-# A search would find a far larger weight, as most pixels lie deep in a grain. That would wipe out
-# the boundaries of a few degrees.
+# The multiple of the weight for a flat field. Cross-validation would find a far larger one, as most
+# pixels lie deep in a grain, and would wipe out the boundaries of a few degrees.
 _SHARE = 1.2
-_PRIOR = TV(q=0.6)  # With q = 1, such a boundary loses a third of its angle.
+_PRIOR = TV(q=0.6)  # With q = 1, a boundary of a few degrees loses a third of its angle.
 
 
 def regularize_crystals(

@@ -26,15 +26,11 @@ class EmbeddedField:
         self._blank, self._grid, xp = blank, grid, module_of(values)
         values = xp.where(xp.isfinite(values), values, math.nan)  # Files may hold signalling NaNs.
         self.manifold = manifold._completed(
-            values, lambda points, dimension: measure_noise(self._pose(points), dimension)[0]
+            values, lambda points, dimension: measure_noise(self._problem(points), dimension)[0]
         )
         points = self.manifold._points(values)
-        problem = self._pose(points)
-        self._mask, self._shape, spatial = (
-            problem.domain.mask,
-            problem.data.shape,
-            len(grid.spatial),
-        )
+        problem = self._problem(points)
+        self._mask, self._shape, spatial = problem.domain.mask, problem.data.shape, problem.ndim
         self._box = (slice(None),) * spatial
         if self._mask is not None:
             self._box = bounding_box(self._mask)[-spatial:]
@@ -85,7 +81,7 @@ class EmbeddedField:
             projection = Problem(DataTerm(points[item]), TV(), 0.0, domain)
             points[item] = PrimalDual()._solve(projection, Stopping(max_iter=1), None).image
 
-    def _pose(self, points: Array) -> Problem:
+    def _problem(self, points: Array) -> Problem:
         """Return the problem, with NaN where a value is to be filled in."""
         xp, axes, blank = module_of(points), Axes(points.shape, -1, self._grid.batch), self._blank
         data = axes.arrange(points)

@@ -16,7 +16,7 @@ from ...model.manifolds.symmetry import nearest_settings, neighbour_pairs
 
 _MOST_SAMPLES = 2**18
 _FEWEST_PAIRS = 50
-_SIEMENS = 4096  # What stands for π in its phase images, or for 2π before they are rescaled.
+_SIEMENS = 4096  # Siemens stores this for a phase of π, or of 2π before it is rescaled.
 _MILLIRADIANS = 3142
 
 
@@ -27,7 +27,7 @@ def middle_of(field: Array, axes: Sequence[int]) -> NDArray[Any]:
 
 
 def evident_manifold(volume: Array) -> Manifold | None:
-    """Return that of a scanner's unit vectors or phase, with three axes of space first."""
+    """Return the manifold of a scanner's unit vectors or phase, whose first axes are x, y, z."""
     if volume.dtype.kind == "c":
         return None
     if volume.shape[3:] in ((3,), (1, 3)):
@@ -48,7 +48,7 @@ def has_arbitrary_signs(vectors: NDArray[Any], axes: Sequence[int]) -> bool:
     cosines = (first * second).sum(axis=1) / lengths
     if len(cosines) < _FEWEST_PAIRS:
         return False
-    # Of random directions, this many are opposed for each that is across, and half as many again.
+    # This is 1.5 times the number of random directions that are opposed for each that is across.
     by_chance = 0.65 if vectors.shape[-1] == 2 else 0.15
     excess = np.mean(cosines < -0.9) - by_chance * np.mean(abs(cosines) < 0.5)
     return bool(excess > 0.03 + 1 / math.sqrt(len(cosines)))

@@ -30,9 +30,9 @@ from ...solvers.choice import named_solver
 from ...solvers.problem import DataTerm, Domain, Problem, Solution, TrialStopping
 from .embedding import EmbeddedField
 
-_SHARE_FOR_TISSUE = 0.25  # Of the weight that suits a flat field. More would lower the FA.
-_SHARE_OF_VARIANCE = 0.6  # A file does not say which of its tensors are the noisier ones.
-_SHARE_FOR_MIXED = 0.5  # Of the weight for a flat field, where only a part of it is coherent.
+_SHARE_FOR_TISSUE = 0.25  # A greater share of the weight for a flat field would lower the FA.
+_SHARE_OF_VARIANCE = 0.6  # Less than all, as a file does not say which tensors are the noisier.
+_SHARE_FOR_MIXED = 0.5  # The share of the weight for a flat field that suits a partly random one.
 _TRIAL_STOPPING = TrialStopping(4e-3, 100)
 
 
@@ -102,16 +102,11 @@ class FieldTask(Task[_Field, FieldResult]):
         if weight is None:
             problem, weight = self._with_weight(problem, reporter)
         elif not problem.prior._complete:
-            problem = completed(
-                problem, measure_noise(problem, self._dimension)[0], self._dimension
-            )
-        solver, options = (
-            self.plan.solver or named_solver(problem),
-            FieldOptions(state.field.manifold),
-        )
-        return replace(
-            self.plan, prior=problem.prior, weight=weight, solver=solver, options=options
-        )
+            sigma, _ = measure_noise(problem, self._dimension)
+            problem = completed(problem, sigma, self._dimension)
+        plan = replace(self.plan, options=FieldOptions(state.field.manifold))
+        solver = plan.solver or named_solver(problem)
+        return replace(plan, prior=problem.prior, weight=weight, solver=solver)
 
     def follow(self, state: _Field, plan: Plan, reporter: Reporter) -> _Field:
         assert plan.prior is not None

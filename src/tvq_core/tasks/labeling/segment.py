@@ -202,9 +202,7 @@ def _means(pilot: NDArray[Any], count: int) -> NDArray[Any]:
         for per_bin in (counts, counts * (edges[1:] + edges[:-1] - 2 * edges[0]) / 2)
     )
     size, total = sizes[:, None] - sizes, sums[:, None] - sums
-    gains = np.where(
-        size > 0, total**2 / np.maximum(size, 1), -np.inf
-    )  # Of the bins from each to each.
+    gains = np.where(size > 0, total**2 / np.maximum(size, 1), -np.inf)  # For each run of bins.
     best, starts = gains[:, 0], []
     for _ in range(count - 1):
         starts.append((gains + best).argmax(axis=1))
@@ -241,11 +239,8 @@ def _weight(
     known = np.isfinite(tiles)
     if is_robust:  # The more often neighbours disagree, the less a single one says.
         classes = _nearest(np.where(known, tiles, 0), levels)
-        return (
-            0.3 + 0.9 * float((classes[..., 1:] != classes[..., :-1]).mean())
-            if classes.shape[-1] > 1
-            else 0.3
-        )
+        differ = classes[..., 1:] != classes[..., :-1]
+        return 0.3 + 0.9 * float(differ.mean()) if differ.size else 0.3
     sigma = float(np.sqrt(np.mean((tiles[known] - levels[_nearest(pilot[known], levels)]) ** 2)))
     gap = float(np.diff(levels).mean()) if len(levels) > 1 else 1.0
     return max(min(2.5 * sigma**2, sigma * gap), 1e-3 * gap**2)

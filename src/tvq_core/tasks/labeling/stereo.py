@@ -1,12 +1,12 @@
 """Disparity from a rectified pair of pictures."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ...auto import fitted
 from ...auto.weight_rules import EdgeWeight
 from ...backend.arrays import as_samples
 from ...backend.memory import Array, module_of, move, ndimage_of
@@ -19,18 +19,9 @@ from ...pipeline.request import Context, planned
 from ...result import Callback
 from .task import Labeling, LabelTask, check_room, prior_of
 
-_GAP = 0.02
+_GAP = 0.02  # The usual tolerance, as the relaxed problem's relative gap.
 _LEVEL = 3e-4  # The disparities settle long before the relaxed gap closes.
-_RADIUS = 2  # Of the window whose order of brightness is compared.
-# `benchmarks/refit.py stereo` refits the rest. Brightness is in units of the pictures' spread.
-_DISORDER = 8.0  # The changes in that order at which their cost levels off.
-_DIFFERENCE = 0.2  # The difference of brightness at which its cost levels off.
-_EDGE = 0.2  # The step of brightness at which the weight has mostly fallen.
-_POOL = 1.2  # The radius over which costs are pooled, to find hidden pixels.
-_STRAY_COST = 0.1  # That of each step by which a hidden pixel strays from the farther surface.
-_UNSEEN = 0.7  # The cost of a match that lies outside the right picture.
-_WEIGHT = 0.45  # That of the prior, at a strength of one.
-_LEAST_SHARE = 0.15  # What is left of it at a strong edge.
+_RADIUS = 2  # The radius of the census transform's window.
 
 
 def stereo(
@@ -110,8 +101,7 @@ def stereo(
         plan = replace(plan, weight=EdgeWeight())
     weights = _edge_weights(first) if isinstance(plan.weight, EdgeWeight) else plan.weight
     cost, disparities = _with_background(_cost(first, second, count)), np.arange(count, dtype="f4")
-    level, context = cast(LabelOptions, plan.options).settled, Context(Layout(), device, callback)
-    return run(LabelTask(cost, disparities, weights, plan, context, level))
+    return run(LabelTask(cost, disparities, weights, plan, Context(Layout(), device, callback)))
 
 
 def _standardized(picture: Array) -> Array:
@@ -139,9 +129,11 @@ def _cost(left: Array, right: Array, count: int) -> Array:
         disorder = (orders[0][..., d:] != orders[1][..., : width - d]).sum(axis=0, dtype=np.uint8)
         difference = abs(left[..., d:] - right[..., : width - d]).mean(axis=0)
         plane[:, d:] = (
-            2 - xp.exp(disorder.astype(np.float32) / -_DISORDER) - xp.exp(difference / -_DIFFERENCE)
+            2
+            - xp.exp(disorder.astype(np.float32) / -fitted.STEREO_DISORDER)
+            - xp.exp(difference / -fitted.STEREO_DIFFERENCE)
         )
-        plane[:, :d] = _UNSEEN
+        plane[:, :d] = fitted.STEREO_UNSEEN
     return cost
 
 
@@ -151,7 +143,7 @@ def _with_background(cost: Array) -> Array:
     They are hidden in it, so their own costs mislead.
     """
     xp, (count, rows, width) = module_of(cost), cost.shape
-    pooled = ndimage_of(cost).gaussian_filter(cost, (0, _POOL, _POOL))
+    pooled = ndimage_of(cost).gaussian_filter(cost, (0, fitted.STEREO_POOL, fitted.STEREO_POOL))
     chosen, columns, lines = pooled.argmin(axis=0), xp.arange(width), xp.arange(rows)[:, None]
     for d, plane in enumerate(pooled):
         plane[...] = xp.concatenate([plane[:, d:], xp.full((rows, d), np.inf, np.float32)], 1)
@@ -163,7 +155,7 @@ def _with_background(cost: Array) -> Array:
         behind.append(found[:, order].ravel()[nearest].reshape(rows, width)[:, order])
     farther = xp.minimum(*behind)
     for d, plane in enumerate(cost):
-        astray = _STRAY_COST * xp.minimum(abs(farther - d), 4) * (farther < count)
+        astray = fitted.STEREO_STRAY_COST * xp.minimum(abs(farther - d), 4) * (farther < count)
         plane[...] = xp.where(is_seen, plane, astray)
     return cost
 
@@ -172,4 +164,7 @@ def _edge_weights(picture: Array) -> Array:
     xp, steps = module_of(picture), module_of(picture).zeros(picture.shape[1:], np.float32)
     steps[:-1] = abs(xp.diff(picture, axis=1)).max(axis=0)
     steps[:, :-1] = xp.maximum(steps[:, :-1], abs(xp.diff(picture, axis=2)).max(axis=0))
-    return _WEIGHT * (_LEAST_SHARE + (1 - _LEAST_SHARE) * xp.exp(steps / -_EDGE))
+    return fitted.STEREO_WEIGHT * (
+        fitted.STEREO_LEAST_SHARE
+        + (1 - fitted.STEREO_LEAST_SHARE) * xp.exp(steps / -fitted.STEREO_EDGE)
+    )

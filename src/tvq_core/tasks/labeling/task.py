@@ -17,6 +17,7 @@ from ...pipeline import arguments
 from ...pipeline.batch import Reporter
 from ...pipeline.devices import Device
 from ...pipeline.driver import Task, run
+from ...pipeline.options import LabelOptions
 from ...pipeline.plan import Layout, Plan
 from ...pipeline.request import Context, planned
 from ...pipeline.resources import room
@@ -111,23 +112,17 @@ class _Network(NamedTuple):
 
 
 class LabelTask(Task[_Network, Labeling]):
-    """The steps of `label`, with the `weight` that the plan gives. `level` is that of `cut`."""
+    """The steps of `label`, with the number or the map that the plan gives as its `weight`."""
 
     def __init__(
-        self,
-        costs: Array,
-        values: Any,
-        weight: Any,
-        plan: Plan,
-        context: Context,
-        level: float = 0.0,
+        self, costs: Array, values: Any, weight: Any, plan: Plan, context: Context
     ) -> None:
         if costs.ndim < 2 or costs.dtype.kind == "c":
             raise InputError(
                 f"cost must be real and (label, ...), not {costs.dtype} of shape {costs.shape}."
             )
         check_room(costs.shape)
-        self._prior, self._level = TV(isotropic=plan.prior != TV(isotropic=False)), level
+        self._prior = TV(isotropic=plan.prior != TV(isotropic=False))
         super().__init__(as_numbers("cost", costs), replace(plan, prior=self._prior), context)
         axes, self._values = context.axes(costs.shape[1:]), _table(values, len(costs))
         self._weight = arguments.check_weight(weight, axes) * plan.strength
@@ -141,7 +136,7 @@ class LabelTask(Task[_Network, Labeling]):
         least = costs.min(axis=0)
         if not xp.isfinite(least).all():
             raise InputError(
-                "cost has NaN or -inf, or a pixel whose every label costs inf. Mend those."
+                "cost has NaN or -inf, or a pixel whose every label costs inf. Correct those."
             )
         least_cost = float(least.sum(dtype=float))
         if len(costs) == 1 or not weights.any():
@@ -154,8 +149,8 @@ class LabelTask(Task[_Network, Labeling]):
     def solve(self, state: _Network, plan: Plan, reporter: Reporter, xp: Any) -> Solution:
         if state.flows is None:
             return Solution(state.labels, 0, True, state.least_cost, 0.0)
-        is_exact = not self._prior.isotropic
-        solution = cut(state.flows, is_exact, self.stopping, reporter, self._level)
+        settled = plan.options.settled if isinstance(plan.options, LabelOptions) else 0.0
+        solution = cut(state.flows, not self._prior.isotropic, self.stopping, reporter, settled)
         energy = self.energy(state, solution.energy)
         return solution._replace(energy=energy, gap=(solution.gap or 0.0) / (abs(energy) or 1.0))
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...auto import fitted
 from ...auto.noise import fit_curves
 from ...backend.memory import module_of, squared_norm, to_host
 from ...model.priors import Prior
@@ -19,11 +20,7 @@ _MOST_SAMPLES = 50_000
 # Bands of k-space, as shares of its radius.
 _OUTER = 0.75
 _MIDDLE = (0.35, 0.6)
-MEASURED_ITEMS = 5  # Of a batch.
-# These three are fitted to real and simulated scans. `benchmarks/refit.py mri` refits them.
-_NOISE_FACTOR = 1.55  # The threshold over the noise, where that is as large as the detail.
-_SHARE_POWER = 0.42  # That of the noise's share of the detail.
-_ALIASING_FACTOR = 1.4e-3  # The threshold without noise, over the signal.
+MEASURED_ITEMS = 5  # The most items of a batch that are measured.
 
 
 class Levels(NamedTuple):
@@ -32,9 +29,9 @@ class Levels(NamedTuple):
     Attributes
     ----------
     noise
-        That of one coil, for a whole cell of the grid.
+        The noise of one coil, for a whole cell of the grid.
     detail, signal
-        Over all coils: that of the middle frequencies less the noise, and that of the image.
+        Over all coils: the middle frequencies' variance less the noise's, and the image's variance.
     coverage
         The share of k-space that was sampled.
     """
@@ -52,16 +49,22 @@ class Levels(NamedTuple):
     @property
     def pixel_noise(self) -> float:
         """The size of the complex noise in a zero-filled image, with a floor for its aliasing."""
-        return math.sqrt(2 * self.noise * self.coverage) + _ALIASING_FACTOR * math.sqrt(self.signal)
+        return math.sqrt(2 * self.noise * self.coverage) + fitted.MRI_ALIASING_FACTOR * math.sqrt(
+            self.signal
+        )
 
     def weight(self, prior: Prior, scale: float, pixel: float) -> float:
         """Return the weight, where the coils together amplify the image by `scale`."""
         if not self.step:
             return 0.0
         share = math.sqrt(self.noise / (self.detail + self.noise / 4)) * self.coverage
-        threshold = _NOISE_FACTOR * math.sqrt(self.noise) * math.pow(share, _SHARE_POWER)
+        threshold = (
+            fitted.MRI_NOISE_FACTOR
+            * math.sqrt(self.noise)
+            * math.pow(share, fitted.MRI_SHARE_POWER)
+        )
         # Even without noise, aliasing needs some threshold to be cleared in a few iterations.
-        threshold += _ALIASING_FACTOR * math.sqrt(self.signal)
+        threshold += fitted.MRI_ALIASING_FACTOR * math.sqrt(self.signal)
         return threshold * self.step / prior._size(self.step / scale, pixel)
 
 
@@ -96,7 +99,7 @@ def _levels(scan: Scan) -> Levels:
         variances = np.linalg.eigvalsh(to_host(edge @ edge.conj().T)) / (2 * edge.shape[1])
         noise = max(float(variances[variances >= 1e-6 * np.median(variances)].min()), 0.0)
     else:
-        # An image's power falls at least as the square of the frequency. That of noise is level.
+        # An image's power falls at least as the square of the frequency. The noise's is level.
         fall = float((radii[outer] ** -2).mean() / (radii[middle] ** -2).mean())
         noise = max((far - fall * near) / (1 - fall), 0.02 * far)
         if covered > 0.9 * pixels:  # Then the flat parts of the image tell it better.

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from ...errors import InputError
 
 AngleUnit = Literal["degrees", "radians"]
-_RIM = (
-    16  # One in so many of the detector's elements, at either end, is taken to see past the sample.
-)
+_RIM = 16  # One in so many detector elements, at either end, is taken to see past the sample.
 
 
 def looks_like_radians(angles: NDArray[Any]) -> bool:
@@ -19,8 +17,8 @@ def looks_like_radians(angles: NDArray[Any]) -> bool:
     return len(angles) > 3 and bool(0 < np.ptp(angles) <= 2 * math.pi + 1e-2)
 
 
-def in_degrees(angles: NDArray[Any], unit: AngleUnit | None, mend: str) -> NDArray[Any]:
-    """Return angles in degrees. Without a `unit`, refuse what look like radians, with a `mend`."""
+def in_degrees(angles: NDArray[Any], unit: AngleUnit | None, remedy: str) -> NDArray[Any]:
+    """Return degrees. Without a `unit`, refuse what look like radians, and name the `remedy`."""
     if len(angles) > 1 and np.ptp(angles) == 0:
         raise InputError(
             f"All {len(angles)} angles are {angles[0]:g}, so they were not recorded. Give the arc "
@@ -28,7 +26,7 @@ def in_degrees(angles: NDArray[Any], unit: AngleUnit | None, mend: str) -> NDArr
         )
     if unit is None and looks_like_radians(angles):
         raise InputError(
-            f"The angles span only {np.ptp(angles):.2f}, so they look like radians. {mend}"
+            f"The angles span only {np.ptp(angles):.2f}, so they look like radians. {remedy}"
         )
     return np.degrees(angles) if unit == "radians" else angles
 

@@ -82,7 +82,7 @@ def reconstruct(
         The counts without a sample, and without light: as (..., detector), or with a last axis of
         frames to average. Counts that are no higher than `dark` are left out.
     shape
-        That of a slice. ``None`` is a square as wide as the detector.
+        The shape of a slice. ``None`` is a square as wide as the detector.
     spacing
         The pixel size along the result's axes, for the prior. Values are always per pixel.
     fidelity
@@ -120,17 +120,15 @@ def reconstruct(
         options=TomographyOptions(center),
     )
     plan = planned(asked, plan)
-    context, center = (
-        Context(plan.layout, device, callback),
-        cast(TomographyOptions, plan.options).center,
-    )
+    context = Context(plan.layout, device, callback)
+    center = cast(TomographyOptions, plan.options).center
     radians = check_angles(angles)
     *slices, detectors, views = data.shape
     if views != len(radians):
-        mend = "Move the angles' axis last" if len(radians) in data.shape else "Give one for each"
+        remedy = "Move the angles' axis last" if len(radians) in data.shape else "Give one for each"
         raise InputError(
             f"There are {len(radians)} angles, but the sinogram of shape {data.shape} has {views} "
-            f"projections along its last axis. {mend}."
+            f"projections along its last axis. {remedy}."
         )
     roles, fan = context.axes(data.shape), check_geometry(geometry)
     if max(roles.batch, default=-1) >= len(slices):

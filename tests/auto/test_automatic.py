@@ -7,7 +7,9 @@ from scipy import ndimage
 from skimage import data, restoration
 
 import tvq_core as tvq
+from tests.cells import cells, recorded
 from tests.scenes import noisy, psnr, scene
+from tvq_core.solvers import PrimalDual
 
 CAMERA = (data.camera()[100:300, 150:401] / 255).astype(np.float32)
 
@@ -86,6 +88,33 @@ def test_colours_are_coupled_and_beat_scikit_image():
     )
     assert result.prior._blends_channels
     assert psnr(result.image, truth) > max(psnr(each, truth) for each in rivals) + 2
+
+
+def is_mixed(image):
+    return tvq.choose(
+        tvq.denoise, image, channel_axis=-1, solver=PrimalDual()
+    ).prior._blends_channels
+
+
+def test_stains_that_overlap_are_not_taken_for_colours():
+    shared, *own = (cells((128, 128), seed=seed) for seed in range(4))
+    assert not is_mixed(recorded(np.stack([shared + 0.8 * each for each in own], -1), 50))
+    spots = np.random.default_rng(0).random((128, 128, 4)) < 0.003
+    spots = ndimage.gaussian_filter(25.0 * spots, (2, 2, 0))
+    assert not is_mixed(noisy(spots[..., :1] + 0.8 * spots[..., 1:], 0.03))
+
+
+def test_a_bright_spot_in_one_channel_keeps_the_channels_apart():
+    image = noisy(data.coffee()[:128, 100:228] / 255, 0.03)
+    assert is_mixed(image)
+    image[60:62, 60:62, 0] += 2
+    assert not is_mixed(image)
+
+
+def test_a_blank_background_has_no_say_in_the_weight():
+    disc = np.hypot(*np.mgrid[-64:64, -64:64]) < 25
+    truth = data.grass()[:128, :128] / 255
+    assert shortfall(noisy(truth) * disc, truth * disc, tvq.TV()) < 1
 
 
 def test_real_stains_are_kept_apart(data_folder):

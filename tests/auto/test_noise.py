@@ -10,6 +10,7 @@ from tests.noises import KINDS, noise_of
 from tests.scenes import noisy, psnr, scene
 
 CAMERA = data.camera() / 255
+SMALL, FLAT = CAMERA[::2, ::2], np.ones((256, 256))
 
 
 def neighbours(noise):
@@ -72,6 +73,48 @@ def test_a_crowd_of_spots_is_not_taken_for_coarse_noise(density, width):
         1.0 * (np.random.default_rng(0).random((256, 256)) < density), width
     )
     assert tvq.estimate_noise(noisy(crowd, 0.003, seed=1)).sigma < 2 * 0.003
+
+
+@pytest.mark.parametrize(
+    ("light", "width"),
+    [(SMALL, 0.7), (FLAT, 0.4), (5 * FLAT, 0.7)],
+    ids=["beside a picture", "finer than spots", "hardly skewed"],
+)
+def test_blurred_shot_noise_is_not_taken_for_a_crowd_of_spots(light, width):
+    photons = 1.0 * np.random.default_rng(0).poisson(light)
+    image, truth = (ndimage.gaussian_filter(each, width) for each in (photons, light))
+    assert tvq.estimate_noise(image).sigma == pytest.approx((image - truth).std(), rel=0.08)
+
+
+def test_the_darkest_blocks_count_for_shot_noise():
+    counts = np.random.default_rng(0).poisson(5 * SMALL)
+    assert tvq.estimate_noise(counts).gain == pytest.approx(1, rel=0.06)
+
+
+def test_chance_does_not_colour_white_noise():
+    assert tvq.estimate_noise(noisy(FLAT)).correlation == (0, 0)
+
+
+def test_planes_that_alternate_do_not_make_the_noise_anticorrelated():
+    texture = ndimage.gaussian_filter(noisy(np.zeros((96, 96)), seed=1), 0.7)
+    volume = np.stack([texture, -texture] * 12)
+    assert tvq.estimate_noise(noisy(volume)).correlation[0] == 0
+
+
+def test_noise_of_uneven_strength_is_not_taken_for_texture():
+    strengths = np.kron(np.random.default_rng(2).uniform(0.5, 1.5, (8, 8)), np.ones((32, 32)))
+    noise = 0.03 * strengths * noise_of("white", SMALL.shape)
+    assert tvq.estimate_noise(SMALL + noise).sigma == pytest.approx(noise.std(), rel=0.1)
+
+
+def test_hot_pixels_do_not_hide_the_correlation():
+    hot = 0.5 * (np.random.default_rng(1).random(SMALL.shape) < 0.002)
+    curve = tvq.estimate_noise(SMALL + hot + 0.03 * noise_of("blurred", SMALL.shape))
+    assert min(curve.correlation) > 0.3
+
+
+def test_the_edges_of_a_drawing_are_no_noise():
+    assert tvq.estimate_noise(data.horse() * 1.0).sigma == 0
 
 
 def test_fine_texture_is_not_smoothed_away():

@@ -31,6 +31,13 @@ def test_each_kind_of_picture_gets_its_prior():
     assert tvq.denoise(recorded(cells(blur=2.5), 20)).prior.softness > 0.6
 
 
+def test_a_narrow_lead_does_not_flatten_faint_waves():
+    waves = 0.015 * np.sin(np.arange(128) / 2.5) * np.ones((128, 1))
+    shapes = 1.0 * (scene(waves.shape) > 0.5)
+    found = tvq.denoise(noisy(shapes + waves)).image - shapes
+    assert (found * waves).sum() > 0.4 * (waves**2).sum()
+
+
 def test_noise_that_the_colours_share_does_not_mislead_the_choice():
     truth = data.coffee()[:200, 100:300] / 255
     image = noisy(truth, 0.03) + noisy(np.zeros((200, 200, 1)), 0.04, seed=1)

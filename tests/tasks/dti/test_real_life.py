@@ -35,6 +35,17 @@ def test_thin_tracts_keep_their_fa(directions, snr):
     np.testing.assert_allclose(again.image, result.image, atol=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("directions", "snr", "width"),
+    [(6, 10, 1), (20, 10, 0.5), (12, 15, 2)],
+    ids=["hidden by noise", "finer than a voxel", "turning slowly"],
+)
+def test_tracts_are_not_taken_for_flat_tissue(directions, snr, width):
+    *scan, truth, white = thin_tracts(directions, snr, (20, 20, 10), width, seed=1)
+    tensors = dti.fit(*scan, mask=np.ones(white.shape)).image
+    assert abs(bias(dti.fractional_anisotropy, tensors, truth, white)) < 0.12
+
+
 def test_the_noise_of_an_interpolated_scan_is_found():
     def doubled(snr):
         dwi, *table = thin_tracts(6, snr, (16, 16, 10))[:3]
@@ -42,7 +53,7 @@ def test_the_noise_of_an_interpolated_scan_is_found():
 
     keywords = {"mask": np.ones((32, 32, 10)), "spacing": (1, 1, 2)}
     truth, plain = (dti.fit(*doubled(snr), weight=0, **keywords).image for snr in (1e5, 20))
-    assert error(dti.fit(*doubled(20), **keywords).image, truth) < 0.9 * error(plain, truth)
+    assert error(dti.fit(*doubled(20), **keywords).image, truth) < 0.8 * error(plain, truth)
 
 
 def test_too_few_voxels_are_left_as_they_are():

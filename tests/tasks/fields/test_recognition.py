@@ -101,10 +101,12 @@ def test_real_files(data_folder):
     assert np.isfinite(io.read_piv(data_folder / "fields/piv.vec").data).sum() == 140
 
 
-def test_the_air_around_a_phase_has_no_say_in_the_weight():
+@pytest.mark.parametrize(("radius", "sigma"), [(20, 0.2), (14, 0.1)])
+def test_the_air_around_a_phase_has_no_say_in_the_weight(radius, sigma):
     y, x = np.mgrid[-32:32, -32:32]
-    rng, clean, head = np.random.default_rng(0), np.sin(x / 3) * np.cos(y / 4), np.hypot(y, x) < 20
-    noisy = np.where(head, rng.normal(clean, 0.2), rng.uniform(-np.pi, np.pi, x.shape))
+    rng, clean = np.random.default_rng(0), np.sin(x / 3) * np.cos(y / 4)
+    head = np.hypot(y, x) < radius
+    noisy = np.where(head, rng.normal(clean, sigma), rng.uniform(-np.pi, np.pi, x.shape))
     found = fields.regularize(noisy.astype("f4"), fields.Circle()).image
     assert (found - clean)[head].std() < 0.85 * (noisy - clean)[head].std()
 

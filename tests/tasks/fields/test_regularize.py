@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.stats import special_ortho_group
 
 import tvq_core as tvq
@@ -111,6 +112,22 @@ def test_sparse_samples_give_a_dense_field():
     noisy[~known] = 0
     found = regularize(noisy.astype(np.float32), SO(), confidence=known).image
     assert rotations.geodesic_error(found, clean) < 0.1
+
+
+def test_a_hole_in_a_clean_field_is_filled_by_the_prior():
+    ramp = np.tile(np.float32(0.05 * (np.arange(40) - 15).clip(0)), (30, 1))
+    holed = ramp.copy()
+    holed[5:25, 18:36] = np.nan
+    found = regularize(holed, Circle(), tvq.Hessian(), mask=np.ones(ramp.shape)).image
+    assert abs(found - ramp).mean() < 1e-3
+
+
+@pytest.mark.parametrize(("width", "left"), [(0.6, 0.3), (0.8, 0.65)])
+def test_noise_that_neighbours_share_is_removed_too(width, left):
+    clean = rotations.pattern((48, 64), 1, smooth=False)[..., 0]
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=clean.shape), width)
+    noisy = np.float32(clean + 0.15 * noise / noise.std())
+    assert (regularize(noisy, Circle(), tvq.TV()).image - clean).std() < left * 0.15
 
 
 @pytest.mark.parametrize("smooth", [False, True])

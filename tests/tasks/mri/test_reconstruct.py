@@ -241,3 +241,12 @@ def test_the_real_brain_at_six_fold(data_folder):
     image = abs(mri.reconstruct(record.data, **record.layout | {"mask": mask}).image)
     tissue = truth > 0.1 * truth.max()
     assert psnr(image[tissue], truth[tissue], truth.max()) > 34
+
+
+@pytest.mark.parametrize("name", ["ReweightedL1", "QuadraticSplitting", "HalfQuadratic"])
+def test_the_reference_solvers_take_kspace(name):
+    phantom = mri.shepp_logan((24, 24))
+    kspace = mri.simulate(phantom) * mri.radial_mask(phantom.shape, 14)
+    solver = getattr(tvq.solvers, name)()
+    image = mri.reconstruct(kspace, tvq.TV(q=0.5), weight=1e-3, solver=solver).image
+    assert abs(image - phantom).mean() < 0.5 * abs(mri.zero_filled(kspace) - phantom).mean()

@@ -199,9 +199,9 @@ class Fit:
         self._dual = self._run(misfit_step, predicted, step, relaxation)
         return self.basis.forward(self._dual, 1 / self._root)
 
-    def dual(self) -> Array:
-        """Return ``y``."""
-        return self._dual
+    def dual(self) -> Array | None:
+        """Return ``y``, if its step may be changed. For k-space, the step is fixed."""
+        return None if self._encoding else self._dual
 
     def forget(self, image: Array) -> None:
         """Set the dual to what the fidelity has without a multiplier."""

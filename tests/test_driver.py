@@ -20,7 +20,7 @@ class Halving(Task):
         return xp.asarray(self.data)
 
     def solve(self, image, plan, reporter, xp):
-        tol, most = self.stopping
+        tol, most, _ = self.stopping
         for count in range(1, most + 1):
             image = image / 2
             state = Solution(image, count, bool(image.max() <= tol), float(image.sum()), None)

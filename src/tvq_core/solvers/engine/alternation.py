@@ -33,6 +33,7 @@ _TIGHTEST = 4e-6  # The relative change at which any run ends.
 _CHANGE = 1e-2  # The relative change below which the energy is looked at.
 _LEVEL = 6e-3  # The relative change of the energy that counts as level.
 _LARGE = 48_000  # The number of samples from which `_CHANGE` and `_LEVEL` hold in full.
+_STACK_LOOSENESS = 0.5  # Fixed steps need half the change and level to come as near the minimum.
 _L1_CHANGE = 2e-2  # The relative change at which a stack with an L1 penalty ends.
 _THRESHOLD = 0.05  # A convex problem's first threshold, as a share of the image's peak.
 
@@ -136,13 +137,14 @@ def alternate(
     if by_fft and is_narrow_stack(problem):
         stack = StackAlternation(problem, most)
         if not stack.split.has_l1_penalty:
-            return iterate(stack, _convex_rules(stack.split, stopping), watcher)
+            return iterate(stack, _convex_rules(stack.split, stopping, _STACK_LOOSENESS), watcher)
         return iterate(stack, [SmallChange(_step_tol(stopping, _L1_CHANGE), 10)], watcher)
     split = Splitting(problem)
     state = Alternation(split, by_fft)
     if problem.is_convex and not problem.data_term.is_kspace:
         algorithm = Iterates(split, balanced_iterates(state), most)
-        return iterate(algorithm, _convex_rules(split, stopping), watcher)
+        looseness = 0.1 if problem.data_term.exact else 1
+        return iterate(algorithm, _convex_rules(split, stopping, looseness), watcher)
     first, last, count, least = 0.3, 0.03, 30, 0.03
     if not problem.is_convex:
         # The threshold goes on falling, which makes the iterates settle.
@@ -160,13 +162,14 @@ def alternate(
     return iterate(Iterates(split, iterates(), most), [rule], watcher)
 
 
-def _convex_rules(split: Splitting, stopping: Stopping) -> list[Rule[SplitAlgorithm]]:
+def _convex_rules(
+    split: Splitting, stopping: Stopping, looseness: float
+) -> list[Rule[SplitAlgorithm]]:
     """Return a stated tolerance's rule, or by default also one that watches the energy."""
     rules: list[Rule[SplitAlgorithm]] = [SmallChange(_step_tol(stopping, _TIGHTEST), 12)]
     if stopping.tol is None:
         # Few samples cost little, however closely they are solved.
-        looseness = min(split.start.size / _LARGE, 1) ** 3
-        looseness *= 0.1 if split.problem.data_term.exact else 1
+        looseness *= min(split.start.size / _LARGE, 1) ** 3
         rules.append(LevelEnergy(max(_CHANGE * looseness, 3e-4), max(_LEVEL * looseness, 1e-5)))
     return rules
 

@@ -57,6 +57,7 @@ def test_a_long_solve_leaves_the_window_alive_and_can_be_ended(
 
 @pytest.mark.usefixtures("endless")
 def test_a_run_is_among_naparis_activities_until_it_ends(widget, qtbot):
+    qtbot.waitUntil(lambda: any(each.n >= 49 for each in progress._all_instances))
     (bar,) = [each for each in progress._all_instances if each.n >= 49]
     assert bar.desc == "TVq"
     widget.stop()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ... import checks
 from ...backend.arrays import Axes, as_numbers, as_samples, working_dtype
-from ...backend.memory import Array, is_lazy, module_of
+from ...backend.memory import Array, is_lazy, module_of, to_host
 from ...corrections.kinds import Correction, DarkLevel, Extremes, HotPixels, Saturation, ZeroBorder
 from ...errors import InputError, warn
 from ...model.fidelities import Fidelity, Poisson
@@ -283,4 +283,4 @@ def _extremes(data: Array, axes: Axes) -> Extremes:
         module_of(low).where(is_graded, low, -math.inf),
         module_of(low).where(is_graded, high, math.inf),
     )
-    return Extremes(*(tuple(end.ravel().tolist()) for end in ends))
+    return Extremes(*(tuple(to_host(end).ravel().tolist()) for end in ends))

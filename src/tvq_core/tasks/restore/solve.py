@@ -65,7 +65,7 @@ def solve(
         The image's shape, which takes the place of the samples' axes in the result.
     weight
         How much the prior counts against the data: a number, or a map with the result's axes.
-        ``None`` takes the one that best predicts samples that were held back.
+        ``None`` chooses it by cross-validation.
     exact, tol
         As for `deconvolve`.
     channel_axis, batch_axes

@@ -19,7 +19,7 @@ from .script import plain
 
 # Gives a task's keywords for a file's record, and its axes of space.
 Keywords = Callable[[ImageRecord, tuple[int, ...]], dict[str, Any]]
-_MOST_LISTED = 5  # Of the files that were skipped or failed, in the summary.
+_MOST_LISTED = 5  # The summary names this many of the files that were skipped or failed.
 _PLANE_UNSAID = str.maketrans("YX", "QQ")
 
 

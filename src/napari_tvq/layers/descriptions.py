@@ -20,7 +20,7 @@ from tvq_core.io import Channel, ImageRecord
 DESCRIPTION = "tvq_description"  # The metadata that holds one, in JSON's types.
 _FORMAT = 1
 _PLUGIN = "napari-tvq"
-_MOST_SERIES = 16  # Of a file, that are compared with a layer.
+_MOST_SERIES = 16  # This many of a file's series are compared with a layer.
 _USUAL_ORDER = "TCZYXS"  # Some readers put the axes of every file in this order.
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tvq_core.io import KSpaceRecord
 
 KSPACE = "tvq_kspace"  # The metadata of a layer that holds its record.
-_DECADES = 4  # Of magnitude, that are shown.
+_DECADES = 4  # This many decades of the magnitude are shown.
 
 LayerData = tuple[Any, dict[str, Any], str]
 

@@ -41,7 +41,7 @@ _Group = TypeVar("_Group")
 class Panel(QScrollArea):
     """A dock widget that runs one task. Subclasses call `lay_out`, and fill in `call`."""
 
-    task: ClassVar[str] = ""  # Its function in `tvq_core`.
+    task: ClassVar[str] = ""  # The name of the widget's function in `tvq_core`.
 
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()

@@ -45,7 +45,9 @@ class NoiseWeight(WeightRule):
     def __str__(self) -> str:
         sigmas = ", ".join(f"{curve.sigma:.4g}" for curve in self.curves)
         varies = any(curve.gain for curve in self.curves)
-        return f"follows the noise, of {sigmas}" + " at the mean intensity" * varies
+        factors = ", ".join(dict.fromkeys(f"{factor:.3g}" for factor in self.factors))
+        noise = sigmas + " at the mean intensity" * varies
+        return f"follows the noise, of {noise}, with a factor of {factors}"
 
     def times(self, multiple: float) -> "NoiseWeight":
         """Return the rule for a multiple of this weight."""

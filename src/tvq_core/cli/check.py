@@ -16,7 +16,7 @@ from ..pipeline.devices import check_gpu, no_gpu
 from .check_cases import Call, cases, outcome_of
 from .info import versions
 
-_FORMAT = 1  # Of the report.
+_FORMAT = 1  # The report's format number.
 _AGREEMENT = 0.01  # The RMS difference, over the image's RMS. Both solves stop at a tolerance.
 
 

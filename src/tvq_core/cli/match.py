@@ -15,7 +15,7 @@ from . import options as shared
 if TYPE_CHECKING:
     from ..shapes import Match
 
-_FORMAT = 1  # Of the table and of the archive.
+_FORMAT = 1  # The format number of the table and of the archive.
 _COLUMNS = "vertex,match,x,y,z,matched_x,matched_y,matched_z,strain,growth,format"
 
 

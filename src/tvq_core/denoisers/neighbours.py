@@ -8,7 +8,7 @@ import numpy as np
 
 from ..backend.memory import Array, module_of
 
-_ROWS_AT_ONCE = 2048  # Their neighbours then stay in the cache.
+_ROWS_AT_ONCE = 2048  # The neighbours of so many rows stay in the cache.
 _FALL = 0.3  # How fast a neighbour's share falls with its squared distance, in the finest steps.
 
 

@@ -14,7 +14,8 @@ from ..errors import InputError
 from . import files
 from .stored import as_array, whole_index
 
-_CHUNK_BYTES = 2**23  # Of a lazy array: few enough to browse it, and whole chunks of the file's.
+# A lazy array's chunks are small enough to browse, and consist of whole chunks of the file.
+_CHUNK_BYTES = 2**23
 
 
 @contextlib.contextmanager

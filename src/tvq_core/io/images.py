@@ -15,7 +15,7 @@ from .formats import cfl
 from .protocol import ImageFormat
 from .record import ImageRecord
 
-_MOST_LISTED = 6  # Of a file's series, in an error.
+_MOST_LISTED = 6  # An error names this many of a file's series.
 _MANY_SAMPLES = 2**26  # An image of so many is worth solving in pieces, and resuming.
 _BYTES_TO_SOLVE = 48  # About what a sample needs, to be restored in memory.
 

@@ -22,7 +22,7 @@ from .. import __version__
 from ..errors import InputError, warn
 from . import files, inputs, outputs
 
-_FORMAT = 2  # Of job.json.
+_FORMAT = 2  # The format number of job.json.
 _LONGEST_NAME = 255  # In bytes, on the usual file systems.
 Watcher = Callable[[float], None]  # It is told the fraction done, and may raise to stop the work.
 

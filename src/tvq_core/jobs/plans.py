@@ -15,7 +15,7 @@ from ..model.priors.variable_tv import exponent_of
 from ..pipeline.plan import Plan
 
 _LONGEST_IN_NOTE = 2**19  # In characters. Pillow reads twice as many from a PNG file.
-LONGEST_IN_JPEG = 2**15  # Its comment holds twice as many.
+LONGEST_IN_JPEG = 2**15  # A JPEG file's comment holds twice as many.
 
 
 def plan_entry(plan: Plan | None, longest: int = _LONGEST_IN_NOTE) -> dict[str, Any]:

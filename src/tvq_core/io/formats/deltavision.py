@@ -17,7 +17,7 @@ from ..stored import Stored
 _HEADER_BYTES = 1024
 _MARKS = (b"\xa0\xc0", b"\xc0\xa0")  # At byte 96, little-endian and big-endian.
 _TILT_SERIES = (1, 2, 5)  # The types of image whose sections are no depth.
-_ORDERS = range(3)  # Of the sections.
+_ORDERS = range(3)  # The codes for the order of the sections.
 
 
 class DeltaVision(ImageFormat):
@@ -66,7 +66,8 @@ def _header(path: Path) -> tuple[Any, np.dtype[Any], list[float]]:
 
     with mrc.DVFile(path) as file:
         header, dtype = file.hdr, file.dtype
-    words = header.n_ints + header.n_floats  # Of each section's note. Its second float is the time.
+    # Each section has a note of this many words, whose second float is the time.
+    words = header.n_ints + header.n_floats
     if header.n_floats < 2 or header.ext_hdr_len < 4 * words * header.n_sections:
         return header, dtype, []
     with path.open("rb") as stream:

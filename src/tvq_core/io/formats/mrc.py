@@ -25,7 +25,8 @@ _VOLUME_STACKS = range(401, 631)
 _STACKS = (".mrcs", ".st", ".ali")
 _VOLUMES = (".rec", ".map", ".ccp4", ".map.gz")
 _MOST_COMPRESSION = 1032  # The most that gzip unpacks a byte to.
-_IMOD = b"IMOD"  # Its stamp, at byte 152. The lowest bit of the next word says if bytes are signed.
+# IMOD's stamp, at byte 152. The lowest bit of the next word says if bytes are signed.
+_IMOD = b"IMOD"
 
 
 class Mrc(ImageFormat):

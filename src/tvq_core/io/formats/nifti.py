@@ -21,11 +21,11 @@ from ..protocol import WritableFormat
 from ..record import ImageRecord
 from ..traits import DESCRIBED, Trait
 
-SUFFIXES = (".nii", ".nii.gz")  # Of the single files.
+SUFFIXES = (".nii", ".nii.gz")  # For a header and data in one file.
 _PAIRS = (".hdr", ".img", ".hdr.gz", ".img.gz")
 _UNITS = {"m": "meter", "mm": "mm", "µm": "micron"}
 _FIRST_HEADER = 348  # The bytes in a NIfTI-1 header.
-_SECOND_HEADER = 540  # Those in a NIfTI-2 header.
+_SECOND_HEADER = 540  # The bytes in a NIfTI-2 header.
 _USUAL_COMPRESSION = 16  # A claim within this is believed if gzip's trailer agrees.
 _COMMENT = 6  # The code of an extension that holds text.
 _MOST_AXES = 7

@@ -18,10 +18,10 @@ from .spaces import Space
 
 _COUNTERS = ("Set", "Eco", "Rep", "Phs", "Sli")
 _CARTESIAN = 1  # The protocol's ucTrajectory.
-_VOLUME = 4  # Its ucDimension for a 3D scan.
-_USUAL_OVERSAMPLING = 2  # Of the readout.
+_VOLUME = 4  # The header's ucDimension for a 3D scan.
+_USUAL_OVERSAMPLING = 2  # The factor along the readout.
 _IN_PLACE = 2  # The protocol's ucRefScanMode for reference lines that belong to the image.
-_TRAPEZOIDAL = 2  # Its alRegridMode for straight ramps.
+_TRAPEZOIDAL = 2  # The header's alRegridMode for straight ramps.
 _SINUSOIDAL = 4  # And for ramps that are quarters of a sine.
 _RAID_ENTRY = np.dtype([("ids", "<u4", 2), ("start", "<u8"), ("length", "<u8"), ("names", "V128")])
 

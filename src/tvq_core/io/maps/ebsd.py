@@ -18,7 +18,7 @@ from .points import write_lines
 
 SUFFIXES = ".ang", ".ctf"
 _FORMATS = {".ang": ang, ".ctf": ctf}
-_LEAST_TRUST = 0.1  # Of the typical point's. A point with less would be all but filled in.
+_LEAST_TRUST = 0.1  # As a share of the typical trust. With less, a point is all but filled in.
 
 
 @dataclass(frozen=True, eq=False)

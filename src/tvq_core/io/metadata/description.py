@@ -19,8 +19,8 @@ from ..record import ImageRecord
 
 KEY = "tvq_image"
 MADE = "tvq"  # The name of the note on how a file was made.
-_FORMAT = 1  # Of the description.
-_MADE_FORMAT = 1  # Of the note on how a file was made.
+_FORMAT = 1  # The description's format number.
+_MADE_FORMAT = 1  # The format number of the note on how a file was made.
 _GEOMETRY = "voxel_size", "unit", "time_step"
 _FIELDS = [field.name for field in dataclasses.fields(Channel)]
 

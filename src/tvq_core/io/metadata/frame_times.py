@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import warn
 
-_JITTER = 0.25  # Of a step. A clock and a stage are never quite regular.
+_JITTER = 0.25  # As a share of a step. A clock and a stage are never quite regular.
 _DRIFT = 0.02  # By this share a measured step may differ from a planned one that was kept.
 
 

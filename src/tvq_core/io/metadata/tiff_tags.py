@@ -22,10 +22,10 @@ _RGB = 2
 _PALETTE = 3
 _INKS = 5
 _YCBCR = 6
-# Its kinds of alpha.
+# TIFF's kinds of alpha.
 _PREMULTIPLIED = 1
 _STRAIGHT = 2
-_JPEG = (6, 7, 33007, 34892)  # Their decoder gives RGB for YCbCr.
+_JPEG = (6, 7, 33007, 34892)  # The decoder of these compressions gives RGB for YCbCr.
 _ICC_PROFILE = 34675
 _COLOUR_TAGS = (301, 318, 319)  # The transfer function, white point and primaries.
 _MAP_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112)  # GeoTIFF's.

@@ -27,6 +27,8 @@ _RELAXATION = 1.7
 # The steps were chosen by trial, on the stacks of `benchmarks/stacks.py` that it marks as fitted.
 _THRESHOLD = 0.15  # The threshold of the prior's prox, as a share of the image's peak.
 _DATA_STEP = 6.0  # In units of the prior's step over the length of the PSF as a vector.
+_MOST_DATA_STEP = 2.0  # In units of the fidelity's curvature.
+_CURVATURE_THRESHOLD = 0.05  # The threshold for which `Fit.step` gives that curvature.
 _BOUNDS_STEP = 1.5  # In units of the prior's step.
 _REPORT_EVERY = 4  # A report costs most of an iteration.
 
@@ -66,6 +68,9 @@ class StackAlternation(SplitAlgorithm):
 
         self._prior_step = term.step(_THRESHOLD) * _share_where_bright(problem, fit) or 1e-3
         self._data_step = _DATA_STEP * self._prior_step / (operator.column_norm or 1.0)
+        if not split.has_l1_penalty:  # A large weight would give a step that hardly moves the fit.
+            curvature = fit.step(_CURVATURE_THRESHOLD, math.inf)
+            self._data_step = min(self._data_step, _MOST_DATA_STEP * curvature)
         self._bounds_step = _BOUNDS_STEP * self._prior_step if self._bounds else 0.0
         self._bounds_dual: Array = xp.zeros_like(fit.start) if self._bounds else None
         origins = np.broadcast_to(to_host(fit.origin).ravel(), len(fit.start)).tolist()

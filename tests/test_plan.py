@@ -12,6 +12,7 @@ from scipy import ndimage
 import tvq_core as tvq
 from tests.crystals import grains
 from tvq_core import dti, fields, hdr, labeling, mri, tomography
+from tvq_core.corrections.kinds import HotPixels
 
 RANDOM = np.random.default_rng(0)
 SCENE = ndimage.gaussian_filter((RANDOM.random((48, 56)) > 0.97) * 900.0, 2) + 20
@@ -151,3 +152,112 @@ def test_text_that_is_no_plan_is_refused(text):
 def test_a_plan_with_the_callers_own_code_is_not_stored():
     with pytest.raises(tvq.InputError, match="your own code"):
         tvq.Plan("denoise", tvq.ProxPrior(lambda image, _: image)).to_json()
+
+
+@pytest.mark.parametrize(
+    ("call", "keywords"),
+    [
+        (partial(tvq.denoise, NOISY), {"stripes": 1, "fill_hot_pixels": False}),
+        (partial(tvq.denoise, NOISY), {"prior": tvq.Huber(), "fill_hot_pixels": True}),
+        (partial(tvq.denoise, STACK), {"prior": tvq.Patches(), "time_axis": 0}),
+        (partial(tvq.denoise, NOISY), {"prior": tvq.TV() + 2 * tvq.Wavelet()}),
+        (CALLS["deconvolve"], {"periodic": True, "ignore_saturated": True}),
+        (CALLS["zoom"], {"exact": False, "kernel": "dct"}),
+    ],
+)
+def test_the_arguments_that_made_a_plan_may_be_given_with_it(call, keywords):
+    plan = tvq.choose(call, **keywords)
+    assert tvq.choose(call, **keywords, plan=plan) == plan
+
+
+@pytest.mark.parametrize(
+    ("name", "keywords", "message"),
+    [
+        ("denoise", {"fill_hot_pixels": False}, "settles fill_hot_pixels"),
+        ("deconvolve", {"periodic": True}, "settles periodic"),
+        ("deconvolve", {"ignore_saturated": True}, "settles ignore_saturated"),
+        ("deconvolve", {"exact": None}, "True or False"),
+        ("zoom", {"exact": False}, "settles exact"),
+        ("zoom", {"strength": 2}, "no weight for strength"),
+    ],
+)
+def test_a_tasks_own_keyword_may_not_contradict_the_plan(name, keywords, message):
+    with pytest.raises(tvq.InputError, match=message):
+        CALLS[name](plan=tvq.choose(CALLS[name]), **keywords)
+
+
+@pytest.mark.parametrize("manifold", [fields.Circle(360), fields.SO(symmetry="m-3m")])
+def test_a_manifold_may_not_contradict_the_plan(manifold):
+    with pytest.raises(tvq.InputError, match="plan is for values on Circle"):
+        fields.regularize(NOISY, manifold, plan=tvq.choose(CALLS["field"], weight=0.1))
+
+
+def test_a_plan_holds_the_symmetry_of_crystals():
+    first = CALLS["crystals"]()
+    again = fields.regularize(grains()[1], fields.SO(), plan=first.plan)
+    np.testing.assert_array_equal(again.image, first.image)
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "message"),
+    [
+        ("mri", {"bounds": (0, None)}, "no use for the plan's bounds"),
+        ("zoom", {"corrections": (HotPixels(),)}, "no use for the plan's HotPixels"),
+        ("hdr", {"weight": 2}, "no use for the plan's weight"),
+        ("segment", {"prior": tvq.TGV()}, "Labels take TV"),
+        ("hdr", {"corrections": None}, "corrections must"),
+        ("hdr", {"layout": None}, "layout must"),
+        ("hdr", {"margin": 3}, "margin must"),
+    ],
+)
+def test_a_change_that_the_task_cannot_follow_is_refused(name, change, message):
+    plan = tvq.choose(CALLS[name])
+    with pytest.raises(tvq.InputError, match=message):
+        CALLS[name](plan=dataclasses.replace(plan, **change))
+
+
+def test_a_plans_axes_hold_with_another_spacing():
+    plan = tvq.choose(tvq.denoise, STACK, weight=3, batch_axes=0)
+    for spacing, batch_axes in [(2, 0), ((1, 2), 0), ((3, 1, 1), ())]:
+        layout = tvq.choose(tvq.denoise, STACK, plan=plan, spacing=spacing).layout
+        assert layout.batch_axes == batch_axes
+
+
+def test_a_poisson_equation_keeps_its_own_spacing():
+    solve = partial(hdr.solve_poisson, NOISY[:8, :8])
+    np.testing.assert_array_equal(
+        solve(spacing=0.5, plan=solve().plan).image, solve(spacing=0.5).image
+    )
+
+
+def test_stripes_are_not_sought_along_an_axis_of_other_data():
+    plan, frames = tvq.choose(tvq.denoise, NOISY, weight=3, stripes=1), np.stack([NOISY] * 2)
+    with pytest.raises(tvq.InputError, match="stripes along axis 1 of 2 axes"):
+        tvq.denoise(frames, batch_axes=0, plan=plan)
+
+
+def test_a_plan_keeps_its_map_when_the_caller_changes_it():
+    weight = np.full(NOISY.shape, 3.0)
+    plan = tvq.denoise(NOISY, weight=weight).plan
+    weight[...] = 0
+    assert plan.weight.min() == 3
+
+
+def test_whole_numbers_may_be_stored_without_a_point(plan):
+    entry = json.loads(plan.to_json())
+    entry["weight"]["curves"][0]["level"] = 40
+    assert np.isfinite(tvq.denoise(HOT, plan=tvq.Plan.from_json(json.dumps(entry))).image).all()
+
+
+def test_a_scans_plan_says_when_its_options_apply():
+    assert "slice by slice, if it is a stack of stars" in str(tvq.choose(CALLS["mri"]))
+
+
+def test_a_stack_with_a_large_weight_converges_in_few_iterations():
+    result = tvq.deconvolve(STACK, PSF_3D, tvq.TV(), weight=30, tol=1e-3, max_iter=300)
+    assert result.converged
+
+
+def test_choosing_for_crystals_gives_the_callers_own_map():
+    weight = np.full(grains()[1].shape[:-2], 0.01)
+    np.testing.assert_array_equal(tvq.choose(CALLS["crystals"], weight=weight).weight, weight)

@@ -56,7 +56,7 @@ class NoiseCurve:
 
     def __call__(self, intensity: ArrayLike) -> NDArray[Any]:
         """Return the standard deviation of the noise at each intensity."""
-        slope = self.gain / self.sigma / self.sigma if self.gain else 0.0
+        slope = self.gain / self.sigma / self.sigma if self.gain and self.sigma else 0.0
         xp = module_of(intensity)
         relative: NDArray[Any] = xp.asarray(xp.asarray(intensity).real - self.level)
         relative *= slope

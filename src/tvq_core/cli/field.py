@@ -10,7 +10,7 @@ import numpy as np
 
 from ..backend.arrays import Axes
 from ..errors import InputError
-from ..fields import SPD, regularize
+from ..fields import SO, SPD, regularize
 from ..io import ImageRecord, outputs, read_image, write_tensors
 from ..io.diffusion import tensors
 from ..io.diffusion.space import (
@@ -63,7 +63,9 @@ def run(options: argparse.Namespace, job: Job) -> str:
     planned: Any = getattr(job.plan.options, "manifold", None) if job.plan else None
     manifold = shared.chosen_kind(options, "manifold", MANIFOLDS) or planned
     if options.input.suffix.lower() in field_maps.SUFFIXES:
-        return field_maps.run(options, job, manifold)
+        # Such a file states its own symmetry, which a plan's is not to replace.
+        is_own = manifold is planned and isinstance(planned, SO)
+        return field_maps.run(options, job, None if is_own else manifold)
     keywords = shared.keywords(options)
     volume, found = read_volume(options.input) if is_volume(options.input) else None, None
     if volume and tensors.holds_tensors(volume) and manifold in (None, SPD()):

@@ -37,7 +37,6 @@ _IN_PLAN = {
     "tol",
     "max_iter",
 }
-_IN_PLAN |= {"stripes", "fill_hot_pixels", "periodic", "ignore_saturated"}
 _LONGEST_PLAN = 2**22  # In characters, in job.json.
 
 

@@ -7,6 +7,7 @@ cancelling on, and warns if it did not converge.
 import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -89,10 +90,10 @@ class Task(ABC, Generic[State, Outcome]):
         return energy
 
 
-def run(task: Task[State, Outcome]) -> Outcome:
-    """Take all the steps."""
+def run(task: Task[State, Outcome], restore: Callable[[Plan], Plan] = lambda plan: plan) -> Outcome:
+    """Take all the steps. `restore` makes the caller's plan of one for rearranged data."""
     if task.context.callback is _only_choosing:
-        raise _Chosen(settle(task))
+        raise _Chosen(_with_own_map(restore(settle(task))))
     reporter = Reporter(task.context.callback, home=task.home)
 
     def work(xp: Any) -> Outcome:
@@ -104,7 +105,7 @@ def run(task: Task[State, Outcome]) -> Outcome:
         solution = task.solve(state, plan, reporter, xp)
         if not reporter.cancelled:
             warn_unless_converged(solution)
-        return task.result(state, plan, solution)
+        return task.result(state, _with_own_map(restore(plan)), solution)
 
     return run_on(task.context.device, task.data, task.items, work)
 
@@ -116,6 +117,13 @@ def settle(task: Task[State, Any]) -> Plan:
         return task.choose(_state_for(task, xp), Reporter(None))
 
     return run_on(task.context.device, task.data, task.items, work)
+
+
+def _with_own_map(plan: Plan) -> Plan:
+    """Copy a weight map that the caller could change later. A mapped file is left where it is."""
+    if type(plan.weight) is np.ndarray and plan.weight.flags.writeable:
+        return replace(plan, weight=plan.weight.copy())
+    return plan
 
 
 def _state_for(task: Task[State, Any], xp: Any) -> State:

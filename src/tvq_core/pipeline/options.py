@@ -1,7 +1,7 @@
 """What decides a task's result beyond the common model. Each field is as the task documents it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ..model.manifolds import Manifold
@@ -10,6 +10,18 @@ from ..model.manifolds import Manifold
 @dataclass(frozen=True)
 class Options:
     """The options of a task that has none of its own, and the base of all others."""
+
+    def __str__(self) -> str:
+        return "; ".join(
+            each.metadata.get("words", f"{each.name}={value!r}")
+            for each in fields(self)
+            if (value := getattr(self, each.name)) is not None and value != each.default
+        )
+
+
+def _switch(words: str) -> bool:
+    """Return a field that no keyword sets, and that therefore prints as `words` when it is on."""
+    return field(default=False, metadata={"words": words})
 
 
 @dataclass(frozen=True)
@@ -51,9 +63,9 @@ class MriOptions(Options):
     shared_axes: int | Sequence[int] | None = None
     calibration: int | None = None
     virtual_coils: int | None = None
-    in_slices: bool = False
-    joint_maps: bool = False
-    mean_start: bool = False
+    in_slices: bool = _switch("slice by slice, if it is a stack of stars")
+    joint_maps: bool = _switch("coil maps from the image, if calibration lines are few")
+    mean_start: bool = _switch("a start from the mean frame, if it is a series")
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from ..auto.weight_rules import WeightRule
 from ..backend.arrays import as_numbers
 from ..backend.memory import to_host
 from ..corrections.kinds import Correction
+from ..errors import InputError
 from ..model.fidelities import L2, Fidelity
 from ..model.penalties import Penalty
 from ..model.priors import Prior
@@ -110,12 +111,31 @@ class Plan:
         if self.prior is not None:
             arguments.check_kind("prior", self.prior, Prior, "TV()")
         arguments.check_kind("fidelity", self.fidelity, Fidelity, "L2()")
+        arguments.check_kind("layout", self.layout, Layout, "plan.layout")
+        arguments.check_kind("options", self.options, Options, "plan.options")
+        for name, kind in (("corrections", Correction), ("penalties", Penalty)):
+            parts = getattr(self, name)
+            if not isinstance(parts, tuple | list) or not all(isinstance(x, kind) for x in parts):
+                raise InputError(f"{name} must be a tuple of a plan's, or (), not {parts!r}.")
+        if not isinstance(self.margin, Margin | None):
+            raise InputError(f"margin must be a plan's, or None, not {self.margin!r}.")
+        if not isinstance(self.schedule, Schedule | None):
+            raise InputError(f"schedule must be a plan's, or None, not {self.schedule!r}.")
         arguments.check_solver(self.solver)
         arguments.check_stopping(self.tol, self.max_iter)
         if self.exact is not None:
             arguments.check_exact(self.exact, self.weight)
         settled = {"strength": checks.number("strength", self.strength, 0)}
-        names = "exact", "bounds", "tol", "max_iter", "corrections", "layout", "options"
+        names = (
+            "exact",
+            "bounds",
+            "tol",
+            "max_iter",
+            "corrections",
+            "penalties",
+            "layout",
+            "options",
+        )
         settled |= {name: _plain(getattr(self, name)) for name in names}
         if isinstance(self.weight, WeightRule):
             settled["weight"] = _plain(self.weight)
@@ -169,8 +189,6 @@ class Plan:
 
     def _lines(self) -> Iterator[tuple[str, Any]]:
         weight = f"{self.weight:.6g}" if isinstance(self.weight, float) else self.weight
-        options = {name: value for name, value in vars(self.options).items() if value is not None}
-        usual = vars(type(self.options)())
         yield "corrections", "; ".join(map(str, self.corrections))
         yield "prior", self.prior
         yield "weight", "a map" if self._has_map else weight
@@ -183,7 +201,7 @@ class Plan:
         yield "schedule", self.schedule
         yield "tolerance", self.tol is not None and f"{self.tol:g}"
         yield "most iterations", self.max_iter
-        yield "options", ", ".join(f"{k}={v!r}" for k, v in options.items() if v != usual[k])
+        yield "options", str(self.options)
 
 
 def is_equal(first: Any, second: Any) -> bool:
@@ -211,4 +229,4 @@ def _plain(value: Any) -> Any:
         return type(value)(**{name: _plain(each) for name, each in vars(value).items()})
     if hasattr(value, "tolist"):
         value = value.tolist()
-    return tuple(map(_plain, value)) if isinstance(value, list | tuple | range) else value
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple | range | set) else value

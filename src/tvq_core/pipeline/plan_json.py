@@ -66,7 +66,7 @@ def decoded(text: str | bytes) -> Plan:
             raise InputError('it is no object of the kind "Plan"')
         if (format := entry.pop("format", None)) == _FORMAT:
             return typing.cast(Plan, _built(entry))
-    except (TypeError, ValueError, LookupError, RecursionError, zlib.error) as error:
+    except (TypeError, ValueError, LookupError, OverflowError, RecursionError, zlib.error) as error:
         cause = str(error).rstrip(".")
         raise InputError(f"This is no valid plan: {cause}. Store it again with to_json.") from None
     raise InputError(
@@ -112,6 +112,8 @@ def _built(entry: Any) -> Any:
             raise InputError(f"{name} has no field {key!r}")
         if not _fits(value, hints[key]):
             raise InputError(f"{name}'s {key} cannot be {value!r:.60}")
+        if hints[key] is float:  # Other programs write 1.0 as 1.
+            values[key] = float(value)
     return _KINDS[name](**values)
 
 

@@ -82,17 +82,20 @@ def regularize_crystals(
     context = context.with_layout(batch_axes=(0, *(axis + 1 for axis in grid.batch)))
     batch = np.broadcast_to(aligned, (len(masks), *given.shape))
     confidences = np.broadcast_to(trust, masks.shape) if "confidence" in maps else None
-    result = run(FieldTask(batch, stacked, context, masks, confidences, _SHARE))
+
+    def unstacked(chosen: Plan) -> Plan:
+        prior = chosen.prior and shifted(chosen.prior, -1)
+        weight = plan.weight if plan._has_map else chosen.weight
+        return replace(chosen, prior=prior, weight=weight, options=plan.options)
+
+    result = run(FieldTask(batch, stacked, context, masks, confidences, _SHARE), unstacked)
 
     image = given.copy()
     for grains, smooth in zip(masks, result.image, strict=True):
         image[grains] = smooth[grains] @ settings[grains].swapaxes(-2, -1)
     home, weight, prior = module_of(values), result.weight, shifted(result.prior, -1)
-    chosen = replace(result.plan, prior=prior)
-    if plan._has_map:
-        weight, chosen = np.asarray(weight)[0], replace(chosen, weight=plan.weight)
-    weight = move(weight, home)
-    return replace(result, image=move(image, home), prior=prior, weight=weight, plan=chosen)
+    weight = move(np.asarray(weight)[0] if plan._has_map else weight, home)
+    return replace(result, image=move(image, home), prior=prior, weight=weight)
 
 
 def _grown(

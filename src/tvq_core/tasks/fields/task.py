@@ -16,7 +16,7 @@ from ...pipeline import arguments
 from ...pipeline.devices import Device
 from ...pipeline.options import FieldOptions
 from ...pipeline.plan import LEAST_SQUARES, Layout, Plan
-from ...pipeline.request import Context, planned
+from ...pipeline.request import Context, agrees, planned
 from ...result import Callback
 from ...solvers.problem import Solver
 from .crystals import regularize_crystals
@@ -116,21 +116,30 @@ def regularize(
     )
     plan = planned(asked, plan)
     context = Context(plan.layout, device, callback, overlap)
-    if isinstance(manifold, _Phases):
-        return regularize_crystals(
-            values, manifold.numbers, manifold.groups, plan, context, mask, confidence
-        )
-    if isinstance(manifold, SO) and manifold.symmetry:
-        result = regularize_crystals(
-            values, None, {1: manifold.symmetry}, plan, context, mask, confidence
-        )
-        return replace(result, manifold=manifold)
     completed = cast(FieldOptions, plan.options).manifold or manifold
-    if type(completed) is not type(manifold):
-        raise InputError(f"The plan is for values on {completed}, and not on {manifold}.")
+    has_symmetry = isinstance(manifold, _Phases) or getattr(manifold, "symmetry", None)
+    if has_symmetry and isinstance(completed, SO):  # A stated symmetry describes the data.
+        completed = manifold
+    elif not agrees(manifold, completed):
+        stated = "crystal orientations" if has_symmetry else manifold
+        raise InputError(
+            f"The plan is for values on {completed}, and not for {stated}. Give the plan's "
+            "manifold, or choose a plan for this field."
+        )
+    plan = replace(
+        plan, options=FieldOptions(SO() if isinstance(completed, _Phases) else completed)
+    )
+    if isinstance(completed, _Phases):
+        return regularize_crystals(
+            values, completed.numbers, completed.groups, plan, context, mask, confidence
+        )
+    if isinstance(completed, SO) and completed.symmetry:
+        result = regularize_crystals(
+            values, None, {1: completed.symmetry}, plan, context, mask, confidence
+        )
+        return replace(result, manifold=completed)
     grid = grid_of(values, completed, plan.layout.batch_axes)
     warn_of_misuse(values, completed, grid.spatial)
-    plan = replace(plan, options=FieldOptions(completed))
     return cast(FieldResult, FieldCall(values, grid, plan, context, mask, confidence).run())
 
 

@@ -122,6 +122,8 @@ class LabelTask(Task[_Network, Labeling]):
                 f"cost must be real and (label, ...), not {costs.dtype} of shape {costs.shape}."
             )
         check_room(costs.shape)
+        if plan.prior not in (None, TV(), TV(isotropic=False)):
+            raise InputError(f"Labels take TV() or TV(isotropic=False), not {plan.prior}.")
         self._prior = TV(isotropic=plan.prior != TV(isotropic=False))
         super().__init__(as_numbers("cost", costs), replace(plan, prior=self._prior), context)
         axes, self._values = context.axes(costs.shape[1:]), _table(values, len(costs))

@@ -261,3 +261,8 @@ def test_a_stack_with_a_large_weight_converges_in_few_iterations():
 def test_choosing_for_crystals_gives_the_callers_own_map():
     weight = np.full(grains()[1].shape[:-2], 0.01)
     np.testing.assert_array_equal(tvq.choose(CALLS["crystals"], weight=weight).weight, weight)
+
+
+def test_a_rule_with_an_infinite_factor_is_refused(plan):
+    with pytest.raises(tvq.InputError, match="infinite"):
+        dataclasses.replace(plan.weight, factors=(np.inf,))

@@ -39,8 +39,10 @@ class NoiseWeight(WeightRule):
     def __post_init__(self) -> None:
         if not 0 < len(self.curves) == len(self.factors):
             raise InputError("A weight's rule needs one curve and one factor for each channel.")
-        if any(number < 0 for number in (*self.factors, *(c.sigma for c in self.curves))):
-            raise InputError("A weight's rule can have no negative noise or factor.")
+        sizes = (*self.factors, *(curve.sigma for curve in self.curves))
+        others = [(curve.level, curve.gain) for curve in self.curves]
+        if min(sizes) < 0 or np.isinf(sizes).any() or np.isinf(others).any():
+            raise InputError("A weight's rule can have no negative or infinite noise or factor.")
 
     def __str__(self) -> str:
         sigmas = ", ".join(f"{curve.sigma:.4g}" for curve in self.curves)

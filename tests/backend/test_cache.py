@@ -99,7 +99,7 @@ def test_another_install_shares_code_until_its_sources_differ(run, tmp_path):
     run()
     shutil.copytree(Path(tvq_core.__file__).parent, tmp_path / "tvq_core")
     assert run()
-    with (tmp_path / "tvq_core/kernels/grid.py").open("a") as file:
+    with (tmp_path / "tvq_core/backend/kernels/grid.py").open("a") as file:
         file.write("# Another version.\n")
     assert not run()
 

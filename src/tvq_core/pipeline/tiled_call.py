@@ -118,6 +118,8 @@ class TiledCall(ABC, Generic[_Task]):
             channel_axis=axes.channel[0] + 1 if axes.channel else None,
             batch_axes=(0, *(axis + 1 for axis in axes.batch)),  # The windows lie along axis 0.
         )
+        if plan.weight is not None and not on_gpu(self.data):  # Too little is left for a GPU.
+            context = replace(context, device="cpu")
         windows = tiling.sample(self.arrays, axes.batch, self.tiled)
         task = self._task(
             replace(plan, prior=plan.prior and shifted(plan.prior, 1)), context, windows

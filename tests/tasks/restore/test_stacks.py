@@ -12,6 +12,7 @@ import tvq_core as tvq
 from tests import stacks
 from tvq_core.corrections import camera
 from tvq_core.model.penalties import L1Penalty
+from tvq_core.solvers.engine import alternation
 
 VOXEL, SHAPE = (0.25, 0.1, 0.1), (20, 72, 72)
 PSF = tvq.psf.widefield(1.2, 0.52, VOXEL, shape=(21, 41, 41))
@@ -82,10 +83,10 @@ def test_every_solver_follows_the_l1_penalty():
 
 
 @pytest.mark.parametrize("prior", [tvq.TV(), tvq.Huber(), 2 * tvq.TV() + 0.1 * tvq.Hessian()])
-def test_a_named_prior_gets_the_narrow_margin_and_its_own_minimum(prior):
+def test_a_named_prior_keeps_the_wide_margin_and_reaches_its_own_minimum(prior):
     image, psf = IMAGE[6:14, 20:44, 20:44], tvq.psf.gaussian((0.8, 1, 1))
     lean = tvq.deconvolve(image, psf, prior, weight=0.2, spacing=VOXEL)
-    assert lean.plan.margin.narrow
+    assert not lean.plan.margin.narrow
     assert not lean.plan.penalties
     general = replace(lean.plan, solver=tvq.solvers.PrimalDual(), tol=1e-4)
     assert lean.energy == pytest.approx(tvq.deconvolve(image, psf, plan=general).energy, rel=5e-3)
@@ -99,11 +100,22 @@ def test_a_named_prior_gets_the_narrow_margin_and_its_own_minimum(prior):
         {"prior": tvq.TV() + tvq.Wavelet()},
         {"prior": tvq.TV() + tvq.Huber(1.0)},
         {"fidelity": tvq.L1()},
+        {"tol": 1e-4},
         {"solver": tvq.solvers.PrimalDual()},
     ],
 )
-def test_other_models_keep_the_wide_margin(model):
-    assert not tvq.choose(tvq.deconvolve, IMAGE, PSF, weight=1.0, **model).margin.narrow
+def test_other_models_do_not_get_the_fixed_steps(model, monkeypatch):
+    monkeypatch.setattr(alternation, "StackAlternation", None)
+    image, psf = IMAGE[6:14, 20:44, 20:44], tvq.psf.gaussian((0.8, 1, 1))
+    found = tvq.deconvolve(image, psf, weight=1.0, callback=lambda _: True, **model)
+    assert np.isfinite(found.image).all()
+
+
+def test_a_named_prior_restores_filled_objects_under_a_wide_psf():
+    psf = tvq.psf.widefield(1.2, 0.52, VOXEL, refractive_index=1.33)
+    image, truth = stacks.recorded(stacks.nuclei, (20, 64, 64), psf)
+    found = tvq.deconvolve(image, psf, tvq.Hessian(), spacing=VOXEL, bounds=(0, None))
+    assert np.sqrt(np.mean((found.image - truth) ** 2)) < 100  # A narrow margin gives 170.
 
 
 def test_known_stray_light_is_taken_off_the_dark_level():

@@ -23,7 +23,7 @@ from ..problem import Problem, Solution, Stopping, Watcher
 from .fit import Point
 from .loop import Rule, iterate
 from .splitting import Iterates, SplitAlgorithm, Splitting
-from .stack_alternation import StackAlternation, is_narrow_stack
+from .stack_alternation import StackAlternation, is_blurred_stack
 from .stopping import LevelEnergy, SmallChange
 
 _RELAXATION = 1.7  # Within the usual range of over-relaxation for ADMM, 1.5 to 1.8.
@@ -33,7 +33,6 @@ _TIGHTEST = 4e-6  # The relative change at which any run ends.
 _CHANGE = 1e-2  # The relative change below which the energy is looked at.
 _LEVEL = 6e-3  # The relative change of the energy that counts as level.
 _LARGE = 48_000  # The number of samples from which `_CHANGE` and `_LEVEL` hold in full.
-_STACK_LOOSENESS = 0.5  # Fixed steps need half the change and level to come as near the minimum.
 _L1_CHANGE = 2e-2  # The relative change at which a stack with an L1 penalty ends.
 _THRESHOLD = 0.05  # A convex problem's first threshold, as a share of the image's peak.
 
@@ -134,10 +133,11 @@ def alternate(
 ) -> Solution:
     """Solve a problem, with or without the FFT, by the strategy that suits it."""
     most = stopping.max_iter or 20_000
-    if by_fft and is_narrow_stack(problem):
+    # Steps that adapt meet a stated tolerance much sooner, unless there is an L1 penalty.
+    if by_fft and is_blurred_stack(problem) and (problem.penalties or stopping.tol is None):
         stack = StackAlternation(problem, most)
         if not stack.split.has_l1_penalty:
-            return iterate(stack, _convex_rules(stack.split, stopping, _STACK_LOOSENESS), watcher)
+            return iterate(stack, _convex_rules(stack.split, stopping, 1), watcher)
         return iterate(stack, [SmallChange(_step_tol(stopping, _L1_CHANGE), 10)], watcher)
     split = Splitting(problem)
     state = Alternation(split, by_fft)

@@ -27,6 +27,7 @@ _RELAXATION = 1.7
 # The steps were chosen by trial, on the stacks of `benchmarks/stacks.py` that it marks as fitted.
 _THRESHOLD = 0.15  # The threshold of the prior's prox, as a share of the image's peak.
 _DATA_STEP = 6.0  # In units of the prior's step over the length of the PSF as a vector.
+_DATA_STEP_WITHOUT_L1 = 0.5  # The same, where no L1 penalty holds the haze down.
 _MOST_DATA_STEP = 2.0  # In units of the fidelity's curvature.
 _CURVATURE_THRESHOLD = 0.05  # The threshold for which `Fit.step` gives that curvature.
 _BOUNDS_STEP = 1.5  # In units of the prior's step.
@@ -46,12 +47,14 @@ def suits_stack(prior: Prior, fidelity: Fidelity) -> bool:
     return are_norms and are_alike and prior._convex and not fidelity._resists_outliers
 
 
-def is_narrow_stack(problem: Problem) -> bool:
-    """Return whether `StackAlternation` is to solve a problem. Its steps assume a narrow margin."""
+def is_blurred_stack(problem: Problem) -> bool:
+    """Return whether `StackAlternation` is to solve a problem."""
     term = problem.data_term
-    is_narrow = isinstance(term.operator, Blur) and term.operator.narrow
+    is_stack = (
+        isinstance(term.operator, Blur) and problem.ndim == 3 and 1 not in term.data.shape[-3:]
+    )
     is_plain = term.data.dtype.kind != "c" and not term.exact
-    return is_narrow and is_plain and suits_stack(problem.prior, term.fidelity)
+    return is_stack and is_plain and suits_stack(problem.prior, term.fidelity)
 
 
 class StackAlternation(SplitAlgorithm):
@@ -67,7 +70,8 @@ class StackAlternation(SplitAlgorithm):
         split.terms = [term, *self._bounds]
 
         self._prior_step = term.step(_THRESHOLD) * _share_where_bright(problem, fit) or 1e-3
-        self._data_step = _DATA_STEP * self._prior_step / (operator.column_norm or 1.0)
+        ratio = _DATA_STEP if split.has_l1_penalty else _DATA_STEP_WITHOUT_L1
+        self._data_step = ratio * self._prior_step / (operator.column_norm or 1.0)
         if not split.has_l1_penalty:  # A large weight would give a step that hardly moves the fit.
             curvature = fit.step(_CURVATURE_THRESHOLD, math.inf)
             self._data_step = min(self._data_step, _MOST_DATA_STEP * curvature)

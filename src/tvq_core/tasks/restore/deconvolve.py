@@ -184,11 +184,14 @@ def _with_defaults(plan: Plan, data: Array, axes: Axes) -> Plan:
 
 
 def _is_lean_stack(plan: Plan, data: Array, axes: Axes) -> bool:
-    """Return whether ADMM can solve this with its strategy for stacks, given a narrow margin."""
+    """Return whether ADMM can solve this with its strategy for stacks."""
     is_stack = len(axes.spatial) == 3 and all(axes.shape[axis] > 1 for axis in axes.spatial)
     is_plain = data.dtype.kind != "c" and not plan.exact and plan.solver in (None, ADMM())
+    has_fixed_steps = plan.tol is None or plan._is_open or bool(plan.penalties)
     # A prior that is left open is TV, or TV with Hessian.
-    return is_stack and is_plain and suits_stack(plan.prior or TV(), plan.fidelity)
+    return (
+        is_stack and is_plain and has_fixed_steps and suits_stack(plan.prior or TV(), plan.fidelity)
+    )
 
 
 def _margin(plan: Plan, data: Array, axes: Axes, psfs: list[NDArray[Any]], periodic: Any) -> Margin:
@@ -205,14 +208,15 @@ def _margin(plan: Plan, data: Array, axes: Axes, psfs: list[NDArray[Any]], perio
     if periodic is None and not (is_lazy(data) and data.size > MOST_SAMPLES):
         samples = axes.arrange(as_samples("image", data))
         wrapping = [wraps(samples, psfs, axis) for axis in range(-count, 0)]
-    return Margin(tuple(map(bool, wrapping)), narrow=_is_lean_stack(plan, data, axes))
+    # Without the default's L1 penalty, a narrow margin costs filled objects up to 4 dB.
+    return Margin(tuple(map(bool, wrapping)), narrow=bool(plan.penalties))
 
 
 def _cost(data: Array, axes: Axes, psfs: list[NDArray[Any]], plan: Plan, margin: Margin) -> int:
     """Return about how many bytes a solve needs for each sample, with its share of the margin."""
     shape = tuple(axes.shape[axis] for axis in axes.spatial)
     each = bytes_per_sample(data, axes, plan.prior, has_operator=True)
-    if margin.narrow and _is_lean_stack(plan, data, axes):
+    if _is_lean_stack(plan, data, axes):
         each = _LEAN_PLANES * working_dtype(data.dtype).itemsize
     blur = Blur(psfs, shape, margin.periodic, margin.narrow)
     return math.ceil(each * math.prod(blur.shape) / math.prod(shape))

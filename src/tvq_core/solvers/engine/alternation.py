@@ -32,6 +32,7 @@ _AUXILIARY = 10.0  # How much a prior's auxiliary unknowns count in balancing st
 _TIGHTEST = 4e-6  # The relative change at which any run ends.
 _CHANGE = 1e-2  # The relative change below which the energy is looked at.
 _LEVEL = 6e-3  # The relative change of the energy that counts as level.
+_BOUNDED_STACK_LOOSENESS = 1.5  # A lower bound stops the slow drift of haze, so less care will do.
 _LARGE = 48_000  # The number of samples from which `_CHANGE` and `_LEVEL` hold in full.
 _L1_CHANGE = 2e-2  # The relative change at which a stack with an L1 penalty ends.
 _THRESHOLD = 0.05  # A convex problem's first threshold, as a share of the image's peak.
@@ -137,7 +138,9 @@ def alternate(
     if by_fft and is_blurred_stack(problem) and (problem.penalties or stopping.tol is None):
         stack = StackAlternation(problem, most)
         if not stack.split.has_l1_penalty:
-            return iterate(stack, _convex_rules(stack.split, stopping, 1), watcher)
+            is_bounded = math.isfinite(problem.domain.bounds[0])
+            looseness = _BOUNDED_STACK_LOOSENESS if is_bounded else 1
+            return iterate(stack, _convex_rules(stack.split, stopping, looseness), watcher)
         return iterate(stack, [SmallChange(_step_tol(stopping, _L1_CHANGE), 10)], watcher)
     split = Splitting(problem)
     state = Alternation(split, by_fft)

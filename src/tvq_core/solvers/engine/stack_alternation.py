@@ -27,7 +27,8 @@ _RELAXATION = 1.7
 # The steps were chosen by trial, on the stacks of `benchmarks/stacks.py` that it marks as fitted.
 _THRESHOLD = 0.15  # The threshold of the prior's prox, as a share of the image's peak.
 _DATA_STEP = 6.0  # In units of the prior's step over the length of the PSF as a vector.
-_DATA_STEP_WITHOUT_L1 = 0.5  # The same, where no L1 penalty holds the haze down.
+_BOUNDED_DATA_STEP = 1.0  # The data step with bounds, but without an L1 penalty.
+_FREE_DATA_STEP = 0.5  # The data step with neither.
 _MOST_DATA_STEP = 2.0  # In units of the fidelity's curvature.
 _CURVATURE_THRESHOLD = 0.05  # The threshold for which `Fit.step` gives that curvature.
 _BOUNDS_STEP = 1.5  # In units of the prior's step.
@@ -70,7 +71,8 @@ class StackAlternation(SplitAlgorithm):
         split.terms = [term, *self._bounds]
 
         self._prior_step = term.step(_THRESHOLD) * _share_where_bright(problem, fit) or 1e-3
-        ratio = _DATA_STEP if split.has_l1_penalty else _DATA_STEP_WITHOUT_L1
+        ratio = _BOUNDED_DATA_STEP if self._bounds else _FREE_DATA_STEP
+        ratio = _DATA_STEP if split.has_l1_penalty else ratio
         self._data_step = ratio * self._prior_step / (operator.column_norm or 1.0)
         if not split.has_l1_penalty:  # A large weight would give a step that hardly moves the fit.
             curvature = fit.step(_CURVATURE_THRESHOLD, math.inf)

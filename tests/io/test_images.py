@@ -190,3 +190,12 @@ def test_a_file_is_replaced_only_on_request_and_only_when_whole(tmp_path, monkey
         write_image(path, [4], overwrite=True)
     assert list(tmp_path.iterdir()) == [path]
     assert np.load(path) == [3]
+
+
+def test_a_record_of_ones_own_keeps_its_voxel_in_nifti(tmp_path):
+    stack = np.arange(3 * 8 * 9, dtype=np.float32).reshape(3, 8, 9)
+    like = tvq.io.ImageRecord(stack, "ZYX", {"Z": 2.0, "Y": 1.0, "X": 0.5}, "mm")
+    write_image(tmp_path / "stack.nii", stack, like=like)
+    found = read_image(tmp_path / "stack.nii")
+    np.testing.assert_array_equal(found.data, stack.T)
+    assert found.layout["spacing"] == (0.5, 1.0, 2.0)

@@ -81,9 +81,9 @@ class ImageRecord:
     def _by_meaning(self) -> tuple[list[int], list[int]] | None:
         """Return the axes of space, from x on, and then the others, from time to channels.
 
-        A bare array gives ``None``: nothing says that its axes should move.
+        A bare array gives ``None``: nothing says that its axes should move. A voxel size does.
         """
-        if self.metadata.origin is None:
+        if self.metadata.origin is None and not self.voxel_size:
             return None
         order = sorted(range(len(self.axes)), key=lambda axis: "XYZQT".find(self.axes[axis]) % 6)
         space = [axis for axis in order if self.axes[axis] in "XYZQ"][:3]

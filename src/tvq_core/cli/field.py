@@ -137,7 +137,7 @@ def _layout(
     if not names:
         return order, {}
     grid = np.broadcast_to(0, [record.data.shape[axis] for axis in order[: len(names)]])
-    if not (record.metadata.origin or record.voxel_size):
+    if record._is_bare:
         names = "Q" * len(names)
     described = ImageRecord(grid, names.replace("C", "T").replace("S", "T"), record.voxel_size)
     layout = axis_options.layout(options, described)

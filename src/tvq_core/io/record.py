@@ -78,12 +78,17 @@ class ImageRecord:
         axes = "".join(self.axes[axis] for axis in order)
         return replace(self, data=self.data.transpose(order), axes=axes)
 
+    @property
+    def _is_bare(self) -> bool:
+        """Whether neither a file nor a voxel size vouches for the letters of the axes."""
+        return self.metadata.origin is None and not self.voxel_size
+
     def _by_meaning(self) -> tuple[list[int], list[int]] | None:
         """Return the axes of space, from x on, and then the others, from time to channels.
 
-        A bare array gives ``None``: nothing says that its axes should move. A voxel size does.
+        A bare array gives ``None``: nothing says that its axes should move.
         """
-        if self.metadata.origin is None and not self.voxel_size:
+        if self._is_bare:
             return None
         order = sorted(range(len(self.axes)), key=lambda axis: "XYZQT".find(self.axes[axis]) % 6)
         space = [axis for axis in order if self.axes[axis] in "XYZQ"][:3]

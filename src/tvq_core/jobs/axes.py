@@ -79,7 +79,7 @@ class Roles:
 
 def named_axes(record: ImageRecord) -> str:
     """Return the letters that a file vouches for. A bare array does not even name its plane."""
-    if record.metadata.origin or record.voxel_size:
+    if not record._is_bare:
         return record.axes
     return record.axes.replace("Y", UNNAMED).replace("X", UNNAMED)
 

@@ -22,21 +22,12 @@ from ..io.metadata.description import how_made
 from ..io.record import resized, with_note
 from ..io.writing import check_output, claimed, write_record
 from ..pipeline.plan import Plan
+from ..pipeline.request import MODEL_KEYWORDS
 from ..result import Callback, Progress
 from .plans import LONGEST_IN_JPEG, plan_entry
 
 # The keywords that a resumed job takes from its plan, where they stand with their gaps filled.
-_IN_PLAN = {
-    "prior",
-    "weight",
-    "strength",
-    "fidelity",
-    "exact",
-    "bounds",
-    "solver",
-    "tol",
-    "max_iter",
-}
+_IN_PLAN = {*MODEL_KEYWORDS, "strength"}
 _LONGEST_PLAN = 2**22  # In characters, in job.json.
 
 
@@ -164,9 +155,9 @@ class Job:
     def _begun_plan(self) -> Plan | None:
         """Return the plan of an unfinished job with the same parameters and inputs, if any."""
         found = streaming.begun(self.output)
-        if "plan" not in found or found.get("parameters") != json.loads(
-            json.dumps(self._identity())
-        ):
+        if "plan" not in found:
+            return None
+        if found.get("parameters") != json.loads(json.dumps(self._identity())):
             return None
         with contextlib.suppress(InputError):  # Then the job is done anew, or refused.
             return Plan.from_json(json.dumps(found["plan"]))

@@ -52,11 +52,8 @@ class ImageTask(Task[Problem, Result]):
         super().__init__(samples, plan, context)
         self.axes, self.items = axes, axes.items
         self._chooser = chooser or (choose_weight if operator is None else choose_for_operator)
-        prior, fidelity, exact = (
-            check_axes(plan.prior or TV(), axes.item_layout),
-            plan.fidelity,
-            bool(plan.exact),
-        )
+        prior = check_axes(plan.prior or TV(), axes.item_layout)
+        fidelity, exact = plan.fidelity, bool(plan.exact)
         if exact and fidelity != L2():
             raise InputError("exact=True meets the data, so no fidelity applies. Leave either out.")
         arguments.check_plug_and_play(prior, fidelity, operator, plan.solver)

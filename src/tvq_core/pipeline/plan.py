@@ -141,8 +141,7 @@ class Plan:
             settled["weight"] = _plain(self.weight)
         elif not (self.weight is None or self._has_map):
             settled["weight"] = checks.number("weight", _plain(self.weight), 0)
-        for name, value in settled.items():
-            object.__setattr__(self, name, value)
+        checks.set_fields(self, **settled)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and all(

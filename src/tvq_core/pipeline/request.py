@@ -16,7 +16,7 @@ from ..result import Callback
 from . import arguments
 from .plan import LEAST_SQUARES, Layout, Plan, is_equal
 
-_MODEL = "prior", "weight", "fidelity", "exact", "bounds", "solver", "tol", "max_iter"
+MODEL_KEYWORDS = "prior", "weight", "fidelity", "exact", "bounds", "solver", "tol", "max_iter"
 _USUALLY_EXACT = "zoom", "inpaint", "dequantize"
 _WEIGHTED = {"prior", "weight", "strength"}
 _ANY_MODEL = _WEIGHTED | {"fidelity", "exact", "bounds", "solver", "schedule"}
@@ -68,7 +68,9 @@ def planned(asked: Plan, given: Any, **keywords: Any) -> Plan:
     plan = asked if given is None else arguments.check_kind("plan", given, Plan, "result.plan")
     if given is not None:
         _check_followed(plan, asked)
-        stated = _contradictions(asked, plan, usual, _MODEL) + _contradicting(keywords, plan)
+        stated = _contradictions(asked, plan, usual, MODEL_KEYWORDS) + _contradicting(
+            keywords, plan
+        )
         stated += _contradictions(
             asked.options, plan.options, type(asked.options)(), vars(asked.options)
         )

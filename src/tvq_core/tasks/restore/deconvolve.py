@@ -136,10 +136,8 @@ def deconvolve(
         layout=layout,
     )
     ignores = checks.switch("ignore_saturated", ignore_saturated)
-    is_given, plan = (
-        plan is not None,
-        planned(asked, plan, periodic=periodic, ignore_saturated=ignores or None),
-    )
+    is_given = plan is not None
+    plan = planned(asked, plan, periodic=periodic, ignore_saturated=ignores or None)
     context = Context(plan.layout, device, callback, overlap)
     axes = checked_axes(data, plan, context)
     psfs = _checked(psf, axes)
